@@ -1,0 +1,1 @@
+"""What flies: the pure core, and the devices, logs and launcher around it."""

@@ -1,0 +1,1 @@
+"""From a position reference to the thrusts of three rotors."""

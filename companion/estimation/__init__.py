@@ -1,0 +1,1 @@
+"""Attitude, position and velocity from the sensors, and calibration from recordings."""

@@ -1,0 +1,1 @@
+"""Flight logs, recordings of other tools, replay and reports."""

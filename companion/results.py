@@ -1,0 +1,90 @@
+"""What the core and the visual odometry produce. The conventions are those of `spinhold.samples`."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from spinhold.rotations import Array
+from spinhold.samples import (
+    AutopilotAttitude,
+    BaroSample,
+    BoardStatus,
+    GpsSample,
+    MotorOutputs,
+    OperatorOrder,
+    RangeSample,
+    Route,
+)
+
+
+@dataclass(slots=True)
+class Estimate:
+    """The centre of gravity, from the take-off point. Always finite: the flags say what to trust."""
+
+    t_s: float
+    position_m: Array
+    velocity_mps: Array
+    world_from_body: Array
+    rate_rad_s: Array  # the gyro, with a saturated axis filled in
+    height_m: float  # above the ground below
+    horizontal_valid: bool  # vision or GPS holds x and y
+    vertical_valid: bool  # range or barometer holds z
+
+
+@dataclass(slots=True)
+class VisionResult:
+    """The pose of the centre of gravity at one image, in the odometry's own gravity-aligned frame."""
+
+    t_s: float  # on the IMU's clock: the estimated time offset is applied
+    tracking: bool  # when false, the pose means nothing
+    epoch: int  # counts restarts; poses of different epochs share no frame
+    position_m: Array
+    velocity_mps: Array
+    world_from_body: Array
+    sigma_m: float  # the horizontal noise of `position_m`, drift aside
+    features: int
+    time_offset_s: float  # add it to a camera's timestamp to get the IMU's
+    gyro_scale: float  # multiply the gyro's z by it to get the true rate
+
+
+@dataclass(slots=True)
+class TrackedImage:
+    """An image as the tracker saw it, for people to look at."""
+
+    t_s: float
+    image: Array  # uint8, grey
+    pixels: Array  # rows of x, y, 1 if persistent else 0
+
+
+class Phase(IntEnum):
+    STANDBY = 0  # the autopilot flies
+    RECOVERING = 1
+    FLYING = 2
+    LANDING = 3
+    HANDING_BACK = 4
+    LANDED = 5  # motors cut, waiting for the disarm
+
+
+@dataclass(slots=True)
+class Decision:
+    """The outcome of one control tick."""
+
+    estimate: Estimate
+    phase: Phase
+    failed_motor: int  # 1-4 from detection on, else 0
+    thrusts_n: Array  # motors 1-4; NaN in standby
+    reference_m: Array  # NaN in standby
+    notices: tuple[str, ...]  # lines for the operator, each of at most 50 characters
+
+
+CoreInput = (
+    RangeSample
+    | BaroSample
+    | GpsSample
+    | MotorOutputs
+    | AutopilotAttitude
+    | BoardStatus
+    | OperatorOrder
+    | Route
+    | VisionResult
+)
+"""All that the core takes between two IMU samples."""

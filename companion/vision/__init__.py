@@ -1,0 +1,1 @@
+"""Visual-inertial odometry from a downward frame or event camera."""

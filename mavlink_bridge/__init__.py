@@ -1,0 +1,1 @@
+"""All that knows MAVLink or PX4."""

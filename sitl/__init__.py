@@ -1,0 +1,1 @@
+"""The simulator, its two autopilots, campaigns and benchmarks."""

@@ -1,0 +1,1 @@
+"""The ground as the simulated cameras and the range sensor see it."""

@@ -1,0 +1,146 @@
+"""YAML files into validated settings, with errors that name the file, the key and the cause."""
+
+import difflib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+
+from spinhold.errors import InputError
+from spinhold.textfile import read_text
+
+MAX_YAML_BYTES = 256 << 10
+MAX_YAML_DEPTH = 20
+
+
+class Settings(BaseModel):
+    """Immutable, finite, and with no unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_truth_values_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        is_flag = cls.model_fields[info.field_name or ""].annotation is bool
+        items = value if isinstance(value, list) else [value]
+        if not is_flag and any(isinstance(item, bool) for item in items):
+            raise ValueError("true and false are not valid here")
+        return value
+
+
+SettingsT = TypeVar("SettingsT", bound=Settings)
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses what YAML would silently accept or blow up on: repeated keys, aliases, deep nesting."""
+
+    depth = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event = self.peek_event()
+        if isinstance(event, yaml.AliasEvent):
+            raise _refusal("aliases are not supported", event.start_mark)
+        if self.depth >= MAX_YAML_DEPTH:
+            raise _refusal(f"nested deeper than {MAX_YAML_DEPTH} levels", event.start_mark)
+        self.depth += 1
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise _refusal(f"{key.value}: given twice", key.start_mark)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def _refusal(problem: str, mark: Any) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
+
+
+def parse_yaml(text: str, source: object) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"{source}: line {line}: {error.problem}") from None
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{source}: {str(error).splitlines()[0]}") from None
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    data = parse_yaml(read_text(path, MAX_YAML_BYTES), path)
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: expected `key: value` lines")
+    return data
+
+
+def validate(model: type[SettingsT], data: Mapping[str, Any], source: object, prefix: str = "") -> SettingsT:
+    """`data` as a `model`; `source` and `prefix` place the data in the error's line."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the misspelling is the cause.
+        first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+    key = prefix + ".".join(str(part) for part in first["loc"])
+    if first["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(str(first["loc"][-1]).lower(), _keys(model, first["loc"][:-1]), 1)
+        cause = "unknown key" + (f"; did you mean {close[0]}?" if close else "")
+    elif first["type"] == "missing":
+        cause = "missing"
+    elif first["type"] == "value_error":
+        cause = first["msg"].removeprefix("Value error, ")
+    else:
+        cause = f"{first['msg'].removeprefix('Input ')}, not {first['input']!r:.40}"
+    raise InputError(f"{source}: {key}: {cause}" if key else f"{source}: {cause}")
+
+
+def _keys(model: Any, path: tuple[int | str, ...]) -> list[str]:
+    for part in path:
+        field = getattr(model, "model_fields", {}).get(part)
+        if field is not None:
+            kinds = (field.annotation, *get_args(field.annotation))
+            model = next((kind for kind in kinds if hasattr(kind, "model_fields")), None)
+    return list(getattr(model, "model_fields", {}))
+
+
+def with_value(data: Mapping[str, Any], dotted_key: str, value: Any) -> dict[str, Any]:
+    """A copy of `data` with `a.b.c` set. A mapping is merged into the one that it meets."""
+    head, _, rest = dotted_key.partition(".")
+    current = data.get(head)
+    inner = dict(current) if isinstance(current, Mapping) else {}
+    if rest:
+        value = with_value(inner, rest, value)
+    elif isinstance(value, Mapping):
+        value = merged(inner, value)
+    return {**data, head: value}
+
+
+def merged(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(data)
+    for key, value in overrides.items():
+        result = with_value(result, str(key), value)
+    return result
+
+
+def shipped_folder(kind: str) -> Path:
+    """`configs/<kind>`: inside the package when installed, beside it in a checkout."""
+    package = Path(__file__).parent
+    return (package if (package / "configs").is_dir() else package.parent) / "configs" / kind
+
+
+def find_file(kind: str, name_or_path: str, beside: Path = Path()) -> Path:
+    """A shipped file by its bare name, or else the user's file, relative to the folder `beside`."""
+    shipped = {path.stem: path for path in shipped_folder(kind).glob("*.yaml")}
+    if name_or_path in shipped:
+        return shipped[name_or_path]
+    path = beside / Path(name_or_path).expanduser()
+    if not path.is_file():
+        raise InputError(
+            f"{path}: no such file, and not one of the shipped {kind}: {', '.join(sorted(shipped))}"
+        )
+    return path
