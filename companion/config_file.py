@@ -1,14 +1,17 @@
 """Reads a configuration, and the vehicle and camera files that it names."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from companion.camera import CameraCalibration
 from companion.config import CompanionConfig
+from companion.kalibr import from_kalibr, kalibr_cameras
 from companion.vehicle import Vehicle
 from spinhold.errors import InputError
-from spinhold.settings import find_file, read_yaml, validate, with_value
+from spinhold.settings import MAX_YAML_BYTES, find_file, parse_yaml, read_yaml, validate, with_value
+from spinhold.textfile import read_text
 
 _PATH_KEYS = ("backup_file", "log.folder", "link.signing_key_file")
 
@@ -19,8 +22,20 @@ def load_vehicle(name_or_path: str, beside: Path = Path()) -> Vehicle:
 
 
 def load_camera(name_or_path: str, vehicle: Vehicle, beside: Path = Path()) -> CameraCalibration:
-    path = find_file("cameras", name_or_path, beside)
-    return validate(CameraCalibration, read_yaml(path), path)
+    """A shipped camera, a file in their format, or a Kalibr file as `camchain.yaml#cam1,flu`."""
+    name, choice = name_or_path, ""
+    if with_choice := re.fullmatch(r"(.+)#([\w, ]*)", name_or_path):
+        name, choice = with_choice.groups()
+    path = find_file("cameras", name, beside)
+    # OpenCV's `%YAML:1.0` line is not YAML.
+    data = parse_yaml(re.sub(r"(?im)^[ \t]*%YAML:.*", "", read_text(path, MAX_YAML_BYTES)), path)
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: expected `key: value` lines")
+    if cameras := kalibr_cameras(data):
+        return from_kalibr(cameras, choice, vehicle, path)
+    if choice:
+        raise InputError(f"{path}: #{choice} is for Kalibr files, and this one has no cam0")
+    return validate(CameraCalibration, data, path)
 
 
 def load_config(path: Path) -> CompanionConfig:

@@ -1,0 +1,1 @@
+"""The subcommands of `spinhold`, one a file."""

@@ -1,0 +1,104 @@
+"""Reads and writes QGroundControl's parameter files."""
+
+import os
+import re
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mavlink_bridge.table_text import parse_number, parse_whole, table_rows
+from spinhold.errors import InputError
+from spinhold.textfile import read_text
+
+MAX_PARAM_BYTES = 1 << 20
+_AUTOPILOT_COMPONENT = 1
+_INT32, _REAL32 = 6, 9  # MAV_PARAM_TYPE; PX4 has no others
+_COLUMNS = "Vehicle-Id Component-Id Name Value Type"
+_NAME = re.compile(r"\w{1,16}", re.ASCII)
+_FIRMWARE = re.compile(r'^[ \t"]*#[ \t]*Version:[ \t]*v?(\d{1,3})\.(\d{1,3})\.(\d{1,3})', re.I | re.M)
+
+
+@dataclass(frozen=True, slots=True)
+class ParamFile:
+    values: dict[str, int | float]  # an int is INT32, a float REAL32
+    system_id: int = 1  # QGroundControl loads a file only onto the vehicle with this id
+    firmware: tuple[int, int, int] | None = None
+
+
+def read_params(path: Path) -> ParamFile:
+    """The autopilot's parameters, without those of cameras or gimbals. Floats come rounded to 32 bits."""
+    text = read_text(path, MAX_PARAM_BYTES)
+    values: dict[str, int | float] = {}
+    system_id = None
+    for place, fields in table_rows(text, path):
+        if len(fields) != 5:
+            raise InputError(f"{place}: expected 5 columns ({_COLUMNS}), found {len(fields)}")
+        vehicle, component, kind = (parse_whole(fields[column], place) for column in (0, 1, 4))
+        if system_id not in (None, vehicle):
+            raise InputError(f"{place}: vehicle {vehicle}, but the rows above are for vehicle {system_id}")
+        system_id = vehicle
+        if component != _AUTOPILOT_COMPONENT:
+            continue
+        if not _NAME.fullmatch(fields[2]):
+            raise InputError(f"{place}: {fields[2]!r:.40} is not a parameter's name")
+        name = fields[2].upper()
+        value = _value(fields[3], kind, f"{place}: {name}")
+        if name in values and repr(values[name]) != repr(value):
+            raise InputError(f"{place}: {name}: given twice, as {values[name]:g} and {value:g}")
+        values[name] = value
+    if system_id is None or not values:
+        raise InputError(f"{path}: no parameters of the autopilot (component {_AUTOPILOT_COMPONENT})")
+    version = _FIRMWARE.search(text)
+    firmware = (int(version[1]), int(version[2]), int(version[3])) if version else None
+    return ParamFile(values, system_id, firmware)
+
+
+def _value(text: str, kind: int, place: str) -> int | float:
+    if kind == _INT32:
+        if not -(2**31) <= (whole := parse_whole(text, place)) < 2**31:
+            raise InputError(f"{place}: {text:.40} does not fit a 32-bit integer")
+        return whole
+    if kind != _REAL32:
+        raise InputError(f"{place}: type {kind}; PX4 has only {_INT32} (integer) and {_REAL32} (float)")
+    with np.errstate(over="ignore"):
+        value = np.float32(parse_number(text, place))
+    if np.isinf(value):
+        raise InputError(f"{place}: {text:.40} does not fit a 32-bit float")
+    return float(value)
+
+
+def format_params(params: ParamFile, title: str = "", reasons: Mapping[str, str] | None = None) -> str:
+    """QGroundControl takes comments only as whole lines, so each reason stands above its value."""
+    lines = [f"# Onboard parameters for Vehicle {params.system_id}", "#", *_comment(title)]
+    lines += ["# Stack: PX4 Pro", "# Vehicle: Multi-Rotor"]
+    if params.firmware:
+        lines.append("# Version: " + ".".join(map(str, params.firmware)))
+    lines += ["#", f"# {_COLUMNS}"]
+    for name, value in params.values.items():
+        text, kind = (str(np.float32(value)), _REAL32) if isinstance(value, float) else (int(value), _INT32)
+        lines += _comment((reasons or {}).get(name, ""))
+        lines.append(f"{params.system_id}\t{_AUTOPILOT_COMPONENT}\t{name}\t{text}\t{kind}")
+    return "\n".join(lines) + "\n"
+
+
+def _comment(text: str) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(text, 108)]
+
+
+def write_params(
+    path: Path, params: ParamFile, title: str = "", reasons: Mapping[str, str] | None = None
+) -> None:
+    """Write the whole file or none of it: it may be the only backup of a board."""
+    draft = path.with_name(path.name + ".partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("w", encoding="utf-8", newline="\n") as file:
+            file.write(format_params(params, title, reasons))
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
