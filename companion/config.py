@@ -17,6 +17,7 @@ class LinkConfig(Settings):
     system_id: SystemId = 1
     operator_ids: tuple[SystemId, ...] = (255,)
     signing_key_file: str | None = None
+    imu_delay_s: float = Field(0.004, ge=0, le=0.02)
     send_odometry: bool = False
 
 
@@ -45,7 +46,7 @@ class EstimationConfig(Settings):
 
 class ControlConfig(Settings):
     law: Literal["spinhold", "paper"] = "spinhold"
-    lean: float = Field(0.15, ge=0, le=0.4)
+    spin_share: float = Field(0.6, ge=0.3, le=0.9)  # of the gyro's range
 
 
 class DetectionConfig(Settings):

@@ -25,6 +25,7 @@ class Vehicle(Settings):
     thrust_curve: float = Field(ge=0, le=1)  # thrust / max = curve * output^2 + (1 - curve) * output
     torque_per_thrust_m: PositiveFloat
     rotor_lag_s: float = Field(ge=0.005, le=0.2)
+    rotor_momentum_nms: float = Field(0.0, ge=0)  # one rotor's angular momentum at full thrust
     yaw_damping_nms: PositiveFloat
     imu_position_m: tuple[Offset, Offset, Offset]  # from the centre of gravity, FRD
     range_position_m: tuple[Offset, Offset, Offset] = (0.0, 0.0, 0.0)

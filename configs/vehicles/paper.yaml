@@ -13,5 +13,6 @@ imu_position_m: [0.0102, 0.0053, 0.0021]
 # The rest are our assumptions.
 thrust_curve: 0.7
 rotor_lag_s: 0.03
+rotor_momentum_nms: 0.008
 yaw_damping_nms: 0.0036
 leg_height_m: 0.1

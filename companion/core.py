@@ -1,0 +1,182 @@
+"""The pure core: samples in, one decision for each IMU sample out. Flight, simulation and replay drive it."""
+
+import math
+
+import numpy as np
+
+from companion.airframe import Airframe
+from companion.config import CompanionConfig
+from companion.control.controller import Controller
+from companion.estimation.navigator import Navigator
+from companion.estimation.saturation import SpinExtrapolator
+from companion.results import CoreInput, Decision, Estimate, Phase, VisionResult
+from companion.supervision.destinations import Destinations
+from companion.supervision.detector import FailureDetector, Finding
+from companion.supervision.flight import ThreeRotorFlight
+from spinhold.rotations import tilt_rad
+from spinhold.samples import (
+    AutopilotAttitude,
+    BaroSample,
+    BoardStatus,
+    GpsSample,
+    ImuSample,
+    MotorOutputs,
+    OperatorOrder,
+    Order,
+    RangeSample,
+    Route,
+)
+
+_NO_THRUSTS, _NO_REFERENCE = np.full(4, np.nan), np.full(3, np.nan)
+_NO_BOARD = BoardStatus(0.0, True, True, False, False, False, math.nan, -1, 0.012)
+_UPSET_TILT_RAD, _UPSET_YAW_RAD_S = 1.1, 6.0
+
+
+class Core:
+    """Deterministic: the same inputs in the same order give the same decisions."""
+
+    def __init__(self, config: CompanionConfig) -> None:
+        self._config = config
+        self._navigator = Navigator(config)
+        self._detector = FailureDetector(config.vehicle, config.detection)
+        self._spin = SpinExtrapolator(Airframe.of(config.vehicle), config.vehicle.gyro_range_rad_s)
+        self._controller = Controller(config.vehicle, config.control)
+        self._status = _NO_BOARD
+        self._route: Route | None = None
+        self._route_placed = True
+        self._destinations = Destinations()
+        self._flight: ThreeRotorFlight | None = None
+        self._last: Decision | None = None
+        self._notices: list[str] = []
+        self._has_flown = False
+        self._drill_motor = self._weak_motor = self._failed_motor = 0
+        self._failed_s = math.inf
+
+    def accept(self, item: CoreInput) -> None:
+        match item:
+            case MotorOutputs():
+                self._detector.add_outputs(item)
+            case RangeSample():
+                self._navigator.add_range(item)
+            case VisionResult():
+                self._navigator.add_vision(item)
+            case BaroSample():
+                self._navigator.add_baro(item)
+            case AutopilotAttitude():
+                self._navigator.add_autopilot_attitude(item)
+            case GpsSample():
+                self._navigator.add_gps(item)
+            case BoardStatus():
+                self._on_status(item)
+            case OperatorOrder():
+                self._on_order(item)
+            case Route():
+                self._route, self._route_placed = item, False
+
+    def step(self, imu: ImuSample) -> Decision:
+        """A sample that is no newer than the last changes nothing, and gets the last decision again."""
+        last = self._last
+        if last and imu.t_s <= last.estimate.t_s:
+            return Decision(
+                last.estimate, last.phase, last.failed_motor, last.thrusts_n, last.reference_m, ()
+            )
+        status, detector = self._status, self._detector
+        aloft = last is not None and last.estimate.height_m > self._config.detection.min_height_m
+        flying = status.armed and not status.killed and (aloft or bool(self._failed_motor))
+        finding = detector.update(imu, flying and not self._failed_motor)
+        speeds = detector.speeds
+        if self._failed_motor and not (last and last.phase is Phase.HANDING_BACK):
+            speeds = speeds * (np.arange(4) != self._failed_motor - 1)
+        lifting = (
+            self._config.vehicle.max_thrust_n * float(speeds @ speeds) > 0.6 * self._config.vehicle.weight_n
+        )
+        self._has_flown |= status.armed and (lifting or status is _NO_BOARD)
+        self._navigator.at_rest = not self._has_flown
+        rate_rad_s = self._spin.repair(
+            imu.gyro_rad_s, speeds, min(imu.t_s - last.estimate.t_s, 0.05) if last else 0.0
+        )
+        estimate = self._navigator.update(imu, rate_rad_s, self._spin.saturated)
+        if self._flight is None:
+            self._stand_by(estimate, finding, flying)
+        if self._flight is None:
+            decision = Decision(estimate, Phase.STANDBY, self._failed_motor, _NO_THRUSTS, _NO_REFERENCE, ())
+        else:
+            decision = self._flight.step(imu, estimate, status, speeds)
+            if decision.phase is Phase.STANDBY:
+                self._forget_failure()
+                decision = Decision(estimate, Phase.STANDBY, 0, _NO_THRUSTS, _NO_REFERENCE, decision.notices)
+        if self._notices:
+            decision.notices = (*self._notices, *decision.notices)
+            self._notices.clear()
+        self._last = decision
+        return decision
+
+    def _stand_by(self, estimate: Estimate, finding: Finding | None, flying: bool) -> None:
+        if not self._route_placed and self._has_flown and self._navigator.origin:
+            self._destinations, self._route_placed = Destinations(self._route, self._navigator.origin), True
+        if finding and finding.fatal:
+            self._declare_failed(finding.motor, estimate.t_s)
+        elif finding and not self._weak_motor:
+            self._weak_motor = finding.motor
+            self._notices.append(f"motor {finding.motor} is weak: land soon")
+        elif self._weak_motor and flying and not self._failed_motor and _is_upset(estimate):
+            self._declare_failed(self._weak_motor, estimate.t_s)
+        drill_motor, self._drill_motor = self._drill_motor, 0
+        due = estimate.t_s >= self._failed_s + self._config.detection.hold_back_s
+        if (due or drill_motor) and flying and self._status.ready:
+            motor = self._failed_motor = self._failed_motor or drill_motor
+            detector = self._detector
+            self._controller.start(
+                motor, estimate.t_s, estimate.rate_rad_s, detector.speeds, detector.targets
+            )
+            self._flight = ThreeRotorFlight(
+                self._config,
+                self._controller,
+                self._navigator,
+                self._destinations,
+                estimate,
+                motor,
+                self._status.mission_index,
+                drill=not due,
+            )
+
+    def _declare_failed(self, motor: int, t_s: float) -> None:
+        self._failed_motor, self._failed_s = motor, t_s
+        self._notices.append(f"motor {motor} failed: {'taking over' if self._status.ready else 'NOT READY'}")
+
+    def _forget_failure(self) -> None:
+        self._flight, self._failed_s = None, math.inf
+        self._weak_motor = self._failed_motor = 0
+
+    def _on_status(self, status: BoardStatus) -> None:
+        if status.armed and not self._status.armed:
+            self._has_flown = self._route_placed = False  # a new take-off point
+        if not status.armed:
+            self._forget_failure()
+        self._status = status
+
+    def _on_order(self, order: OperatorOrder) -> None:
+        if self._flight:
+            self._flight.obey(order.order)
+        elif order.order is Order.DRILL:
+            refusal = self._drill_refusal()
+            self._notices.append(f"no drill: {refusal}" if refusal else f"drill: idling motor {order.motor}")
+            self._drill_motor = 0 if refusal else order.motor
+
+    def _drill_refusal(self) -> str:
+        if not self._config.drill.enabled:
+            return "not enabled"
+        if not self._status.ready or self._weak_motor or self._failed_motor:
+            return "not ready"
+        if not (self._navigator.has_vision or self._navigator.has_gps):
+            return "no vision or GPS"
+        if self._last is None or self._last.estimate.height_m < self._config.drill.min_height_m:
+            return "too low"
+        return "too fast" if np.linalg.norm(self._last.estimate.velocity_mps) > 1.0 else ""
+
+
+def _is_upset(estimate: Estimate) -> bool:
+    """The autopilot is losing the vehicle, so a weak motor was too weak after all."""
+    return (
+        tilt_rad(estimate.world_from_body) > _UPSET_TILT_RAD or abs(estimate.rate_rad_s[2]) > _UPSET_YAW_RAD_S
+    )

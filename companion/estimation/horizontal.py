@@ -1,0 +1,178 @@
+"""Position, velocity and heading in the horizontal plane, from the IMU, vision and GPS.
+
+Vision counts as odometry: its steps move an anchor, and the vehicle is measured against that anchor. So a
+restart, a drift or a turned frame in the odometry never makes the position jump, and GPS can correct it.
+"""
+
+import math
+
+import numpy as np
+
+from companion.estimation.kalman import couple, forget, fuse
+from spinhold.rotations import GRAVITY_MPS2, Array, kernel, vector
+
+# The first of each north-east pair, then the scalars.
+_POSITION, _VELOCITY, _ACCEL_ERROR, _ANCHOR = 0, 2, 4, 6
+_HEADING_ERROR, _GYRO_SCALE_ERROR, _VISION_HEADING = 8, 9, 10
+_SIZE = 11
+_VISION_HEADING_NOISE_RAD = 0.01
+_TILT_FEEDBACK_PER_S = 5.0
+
+
+class HorizontalFilter:
+    def __init__(self) -> None:
+        self._state = np.zeros(_SIZE)
+        self._covariance = np.diag([1e-4, 1e-4, 4.0, 4.0, 0.2, 0.2, 1.0, 1.0, 0.01, 0.005**2, 1.0])
+        self.position_m = self._state[_POSITION : _POSITION + 2]
+        self.velocity_mps = self._state[_VELOCITY : _VELOCITY + 2]
+
+    @property
+    def gyro_scale(self) -> float:
+        """The true rate about the spin axis over the gyro's."""
+        return 1.0 + float(self._state[_GYRO_SCALE_ERROR])
+
+    @property
+    def velocity_sigma_mps(self) -> float:
+        return math.sqrt(self._covariance[_VELOCITY, _VELOCITY])
+
+    def predict(
+        self, accel_mps2: Array, spin_rad_s: float, dt_s: float, accel_noise: float, agitation: float
+    ) -> Array:
+        """Advance, and return the rotation vector that corrects the attitude, in the world frame."""
+        return _predict(self._state, self._covariance, accel_mps2, spin_rad_s, dt_s, accel_noise, agitation)
+
+    def doubt_heading(self, variance: float) -> None:
+        self._covariance[_HEADING_ERROR, _HEADING_ERROR] += variance
+
+    def rest(self) -> None:
+        """The vehicle stands at its take-off point."""
+        zero = np.zeros(3)
+        _fuse_position(self._state, self._covariance, zero, 0.0, False, 0.01, np.inf)
+        _fuse_velocity(self._state, self._covariance, zero, 0.0, 0.02, np.inf)
+
+    def fuse_heading(self, error_rad: float, sigma_rad: float) -> None:
+        fuse(self._state, self._covariance, np.eye(_SIZE)[_HEADING_ERROR], error_rad, sigma_rad**2, np.inf)
+
+    def fuse_gps(self, position_m: Array, velocity_mps: Array, age_s: float, sigma_m: float) -> bool:
+        """Both are what GPS measured `age_s` ago, less what acceleration has added since."""
+        state, covariance = self._state, self._covariance
+        moving = _fuse_velocity(state, covariance, velocity_mps, age_s, 0.2, 6.0)
+        placed = _fuse_position(state, covariance, position_m, age_s, False, sigma_m, 6.0)
+        for i in (0, 1):  # GPS that keeps disagreeing wins in the end
+            covariance[_VELOCITY + i, _VELOCITY + i] += 0.0 if moving else 0.1
+            if not placed:
+                covariance[np.ix_([_POSITION + i, _ANCHOR + i], [_POSITION + i, _ANCHOR + i])] += sigma_m**2
+        return moving
+
+    def start_vision(self, moved_m: Array, age_s: float, heading_offset_rad: float) -> None:
+        """Tie a new odometry frame to where the vehicle was `age_s` ago."""
+        _start_vision(self._state, self._covariance, moved_m, age_s, heading_offset_rad)
+
+    def fuse_vision(
+        self, step_m: Array, moved_m: Array, age_s: float, heading_offset_rad: float, sigma_m: float
+    ) -> bool:
+        """`step_m` is the odometry's move since its last pose; the offset is our heading less its own."""
+        return _fuse_vision(
+            self._state, self._covariance, step_m, moved_m, age_s, heading_offset_rad, sigma_m
+        )
+
+
+@kernel
+def _predict(
+    state: Array,
+    covariance: Array,
+    accel_mps2: Array,
+    spin_rad_s: float,
+    dt_s: float,
+    accel_noise: float,
+    agitation: float,
+) -> Array:
+    for i in range(2):
+        acceleration = accel_mps2[i] + state[_ACCEL_ERROR + i]
+        state[_POSITION + i] += (state[_VELOCITY + i] + 0.5 * acceleration * dt_s) * dt_s
+        state[_VELOCITY + i] += acceleration * dt_s
+        couple(covariance, _POSITION + i, _VELOCITY + i, dt_s)
+        couple(covariance, _VELOCITY + i, _ACCEL_ERROR + i, dt_s)
+        couple(covariance, _VELOCITY + i, _HEADING_ERROR, (2 * i - 1) * accel_mps2[1 - i] * dt_s)
+        covariance[_VELOCITY + i, _VELOCITY + i] += accel_noise * dt_s
+        covariance[_ACCEL_ERROR + i, _ACCEL_ERROR + i] += (0.01 + agitation) * dt_s
+    couple(covariance, _HEADING_ERROR, _GYRO_SCALE_ERROR, spin_rad_s * dt_s)
+    covariance[_HEADING_ERROR, _HEADING_ERROR] += (2e-5 + 1e-3 * agitation) * dt_s
+    covariance[_GYRO_SCALE_ERROR, _GYRO_SCALE_ERROR] += 2e-8 * dt_s
+    # A steady error in horizontal acceleration is gravity seen through a wrong tilt.
+    share = min(_TILT_FEEDBACK_PER_S * dt_s, 1.0)
+    north, east = share * state[_ACCEL_ERROR], share * state[_ACCEL_ERROR + 1]
+    correction = vector(east / GRAVITY_MPS2, -north / GRAVITY_MPS2, state[_HEADING_ERROR])
+    state[_ACCEL_ERROR] -= north
+    state[_ACCEL_ERROR + 1] -= east
+    state[_HEADING_ERROR] = 0.0
+    return correction
+
+
+@kernel
+def _fuse_position(
+    state: Array,
+    covariance: Array,
+    measured_m: Array,
+    age_s: float,
+    anchored: bool,
+    sigma_m: float,
+    gate: float,
+) -> bool:
+    accepted = True
+    for i in range(2):
+        row = np.zeros(_SIZE)
+        row[_POSITION + i], row[_VELOCITY + i], row[_ACCEL_ERROR + i] = 1.0, -age_s, 0.5 * age_s * age_s
+        row[_ANCHOR + i] = -1.0 if anchored else 0.0
+        accepted &= fuse(state, covariance, row, measured_m[i], sigma_m * sigma_m, gate)
+    return accepted
+
+
+@kernel
+def _fuse_velocity(
+    state: Array, covariance: Array, measured_mps: Array, age_s: float, sigma_mps: float, gate: float
+) -> bool:
+    accepted = True
+    for i in range(2):
+        row = np.zeros(_SIZE)
+        row[_VELOCITY + i], row[_ACCEL_ERROR + i] = 1.0, -age_s
+        accepted &= fuse(state, covariance, row, measured_mps[i], sigma_mps * sigma_mps, gate)
+    return accepted
+
+
+@kernel
+def _start_vision(state: Array, covariance: Array, moved_m: Array, age_s: float, offset_rad: float) -> None:
+    for i in range(2):
+        state[_ANCHOR + i] = state[_POSITION + i] - age_s * state[_VELOCITY + i] + moved_m[i]
+        forget(covariance, _ANCHOR + i, 1e-4)
+        couple(covariance, _ANCHOR + i, _POSITION + i, 1.0)
+        couple(covariance, _ANCHOR + i, _VELOCITY + i, -age_s)
+    state[_VISION_HEADING] = offset_rad + state[_HEADING_ERROR]
+    forget(covariance, _VISION_HEADING, 1e-5)
+    couple(covariance, _VISION_HEADING, _HEADING_ERROR, 1.0)
+
+
+@kernel
+def _fuse_vision(
+    state: Array,
+    covariance: Array,
+    step_m: Array,
+    moved_m: Array,
+    age_s: float,
+    offset_rad: float,
+    sigma_m: float,
+) -> bool:
+    heading_rad = state[_VISION_HEADING]
+    cosine, sine = math.cos(heading_rad), math.sin(heading_rad)
+    step = vector(cosine * step_m[0] - sine * step_m[1], sine * step_m[0] + cosine * step_m[1], 0.0)
+    for i in range(2):
+        state[_ANCHOR + i] += step[i]
+        couple(covariance, _ANCHOR + i, _VISION_HEADING, (2 * i - 1) * step[1 - i])
+        covariance[_ANCHOR + i, _ANCHOR + i] += 1e-6 + 1e-3 * math.hypot(step[0], step[1])
+    covariance[_VISION_HEADING, _VISION_HEADING] += 1e-7
+    row = np.zeros(_SIZE)
+    row[_VISION_HEADING], row[_HEADING_ERROR] = 1.0, -1.0
+    nearest_rad = heading_rad + (offset_rad - heading_rad + math.pi) % (2.0 * math.pi) - math.pi
+    if not fuse(state, covariance, row, nearest_rad, _VISION_HEADING_NOISE_RAD**2, 6.0):
+        covariance[_HEADING_ERROR, _HEADING_ERROR] += 1e-4
+    return _fuse_position(state, covariance, -moved_m, age_s, True, sigma_m, 6.0)

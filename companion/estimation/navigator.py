@@ -1,0 +1,178 @@
+"""Joins the attitude filter and the two Kalman filters into one estimate at the IMU's rate."""
+
+import math
+
+import numpy as np
+
+from companion.config import CompanionConfig
+from companion.estimation.attitude import MAX_STEP_S, ComplementaryFilter
+from companion.estimation.horizontal import HorizontalFilter
+from companion.estimation.inertial import InertialHistory
+from companion.estimation.vertical import VerticalFilter
+from companion.results import Estimate, VisionResult
+from spinhold.geodesy import Origin
+from spinhold.rotations import Array, kernel, quat_exp, quat_inverse, quat_log, quat_multiply, rotate, vector
+from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, RangeSample
+
+_MAX_AGE_S = 0.4  # of a measurement that is still worth fusing
+_VISION_TIMEOUT_S, _GPS_TIMEOUT_S, _HEIGHT_TIMEOUT_S = 0.2, 0.6, 1.0
+_MAX_VELOCITY_SIGMA_MPS = 0.7
+_CALM_RAD_S = 3.0  # the autopilot's attitude is trusted below this rate
+
+
+class Navigator:
+    def __init__(self, config: CompanionConfig) -> None:
+        vehicle = config.vehicle
+        self.origin: Origin | None = None  # the take-off point, once GPS has told it
+        self.at_rest = False  # set while the vehicle waits for take-off
+        self._attitude = ComplementaryFilter(config.estimation, vehicle.imu_position_m)
+        self._history = InertialHistory(np.array(vehicle.imu_position_m))
+        self._horizontal = HorizontalFilter()
+        self._vertical = VerticalFilter(vehicle.leg_height_m)
+        self._range_position_m = np.array(vehicle.range_position_m)
+        self._t_s = self._rested_s = -math.inf
+        self._vision_s = self._gps_s = self._range_s = self._baro_s = -math.inf
+        self._noise = np.zeros(9)
+        self._rate_rad_s = np.zeros(3)
+        self._aligned = False
+        self._origin_fixes = 0
+        self._last_vision: VisionResult | None = None
+        self._vision_misses = 0
+
+    @property
+    def has_vision(self) -> bool:
+        return self._t_s - self._vision_s < _VISION_TIMEOUT_S
+
+    @property
+    def has_gps(self) -> bool:
+        return self._t_s - self._gps_s < _GPS_TIMEOUT_S
+
+    @property
+    def has_range(self) -> bool:
+        return self._t_s - self._range_s < _HEIGHT_TIMEOUT_S
+
+    def update(self, imu: ImuSample, rate_rad_s: Array, saturated: bool) -> Estimate:
+        dt_s = imu.t_s - self._t_s if imu.t_s - self._t_s < MAX_STEP_S else 0.004
+        self._t_s, self._rate_rad_s = imu.t_s, rate_rad_s
+        attitude, horizontal, vertical = self._attitude, self._horizontal, self._vertical
+        scaled_rad_s = rate_rad_s * horizontal.gyro_scale
+        attitude.update(imu.t_s, scaled_rad_s, imu.accel_mps2)
+        accel_mps2 = self._history.push(imu.t_s, dt_s, scaled_rad_s, imu.accel_mps2, attitude.world_from_body)
+        accel_noise, agitation = _process_noise(self._noise, rate_rad_s, imu.accel_mps2, dt_s)
+        if saturated:
+            agitation += 1.0
+            horizontal.doubt_heading(0.3 * dt_s)
+        correction = horizontal.predict(accel_mps2, rate_rad_s[2], dt_s, accel_noise, agitation)
+        attitude.world_from_body = _turned(attitude.world_from_body, correction)
+        (x_m, y_m), (vx_mps, vy_mps) = horizontal.position_m.tolist(), horizontal.velocity_mps.tolist()
+        vertical.predict(accel_mps2[2], dt_s, accel_noise, agitation, math.hypot(vx_mps, vy_mps))
+        if self.at_rest and imu.t_s - self._rested_s > 0.05:
+            self._rested_s = imu.t_s
+            horizontal.rest()
+            vertical.rest()
+        return Estimate(
+            imu.t_s,
+            vector(x_m, y_m, vertical.z_m),
+            vector(vx_mps, vy_mps, vertical.vz_mps),
+            attitude.world_from_body,
+            rate_rad_s,
+            vertical.height_m,
+            horizontal.velocity_sigma_mps < _MAX_VELOCITY_SIGMA_MPS,
+            self.at_rest or imu.t_s - max(self._range_s, self._baro_s) < _HEIGHT_TIMEOUT_S,
+        )
+
+    def add_range(self, sample: RangeSample) -> None:
+        if math.isnan(sample.range_m) or not self._is_recent(sample.t_s):
+            return
+        age_s, moved_m, _, attitude = self._history.look_back(sample.t_s, self._attitude.world_from_body)
+        north_m, east_m, down_m = rotate(attitude, self._range_position_m + vector(0.0, 0.0, sample.range_m))
+        sideways_m = math.hypot(north_m, east_m)
+        if down_m > 0.8 * sideways_m and self._vertical.fuse_range(down_m + moved_m[2], sideways_m, age_s):
+            self._range_s = sample.t_s
+
+    def add_baro(self, sample: BaroSample) -> None:
+        if self._is_recent(sample.t_s):
+            self._vertical.fuse_baro(sample.altitude_m)
+            self._baro_s = sample.t_s
+
+    def add_gps(self, sample: GpsSample) -> None:
+        if not self._is_recent(sample.t_s):
+            return
+        if self.origin is None:
+            here = Origin(sample.latitude_deg, sample.longitude_deg)
+            self.origin = Origin(*here.to_global(*(-self._horizontal.position_m)))
+        north_m, east_m = self.origin.to_local(sample.latitude_deg, sample.longitude_deg)
+        if self.at_rest:
+            self._origin_fixes = min(self._origin_fixes + 1, 50)
+            self.origin = Origin(
+                *self.origin.to_global(north_m / self._origin_fixes, east_m / self._origin_fixes)
+            )
+            return
+        age_s, moved_m, sped_mps, _ = self._history.look_back(sample.t_s, self._attitude.world_from_body)
+        position_m = vector(north_m, east_m, 0.0) - moved_m
+        velocity_mps = vector(sample.north_mps, sample.east_mps, 0.0) - sped_mps
+        if self._horizontal.fuse_gps(position_m, velocity_mps, age_s, max(sample.accuracy_m, 0.3)):
+            self._gps_s = sample.t_s
+
+    def add_autopilot_attitude(self, sample: AutopilotAttitude) -> None:
+        """The autopilot has a compass: its heading ties ours to north until the spin begins."""
+        if not self._is_recent(sample.t_s) or np.abs(self._rate_rad_s).max() > _CALM_RAD_S:
+            return
+        attitude = self._attitude
+        error = _rotation_to(
+            sample.world_from_body, self._history.look_back(sample.t_s, attitude.world_from_body)[3]
+        )
+        if not self._aligned or (self.at_rest and abs(error[2]) > 0.2):
+            attitude.world_from_body = _turned(attitude.world_from_body, error)
+            self._aligned = True
+            return
+        self._horizontal.fuse_heading(error[2], 0.1)
+        if not (self.has_vision or self.has_gps):
+            attitude.world_from_body = _turned(attitude.world_from_body, error * (0.05, 0.05, 0.0))
+
+    def add_vision(self, result: VisionResult) -> None:
+        if not result.tracking or not self._is_recent(result.t_s):
+            return
+        age_s, moved_m, _, attitude = self._history.look_back(result.t_s, self._attitude.world_from_body)
+        offset_rad = _rotation_to(attitude, result.world_from_body)[2]
+        last, self._last_vision = self._last_vision, result
+        if last is None or last.epoch != result.epoch or self._vision_misses >= 3:
+            self._horizontal.start_vision(moved_m, age_s, offset_rad)
+            self._vision_misses = 0
+        elif self._horizontal.fuse_vision(
+            result.position_m - last.position_m, moved_m, age_s, offset_rad, max(result.sigma_m, 0.02)
+        ):
+            self._vision_s, self._vision_misses = result.t_s, 0
+        else:
+            self._vision_misses += 1
+
+    def _is_recent(self, t_s: float) -> bool:
+        return abs(self._t_s - t_s) < _MAX_AGE_S
+
+
+@kernel
+def _turned(world_from_body: Array, world_rotation_rad: Array) -> Array:
+    return quat_multiply(quat_exp(world_rotation_rad), world_from_body)
+
+
+@kernel
+def _rotation_to(wanted: Array, actual: Array) -> Array:
+    """The world-frame rotation vector from one attitude to another."""
+    return quat_log(quat_multiply(wanted, quat_inverse(actual)))
+
+
+@kernel
+def _process_noise(memory: Array, rate_rad_s: Array, accel_mps2: Array, dt_s: float) -> tuple[float, float]:
+    """How far to doubt the IMU: the density of its vibration, and how fast its errors may be changing.
+
+    `memory` holds the last acceleration, its mean squared step, the last yaw rate and its smoothed slope.
+    """
+    step = 0.0
+    for i in range(3):
+        step += (accel_mps2[i] - memory[i]) ** 2 / 3.0
+        memory[i] = accel_mps2[i]
+    memory[3] += min(dt_s / 0.5, 1.0) * (step - memory[3])
+    memory[5] += min(dt_s / 0.2, 1.0) * ((rate_rad_s[2] - memory[4]) / dt_s - memory[5])
+    memory[4] = rate_rad_s[2]
+    # The board averages neighbouring samples, so the noise is larger than the steps between them suggest.
+    return 0.002 + 4.0 * 0.004 * memory[3], min(1e-3 * memory[5] ** 2, 1.0)

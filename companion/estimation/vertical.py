@@ -1,0 +1,83 @@
+"""Height and climb rate from the IMU, the range sensor and the barometer, over ground that may step."""
+
+import numpy as np
+
+from companion.estimation.kalman import couple, forget, fuse
+from spinhold.rotations import Array, kernel
+
+_Z, _VZ, _ACCEL_ERROR, _GROUND, _BARO_OFFSET = range(5)
+_RANGE_NOISE_M, _BARO_NOISE_M = 0.025, 0.4
+_TILT_ERROR_RAD = 0.02
+_STEP_AFTER = 3  # rejected ranges in a row that agree on a new ground
+
+
+class VerticalFilter:
+    def __init__(self, leg_height_m: float) -> None:
+        self._leg_height_m = leg_height_m
+        self._state = np.array([0.0, 0.0, 0.0, leg_height_m, 0.0])
+        self._covariance = np.diag([1e-4, 1.0, 0.1, 100.0, 1e8])
+        self._rejected_m: list[float] = []
+
+    @property
+    def z_m(self) -> float:
+        return float(self._state[_Z])
+
+    @property
+    def vz_mps(self) -> float:
+        return float(self._state[_VZ])
+
+    @property
+    def height_m(self) -> float:
+        return float(self._state[_GROUND] - self._state[_Z])
+
+    def predict(
+        self, accel_mps2: float, dt_s: float, accel_noise: float, agitation: float, speed_mps: float
+    ) -> None:
+        _predict(self._state, self._covariance, accel_mps2, dt_s, accel_noise, agitation, speed_mps)
+
+    def rest(self) -> None:
+        """The vehicle stands at its take-off point."""
+        self._fuse((1, 0, 0, 0, 0), 0.0, 0.01, np.inf)
+        self._fuse((0, 1, 0, 0, 0), 0.0, 0.02, np.inf)
+        self._fuse((0, 0, 0, 1, 0), self._leg_height_m, 0.01, np.inf)
+
+    def fuse_baro(self, altitude_m: float) -> None:
+        if not self._fuse((-1, 0, 0, 0, 1), altitude_m, _BARO_NOISE_M, 6.0):
+            self._covariance[_BARO_OFFSET, _BARO_OFFSET] += 0.05  # so that a lasting jump is taken in the end
+
+    def fuse_range(self, drop_m: float, sideways_m: float, age_s: float) -> bool:
+        """The beam met the ground `drop_m` below where the vehicle is now, had it not moved in `age_s`."""
+        row = (-1, age_s, 0, 1, 0)
+        sigma_m = _RANGE_NOISE_M + _TILT_ERROR_RAD * sideways_m
+        if not self._fuse(row, drop_m, sigma_m, 4.0):
+            self._rejected_m = [*self._rejected_m[1 - _STEP_AFTER :], drop_m - self.height_m]
+            if len(self._rejected_m) < _STEP_AFTER or np.ptp(self._rejected_m) > 5 * sigma_m:
+                return False
+            forget(self._covariance, _GROUND, 1e4)
+            self._fuse(row, drop_m, sigma_m, np.inf)
+        self._rejected_m = []
+        return True
+
+    def _fuse(self, row: tuple[float, ...], measured: float, sigma: float, gate: float) -> bool:
+        return fuse(self._state, self._covariance, np.array(row, dtype=float), measured, sigma * sigma, gate)
+
+
+@kernel
+def _predict(
+    state: Array,
+    covariance: Array,
+    accel_mps2: float,
+    dt_s: float,
+    accel_noise: float,
+    agitation: float,
+    speed_mps: float,
+) -> None:
+    acceleration = accel_mps2 + state[_ACCEL_ERROR]
+    state[_Z] += (state[_VZ] + 0.5 * acceleration * dt_s) * dt_s
+    state[_VZ] += acceleration * dt_s
+    couple(covariance, _Z, _VZ, dt_s)
+    couple(covariance, _VZ, _ACCEL_ERROR, dt_s)
+    covariance[_VZ, _VZ] += accel_noise * dt_s
+    covariance[_ACCEL_ERROR, _ACCEL_ERROR] += (0.002 + agitation) * dt_s
+    covariance[_GROUND, _GROUND] += (0.01 * speed_mps) ** 2 * dt_s
+    covariance[_BARO_OFFSET, _BARO_OFFSET] += 2e-4 * dt_s

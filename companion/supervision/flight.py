@@ -1,0 +1,133 @@
+"""The three-rotor flight, from the takeover to the landing or the hand-back."""
+
+import math
+
+import numpy as np
+
+from companion.config import CompanionConfig
+from companion.control.controller import Controller
+from companion.estimation.navigator import Navigator
+from companion.results import Decision, Estimate, Phase
+from companion.supervision.destinations import Destinations
+from companion.supervision.guidance import Guidance
+from companion.supervision.hand_back import HandBack, Progress
+from companion.supervision.touchdown import TouchdownDetector
+from spinhold.rotations import Array
+from spinhold.samples import BoardStatus, ImuSample, Order
+
+_SETTLED_RAD, _SETTLED_S = 0.3, 0.6
+_BLIND_FOR_GOOD_S = 3.0
+_POLICY_OF_ORDER = {Order.HOLD: "hold", Order.LAND: "land", Order.RETURN: "home", Order.CONTINUE: "mission"}
+
+
+class ThreeRotorFlight:
+    def __init__(
+        self,
+        config: CompanionConfig,
+        controller: Controller,
+        navigator: Navigator,
+        destinations: Destinations,
+        estimate: Estimate,
+        motor: int,
+        mission_index: int,
+        drill: bool,
+    ) -> None:
+        self.phase = Phase.RECOVERING
+        self._config, self._controller, self._navigator = config, controller, navigator
+        self._motor, self._mission_index = motor, mission_index
+        self._pushing = np.arange(4) != motor - 1
+        self._guidance = Guidance(config, estimate, destinations)
+        self._touchdown = TouchdownDetector(config.vehicle)
+        self._notices = self._guidance.notices
+        self._t_s = self._sighted_s = estimate.t_s
+        self._hand_back: HandBack | None = None
+        self._hand_back_s = estimate.t_s + config.drill.duration_s if drill else math.inf
+        self._surplus_n = self._settled_s = 0.0
+        self._source = ""
+        self._must_land = ""  # the reason, once there is one
+        self._guidance.follow("hold" if drill else config.guidance.policy, estimate.t_s, mission_index)
+
+    def obey(self, order: Order) -> None:
+        if self.phase in (Phase.LANDED, Phase.HANDING_BACK):
+            return
+        if order is Order.HAND_BACK:
+            self._hand_back_s = self._t_s
+        elif self._must_land:
+            self._notices.append(f"refused: {self._must_land}")
+        elif order in _POLICY_OF_ORDER:
+            self._guidance.follow(_POLICY_OF_ORDER[order], self._t_s, self._mission_index)
+
+    def step(self, imu: ImuSample, estimate: Estimate, status: BoardStatus, rotor_speeds: Array) -> Decision:
+        dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s
+        has_range = self._navigator.has_range
+        if self.phase is Phase.RECOVERING:
+            self._settled_s = self._settled_s + dt_s if self._controller.error_rad < _SETTLED_RAD else 0.0
+        recovered = self._settled_s > _SETTLED_S
+        blind = self._watch_resources(status, recovered)
+        setpoint = self._guidance.update(estimate, dt_s, recovered, blind, has_range)
+        descending = self._guidance.landing or blind
+        speeds = rotor_speeds * self._pushing
+        touched = self._touchdown.update(estimate, imu.accel_mps2[2], speeds, has_range, dt_s)
+        if self.phase is not Phase.LANDED:
+            if touched and descending:
+                self.phase = Phase.LANDED
+                self._notices.append("landed")
+            elif recovered and not self._try_hand_back(estimate, dt_s):
+                self.phase = Phase.LANDING if descending else Phase.FLYING
+        if self._hand_back:
+            setpoint.fourth_rotor_n = self._hand_back.probe_n
+            setpoint.stop_spin = self._hand_back.progress is not Progress.PROBING
+        thrusts_n = np.zeros(4)
+        if self.phase is not Phase.LANDED:
+            thrusts_n = self._controller.update(estimate, setpoint, status.command_delay_s)
+        notices = tuple(self._notices)
+        self._notices.clear()
+        return Decision(estimate, self.phase, self._motor, thrusts_n, setpoint.position_m, notices)
+
+    def _watch_resources(self, status: BoardStatus, recovered: bool) -> bool:
+        """Land sooner when the battery or the estimate require it. True while nothing holds the position."""
+        navigator = self._navigator
+        source = "vision" if navigator.has_vision else "GPS" if navigator.has_gps else "nothing"
+        if source != "nothing" or not recovered:
+            self._sighted_s = self._t_s
+        if recovered and source != self._source and self.phase is not Phase.LANDED:
+            near_ground = self._guidance.landing and self._source
+            if source == "nothing" and not near_ground:
+                self._notices.append("no vision or GPS: descending")
+            elif source != "nothing" and (self._source or source == "GPS"):
+                self._notices.append(f"navigating by {source}")
+            self._source = source
+        if not self._must_land:
+            if self._t_s - self._sighted_s > _BLIND_FOR_GOOD_S:
+                self._must_land = "position lost"
+            elif status.battery_fraction < self._config.guidance.battery_reserve:
+                self._must_land = "battery low"
+            if self._must_land and not self._guidance.landing:
+                self._notices.append(self._must_land)
+                self._guidance.follow("land", self._t_s)
+                self._guidance.landing = True
+        return self._t_s > self._sighted_s
+
+    def _try_hand_back(self, estimate: Estimate, dt_s: float) -> bool:
+        """True while a hand-back sets the phase."""
+        surplus_n = self._controller.fourth_rotor_surplus_n
+        self._surplus_n += (surplus_n - self._surplus_n) * dt_s / 0.3
+        if self._hand_back is None:
+            if self._t_s < self._hand_back_s:
+                return False
+            self._hand_back = HandBack(self._config.vehicle.weight_n, self._surplus_n)
+            self._notices.append(f"testing motor {self._motor}")
+            if not self._must_land:
+                self._guidance.follow("hold", self._t_s)
+        progress = self._hand_back.update(estimate, surplus_n, dt_s)
+        if progress is Progress.REFUSED:
+            self._hand_back, self._hand_back_s = None, math.inf
+            self._notices.append(f"motor {self._motor} is dead: no hand-back")
+            self._guidance.follow(
+                "land" if self._must_land else self._config.guidance.policy, self._t_s, self._mission_index
+            )
+            return False
+        self.phase = Phase.STANDBY if progress is Progress.DONE else Phase.HANDING_BACK
+        if progress is Progress.DONE:
+            self._notices.append("handed back to the autopilot")
+        return True

@@ -1,0 +1,35 @@
+"""Tells that the ground carries the vehicle. Both tests need a force that the rotors do not explain."""
+
+from companion.results import Estimate
+from companion.vehicle import Vehicle
+from spinhold.rotations import GRAVITY_MPS2, Array
+
+_NEAR_M = 0.12  # under the legs
+_IMPACT_MPS, _IMPACT_S = 0.15, 0.08
+_SUPPORT_MPS2, _SUPPORT_S = 0.2 * GRAVITY_MPS2, 0.4
+
+
+class TouchdownDetector:
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+        self._usual_mps2 = 0.0  # the thrust model's error in flight
+        self._impact_mps = 0.0
+        self._support_mps2 = 0.0
+        self._supported_s = 0.0
+
+    def update(
+        self, estimate: Estimate, accel_z_mps2: float, speeds: Array, has_range: bool, dt_s: float
+    ) -> bool:
+        """`speeds` are those of the rotors that push. Call it all through the flight, so that it learns."""
+        vehicle = self._vehicle
+        thrust_mps2 = vehicle.max_thrust_n * float(speeds @ speeds) / vehicle.mass_kg
+        push_mps2 = -accel_z_mps2 - thrust_mps2 - self._usual_mps2
+        self._impact_mps += (push_mps2 - self._impact_mps / _IMPACT_S) * dt_s
+        self._support_mps2 += (push_mps2 - self._support_mps2) * dt_s / 0.1
+        self._usual_mps2 += min(max(push_mps2, -1.0), 1.0) * dt_s / 2.0
+        still = abs(estimate.velocity_mps[2]) < 0.4 and thrust_mps2 < 0.85 * GRAVITY_MPS2
+        in_view = has_range and estimate.height_m > vehicle.leg_height_m + 0.5
+        supported = self._support_mps2 > _SUPPORT_MPS2 and still and not in_view
+        self._supported_s = self._supported_s + dt_s if supported else 0.0
+        near = has_range and estimate.height_m < vehicle.leg_height_m + _NEAR_M
+        return (near and self._impact_mps > _IMPACT_MPS) or self._supported_s > _SUPPORT_S
