@@ -52,7 +52,7 @@ def _unit_rays(calibration: CameraCalibration, pixels: Array) -> Array:
     if calibration.model == "equidistant":
         undistort = cv2.fisheye.undistortPoints
     else:  # OpenCV 4 has the form that takes criteria under another name
-        undistort = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
+        undistort = vars(cv2).get("undistortPointsIter") or cv2.undistortPoints
     criteria = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-4)
     points = undistort(
         pixels, matrix, np.array(calibration.distortion), R=np.eye(3), P=np.eye(3), criteria=criteria

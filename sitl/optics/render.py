@@ -23,12 +23,18 @@ _LOWEST_M = 0.01  # a camera pressed into the ground still sees it from here
 _CORNERS = (0, BLOCK_SIDE - 1, BLOCK_PX - BLOCK_SIDE, BLOCK_PX - 1)
 _CENTRE = (BLOCK_PX + BLOCK_SIDE) // 2
 
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": True}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def pixel_kernel(function: _Function) -> _Function:
     """A `kernel` that may reorder its arithmetic, for loops over pixels."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)(function))
+    return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def block_kernel(function: _Function) -> _Function:
+    """A `pixel_kernel` that allocates nothing. Not counting references saves a quarter of the time."""
+    return cast(_Function, numba.njit(_nrt=False, **_OPTIONS)(function))
 
 
 class Canvas(NamedTuple):
@@ -51,7 +57,7 @@ def make_canvas() -> Canvas:
     return Canvas(result, np.zeros((3, 4)), north, east, down, reach, row_share, column_share, texels)
 
 
-@pixel_kernel
+@block_kernel
 def fast_exp(x: Any) -> Any:
     """Within 1 % for |x| < 2.5, and unlike the library's it vectorises."""
     y = x * float32(1 / 16)
@@ -62,7 +68,7 @@ def fast_exp(x: Any) -> Any:
     return y * y
 
 
-@pixel_kernel
+@block_kernel
 def _world_ray(rays: Array, block: int, pixel: int, path: Array, knot: int) -> tuple[float, float, float]:
     x, y, z = rays[block, 0, pixel], rays[block, 1, pixel], rays[block, 2, pixel]
     return (
@@ -72,7 +78,7 @@ def _world_ray(rays: Array, block: int, pixel: int, path: Array, knot: int) -> t
     )
 
 
-@pixel_kernel
+@block_kernel
 def block_motion_px(lens: Lens, block: int, path: Array) -> float:
     """How far the base plane's image travels along `path`, at the block's fastest corner."""
     rays, px_per_ray = lens.rays, lens.px_per_ray
@@ -97,7 +103,7 @@ def block_motion_px(lens: Lens, block: int, path: Array) -> float:
     return total
 
 
-@pixel_kernel
+@block_kernel
 def block_footprint_m(lens: Lens, block: int, path: Array) -> float:
     """The side of the ground that one of the block's pixels covers, half-way along `path`."""
     knot = len(path) // 2
@@ -105,7 +111,7 @@ def block_footprint_m(lens: Lens, block: int, path: Array) -> float:
     return max(-path[knot, 2, 3], _LOWEST_M) * lens.pixel_rad[block] / (down * math.sqrt(down))
 
 
-@pixel_kernel
+@block_kernel
 def render_block(
     texture: Texture,
     boxes: Array,
@@ -136,7 +142,7 @@ def render_block(
         out[i] = out[i] if down[i] > float32(_HORIZON) else float32(_SKY_LOG)
 
 
-@pixel_kernel
+@block_kernel
 def _cast_rays(rays: Array, block: int, canvas: Canvas) -> None:
     """Each pixel's direction in the world, and its distance to the base plane."""
     pose, north, east, down, reach = canvas.pose, canvas.north, canvas.east, canvas.down, canvas.reach
@@ -153,7 +159,7 @@ def _cast_rays(rays: Array, block: int, canvas: Canvas) -> None:
         reach[i] = height_m / max(down[i], float32(_HORIZON))
 
 
-@pixel_kernel
+@block_kernel
 def _meet_box(boxes: Array, box: int, canvas: Canvas) -> None:
     """Shorten the downward rays that meet a box. Its walls show the colour of their foot."""
     pose, north, east, down, reach = canvas.pose, canvas.north, canvas.east, canvas.down, canvas.reach
@@ -170,7 +176,7 @@ def _meet_box(boxes: Array, box: int, canvas: Canvas) -> None:
         reach[i] = min(enter, reach[i]) if enter <= leave else reach[i]
 
 
-@pixel_kernel
+@block_kernel
 def _add_layer(texture: Texture, layer: int, footprint_m: float, canvas: Canvas) -> None:
     """Add a bilinear look-up in the level whose texels are nearest to the footprint in size."""
     out, north, east, reach = canvas.log_brightness, canvas.north, canvas.east, canvas.reach
