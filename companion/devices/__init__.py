@@ -1,1 +1,1 @@
-"""Real cameras."""
+"""Live cameras. `companion.devices.camera.open_camera` is the way in."""

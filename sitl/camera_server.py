@@ -1,0 +1,63 @@
+"""Serves a simulated camera as an AEDAT4 stream on loopback, for a companion in its own process."""
+
+import queue
+import socket
+import threading
+from contextlib import suppress
+
+from companion.camera import CameraCalibration
+from companion.config import CameraKind
+from sitl.aedat4_wire import packet, stream_header
+from spinhold.samples import CameraSample
+
+_QUEUED_PACKETS = 10
+
+
+class CameraServer:
+    """Listens on a free port. `source` is the companion's `camera.source` for it."""
+
+    def __init__(self, calibration: CameraCalibration, kind: CameraKind) -> None:
+        self._header = stream_header(kind, calibration.resolution)
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._clients: dict[socket.socket, queue.Queue[bytes]] = {}
+        self.source = f"aedat4:127.0.0.1:{self._listener.getsockname()[1]}"
+        self._acceptor = threading.Thread(target=self._accept, name="camera server", daemon=True)
+        self._acceptor.start()
+
+    def send(self, sample: CameraSample, unix_time_s: float) -> None:
+        """`unix_time_s` stands for `sample.t_s`. Never blocks: a slow client loses samples."""
+        if self._clients:
+            self._offer(packet(sample, unix_time_s))
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._listener.shutdown(socket.SHUT_RDWR)
+        self._acceptor.join()
+        self._listener.close()
+        for client in list(self._clients):
+            with suppress(OSError):
+                client.shutdown(socket.SHUT_RDWR)
+        self._offer(b"")
+
+    def _offer(self, data: bytes) -> None:
+        for outbox in list(self._clients.values()):
+            with suppress(queue.Full):
+                outbox.put_nowait(data)
+
+    def _accept(self) -> None:
+        with suppress(OSError):
+            while True:
+                client, _ = self._listener.accept()
+                self._clients[client] = queue.Queue(_QUEUED_PACKETS)
+                threading.Thread(
+                    target=self._serve, args=(client,), name="camera client", daemon=True
+                ).start()
+
+    def _serve(self, client: socket.socket) -> None:
+        with client, suppress(OSError):
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            data = self._header
+            while data:
+                client.sendall(data)
+                data = self._clients[client].get()
+        del self._clients[client]
