@@ -6,7 +6,7 @@ import numpy as np
 from spinhold.rotations import Array, kernel
 from spinhold.samples import EventBatch
 
-_SUPPORT_MS = 50  # an event counts if a neighbour fired the same way this recently
+_SUPPORT_MS = 120  # an event counts if another pixel of its 2x2 cell fired the same way this recently
 _HOT_REVIEW_S = 0.1
 _HOT_MEMORY = 0.8  # the share of a pixel's count that outlives a review
 _HOT_FLOOR = 6.0  # events
@@ -14,13 +14,15 @@ _HOT_RATIO = 3.0  # to the mean of the eight neighbours
 
 
 class EventFilter:
+    """It holds `capacity` events, and looks at no more than the last half as many of any one batch."""
+
     def __init__(self, resolution: tuple[int, int], capacity: int) -> None:
         width, height = resolution
         self._capacity = capacity
         self._times_s, self._pixels = np.empty(3 * capacity), np.empty(3 * capacity, np.uint32)
         self._count = 0
-        # A millisecond clock that wraps, by polarity, with a border so that every pixel has neighbours.
-        self._fired_ms = np.full((2, height + 2, width + 2), 1 << 15, np.uint16)
+        # A millisecond clock that wraps: by cell, then by polarity, then by pixel.
+        self._fired_ms = np.full(8 * ((height + 1) // 2) * ((width + 1) // 2), 1 << 15, np.uint16)
         self._activity = np.zeros((height, width), np.float32)
         self._hot = np.zeros((height, width), np.bool_)
         self._reviewed_s = self._last_s = -np.inf
@@ -31,17 +33,15 @@ class EventFilter:
         return self._times_s[kept], self._pixels[kept]
 
     def add(self, batch: EventBatch) -> None:
-        """Only a batch's last `capacity` events are looked at, and those outside the sensor are dropped."""
+        """Events outside the sensor are dropped."""
         if batch.t_s < self._last_s:  # the camera's clock has restarted
             self._count, self._reviewed_s = 0, -np.inf
         self._last_s = batch.t_s
-        tail = slice(-self._capacity, None)
-        if len(batch.x) >= 2 * self._capacity:
+        tail = slice(-self._capacity // 2, None)
+        if len(batch.x) > self._capacity // 2:
             self._count = 0  # what is held no longer adjoins what is looked at
         elif self._count > 2 * self._capacity:
-            times_s, pixels = self.latest()
-            self._count = self._capacity
-            self._times_s[: self._count], self._pixels[: self._count] = times_s, pixels
+            self._keep(*self.latest())
         self._count += _sift(
             batch.t_s,
             batch.offset_us[tail],
@@ -56,10 +56,21 @@ class EventFilter:
         )
         if batch.t_s - self._reviewed_s >= _HOT_REVIEW_S:
             self._reviewed_s = batch.t_s
-            neighbours = cv2.boxFilter(self._activity, -1, (3, 3), normalize=False) - self._activity
-            self._hot = self._activity > _HOT_FLOOR + _HOT_RATIO / 8 * neighbours
-            self._activity *= _HOT_MEMORY
-            self._activity += 1e-6  # a silent pixel must not decay into slow, denormal numbers
+            self._review_hot_pixels()
+
+    def _keep(self, times_s: Array, pixels: Array) -> None:
+        self._count = len(pixels)
+        self._times_s[: self._count], self._pixels[: self._count] = times_s, pixels
+
+    def _review_hot_pixels(self) -> None:
+        neighbours = cv2.boxFilter(self._activity, -1, (3, 3), normalize=False) - self._activity
+        hot = self._activity > _HOT_FLOOR + _HOT_RATIO / 8 * neighbours
+        times_s, pixels = self.latest()
+        cool = ~hot.take(pixels)
+        self._keep(times_s[cool], pixels[cool])
+        self._hot = hot
+        self._activity *= _HOT_MEMORY
+        self._activity += 1e-6  # a silent pixel must not decay into slow, denormal numbers
 
 
 @kernel
@@ -76,21 +87,20 @@ def _sift(
     pixels: Array,
 ) -> int:
     height, width = hot.shape
-    end_ms, count = int(t_s * 1e3), 0
+    cells_across, end_ms, count = (width + 1) // 2, int(t_s * 1e3), 0
     for i in range(min(len(offset_us), len(xs), len(ys), len(polarity))):
-        x, y, sign = np.uint16(xs[i]), np.uint16(ys[i]), np.uint8(polarity[i] > 0)
-        if x >= width or y >= height:
+        x, y, sign = np.int64(xs[i]), np.int64(ys[i]), int(polarity[i] > 0)
+        if not (0 <= x < width and 0 <= y < height):
             continue
         activity[y, x] += np.float32(1.0)
         if hot[y, x]:
             continue
-        now_ms = np.uint16(end_ms + offset_us[i] // 1000)
-        supported = np.uint16(now_ms - fired_ms[sign, y + 1, x + 1]) <= _SUPPORT_MS
-        own_ms = fired_ms[sign, y + 1, x + 1]
-        for dy in range(3):
-            for dx in range(3):
-                fired_ms[sign, y + dy, x + dx] = now_ms
-        fired_ms[sign, y + 1, x + 1] = own_ms
+        now_ms = np.uint16(end_ms + int(offset_us[i] * 1e-3))
+        own = 8 * ((y >> 1) * cells_across + (x >> 1)) + 4 * sign + 2 * (y & 1) + (x & 1)
+        supported = 0
+        for other in range(1, 4):
+            supported |= int(np.uint16(now_ms - fired_ms[np.uint32(own ^ other)]) <= _SUPPORT_MS)
+        fired_ms[np.uint32(own)] = now_ms
         times_s[np.uint64(count)], pixels[np.uint64(count)] = t_s + 1e-6 * offset_us[i], y * width + x
         count += supported
     return count

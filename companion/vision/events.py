@@ -15,7 +15,7 @@ from companion.vision.event_filter import EventFilter
 from spinhold.rotations import Array, kernel, norm, quat_advance, quat_matrix
 from spinhold.samples import EventBatch
 
-WINDOW_EVENTS = 60_000
+WINDOW_EVENTS = 64_000
 _MIN_EVENTS = 1500
 _MAX_AGE_S = 0.4
 _MAX_TURN_RAD = 0.5
@@ -25,8 +25,10 @@ _RUNS = 160  # the window is cut into runs of events that share one warp
 _SMOOTHING_PX = 1.0
 _LEVELLING_PX = 25
 _MEAN_GREY = 80.0
-_MIN_COHERENCE = 0.15
+_MIN_COHERENCE = 0.18
 _STILL = np.zeros(3)
+# Rounding at random is bilinear on average, for one write an event. Plain rounding would draw a moire.
+_DITHER_PX = np.random.default_rng(0).random((2, WINDOW_EVENTS // _RUNS + 1), np.float32)
 
 
 class EventFramer:
@@ -41,7 +43,7 @@ class EventFramer:
         self._filter = EventFilter(calibration.resolution, WINDOW_EVENTS)
         self._rays = _body_rays(calibration)
         self._view_matrix, self._view_shape = np.array(view_matrix, np.float64), view_size[::-1]
-        self._gyro: deque[tuple[float, float, float, float]] = deque(maxlen=_GYRO_SAMPLES)
+        self._gyro: deque[tuple[float, ...]] = deque(maxlen=_GYRO_SAMPLES)
         self._batch_s = self._previous_batch_s = -math.inf
 
     def add_gyro(self, t_s: float, rate_rad_s: Array) -> None:
@@ -64,8 +66,8 @@ class EventFramer:
         window = self._window(t_s, view_from_body, drift_per_s, 1.0)
         if window is None:
             return None
-        start_s, pixels, warps = window
-        if start_s > self._previous_batch_s:
+        median_s, pixels, warps = window
+        if median_s > self._previous_batch_s:
             counts = self._sum(pixels, warps)
         else:
             # Frames that share events resemble each other even if all are noise, and would track as still.
@@ -74,7 +76,7 @@ class EventFramer:
             if _coherence(older, newer) < _MIN_COHERENCE:
                 return None
             counts = older + newer
-        level = cv2.blur(counts, (_LEVELLING_PX, _LEVELLING_PX))
+        level: Array = cv2.blur(counts, (_LEVELLING_PX, _LEVELLING_PX))
         level += 0.3 * len(pixels) / counts.size  # so that a few stray events are not made bright
         return cv2.divide(counts, level, scale=_MEAN_GREY, dtype=cv2.CV_8U)
 
@@ -86,7 +88,7 @@ class EventFramer:
     def _window(
         self, t_s: float, view_from_body: Array, drift_per_s: Array, turn_share: float
     ) -> tuple[float, Array, Array] | None:
-        """The oldest event's time, the events' pixels, and each run's warp from body rays to the view."""
+        """The events' median time, their pixels, and each run's warp from body rays to the view."""
         times_s, pixels = self._filter.latest()
         if len(pixels) < _MIN_EVENTS or not self._gyro or self._gyro[-1][0] < t_s - _MAX_GYRO_GAP_S:
             return None
@@ -98,7 +100,7 @@ class EventFramer:
         ages_s = self._batch_s - times_s[(2 * np.arange(_RUNS) + 1) * len(pixels) // (2 * _RUNS)]
         turns = view_from_body @ _turns(gyro, t_s, ages_s, turn_share)
         turns -= ages_s[:, None, None] * drift_per_s[:, None] * turns[:, 2:]
-        return float(times_s[0]), pixels, (self._view_matrix @ turns).astype(np.float32)
+        return float(times_s[len(pixels) // 2]), pixels, (self._view_matrix @ turns).astype(np.float32)
 
     def _gyro_since(self, start_s: float) -> Array:
         """Rows of time and rate, newest first, back to the first that is older than `start_s`."""
@@ -111,7 +113,7 @@ class EventFramer:
 
     def _sum(self, pixels: Array, warps: Array) -> Array:
         counts = np.zeros(self._view_shape, np.float32)
-        _splat(self._rays, pixels, warps, counts)
+        _splat(self._rays, pixels, warps, _DITHER_PX, counts.reshape(-1), counts.shape[1])
         return cv2.GaussianBlur(counts, (5, 5), _SMOOTHING_PX)
 
 
@@ -173,21 +175,24 @@ def _turns(gyro: Array, t_s: float, ages_s: Array, turn_share: float) -> Array:
 
 
 @kernel
-def _splat(rays: Array, pixels: Array, warps: Array, counts: Array) -> None:
-    """Share each event among the four view pixels around the place where its ray lands."""
-    last_y, last_x, one = counts.shape[0] - 1, counts.shape[1] - 1, np.float32(1.0)
+def _splat(rays: Array, pixels: Array, warps: Array, dither_px: Array, counts: Array, width: int) -> None:
+    """Count each event in a view pixel beside where its ray lands. The middle loop vectorises."""
+    xs, ys, zs = np.empty((3, dither_px.shape[1]), np.float32)
+    places = np.empty(dither_px.shape[1], np.int32)
+    columns, rows, zero = np.float32(width), np.float32(len(counts) // width), np.float32(0.0)
     for run in range(len(warps)):
+        events = pixels[run * len(pixels) // len(warps) : (run + 1) * len(pixels) // len(warps)]
+        for n in range(len(events)):
+            xs[n], ys[n], zs[n] = rays[events[n], 0], rays[events[n], 1], rays[events[n], 2]
         a, b, c = warps[run, 0, 0], warps[run, 0, 1], warps[run, 0, 2]
         d, e, f = warps[run, 1, 0], warps[run, 1, 1], warps[run, 1, 2]
         g, h, i = warps[run, 2, 0], warps[run, 2, 1], warps[run, 2, 2]
-        for pixel in pixels[run * len(pixels) // len(warps) : (run + 1) * len(pixels) // len(warps)]:
-            rx, ry, rz = rays[pixel, 0], rays[pixel, 1], rays[pixel, 2]
-            scale = one / (g * rx + h * ry + i * rz)
-            x, y = (a * rx + b * ry + c * rz) * scale, (d * rx + e * ry + f * rz) * scale
-            if (scale > 0) & (x >= 0) & (x < last_x) & (y >= 0) & (y < last_y):
-                left, top = np.uint32(x), np.uint32(y)
-                right, lower = x - np.float32(left), y - np.float32(top)
-                counts[top, left] += (one - lower) * (one - right)
-                counts[top, left + 1] += (one - lower) * right
-                counts[top + 1, left] += lower * (one - right)
-                counts[top + 1, left + 1] += lower * right
+        for n in range(len(events)):
+            scale = np.float32(1.0) / (g * xs[n] + h * ys[n] + i * zs[n])
+            x = (a * xs[n] + b * ys[n] + c * zs[n]) * scale + dither_px[0, n]
+            y = (d * xs[n] + e * ys[n] + f * zs[n]) * scale + dither_px[1, n]
+            inside = (scale > zero) & (x >= zero) & (x < columns) & (y >= zero) & (y < rows)
+            places[n] = np.int32(np.floor(y) * columns + np.floor(x) if inside else zero)
+        for n in range(len(events)):
+            counts[np.uint32(places[n])] += np.float32(1.0)
+    counts[0] = 0.0  # where the events outside the view went

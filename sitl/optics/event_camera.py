@@ -1,7 +1,7 @@
 """An event camera, pixel by pixel. docs/cameras.md gives each constant's source."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32
@@ -84,7 +84,7 @@ class EventCamera:
         )
         count = self._width * self._height
         self._hot_pixels = rng.choice(count, round(_HOT_SHARE * count), replace=False)
-        self._hot_hz = np.exp(rng.uniform(*np.log(_HOT_HZ), len(self._hot_pixels)))
+        self._hot_hz = np.exp(rng.uniform(math.log(_HOT_HZ[0]), math.log(_HOT_HZ[1]), len(self._hot_pixels)))
         self._noise = noise_pool(rng, count)
         self._codes = np.empty(0, np.int64)
         self._last_s: float | None = None
@@ -127,7 +127,7 @@ class EventCamera:
 
 
 @pixel_kernel
-def _encode(t_us: Array, x: Array, y: Array, polarity: Array) -> Array:
+def _encode(t_us: Any, x: Any, y: Any, polarity: Any) -> Any:
     """One event, or an array of them, as integers that are quick to move."""
     return t_us << 32 | y << 16 | x << 1 | polarity
 
@@ -274,6 +274,8 @@ def _read_out(codes: Array, span_us: int, width: int, height: int) -> tuple[Arra
     """The events that the bus can carry, oldest first. An overloaded millisecond loses them evenly."""
     slices = span_us // _READOUT_SLICE_US + 1
     offered, credit = np.zeros(slices, np.int64), np.zeros(slices, np.int64)
+    room = np.full(slices, MAX_EVENTS_PER_S // 1_000_000 * _READOUT_SLICE_US)
+    room[-1] = MAX_EVENTS_PER_S // 1_000_000 * (span_us % _READOUT_SLICE_US)
     inside = 0
     for code in codes:
         if (code & 0xFFFF) >> 1 < width and code >> 16 & 0xFFFF < height and code >> 32 < span_us:
@@ -283,9 +285,8 @@ def _read_out(codes: Array, span_us: int, width: int, height: int) -> tuple[Arra
     places, kept = np.zeros(span_us + 1, np.int32), 0
     for code in codes[:inside]:
         part = np.uint64(code >> 32) // np.uint64(_READOUT_SLICE_US)
-        slice_us = min(_READOUT_SLICE_US, span_us - np.int64(part) * _READOUT_SLICE_US)
-        credit[part] += MAX_EVENTS_PER_S // 1_000_000 * slice_us
-        carried = np.int64(credit[part] >= offered[part])
+        credit[part] += room[part]
+        carried = int(credit[part] >= offered[part])
         credit[part] -= carried * offered[part]
         codes[np.uint64(kept)] = code
         kept += carried

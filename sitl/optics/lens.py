@@ -6,7 +6,7 @@ The rays come from OpenCV's lens models, so the simulator shares no projection c
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -49,6 +49,7 @@ def make_lens(calibration: CameraCalibration) -> Lens:
 def _unit_rays(calibration: CameraCalibration, pixels: Array) -> Array:
     (fx, fy), (cx, cy) = calibration.focal_px, calibration.centre_px
     matrix = np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
+    undistort: Any
     if calibration.model == "equidistant":
         undistort = cv2.fisheye.undistortPoints
     else:  # OpenCV 4 has the form that takes criteria under another name

@@ -34,7 +34,8 @@ def pixel_kernel(function: _Function) -> _Function:
 
 def block_kernel(function: _Function) -> _Function:
     """A `pixel_kernel` that allocates nothing. Not counting references saves a quarter of the time."""
-    return cast(_Function, numba.njit(_nrt=False, **_OPTIONS)(function))
+    options: dict[str, Any] = {**_OPTIONS, "_nrt": False}
+    return cast(_Function, numba.njit(**options)(function))
 
 
 class Canvas(NamedTuple):

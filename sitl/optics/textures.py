@@ -14,6 +14,7 @@ from spinhold.rotations import Array
 BUILT_IN_TEXTURES = ("default", "bare", "tiles")
 IMAGE_M_PER_PX = 0.01
 _MAX_IMAGE_BYTES = 64 << 20
+_MAX_IMAGE_PX = 8192
 _MAX_TILE_PX = 2048
 _TILE_PX = 1024
 _DARKEST_SHARE = 0.03  # of the mean reflectance: no real surface is black
@@ -91,6 +92,9 @@ def _image_tile(path: Path) -> _Tile:
         image = None
     if image is None:
         raise InputError(f"{path}: not a readable image; use a whole PNG or JPEG file")
+    if max(image.shape) > _MAX_IMAGE_PX:
+        raise InputError(f"{path}: larger than the limit of {_MAX_IMAGE_PX} pixels a side")
+    image = np.tile(image, [round(max(image.shape) / size) for size in image.shape])  # nearly square
     side = min(_MAX_TILE_PX, 1 << (max(image.shape) - 1).bit_length())
     square = cv2.resize(image[::-1], (side, side), interpolation=cv2.INTER_AREA)
     linear = ((square.astype(np.float32) + 0.5) / 256) ** 2.2
