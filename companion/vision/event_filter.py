@@ -86,21 +86,34 @@ def _sift(
     times_s: Array,
     pixels: Array,
 ) -> int:
+    """Several short loops let the processor overlap the pixels' cache misses, which one would not."""
     height, width = hot.shape
-    cells_across, end_ms, count = (width + 1) // 2, int(t_s * 1e3), 0
-    for i in range(min(len(offset_us), len(xs), len(ys), len(polarity))):
-        x, y, sign = np.int64(xs[i]), np.int64(ys[i]), int(polarity[i] > 0)
-        if not (0 <= x < width and 0 <= y < height):
-            continue
-        activity[y, x] += np.float32(1.0)
-        if hot[y, x]:
-            continue
-        now_ms = np.uint16(end_ms + int(offset_us[i] * 1e-3))
-        own = 8 * ((y >> 1) * cells_across + (x >> 1)) + 4 * sign + 2 * (y & 1) + (x & 1)
-        supported = 0
-        for other in range(1, 4):
-            supported |= int(np.uint16(now_ms - fired_ms[np.uint32(own ^ other)]) <= _SUPPORT_MS)
-        fired_ms[np.uint32(own)] = now_ms
-        times_s[np.uint64(count)], pixels[np.uint64(count)] = t_s + 1e-6 * offset_us[i], y * width + x
-        count += supported
+    size = min(len(offset_us), len(xs), len(ys), len(polarity))
+    slots, clocks_ms, kept = np.empty(size, np.uint32), np.empty(size, np.uint16), np.empty(size, np.uint8)
+    cells_across, end_ms = (width + 1) // 2, int(t_s * 1e3)
+    for i in range(size):
+        x, y = xs[i], ys[i]
+        inside = (x >= 0) & (x < width) & (y >= 0) & (y < height)
+        cell = (y >> 1) * cells_across + (x >> 1)
+        slots[i] = (8 * cell + 4 * (polarity[i] > 0) + 2 * (y & 1) + (x & 1)) * inside
+        pixels[i], kept[i] = (y * width + x) * inside, inside
+        clocks_ms[i] = end_ms + int(offset_us[i] * 1e-3)
+    flat_activity, flat_hot = activity.reshape(-1), hot.reshape(-1)
+    for i in range(size):
+        flat_activity[pixels[i]] += np.float32(kept[i])
+        kept[i] &= not flat_hot[pixels[i]]
+    for i in range(size):
+        if kept[i]:
+            slot, now_ms = slots[i], clocks_ms[i]
+            a, b, c = (
+                fired_ms[np.uint32(slot ^ 1)],
+                fired_ms[np.uint32(slot ^ 2)],
+                fired_ms[np.uint32(slot ^ 3)],
+            )
+            kept[i] = min(np.uint16(now_ms - a), np.uint16(now_ms - b), np.uint16(now_ms - c)) <= _SUPPORT_MS
+            fired_ms[slot] = now_ms
+    count = 0
+    for i in range(size):
+        times_s[np.uint64(count)], pixels[np.uint64(count)] = t_s + 1e-6 * offset_us[i], pixels[i]
+        count += kept[i]
     return count
