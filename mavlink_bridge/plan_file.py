@@ -131,7 +131,7 @@ class _Node:
         return [_Node(self.path, f"{self.key}[{i}]", value) for i, value in enumerate(self.value)]
 
     def word(self) -> str:
-        return self._as(str, "text").lower()
+        return self._as(str, "text").strip().lower()
 
     def flag(self) -> bool:
         return self._as(bool, "true or false")
