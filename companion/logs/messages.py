@@ -1,0 +1,191 @@
+"""The flight log's messages: one topic a type, in the ROS 1 encoding, which keeps every bit of a number."""
+
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from companion.results import Decision, Estimate, Phase, TrackedImage, VisionResult
+from spinhold.rotations import Array
+from spinhold.samples import (
+    AutopilotAttitude,
+    BaroSample,
+    BoardStatus,
+    EventBatch,
+    Frame,
+    GpsSample,
+    ImuSample,
+    MotorOutputs,
+    OperatorOrder,
+    Order,
+    RangeSample,
+    Route,
+)
+
+FORMAT_NAME, FORMAT_VERSION = "spinhold", 1
+_CODES = {"float64": "d", "bool": "?", "int32": "i", "int16": "h", "int8": "b", "uint8": "B"}
+_COUNT = struct.Struct("<I")
+_IMAGE_HEAD = struct.Struct("<III I4s II I5s BI I")
+_IMAGE_FIELDS = (
+    "std_msgs/Header header\nuint32 height\nuint32 width\nstring encoding\n"
+    "uint8 is_bigendian\nuint32 step\nuint8[] data\n"
+)
+_HEADER_TYPE = "=" * 80 + "\nMSG: std_msgs/Header\nuint32 seq\ntime stamp\nstring frame_id\n"
+
+
+@dataclass(slots=True)
+class Dropped:
+    """How many records the log has left out so far."""
+
+    t_s: float
+    camera: int
+    other: int
+
+
+class Codec:
+    """A message holds its scalars, then its vectors of fixed length, then its lists.
+
+    `fields` is ROS 1 definitions joined by commas. A table is the list of its rows' values, and is marked
+    with its number of columns, as in `float64[] rally 2`.
+    """
+
+    def __init__(self, kind: type, topic: str, fields: str, build: Callable[..., Any] | None = None) -> None:
+        self.kind, self.topic, self.schema_name = kind, topic, f"spinhold/{kind.__name__}"
+        self._build = build or kind
+        self.definition = ""
+        self._scalars: list[str] = []
+        self._arrays: list[tuple[str, np.dtype[Any], int, int]] = []  # name, type, length or 0, columns or 0
+        codes, paths = "<", []
+        for field in fields.split(","):
+            ros_type, path, *columns = field.split()
+            base, is_array, length = ros_type.removesuffix("]").partition("[")
+            name = path.rpartition(".")[2]
+            self.definition += f"{ros_type} {name}\n"
+            if base == "string":
+                continue
+            paths.append(path)
+            if is_array:
+                dtype = np.dtype(_CODES[base])
+                self._arrays.append((name, dtype, int(length or 0), int(columns[0]) if columns else 0))
+            else:
+                self._scalars.append(name)
+                codes += _CODES[base]
+        self._head, self._values = struct.Struct(codes), attrgetter(*paths)
+
+    def encode(self, item: Any) -> bytes:
+        values, count = self._values(item), len(self._scalars)
+        parts = [self._head.pack(*values[:count])]
+        for (_, dtype, length, _), array in zip(self._arrays, values[count:], strict=True):
+            if not length:
+                parts.append(_COUNT.pack(array.size))
+            parts.append((array if array.dtype == dtype else array.astype(dtype)).tobytes())
+        return b"".join(parts)
+
+    def decode(self, data: bytes) -> Any:
+        """Raises ValueError or struct.error if the bytes are not such a message."""
+        return self._build(**self._fields(data, 0)[0])
+
+    def _fields(self, data: bytes, at: int) -> tuple[dict[str, Any], int]:
+        fields = dict(zip(self._scalars, self._head.unpack_from(data, at), strict=True))
+        at += self._head.size
+        for name, dtype, length, columns in self._arrays:
+            if not length:
+                (length,), at = _COUNT.unpack_from(data, at), at + _COUNT.size
+            # Copied, because kernels are compiled for aligned, writable arrays.
+            array = np.frombuffer(data, dtype, length, at).copy()
+            fields[name], at = array.reshape(-1, columns) if columns else array, at + array.nbytes
+        return fields, at
+
+
+class _ImageCodec(Codec):
+    """A sensor_msgs/Image, which viewers know by its name, with the type's other fields after it."""
+
+    def __init__(self, kind: type, topic: str, fields: str) -> None:
+        super().__init__(kind, topic, fields)
+        self.schema_name = "sensor_msgs/Image"
+        self.definition = _IMAGE_FIELDS + self.definition + _HEADER_TYPE
+
+    def encode(self, item: Any) -> bytes:
+        image: Array = np.ascontiguousarray(item.image, np.uint8)
+        height, width = image.shape
+        stamp = divmod(max(round(item.t_s * 1e9), 0), 10**9)
+        head = _IMAGE_HEAD.pack(0, *stamp, 4, b"view", height, width, 5, b"mono8", 0, width, image.size)
+        return b"".join((head, image.data, super().encode(item)))
+
+    def decode(self, data: bytes) -> Any:
+        height, width = _IMAGE_HEAD.unpack_from(data)[5:7]
+        size = _IMAGE_HEAD.unpack_from(data)[-1]
+        image = np.frombuffer(data, np.uint8, size, _IMAGE_HEAD.size).reshape(height, width).copy()
+        return self.kind(image=image, **self._fields(data, _IMAGE_HEAD.size + size)[0])
+
+
+class _DecisionCodec(Codec):
+    """Its last field is the notices, one a line."""
+
+    def encode(self, item: Any) -> bytes:
+        text = "\n".join(item.notices).encode()
+        return super().encode(item) + _COUNT.pack(len(text)) + text
+
+    def decode(self, data: bytes) -> Any:
+        fields, at = self._fields(data, 0)
+        text = data[at + _COUNT.size :].decode()
+        own = [fields.pop(name) for name in ("failed_motor", "thrusts_n", "reference_m")]
+        phase = Phase(fields.pop("phase"))
+        notices = tuple(text.split("\n")) if text else ()
+        return Decision(Estimate(**fields), phase, own[0], own[1], own[2], notices)
+
+
+CODECS = (
+    Codec(ImuSample, "/imu", "float64 t_s, float64[3] gyro_rad_s, float64[3] accel_mps2"),
+    Codec(RangeSample, "/range", "float64 t_s, float64 range_m"),
+    Codec(BaroSample, "/baro", "float64 t_s, float64 altitude_m"),
+    Codec(
+        GpsSample,
+        "/gps",
+        "float64 t_s, float64 latitude_deg, float64 longitude_deg, float64 north_mps, float64 east_mps,"
+        "float64 accuracy_m",
+    ),
+    Codec(MotorOutputs, "/motor_outputs", "float64 t_s, float64[4] outputs"),
+    Codec(AutopilotAttitude, "/autopilot_attitude", "float64 t_s, float64[4] world_from_body"),
+    Codec(
+        BoardStatus,
+        "/board_status",
+        "float64 t_s, bool armed, bool airborne, bool killed, bool ready, bool in_pass_through,"
+        "float64 battery_fraction, int32 mission_index, float64 command_delay_s",
+    ),
+    Codec(
+        OperatorOrder,
+        "/order",
+        "float64 t_s, uint8 order, int32 motor",
+        lambda t_s, order, motor: OperatorOrder(t_s, Order(order), motor),
+    ),
+    Codec(
+        Route,
+        "/route",
+        "float64 t_s, bool ends_at_home, float64[2] home, float64[] waypoints 4, float64[] rally 2,"
+        "float64[] fence 5",
+    ),
+    Codec(
+        VisionResult,
+        "/vision",
+        "float64 t_s, bool tracking, int32 epoch, float64 sigma_m, int32 features, float64 time_offset_s,"
+        "float64 gyro_scale, float64[3] position_m, float64[3] velocity_mps, float64[4] world_from_body",
+    ),
+    _DecisionCodec(
+        Decision,
+        "/decision",
+        "float64 estimate.t_s, uint8 phase, uint8 failed_motor, float64 estimate.height_m,"
+        "bool estimate.horizontal_valid, bool estimate.vertical_valid, float64[3] estimate.position_m,"
+        "float64[3] estimate.velocity_mps, float64[4] estimate.world_from_body,"
+        "float64[3] estimate.rate_rad_s, float64[4] thrusts_n, float64[3] reference_m, string notices",
+    ),
+    _ImageCodec(Frame, "/camera/frame", "float64 t_s, float64 exposure_s"),
+    _ImageCodec(TrackedImage, "/camera/tracked", "float64 t_s, float64[] pixels 3"),
+    Codec(
+        EventBatch, "/camera/events", "float64 t_s, int32[] offset_us, int16[] x, int16[] y, int8[] polarity"
+    ),
+    Codec(Dropped, "/dropped", "float64 t_s, int32 camera, int32 other"),
+)
