@@ -36,7 +36,7 @@ def run_batch(
 ) -> dict[str, Result]:
     """`work(job)` for each named job, as plain JSON data. `work` must be a module's own function.
 
-    A job that raises, or whose process dies, gives `{"error": cause}`. Results are journalled in `out` as they
+    A job that raises or whose process dies gives `{"error": cause}`. Results are journalled in `out` as they
     come, so a later call with the same `identity` runs only the jobs that are missing or gave an error.
     """
     out.mkdir(parents=True, exist_ok=True)
@@ -120,7 +120,7 @@ def _single_threaded_children() -> Iterator[None]:
 
 def _on_cores(work: Work, jobs: Mapping[str, Any], workers: int | None) -> Generator[tuple[str, Result]]:
     """Each worker is a pool of its own, so that a process's death is charged to the right job."""
-    waiting = list(reversed(jobs.keys()))
+    waiting = list(jobs)[::-1]
     running: dict[Future[Result], tuple[str, ProcessPoolExecutor]] = {}
     with _single_threaded_children(), ExitStack() as pools:
 

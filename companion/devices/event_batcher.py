@@ -49,7 +49,9 @@ class EventBatcher:
         last_us = int(self._packets[-1]["timestamp"][-1])
         if last_us - self._start_us < 0.95 * BATCH_US and now_s - self._waiting_since_s < _MAX_WAIT_S:
             return None
-        events = np.concatenate(self._packets)
+        # NumPy copies records field by field, but raw bytes at once.
+        record = self._packets[0].dtype
+        events = np.concatenate([packet.view(np.uint8) for packet in self._packets]).view(record)
         stamps_us = events["timestamp"]
         first = int(np.searchsorted(stamps_us, self._start_us))
         start_us = int(stamps_us[first])

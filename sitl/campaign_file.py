@@ -1,0 +1,99 @@
+"""A campaign's file, and the flights that it stands for."""
+
+import shlex
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+import yaml
+from pydantic import BaseModel, Field, JsonValue, model_validator
+
+from spinhold.settings import Settings
+
+MAX_FLIGHTS = 100_000
+BASELINE = "default"  # the campaign with no variant applied
+_COMMON_VARIANTS: dict[str, dict[str, JsonValue]] = {
+    BASELINE: {},
+    "paper-law": {"companion.control.law": "paper"},
+    "autopilot-alone": {"companion_on": False},
+}
+
+
+class Draw(BaseModel):
+    """Not a `Settings`, which would refuse a choice between true and false."""
+
+    model_config = Settings.model_config
+    uniform: tuple[float, float] | None = None
+    choice: tuple[JsonValue, ...] = ()
+
+    @model_validator(mode="after")
+    def _is_one_distribution(self) -> Self:
+        if bool(self.uniform) == bool(self.choice):
+            raise ValueError("give either `uniform: [low, high]` or `choice: [a, b, ...]`")
+        if self.uniform and not 0 <= self.uniform[1] - self.uniform[0] < np.inf:
+            raise ValueError("uniform: expected [low, high]")
+        return self
+
+    def value(self, seed: int, key: str) -> Any:
+        """Depends on nothing else, so adding a draw or a flight changes no other."""
+        rng = np.random.default_rng([seed, zlib.crc32(key.encode())])
+        if self.uniform:
+            return float(np.clip(float(f"{rng.uniform(*self.uniform):.4g}"), *self.uniform))
+        return self.choice[rng.integers(len(self.choice))]
+
+
+class Campaign(Settings):
+    version: Literal[1] = 1
+    description: str = ""
+    flights: int = Field(20, ge=1, le=MAX_FLIGHTS)
+    seed: int = Field(1000, ge=0)  # of the first flight; the others count up from it
+    scenario: dict[str, JsonValue] = Field(default_factory=dict)
+    draws: dict[str, Draw] = Field(default_factory=dict)
+    variants: dict[str, dict[str, JsonValue]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _sets_each_key_once(self) -> Self:
+        if both := sorted(_dotted(self.scenario).keys() & self.draws.keys()):
+            raise ValueError(f"{both[0]}: both fixed in scenario and drawn in draws")
+        if BASELINE in self.variants:
+            raise ValueError(f"variants.{BASELINE}: that name is the campaign's own")
+        return self
+
+    @property
+    def all_variants(self) -> dict[str, dict[str, JsonValue]]:
+        return _COMMON_VARIANTS | self.variants
+
+    def flight(
+        self, seed: int, variant: str, overrides: Mapping[str, Any], autopilot: str
+    ) -> "PlannedFlight":
+        drawn = {key: draw.value(seed, key) for key, draw in self.draws.items()}
+        keys = (
+            _dotted(self.scenario) | _dotted(drawn) | _dotted(overrides) | _dotted(self.all_variants[variant])
+        )
+        return PlannedFlight(variant, seed, autopilot, keys)
+
+
+@dataclass(frozen=True, slots=True)
+class PlannedFlight:
+    variant: str
+    seed: int
+    autopilot: str
+    keys: dict[str, Any]  # dotted scenario keys
+
+    @property
+    def command(self) -> str:
+        """Flies this flight again, alone."""
+        words = ["spinhold-sitl", "fly", "--seed", str(self.seed), "--autopilot", self.autopilot]
+        for key, value in self.keys.items():
+            text = yaml.safe_dump(value, default_flow_style=True, width=np.inf).removesuffix("...\n").strip()
+            words += ["--set", f"{key}={text}"]
+        return shlex.join(words)
+
+
+def _dotted(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in data.items():
+        flat |= _dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat
