@@ -48,7 +48,7 @@ def printable(text: str) -> str:
 
 
 def csv_text(text: str) -> str:
-    """A cell that a spreadsheet shows as text, and never runs as a formula. Quoting is the CSV writer's job."""
+    """A cell that a spreadsheet shows as text, never as a formula. Quoting is left to the CSV writer."""
     text = printable(" ".join(text.splitlines()).replace("\t", " "))
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 

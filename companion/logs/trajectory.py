@@ -1,22 +1,23 @@
 """Trajectories as tables of `COLUMNS`: CSV and TUM files, and the errors of one against another."""
 
 import math
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
+from companion.logs.thinned import Thinned
 from companion.results import Estimate
 from spinhold.errors import InputError
 from spinhold.rotations import Array
-from spinhold.textfile import read_text
 
 COLUMNS = ("t", "x", "y", "z", "vx", "vy", "vz", "qw", "qx", "qy", "qz", "p", "q", "r")
 POSITION, VELOCITY, ATTITUDE, RATE = slice(1, 4), slice(4, 7), slice(7, 11), slice(11, 14)
 _CSV_ROW = ",".join(["%.6f"] + ["%.5f"] * 6 + ["%.7f"] * 4 + ["%.5f"] * 3) + "\n"
 _TUM_ROW = " ".join(["%.6f"] + ["%.5f"] * 3 + ["%.7f"] * 4) + "\n"
-_MAX_FILE_BYTES = 1 << 30
+_BLANK, _MAX_VALUE = ", \t\n\x1a", 1e12
 _MAX_STEP_S = 0.1  # nothing is interpolated across a longer gap
 
 
@@ -65,37 +66,42 @@ def write_trajectory(path: Path, rows: Iterable[Array]) -> None:
             writer.add(np.asarray(row))
 
 
-def read_trajectory(path: Path, problems: list[str] | None = None) -> Array:
-    """Given `problems`, unreadable rows are skipped and told there; otherwise they are an error."""
-    lines = read_text(path, _MAX_FILE_BYTES).split("\n")
-    header = next((n for n, line in enumerate(lines) if set(COLUMNS) <= set(_names(line))), None)
-    if header is None:
-        raise InputError(f"{path}: line 1: expected the columns {','.join(COLUMNS)}")
-    names = _names(lines[header])
-    places = [names.index(name) for name in COLUMNS]
-    rows, count, bad = np.empty((len(lines), len(COLUMNS))), 0, []
-    for number, line in enumerate(lines[header + 1 :], header + 2):
-        cells = line.replace('"', "").split(",")
-        try:
-            values = [float(cells[place].strip() or "nan") for place in places]
-        except (ValueError, IndexError):
-            values = [math.nan]
-        if math.isfinite(values[0]) and not any(cell.strip() for cell in cells[len(names) :]):
-            rows[count], count = values, count + 1
-        elif line.strip(", \t"):
-            bad.append(number)
-    if bad:
-        text = f"{path}: line {bad[0]}: expected {len(COLUMNS)} numbers"
+def read_trajectory(path: Path, problems: list[str] | None = None, max_rows: int = sys.maxsize) -> Array:
+    """Thinned to `max_rows`. Given `problems`, unreadable rows are skipped and told there, not raised."""
+    rows: Thinned[Array] = Thinned(max_rows)
+    first_bad = skipped = 0
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        lines = enumerate(file, 1)
+        names = next((_names(line) for _, line in lines if line.strip(_BLANK)), [])
+        if not set(COLUMNS) <= set(names):
+            raise InputError(f"{path}: line 1: expected the columns {','.join(COLUMNS)}, as UTF-8 text")
+        places = [names.index(name) for name in COLUMNS]
+        for number, line in lines:
+            if (row := _row(line, places, len(names))) is not None:
+                rows.add(row)
+            elif line.strip(_BLANK):
+                first_bad, skipped = first_bad or number, skipped + 1
+    if skipped:
+        text = f"{path}: line {first_bad}: expected {len(COLUMNS)} numbers"
         if problems is None:
             raise InputError(text)
-        problems.append(f"{text}; skipped {len(bad)} such line(s)")
-    rows = rows[:count]
-    rows[np.abs(rows) > 1e12] = np.nan
-    return rows[np.isfinite(rows[:, 0])]
+        problems.append(f"{text}; skipped {skipped} such line(s)")
+    table = np.array(rows.items).reshape(-1, len(COLUMNS))
+    table[np.abs(table) > _MAX_VALUE] = np.nan
+    return table
+
+
+def _row(line: str, places: list[int], width: int) -> Array | None:
+    cells = line.replace('"', "").split(",")
+    try:
+        values = [float(cells[place].strip() or "nan") for place in places]
+    except (ValueError, IndexError):
+        return None
+    return np.array(values) if abs(values[0]) < _MAX_VALUE and not "".join(cells[width:]).strip() else None
 
 
 def _names(line: str) -> list[str]:
-    return [name.strip('" \t').lower() for name in line.rstrip(", \t").split(",")]
+    return [name.strip('" \t').lower() for name in line.rstrip(_BLANK).split(",")]
 
 
 def resample(rows: Array, times_s: Array) -> Array:

@@ -1,0 +1,60 @@
+"""Streams a recording of any supported format as samples. Each reader keeps what is readable."""
+
+from collections.abc import Iterator
+
+from companion.logs.readers import mcap_file
+from companion.logs.readers.flight import read_flight_log
+from companion.logs.readers.screening import screened
+from companion.logs.recording import Item, Recording
+from spinhold.errors import InputError
+
+_FORMATS = "a Spinhold log, PX4 ULog, MAVLink .tlog, ROS bag or AEDAT4 file"
+
+
+def read_recording(recording: Recording) -> Iterator[Item]:
+    """Items in recorded order, all finite. The format is told from the content, not from the name."""
+    count = 0
+    for item in screened(_reader(recording), recording):
+        count += 1
+        yield item
+    if not count:
+        causes = recording.problems.lines() or [f"this {recording.format} holds no IMU or camera data"]
+        raise InputError(f"{recording.path}: nothing to read: {'; '.join(causes[:3])}")
+
+
+def _reader(recording: Recording) -> Iterator[Item]:
+    """Each library is imported only for its own format."""
+    path, start = recording.path, b""
+    try:
+        if not path.is_dir():
+            with path.open("rb") as file:
+                start = file.read(32)
+            if not start:
+                raise InputError(f"{path}: the file is empty")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    is_mcap = start.startswith(mcap_file.MAGIC)
+    is_bag = start.startswith((b"#ROSBAG V2.0", b"SQLite format 3")) or (is_mcap and b"ros" in start[21:24])
+    if is_bag or path.is_dir() or path.name == "metadata.yaml":
+        from companion.logs.readers.ros import read_bag
+
+        return read_bag(recording)
+    if recording.topics:
+        raise InputError(f"{path}: only ROS bags have topics to name, and this is not one")
+    if is_mcap:
+        return read_flight_log(recording)
+    if start.startswith(b"ULog\x01\x12\x35"):
+        from companion.logs.readers.ulog import read_ulog
+
+        return read_ulog(recording)
+    if start.startswith(b"#!AER-DAT4.0"):
+        from companion.logs.readers.aedat4 import read_aedat4
+
+        return read_aedat4(recording)
+    if start.startswith(b"#!AER-DAT"):
+        raise InputError(f"{path}: an older AEDAT version; convert it to AEDAT4")
+    if (start[0] == 0 and start[8:9] in (b"\xfd", b"\xfe")) or path.suffix.lower() == ".tlog":
+        from companion.logs.readers.tlog import read_tlog
+
+        return read_tlog(recording)
+    raise InputError(f"{path}: byte 0: not {_FORMATS}")
