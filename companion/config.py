@@ -17,6 +17,7 @@ class LinkConfig(Settings):
     system_id: SystemId = 1
     operator_ids: tuple[SystemId, ...] = (255,)
     signing_key_file: str | None = None
+    autopilot_signs: bool = False
     imu_delay_s: float = Field(0.004, ge=0, le=0.02)
     send_odometry: bool = False
 

@@ -112,7 +112,7 @@ class Core:
         return decision
 
     def _stand_by(self, estimate: Estimate, finding: Finding | None, flying: bool) -> None:
-        if not self._route_placed and self._has_flown and self._navigator.origin:
+        if not self._route_placed and self._has_flown:
             self._destinations, self._route_placed = Destinations(self._route, self._navigator.origin), True
         if finding and finding.fatal:
             self._declare_failed(finding.motor, estimate.t_s)
@@ -149,8 +149,8 @@ class Core:
         self._weak_motor = self._failed_motor = 0
 
     def _on_status(self, status: BoardStatus) -> None:
-        if status.armed and not self._status.armed:
-            self._has_flown = self._route_placed = False  # a new take-off point
+        if self._status is _NO_BOARD:
+            self._has_flown = False
         if not status.armed:
             self._forget_failure()
         self._status = status

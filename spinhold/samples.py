@@ -58,7 +58,7 @@ class AutopilotAttitude:
 class BoardStatus:
     t_s: float
     armed: bool
-    airborne: bool
+    airborne: bool  # by the autopilot's land detector
     killed: bool  # the kill switch or flight termination holds the motors off
     ready: bool  # the board and the link are fit for a takeover
     in_pass_through: bool

@@ -20,13 +20,15 @@ class Journey:
 
 
 class Destinations:
-    """Without a route, or without GPS to place it, only the take-off point is known."""
+    """GPS places the route. Without it home is taken for the take-off point, and without that nothing is known."""
 
     def __init__(self, route: Route | None = None, origin: Origin | None = None) -> None:
         self._home_m = np.zeros(2)
         self._rally_m: list[Array] = []
         self._waypoints_m: list[tuple[int, Array]] = []
         self._ends_at_home = False
+        if route and origin is None and np.isfinite(route.home).all():
+            origin = Origin(*route.home)
         if route is None or origin is None:
             self.fence = Fence(_NO_FENCE, Origin(0.0, 0.0))
             return

@@ -1,0 +1,140 @@
+"""The companion: the core between the bridge and the log. The launcher and the simulator both drive it."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable
+
+from companion.config import CompanionConfig
+from companion.core import Core
+from companion.fitness import NO_IMAGES, NO_RANGE, airframe_problems, geometry_problems
+from companion.link import make_board
+from companion.results import Decision, Phase, VisionResult
+from companion.sight import Sight
+from mavlink_bridge.board import BoardSample
+from mavlink_bridge.mixer import output_of_thrust
+from mavlink_bridge.requirements import Problem
+from spinhold.samples import ImuSample, RangeSample, Route
+
+_log = logging.getLogger("spinhold")
+_READINESS_SETTLES_S, _REMINDER_S = 1.0, 30.0
+_ODOMETRY_PERIOD_S = 0.03
+
+
+class Companion:
+    """No socket, thread or clock: `now_s` is the caller's monotonic time, and `board.drain()` has what to send."""
+
+    def __init__(self, config: CompanionConfig, record: Callable[[object], None] = lambda item: None) -> None:
+        self.board = make_board(config)
+        self.record = record
+        self.sight = Sight(config, lambda item: self.record(item)) if config.camera.kind != "none" else None
+        self.decision: Decision | None = None
+        self.said: deque[tuple[float, str]] = deque(maxlen=200)
+        self._config = config
+        self._route: Route | None = None
+        self._origins = 0
+        self._core = Core(config)
+        self._boots = 0
+        self._airframe_problems = airframe_problems(config)
+        self._geometry: tuple[int, list[Problem]] = (-1, [])
+        self._has_range = False
+        self._readiness = self._announced = ""
+        self._readiness_s = self._announced_s = self._odometry_s = -math.inf
+
+    def receive(self, data: bytes, now_s: float) -> None:
+        samples = self.board.receive(data, now_s)
+        if self.board.boots != self._boots:
+            self._boots, self._route = self.board.boots, None
+            self.renew()
+            self.say("board rebooted", now_s)
+        for sample in samples:
+            if isinstance(sample, ImuSample):
+                self._tick(sample, now_s)
+            else:
+                self._accept(sample)
+
+    def renew(self) -> None:
+        """Begin again with the present spot as the take-off point, as a new log must, to replay by itself."""
+        self._core, self.decision = Core(self._config), None
+        self._origins += 1
+        for sample in filter(None, (self.board.status, self._route)):
+            self._accept(sample)
+
+    def add_vision(self, result: VisionResult) -> None:
+        self._accept(result)
+
+    def poll(self, now_s: float) -> None:
+        """All that can wait until a motor command has left. Call at least every 20 ms."""
+        for sample in self.board.poll(now_s):
+            self._accept(sample)
+        try:
+            self._update_vetoes()
+            self._announce_readiness(now_s)
+            self._send_odometry(now_s)
+            if self.sight and (problem := self.sight.take_problem()):
+                self.say(problem, now_s)
+        except Exception:  # telemetry must not stop the control loop
+            _log.exception("telemetry failed")
+
+    def say(self, text: str, now_s: float, urgent: bool = True) -> None:
+        self.said.append((now_s, text))
+        self.board.telemetry.say(text, urgent)
+
+    def _accept(self, sample: BoardSample | VisionResult) -> None:
+        assert not isinstance(sample, ImuSample)
+        self._has_range |= isinstance(sample, RangeSample)
+        self._route = sample if isinstance(sample, Route) else self._route
+        self._core.accept(sample)
+        self.record(sample)
+
+    def _tick(self, imu: ImuSample, now_s: float) -> None:
+        self.decision = decision = self._core.step(imu)
+        vehicle = self._config.vehicle
+        if decision.phase is Phase.STANDBY:
+            self.board.hand_back(now_s)
+        else:
+            self.board.command(output_of_thrust(decision.thrusts_n / vehicle.max_thrust_n, vehicle.thrust_curve), now_s)
+            if decision.phase is Phase.LANDED:
+                self.board.disarm(now_s)
+        self.record(imu)
+        self.record(decision)
+        if self.sight:
+            self.sight.add_imu(imu, decision.estimate)
+        for notice in decision.notices:
+            self.say(notice, now_s)
+
+    def _update_vetoes(self) -> None:
+        """A sensor must have worked once. If it stops later, a takeover without it still beats a fall."""
+        board = self.board
+        revision = board.parameters.revision
+        if board.survey.complete and revision != self._geometry[0] and not board.engaged:
+            values = board.parameters.values
+            self._geometry = revision, [] if board.survey.missing else geometry_problems(self._config.vehicle, values)
+        board.vetoes = self._airframe_problems + self._geometry[1]
+        if not self._has_range:
+            board.vetoes.append(NO_RANGE)
+        if self.sight and not self.sight.samples:
+            board.vetoes.append(NO_IMAGES)
+
+    def _announce_readiness(self, now_s: float) -> None:
+        board = self.board
+        if board.engaged or board.restoring:
+            return
+        readiness = f"not ready: {board.problems[0].text}" if board.problems else "Spinhold ready"
+        if readiness != self._readiness:
+            self._readiness, self._readiness_s = readiness, now_s
+        settled = not board.problems or now_s - self._readiness_s > _READINESS_SETTLES_S
+        due = readiness != self._announced or (board.problems and now_s - self._announced_s > _REMINDER_S)
+        if settled and due:
+            self._announced, self._announced_s = readiness, now_s
+            self.say(readiness, now_s, urgent=bool(board.problems))
+
+    def _send_odometry(self, now_s: float) -> None:
+        if not self._config.link.send_odometry or self.decision is None:
+            return
+        estimate = self.decision.estimate
+        if estimate.horizontal_valid and now_s - self._odometry_s >= _ODOMETRY_PERIOD_S:
+            self._odometry_s = now_s
+            self.board.telemetry.send_odometry(
+                estimate.t_s, estimate.position_m, estimate.velocity_mps, estimate.world_from_body, self._origins
+            )

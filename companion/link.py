@@ -1,0 +1,39 @@
+"""Builds the bridge to the board from the configuration."""
+
+import time
+from pathlib import Path
+
+from companion.config import CompanionConfig
+from mavlink_bridge.board import Board, BoardSettings
+from mavlink_bridge.transport import Address
+from spinhold.errors import InputError
+from spinhold.textfile import read_text
+
+
+def make_board(config: CompanionConfig, guard: bool = True) -> Board:
+    """Without `guard` the bridge only looks at the board."""
+    link = config.link
+    try:
+        address = Address.parse(link.url)
+    except ValueError as error:
+        raise InputError(f"link.url: {error}, not {link.url!r}") from None
+    settings = BoardSettings(
+        link.system_id,
+        link.operator_ids,
+        Path(config.backup_file).expanduser() if guard else None,
+        link.imu_delay_s,
+        address.scheme == "serial",
+        _read_key(Path(link.signing_key_file)) if link.signing_key_file else None,
+        link.autopilot_signs,
+    )
+    return Board(settings, time.time())
+
+
+def _read_key(path: Path) -> bytes:
+    try:
+        key = bytes.fromhex(read_text(path, 1024))
+    except ValueError:
+        key = b""
+    if len(key) != 32:
+        raise InputError(f"{path}: a signing key is 64 hexadecimal digits")
+    return key

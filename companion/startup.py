@@ -1,0 +1,61 @@
+"""Gets a process ready to fly: everything compiled, and no library running threads of its own."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from companion.config import CompanionConfig
+from companion.core import Core
+from companion.results import VisionResult
+from companion.vision.odometry import warm_up as warm_up_vision
+from spinhold.rotations import GRAVITY_MPS2, unrotate
+from spinhold.samples import (
+    AutopilotAttitude,
+    BaroSample,
+    BoardStatus,
+    GpsSample,
+    ImuSample,
+    MotorOutputs,
+    OperatorOrder,
+    Order,
+    RangeSample,
+    Route,
+)
+
+_prepared: set[str] = set()
+
+
+def prepare_process(config: CompanionConfig) -> None:
+    cv2.setNumThreads(0)
+    key = config.model_dump_json(include={"camera", "vision", "control"})
+    if key not in _prepared:
+        _rehearse(config)
+        if config.camera.kind != "none":
+            warm_up_vision(config)
+        _prepared.add(key)
+
+
+def _rehearse(config: CompanionConfig) -> None:
+    """Take a throwaway core through every kernel that it can reach in flight."""
+    drill = config.drill.model_copy(update={"enabled": True, "min_height_m": 0.0})
+    core = Core(config.model_copy(update={"drill": drill}))
+    level, still = np.array([1.0, 0.0, 0.0, 0.0]), np.zeros(3)
+    status = BoardStatus(0.0, True, True, False, True, False, 1.0, 0, 0.012)
+    fence = np.array([[1, 1, 0.0, 0.0, 50.0], [2, 0, 2e-4, 0.0, 5.0]])
+    core.accept(replace(status, armed=False))
+    core.accept(Route(0.0, np.array([[0, 4e-4, 0.0, 3.0]]), np.zeros((1, 2)), fence, np.zeros(2), True))
+    for step in range(200):
+        t_s = 0.004 * step
+        spin_rad_s = config.vehicle.gyro_range_rad_s * (step > 190)
+        core.step(ImuSample(t_s, np.array([0.0, 0.0, spin_rad_s]), np.array([0.0, 0.0, -GRAVITY_MPS2])))
+        core.accept(status)
+        core.accept(MotorOutputs(t_s, np.full(4, 0.55)))
+        core.accept(RangeSample(t_s, 3.0))
+        core.accept(BaroSample(t_s, 0.0))
+        core.accept(GpsSample(t_s, 0.0, 0.0, 0.0, 0.0, 1.0))
+        core.accept(AutopilotAttitude(t_s, level))
+        core.accept(VisionResult(t_s, True, 0, still, still, level, 0.02, 50, 0.0, 1.0))
+        if step in (150, 160):
+            core.accept(OperatorOrder(t_s, Order.DRILL if step == 150 else Order.CONTINUE, 1))
+    unrotate(level, still)  # for ODOMETRY

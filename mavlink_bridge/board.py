@@ -1,0 +1,261 @@
+"""The flight controller as the companion sees it: bytes in, samples out; motor outputs in, bytes out.
+
+There is no socket and no clock here. `now_s` is the caller's own monotonic time.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mavlink_bridge.clock import Clock
+from mavlink_bridge.decode import Decoder, SensorSample
+from mavlink_bridge.missions import MissionReader
+from mavlink_bridge.modes import Mode
+from mavlink_bridge.offboard import Offboard
+from mavlink_bridge.parameters import Parameters
+from mavlink_bridge.pass_through import PassThrough
+from mavlink_bridge.requirements import Problem
+from mavlink_bridge.streams import Streams
+from mavlink_bridge.survey import Survey
+from mavlink_bridge.telemetry import Telemetry
+from mavlink_bridge.wire import AUTOPILOT, COMPANION, Message, Wire, mavlink
+from spinhold.rotations import Array
+from spinhold.samples import BoardStatus, ImuSample, MotorOutputs, OperatorOrder, Route
+
+BoardSample = SensorSample | BoardStatus | OperatorOrder | Route
+_WANTED = {
+    getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
+    for name in (
+        *("HIGHRES_IMU", "SERVO_OUTPUT_RAW", "DISTANCE_SENSOR", "GPS_RAW_INT", "ATTITUDE_QUATERNION"),
+        *("HEARTBEAT", "CURRENT_MODE", "SYS_STATUS", "TIMESYNC", "AUTOPILOT_VERSION", "PARAM_VALUE"),
+        *("COMMAND_LONG", "COMMAND_ACK", "HOME_POSITION", "MISSION_CURRENT", "MISSION_COUNT", "MISSION_ITEM_INT"),
+        "EXTENDED_SYS_STATE",
+    )
+}
+_POLL_PERIOD_S = 0.01
+_SILENCE_S = 1.0
+MIN_RATE_HZ = 150
+MAX_ROUND_TRIP_S = 0.045
+_BOARD_DELAY_S = 0.002  # from the IMU's timestamp to its message leaving
+
+
+@dataclass(frozen=True)
+class BoardSettings:
+    system_id: int = 1
+    operator_ids: tuple[int, ...] = (255,)
+    backup_path: Path | None = None  # None only looks: it restores nothing, and can never take over
+    imu_delay_s: float = 0.004
+    serial: bool = False
+    signing_key: bytes | None = None
+    autopilot_signs: bool = False
+
+
+class Board:
+    def __init__(self, settings: BoardSettings, unix_time_s: float = 0.0) -> None:
+        self.boots = 0  # a reboot restarts the board's clock, and all that was learned from it is void
+        self.vetoes: list[Problem] = []  # the caller's own reasons not to be ready
+        self._settings = settings
+        self._wire = Wire(settings.system_id, COMPANION, _WANTED)
+        if settings.signing_key:
+            self._wire.sign(settings.signing_key, unix_time_s)
+        self.telemetry = Telemetry(self._wire)
+        self._begin()
+
+    def _begin(self) -> None:
+        wire, settings = self._wire, self._settings
+        self.clock = Clock(wire)
+        self.streams = Streams(wire, settings.system_id)
+        self.parameters = Parameters(wire, settings.system_id)
+        self.survey = Survey(wire, settings.system_id, self.parameters, settings.serial)
+        self.status = BoardStatus(0.0, False, False, False, False, False, math.nan, -1, 0.0)
+        self.problems = [Problem("starting", "Wait.")]
+        self._decoder = Decoder(settings.imu_delay_s)
+        self._missions = MissionReader(wire, settings.system_id)
+        self._offboard = Offboard(wire, settings.system_id)
+        self._pass_through: PassThrough | None = None
+        self._greeted = self._armed = self._airborne = self._killed = False
+        self._battery_fraction = math.nan
+        self.heard_s = self._polled_s = self._disarmed_s = -math.inf
+
+    @property
+    def engaged(self) -> bool:
+        return self._pass_through is not None and self._pass_through.engaged
+
+    @property
+    def restoring(self) -> bool:
+        return self._pass_through is not None and self._pass_through.restoring
+
+    def drain(self) -> list[bytes]:
+        """The packets to send, in order."""
+        return self._wire.drain()
+
+    def receive(self, data: bytes, now_s: float) -> list[BoardSample]:
+        samples: list[BoardSample] = []
+        settings = self._settings
+        for message in self._wire.parse(data):
+            signed = settings.signing_key is None or message.get_signed()
+            system_id = message.get_srcSystem()
+            if system_id == settings.system_id and message.get_srcComponent() == AUTOPILOT:
+                if signed or not settings.autopilot_signs:
+                    samples += self._from_autopilot(message, now_s)
+            elif system_id in settings.operator_ids and signed and message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_LONG:
+                order = self.telemetry.handle_command(message, self._decoder.board_s)
+                samples += [order] if order else []
+        return samples
+
+    def command(self, outputs: Array, now_s: float) -> None:
+        """Give each motor this share of its full signal, taking over first if need be."""
+        if self._pass_through is None:
+            raise RuntimeError("the board is not ready for a takeover")
+        if not self._pass_through.engaged:
+            # The mode takes longest to act, so it goes first.
+            self._offboard.take(now_s)
+            self._pass_through.engage(now_s)
+            self._offboard.take(now_s)
+        self._offboard.command(outputs, now_s)
+
+    def hand_back(self, now_s: float) -> None:
+        if self._pass_through and self._pass_through.engaged:
+            self._offboard.give_back(now_s)
+            self._pass_through.release(now_s)
+
+    def disarm(self, now_s: float) -> None:
+        """Force it. Call until the status says disarmed."""
+        if now_s - self._disarmed_s > self._timeout_s:
+            self._disarmed_s = now_s
+            self._offboard.force_disarm()
+
+    def poll(self, now_s: float) -> list[BoardSample]:
+        """Run the timers. Call at least every 20 ms, after the work that cannot wait."""
+        if now_s - self._polled_s < _POLL_PERIOD_S:
+            return []
+        self._polled_s, samples = now_s, list[BoardSample]()
+        self.telemetry.poll(now_s, self.status.ready, self.engaged)
+        if self._greeted and now_s - self.heard_s < _SILENCE_S:
+            self.clock.poll(now_s)
+            self.streams.poll(now_s, self._timeout_s)
+            self.parameters.poll(now_s, self._timeout_s)
+            self._offboard.poll(now_s, self._armed and self.status.ready, self._timeout_s)
+            if not self.engaged:
+                self._poll_survey(now_s)
+                route = self._missions.poll(now_s, self._decoder.board_s, self._timeout_s)
+                samples += [route] if route else []
+            if self._pass_through:
+                self._pass_through.poll(now_s, self._armed)
+        self.problems = self._find_problems(now_s)
+        return samples + self._status_news()
+
+    @property
+    def _timeout_s(self) -> float:
+        return 1.5 * self.clock.round_trip_s + 0.012
+
+    def _from_autopilot(self, message: Message, now_s: float) -> list[BoardSample]:
+        self.heard_s = now_s
+        if message.get_msgId() == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU and message.time_usec * 1e-6 < self._decoder.board_s - 1:
+            self.boots += 1
+            self._begin()
+        if message.get_msgId() == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
+            self._greeted = message.autopilot == mavlink.MAV_AUTOPILOT_PX4
+            self._killed = message.system_status == mavlink.MAV_STATE_FLIGHT_TERMINATION
+            self._set_armed(bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED), now_s)
+        if not self._greeted:
+            return []
+        if samples := self._decoder.decode(message):
+            self.streams.counts[type(samples[-1])] += 1
+            if isinstance(samples[-1], MotorOutputs):
+                self._offboard.on_outputs(samples[-1].outputs, now_s)
+            return list(samples)
+        match message.get_msgId():
+            case mavlink.MAVLINK_MSG_ID_HEARTBEAT | mavlink.MAVLINK_MSG_ID_CURRENT_MODE:
+                return self._on_mode(message.custom_mode, now_s)
+            case mavlink.MAVLINK_MSG_ID_TIMESYNC:
+                self.clock.handle(message, now_s)
+            case mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
+                self.parameters.handle(message)
+            case mavlink.MAVLINK_MSG_ID_SYS_STATUS:
+                self._battery_fraction = message.battery_remaining / 100 if message.battery_remaining >= 0 else math.nan
+            case mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
+                self._airborne = message.landed_state != mavlink.MAV_LANDED_STATE_ON_GROUND
+            case mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
+                self.survey.handle_version(message)
+            case mavlink.MAVLINK_MSG_ID_COMMAND_ACK if message.target_component == COMPANION:
+                self.streams.handle_ack(message)
+                if (message.command, message.result) == (mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0):
+                    self._set_armed(False, now_s)
+                    return self._status_news()
+            case (
+                mavlink.MAVLINK_MSG_ID_HOME_POSITION
+                | mavlink.MAVLINK_MSG_ID_MISSION_CURRENT
+                | mavlink.MAVLINK_MSG_ID_MISSION_COUNT
+                | mavlink.MAVLINK_MSG_ID_MISSION_ITEM_INT
+            ):
+                self._missions.handle(message, now_s)
+        return []
+
+    def _on_mode(self, mode: int, now_s: float) -> list[BoardSample]:
+        was_active = self._offboard.active
+        order = self._offboard.on_mode(mode, now_s)
+        if was_active and not self._offboard.active and not order:
+            self.telemetry.say("mode refused: flying on three rotors", urgent=True)
+        return [*self._status_news(), *([OperatorOrder(self._decoder.board_s, order)] if order else [])]
+
+    def _set_armed(self, armed: bool, now_s: float) -> None:
+        self._armed = armed
+        if not armed:
+            self._offboard.forget()
+            if self._pass_through and self._pass_through.engaged:
+                self._pass_through.release(now_s)
+
+    def _poll_survey(self, now_s: float) -> None:
+        survey, values, path = self.survey, self.parameters.values, self._settings.backup_path
+        if not survey.poll(now_s):
+            return
+        self._decoder.outputs = survey.outputs
+        self._decoder.gps_delay_s = values.get("EKF2_GPS_DELAY", 110.0) / 1000
+        if not survey.problems:
+            self._offboard.configure(values)
+        if survey.missing:
+            self.parameters.read(survey.missing)
+        elif path and self._pass_through is None:
+            self._pass_through = PassThrough(self.parameters, path, survey.uid, now_s)
+
+    def _find_problems(self, now_s: float) -> list[Problem]:
+        if not self._greeted or now_s - self.heard_s > _SILENCE_S:
+            fix = "Check link.url, link.system_id, the wiring and the baud rate."
+            return [Problem(f"no PX4 with system id {self._settings.system_id}", fix)]
+        if not (self.survey.complete and self.clock.synchronised):
+            return [Problem("starting", "Check that the link carries messages toward the board too.")]
+        problems = self.survey.problems + self.vetoes
+        if self.restoring:
+            problems.append(Problem("restoring parameters", "Wait."))
+        if self._pass_through and self._pass_through.problem:
+            fix = f"Free the disk, or put back {self._settings.backup_path}, or load your own parameter file."
+            problems.append(Problem(self._pass_through.problem[:39], fix))
+        for kind, name in ((ImuSample, "HIGHRES_IMU"), (MotorOutputs, "SERVO_OUTPUT_RAW")):
+            if self.streams.rate_hz(kind) < MIN_RATE_HZ:
+                fix = f"It needs {MIN_RATE_HZ} Hz: see the link's parameters, and motors on AUX, in docs/px4.md."
+                problems.append(Problem(f"{name} is too slow", fix))
+                if not self.engaged:
+                    self.streams.ask_again()
+        if self.clock.round_trip_s > MAX_ROUND_TRIP_S:
+            fix = f"The round trip must be under {MAX_ROUND_TRIP_S * 1e3:.0f} ms: wire the board directly."
+            problems.append(Problem("link is too slow", fix))
+        return problems
+
+    def _status_news(self) -> list[BoardSample]:
+        """The status, if it has changed."""
+        status = BoardStatus(
+            self.status.t_s,
+            self._armed,
+            self._armed and self._airborne,
+            self._killed,
+            not self.problems and self._pass_through is not None,
+            self._offboard.active,
+            self._battery_fraction,
+            self._missions.index if self._offboard.mode == Mode.MISSION else -1,
+            round(self.clock.round_trip_s + self._settings.imu_delay_s + _BOARD_DELAY_S, 3),
+        )
+        if status == self.status:
+            return []
+        self.status = replace(status, t_s=self._decoder.board_s)
+        return [self.status]

@@ -1,0 +1,117 @@
+"""Commands single motors through Offboard, and keeps the board in that mode for as long as it must."""
+
+import math
+
+import numpy as np
+
+from mavlink_bridge.mixer import Values, mixing_matrix, thrust_of_output
+from mavlink_bridge.modes import Mode
+from mavlink_bridge.pass_through import torque_per_setpoint
+from mavlink_bridge.wire import AUTOPILOT, Wire, mavlink
+from spinhold.rotations import Array
+from spinhold.samples import Order
+
+_STANDBY_PERIOD_S = 0.1
+_FORCE = 21196
+_ORDER_OF_MODE: dict[int, Order] = {
+    Mode.HOLD: Order.HOLD,
+    Mode.POSITION: Order.HOLD,
+    Mode.LAND: Order.LAND,
+    Mode.RETURN: Order.RETURN,
+    Mode.MISSION: Order.CONTINUE,
+}
+
+
+class Offboard:
+    def __init__(self, wire: Wire, system_id: int) -> None:
+        self.mode = 0  # the board's `custom_mode`
+        self._wire, self._system_id = wire, system_id
+        self._setpoint_from_motors = np.zeros((4, 4))
+        self._curve = 0.0
+        self._wanted: Mode | None = None
+        self._held = False  # the board has been in Offboard since the takeover
+        self._asked_s = self._sent_s = -math.inf
+        self._thrust = 0.5
+        self._idle_commands = self._stray_outputs = 0
+
+    @property
+    def active(self) -> bool:
+        return self._wanted is Mode.OFFBOARD and self.mode == Mode.OFFBOARD
+
+    def configure(self, values: Values) -> None:
+        scale = np.append(1.0 / torque_per_setpoint(values), 1.0)
+        self._setpoint_from_motors = scale[:, None] * np.linalg.inv(mixing_matrix(values))
+        self._curve = float(values["THR_MDL_FAC"])
+
+    def take(self, now_s: float) -> None:
+        self._wanted, self._held = Mode.OFFBOARD, self.mode == Mode.OFFBOARD
+        self._idle_commands = 0
+        self._ask(now_s)
+
+    def give_back(self, now_s: float) -> None:
+        """A setpoint of zero comes first: with its own gains back, PX4 would take ours for rates."""
+        for _ in range(2):
+            self._send(now_s, 0.0, 0.0, 0.0, self._thrust)
+        self._wanted = Mode.HOLD
+        self._ask(now_s)
+
+    def forget(self) -> None:
+        self._wanted = None
+
+    def command(self, outputs: Array, now_s: float) -> None:
+        roll, pitch, yaw, self._thrust = (self._setpoint_from_motors @ thrust_of_output(outputs, self._curve)).tolist()
+        self._idle_commands = self._idle_commands + 1 if 0.0 in outputs.tolist() else 0
+        self._send(now_s, roll, pitch, yaw, self._thrust)
+
+    def force_disarm(self) -> None:
+        """PX4 refuses a normal disarm while it believes that it flies, and a spin keeps it believing so."""
+        self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, _FORCE, 0)
+
+    def on_mode(self, mode: int, now_s: float) -> Order | None:
+        """While the companion flies, a change of mode is undone at once, and read as an order."""
+        changed, self.mode = mode != self.mode, mode
+        if self._wanted is Mode.HOLD and mode != Mode.OFFBOARD:
+            self._wanted = None
+        if self._wanted is not Mode.OFFBOARD or not changed:
+            return None
+        was_held, self._held = self._held, self._held or mode == Mode.OFFBOARD
+        if mode == Mode.OFFBOARD:
+            return None
+        self._ask(now_s)
+        return _ORDER_OF_MODE.get(mode) if was_held else None
+
+    def on_outputs(self, outputs: Array, now_s: float) -> None:
+        """The message about a mode change can be lost. The idle motor starting up tells of it too."""
+        stray = self.active and self._idle_commands > 25 and min(outputs.tolist()) > 0.05
+        self._stray_outputs = self._stray_outputs + 1 if stray else 0
+        if self._stray_outputs % 4 == 3:
+            self._ask(now_s)
+
+    def poll(self, now_s: float, armed: bool, timeout_s: float) -> None:
+        if self._wanted is not None and self.mode != self._wanted and now_s - self._asked_s > timeout_s:
+            self._ask(now_s)
+        # PX4 enters Offboard only on a fresh setpoint. Ours would disturb a program that is using the mode.
+        standing_by = self._wanted is None and armed and self.mode != Mode.OFFBOARD
+        if standing_by and now_s - self._sent_s > _STANDBY_PERIOD_S:
+            self._send(now_s, 0.0, 0.0, 0.0, 0.5)
+
+    def _ask(self, now_s: float) -> None:
+        self._asked_s = now_s
+        self._command(mavlink.MAV_CMD_DO_SET_MODE, *(self._wanted or Mode.HOLD).command_params)
+
+    def _command(self, command: int, first: int, second: int, third: int) -> None:
+        self._wire.mav.command_long_send(self._system_id, AUTOPILOT, command, 0, first, second, third, 0, 0, 0, 0)
+
+    def _send(self, now_s: float, roll: float, pitch: float, yaw: float, thrust: float) -> None:
+        self._sent_s = now_s
+        self._wire.mav.set_attitude_target_send(
+            int(now_s * 1e3) % 2**32,
+            self._system_id,
+            AUTOPILOT,
+            mavlink.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE,
+            (1.0, 0.0, 0.0, 0.0),
+            roll,
+            pitch,
+            yaw,
+            thrust,
+        )

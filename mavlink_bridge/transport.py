@@ -1,0 +1,106 @@
+"""The link to the board: UDP, TCP or a serial port. Reads block on the descriptor, and writes never block."""
+
+import os
+import re
+import select
+import socket
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import serial
+
+from spinhold.errors import InputError
+
+_LOOPBACK = "127.0.0.1"
+_NETWORK = re.compile(r"(udpin|udpout|tcp):(?:([\w.-]+):)?(\d{1,5})", re.I)
+_SERIAL = re.compile(r"(serial):(/.+):(\d{4,8})", re.I)
+_REOPEN_S = 0.5
+
+
+@dataclass(frozen=True)
+class Address:
+    scheme: str
+    place: str  # a host or a device
+    number: int  # a port or a baud rate
+
+    @classmethod
+    def parse(cls, url: str) -> "Address":
+        match = _NETWORK.fullmatch(url) or _SERIAL.fullmatch(url)
+        if not match or (match.re is _NETWORK and not 0 < int(match[3]) < 65536):
+            raise ValueError("expected udpin:[HOST:]PORT, udpout:[HOST:]PORT, tcp:[HOST:]PORT or serial:DEVICE:BAUD")
+        return cls(match[1].lower(), match[2] or _LOOPBACK, int(match[3]))
+
+
+class Transport:
+    """It must open at first. After that, a broken link is opened again until it works."""
+
+    def __init__(self, url: str) -> None:
+        self._address = Address.parse(url)
+        self._peer: tuple[str, int] | None = None
+        self._sender: tuple[str, int] | None = None
+        self._closed_s = 0.0
+        try:
+            self._channel: Any = self._open()
+        except (OSError, ValueError) as error:
+            raise InputError(f"link.url: {url}: {getattr(error, 'strerror', None) or error}") from None
+
+    def read(self, timeout_s: float) -> bytes:
+        try:
+            if self._channel is None:
+                time.sleep(timeout_s)
+                if time.monotonic() - self._closed_s > _REOPEN_S:
+                    self._channel = self._open()
+            elif select.select([self._channel], [], [], timeout_s)[0]:
+                return self._read_ready()
+        except BlockingIOError:
+            pass
+        except OSError:
+            self.close()
+        return b""
+
+    def answer_last_sender(self) -> None:
+        """On `udpin`, say that the last datagram came from the board, whatever else talks to this port."""
+        self._peer = self._sender or self._peer
+
+    def write(self, packets: Sequence[bytes]) -> None:
+        if not packets or self._channel is None:
+            return
+        # What does not fit is dropped: a late command is worse than none, and requests are repeated.
+        with suppress(OSError):
+            if not self._address.scheme.startswith("udp"):
+                os.write(self._channel.fileno(), b"".join(packets))
+            elif self._peer:
+                for start in range(0, len(packets), 16):  # PX4 reads 1000 bytes of a datagram
+                    self._channel.sendto(b"".join(packets[start : start + 16]), self._peer)
+
+    def close(self) -> None:
+        if self._channel is not None:
+            self._channel.close()
+        self._channel, self._closed_s = None, time.monotonic()
+
+    def _read_ready(self) -> bytes:
+        if self._address.scheme.startswith("udp"):
+            data, sender = self._channel.recvfrom(65536)
+            self._sender = sender if self._address.scheme == "udpin" else None
+        elif not (data := os.read(self._channel.fileno(), 65536)):
+            raise ConnectionResetError
+        return bytes(data)
+
+    def _open(self) -> Any:
+        scheme, place, number = self._address.scheme, self._address.place, self._address.number
+        if scheme == "serial":
+            return serial.Serial(place, number, timeout=0, exclusive=True)
+        if scheme == "tcp":
+            channel = socket.create_connection((place, number), timeout=1.0)
+            channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        else:
+            channel = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+            host = socket.gethostbyname(place)
+            if scheme == "udpout":
+                self._peer = host, number
+            channel.bind((host, number) if scheme == "udpin" else (host if host.startswith("127.") else "", 0))
+        channel.setblocking(False)
+        return channel

@@ -1,0 +1,113 @@
+"""One simulated flight, from a scenario to its summary and files."""
+
+import json
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from companion.logs.report import write_report
+from companion.logs.trajectory import estimate_row, write_trajectory
+from companion.startup import prepare_process
+from sitl.onboard import LockstepCompanion, Onboard, Record
+from sitl.process_companion import ProcessCompanion
+from sitl.scenario import Scenario
+from sitl.score import Summary, score, truth_rows
+from sitl.script import Script, Steps
+from sitl.world import World
+from spinhold.errors import InputError
+
+_ROW_STEPS = 2  # the CSV files have 125 rows a second
+
+
+class Flight:
+    """For tests that interfere with a flight as it goes. `fly` runs one from start to end."""
+
+    def __init__(
+        self, scenario: Scenario, seed: int, autopilot: str, out: Path | None, realtime: bool, cleanup: ExitStack
+    ) -> None:
+        if scenario.keys.companion_process and not realtime:
+            raise InputError("companion_process: a companion of its own needs --realtime")
+        self.scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="spinhold-")))
+        self.config = scenario.config.model_copy(update={"backup_file": str(self.scratch / "originals.json")})
+        if scenario.keys.companion_on:
+            prepare_process(self.config)
+        self.world = World(scenario, seed, autopilot, cleanup, watched=realtime)
+        self.script = Script(self.world)
+        self.record = Record()
+        self._seed, self._autopilot, self._out, self._realtime = seed, autopilot, out, realtime
+        self._epoch_s: float | None = None
+        cleanup.callback(self.stop_companion)
+        if scenario.keys.companion_on:
+            self.start_companion()
+
+    def start_companion(self, tap: Callable[[object], None] | None = None) -> Onboard:
+        self.stop_companion()
+        keys, log_path = self.world.scenario.keys, self._out / "flight.mcap" if self._out else None
+        if keys.companion_process:
+            self.world.onboard = ProcessCompanion(self.config, self.scratch, log_path, self._wall_time_s)
+        else:
+            self.world.onboard = LockstepCompanion(self.config, log_path, keys.cpu_slowdown, tap)
+        self.record = self.world.onboard.record
+        return self.world.onboard
+
+    def stop_companion(self) -> None:
+        """It gets no chance to say anything to the board."""
+        onboard, self.world.onboard = self.world.onboard, None
+        if onboard:
+            onboard.close()
+
+    def run(self, steps: Steps, progress: Callable[[str, float], None] | None = None) -> None:
+        world = self.world
+        for _ in steps:
+            if self._realtime:
+                time.sleep(max(0.0, self._wall_time_s(world.t_s) - time.time()))
+            world.step()
+            if progress and world.plant.steps % 50 == 0:
+                progress(self.script.stage, world.t_s)
+
+    def conclude(self) -> Summary:
+        self.stop_companion()
+        summary = score(self.world, self.script, self.record, self._seed, self._autopilot)
+        if out := self._out:
+            write_trajectory(out / "truth.csv", truth_rows(self.world)[::_ROW_STEPS])
+            rows = [estimate_row(decision.estimate) for decision in self.record.decisions[::_ROW_STEPS]]
+            write_trajectory(out / "estimate.csv", np.array(rows).reshape(-1, 14))
+            fields = asdict(summary) | {"scenario": self.world.scenario.keys.model_dump(mode="json")}
+            (out / "summary.json").write_text(json.dumps(fields, indent=2, allow_nan=False) + "\n")
+            write_report(out)
+        return summary
+
+    def _wall_time_s(self, t_s: float) -> float:
+        if self._epoch_s is None:
+            self._epoch_s = time.time() - t_s
+        return self._epoch_s + t_s
+
+
+@contextmanager
+def open_flight(
+    scenario: Scenario, seed: int, autopilot: str = "builtin", out: Path | None = None, realtime: bool = False
+) -> Iterator[Flight]:
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+        (out / "flight.mcap").unlink(missing_ok=True)  # an older flight's must not pass for this one's
+    with ExitStack() as cleanup:
+        yield Flight(scenario, seed, autopilot, out, realtime, cleanup)
+
+
+def fly(
+    scenario: Scenario,
+    seed: int,
+    autopilot: str = "builtin",
+    out: Path | None = None,
+    realtime: bool = False,
+    progress: Callable[[str, float], None] | None = None,
+) -> Summary:
+    """With no `out`, nothing is written. `progress` hears the stage and the simulated time."""
+    with open_flight(scenario, seed, autopilot, out, realtime) as flight:
+        flight.run(flight.script.run(), progress)
+        return flight.conclude()

@@ -1,0 +1,141 @@
+"""The ground station: MAVSDK gives the orders, and a listener beside it notes what an operator would see."""
+
+import math
+import socket
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+
+import mavsdk
+from mavsdk.plugins.action import Action
+from mavsdk.plugins.mission_raw import MissionItem as RawItem
+from mavsdk.plugins.mission_raw import MissionRaw
+
+from mavlink_bridge.missions import FENCE, MISSION, RALLY, integer_position
+from mavlink_bridge.parameters import Parameters
+from mavlink_bridge.plan import MissionItem, Plan
+from mavlink_bridge.telemetry import DRILL_COMMAND
+from mavlink_bridge.wire import AUTOPILOT, COMPANION, Wire, mavlink
+from sitl.autopilot import Autopilot
+from spinhold.errors import InputError
+
+_SYSTEM_ID, _COMPONENT_ID = 255, mavlink.MAV_COMP_ID_MISSIONPLANNER
+_QGC = ("127.0.0.1", 14550)
+_WATCHED = {
+    getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
+    for name in ("HEARTBEAT", "STATUSTEXT", "PARAM_VALUE", "MISSION_ITEM_REACHED")
+}
+
+
+class GroundStation:
+    def __init__(self, autopilot: Autopilot, relay_to_qgc: bool) -> None:
+        self.companion_texts: list[tuple[float, str]] = []
+        self.autopilot_texts: list[tuple[float, str]] = []
+        self.companion_heartbeats = 0
+        self.reached_item = -1
+        self.mode = 0
+        self.wire = Wire(_SYSTEM_ID, _COMPONENT_ID + 4, _WATCHED)
+        self.parameters = Parameters(self.wire, 1)
+        self._autopilot = autopilot
+        self._t_s = 0.0
+        self._outgoing: deque[bytes] = deque()
+        self._worker = ThreadPoolExecutor(1)
+        self._pending: Future[object] | None = None
+        self._quiet = mavsdk.log_subscribe(lambda *_: True)
+        self._sdk = mavsdk.Mavsdk(mavsdk.Configuration.create_manual(_SYSTEM_ID, _COMPONENT_ID, True))
+        self._sdk.subscribe_raw_bytes_to_be_sent(self._outgoing.append)
+        self._sdk.add_any_connection("raw://")
+        self._qgc = socket.socket(socket.AF_INET, socket.SOCK_DGRAM) if relay_to_qgc else None
+        if self._qgc:
+            self._qgc.bind((_QGC[0], 0))
+            self._qgc.setblocking(False)
+
+    @property
+    def busy(self) -> bool:
+        return self._pending is not None and not self._pending.done()
+
+    @property
+    def refusal(self) -> str:
+        """Why the last order failed, or nothing."""
+        error = self._pending.exception() if self._pending else None
+        if error and not isinstance(error, mavsdk.MavsdkError | InputError):
+            raise error
+        return str(error or "")
+
+    def order(self, call: Callable[["GroundStation"], object]) -> None:
+        """Run blocking MAVSDK calls. If the autopilot needs time to pass, they go on while `busy`."""
+        self._pending = self._worker.submit(call, self)
+        while self.busy and not self._autopilot.needs_time_to_answer:
+            self._relay()
+            wait([self._pending], 0.001)
+
+    def poll(self, t_s: float, steps: int) -> None:
+        self._t_s = t_s
+        if self.busy:
+            time.sleep(0.0005)  # PX4's timeouts run on simulated time, and MAVSDK needs real time
+        if self.busy or steps % 10 == 0:
+            self.parameters.poll(t_s, 0.1)
+            self._relay()
+
+    def connect(self) -> None:
+        system = self._sdk.first_autopilot(20.0)
+        if system is None:
+            raise InputError("no heartbeat")
+        self.action, self.mission = Action(system), MissionRaw(system)
+
+    def upload(self, plan: Plan) -> None:
+        if plan.fence:
+            self.mission.upload_geofence(_raw_items(plan.fence, FENCE))
+        if plan.rally:
+            self.mission.upload_rally_points(_raw_items(plan.rally, RALLY))
+        self.mission.upload_mission(_raw_items(plan.items, MISSION))
+
+    def drill(self, motor: int) -> None:
+        self.wire.mav.command_long_send(1, COMPANION, DRILL_COMMAND, 0, motor, 0, 0, 0, 0, 0, 0)
+
+    def close(self) -> None:
+        deadline_s = time.monotonic() + 30.0
+        while self.busy and time.monotonic() < deadline_s:  # its calls end by their own timeouts
+            time.sleep(0.01)
+        self._worker.shutdown()
+        self._sdk.destroy()
+        if self._qgc:
+            self._qgc.close()
+
+    def _relay(self) -> None:
+        packets = self.wire.drain()
+        while self._outgoing:
+            packets.append(self._outgoing.popleft())
+        if self._qgc:
+            with suppress(OSError):
+                packets.append(self._qgc.recv(65536))
+        data = self._autopilot.exchange_with_ground(b"".join(packets))
+        if not data:
+            return
+        self._sdk.pass_received_raw_bytes(data)
+        if self._qgc:
+            with suppress(OSError):
+                self._qgc.sendto(data, _QGC)
+        for message in self.wire.parse(data):
+            from_autopilot = message.get_srcComponent() == AUTOPILOT
+            if message.get_msgId() == mavlink.MAVLINK_MSG_ID_STATUSTEXT:
+                (self.autopilot_texts if from_autopilot else self.companion_texts).append((self._t_s, message.text))
+            elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
+                self.parameters.handle(message)
+            elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_ITEM_REACHED:
+                self.reached_item = message.seq
+            elif from_autopilot:
+                self.mode = message.custom_mode
+            else:
+                self.companion_heartbeats += message.get_srcComponent() == COMPANION
+
+
+def _raw_items(items: tuple[MissionItem, ...], kind: int) -> list[RawItem]:
+    raw = []
+    for index, item in enumerate(items):
+        z = item.params[6] if kind == MISSION or not math.isnan(item.params[6]) else 0.0
+        fields = (*item.params[:4], *integer_position(item), z)
+        raw.append(RawItem(index, item.upload_frame, item.command, int(index == 0 and kind == MISSION), 1, *fields, kind))
+    return raw

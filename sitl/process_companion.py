@@ -1,0 +1,105 @@
+"""Hosts `spinhold run` as a process of its own: MAVLink through a pseudo-terminal, the camera over loopback."""
+
+import os
+import select
+import shutil
+import subprocess
+import sys
+import time
+import tty
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import yaml
+
+from companion.config import CompanionConfig
+from companion.logs.readers import read_recording
+from companion.logs.recording import Recording
+from mavlink_bridge.wire import Wire, mavlink, message_id
+from sitl.camera_server import CameraServer
+from sitl.onboard import Record
+from spinhold.errors import InputError
+from spinhold.samples import CameraSample
+from spinhold.settings import merged
+
+_START_TIMEOUT_S = 600.0  # it may have to compile
+
+
+class ProcessCompanion:
+    def __init__(
+        self, config: CompanionConfig, folder: Path, log_path: Path | None, wall_time_s: Callable[[float], float]
+    ) -> None:
+        """`wall_time_s` gives the Unix time that a simulated time stands for."""
+        self.record = Record()
+        self.latencies_s: list[float] = []  # from writing an IMU sample to reading the command that answers it
+        self._folder, self._log_path, self._wall_time_s = folder, log_path, wall_time_s
+        self._line, self._far_end = os.openpty()
+        tty.setraw(self._far_end)
+        os.set_blocking(self._line, False)
+        self._wire = Wire(0, 0)
+        self._imu_written_s: float | None = None
+        overrides = {"link.url": f"serial:{os.ttyname(self._far_end)}:921600"}
+        self._camera = None
+        if config.camera.kind != "none" and config.camera.calibration:
+            self._camera = CameraServer(config.camera.calibration, config.camera.kind)
+            overrides["camera.source"] = self._camera.source
+        if "folder" not in config.log.model_fields_set:
+            overrides["log.folder"] = str(folder / "logs")
+        path = folder / "companion.yaml"
+        path.write_text(yaml.safe_dump(merged(config.model_dump(mode="json"), overrides)))
+        with (folder / "companion.txt").open("wb") as console:
+            command = [sys.executable, "-m", "companion.cli", "run", "--config", str(path)]
+            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=console, stderr=console)
+        deadline_s = time.monotonic() + _START_TIMEOUT_S
+        while not select.select([self._line], [], [], 0.1)[0]:  # its first heartbeat
+            if self.process.poll() is not None or time.monotonic() > deadline_s:
+                self.close()
+                raise InputError(f"spinhold run did not start: {self.console().strip().splitlines()[-1:]}")
+
+    def console(self) -> str:
+        return (self._folder / "companion.txt").read_text(errors="replace")
+
+    def show(self, delivered_s: float, sample: CameraSample) -> None:
+        if self._camera:
+            self._camera.send(sample, self._wall_time_s(sample.t_s))
+
+    def run(self, arrivals: list[tuple[float, bytes]], until_s: float) -> list[tuple[float, bytes]]:
+        leaving = []
+        for arrival_s, data in arrivals:
+            leaving += self._listen(arrival_s)
+            is_imu = len(data) > 10 and message_id(data) == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU
+            self._imu_written_s = time.time() if is_imu else self._imu_written_s
+            with suppress(BlockingIOError):  # nobody reads the far end
+                os.write(self._line, data)
+        return leaving + self._listen(until_s)
+
+    def close(self) -> None:
+        self.process.terminate()
+        try:
+            self.process.wait(2.0)
+        except subprocess.TimeoutExpired:  # it is flying
+            self.process.kill()
+            self.process.wait()
+        os.close(self._line)
+        os.close(self._far_end)
+        if self._camera:
+            self._camera.close()
+        if logs := sorted((self._folder / "logs").glob("*.mcap"), key=lambda path: path.stat().st_size):
+            for item in read_recording(Recording(logs[-1])):
+                self.record.note(item)
+            if self._log_path:
+                shutil.move(logs[-1], self._log_path)
+
+    def _listen(self, until_s: float) -> list[tuple[float, bytes]]:
+        heard = []
+        while select.select([self._line], [], [], max(0.0, self._wall_time_s(until_s) - time.time()))[0]:
+            now_s = time.time()
+            t_s = min(until_s, until_s + now_s - self._wall_time_s(until_s))
+            for message in self._wire.parse(os.read(self._line, 65536)):
+                heard.append((t_s, bytes(message.get_msgbuf())))
+                commands = message.get_msgId() == mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET and message.body_yaw_rate
+                if commands and self._imu_written_s:
+                    self.latencies_s.append(now_s - self._imu_written_s)
+                    self._imu_written_s = None
+        return heard

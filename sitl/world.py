@@ -1,0 +1,135 @@
+"""Everything in a simulated flight, stepped together: plant, sensors, autopilot, link and companion."""
+
+import math
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mavlink_bridge.mixer import thrust_of_output
+from sitl.autopilot import Autopilot, boot_parameters
+from sitl.builtin.board import BuiltinBoard
+from sitl.ground_station import GroundStation
+from sitl.line import Line, stranger_packets
+from sitl.onboard import Onboard
+from sitl.optics.ground import Ground
+from sitl.optics.rig import CameraRig
+from sitl.plant import STEP_S, Plant, draw_body
+from sitl.px4 import Px4Board
+from sitl.scenario import Scenario
+from sitl.sensors import Sensors, WindField
+from spinhold.rotations import Array, norm, tilt_rad
+
+DEFAULT_HOME = (47.397742, 8.545594, 488.0)  # PX4 SITL's own
+_AIRBORNE_M = 0.3
+
+
+@dataclass(frozen=True)
+class Contact:
+    t_s: float
+    speed_mps: float
+    tilt_rad: float
+    position_m: Array
+
+
+@dataclass
+class Truth:
+    """What really happened, for scoring. Nothing here reaches the companion."""
+
+    states: list[Array] = field(default_factory=list)  # one a step
+    output_errors: list[tuple[float, float]] = field(default_factory=list)  # time, mean square over the motors
+    failure_s: float | None = None
+    contact: Contact | None = None  # the first after take-off
+    airborne: bool = False
+
+
+class World:
+    def __init__(self, scenario: Scenario, seed: int, autopilot: str, cleanup: ExitStack, watched: bool = False) -> None:
+        """`watched` relays the ground link to QGroundControl's port."""
+        keys, vehicle = scenario.keys, scenario.config.vehicle
+        body, sensors, wind, camera, down, up, self.operator_rng = np.random.default_rng(seed).spawn(7)
+        self.scenario = scenario
+        self.home = (scenario.plan and scenario.plan.home) or _first_position(scenario)
+        self.ground = Ground(keys.ground.texture, keys.ground.relief)
+        self.plant = Plant(draw_body(vehicle, body), body.uniform(-math.pi, math.pi))
+        self.sensors = Sensors(vehicle, keys.sensors, self.ground, self.home, sensors)
+        self.sensors.has_gps = keys.gps != "never"
+        self.camera: CameraRig | None = None
+        if keys.companion_on and scenario.config.camera.kind != "none":
+            self.camera = CameraRig(scenario.config.camera, self.ground, keys.light_lux, camera)
+        self.autopilot: Autopilot = (Px4Board if autopilot == "px4" else BuiltinBoard)(boot_parameters(scenario))
+        cleanup.callback(self.autopilot.close)
+        self.station = GroundStation(self.autopilot, watched)
+        cleanup.callback(self.station.close)
+        self.onboard: Onboard | None = None
+        self.truth = Truth()
+        self.armed = False
+        self.outputs = np.zeros(4)
+        self._wind = WindField(keys.wind.speed_mps, keys.wind.gust_mps, wind)
+        self._downlink, self._uplink = Line(keys.link, down), Line(keys.link, up)
+        self._commanded_n: Array | None = None
+        self._health = np.ones(4)
+
+    @property
+    def t_s(self) -> float:
+        return self.plant.t_s
+
+    @property
+    def height_m(self) -> float:
+        """Of the feet, over the take-off point."""
+        return float(-self.plant.position_m[2] - self.plant.body.leg_height_m)
+
+    def fail(self) -> None:
+        failure = self.scenario.keys.failure
+        self.truth.failure_s = self.t_s
+        if failure.kind == "motor":
+            self._health[failure.motor - 1] = self.plant.motor_share[failure.motor - 1] = 0.0
+        else:
+            self.plant.propeller_share[failure.motor - 1] = failure.remaining if failure.kind == "partial" else 0.0
+        self.sensors.has_gps &= self.scenario.keys.gps == "always"
+
+    def sag(self, share: float) -> None:
+        """The battery gives this share less thrust."""
+        self.plant.motor_share[:] = self._health * math.sqrt(1.0 - share)
+
+    def step(self) -> None:
+        plant, onboard, t_s = self.plant, self.onboard, self.t_s
+        self.truth.states.append(plant.state.copy())
+        from_companion = [packet for _, packet in self._uplink.arrivals(t_s)]
+        board = self.autopilot.step(self.sensors.read(plant), from_companion)
+        self.armed, self.outputs = board.armed, board.outputs
+        self.station.poll(t_s, plant.steps)
+        if onboard:
+            self._compare_outputs(onboard, from_companion)
+            if self.scenario.keys.link.strangers and plant.steps % 25 == 0:
+                board.to_companion += [(t_s, packet) for packet in stranger_packets(t_s)]
+            for left_s, packet in board.to_companion:
+                self._downlink.send(packet, left_s)
+        before_mps = norm(plant.velocity_mps)
+        ground_z_m = self.ground.surface_z_m(plant.position_m[0], plant.position_m[1])
+        plant.step(board.outputs, self._wind.step(plant.steps), ground_z_m)
+        self.truth.airborne |= self.height_m > _AIRBORNE_M
+        if plant.on_ground and self.truth.airborne and self.truth.contact is None:
+            self.truth.contact = Contact(self.t_s, before_mps, tilt_rad(plant.world_from_body), plant.position_m.copy())
+        delivery = self.camera.deliver(plant) if self.camera else None
+        if onboard:
+            if delivery:
+                onboard.show(*delivery)
+            for left_s, packet in onboard.run(self._downlink.arrivals(t_s + STEP_S), t_s + STEP_S):
+                self._uplink.send(packet, left_s)
+
+    def _compare_outputs(self, onboard: Onboard, delivered: list[bytes]) -> None:
+        """The board's outputs against the last command that has reached it."""
+        for packet in delivered:
+            self._commanded_n = onboard.record.thrusts_of_packet.pop(packet, self._commanded_n)
+        if self._commanded_n is not None and self.armed and not math.isnan(self._commanded_n[0]):
+            vehicle = self.scenario.config.vehicle
+            error = thrust_of_output(self.outputs, vehicle.thrust_curve) - self._commanded_n / vehicle.max_thrust_n
+            self.truth.output_errors.append((self.t_s, float(error @ error) / 4))
+
+
+def _first_position(scenario: Scenario) -> tuple[float, float, float]:
+    """Home for a plan that has none."""
+    items = scenario.plan.items if scenario.plan else ()
+    first = next((item for item in items if item.upload_frame != 2 and item.params[4]), None)
+    return (first.params[4], first.params[5], DEFAULT_HOME[2]) if first else DEFAULT_HOME
