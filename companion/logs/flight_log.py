@@ -10,9 +10,10 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from mcap.writer import CompressionType, Writer
+from mcap.records import Channel, Metadata, Schema
 
 from companion.config import CompanionConfig, LogConfig
+from companion.logs.mcap_writer import McapWriter
 from companion.logs.messages import CODECS, FORMAT_NAME, FORMAT_VERSION, Dropped
 from companion.results import Decision, Phase, TrackedImage
 from spinhold.samples import EventBatch, Frame, ImuSample
@@ -21,11 +22,10 @@ _log = logging.getLogger("spinhold")
 _MB = 1_000_000
 _MAX_QUEUED, _MAX_QUEUED_CAMERA_BYTES = 30_000, 48 * _MB  # 30 s of a stalled disk; 10 s of frames
 _WAKE_S, _SYNC_S, _CLOSE_S = 0.1, 0.4, 10.0
-_RECORDS_A_STRETCH = 40  # between two offers of the interpreter to the other threads
-_CHUNK_BYTES = 256 << 10
+_RECORDS_A_STRETCH = 64  # between two offers of the interpreter to the other threads
 _SPARE_DISK_BYTES = 50 * _MB  # left for the parameter backup and the system
-# The shares of the file's limit at which a kind of record stops; the rest is for the file's index.
-_STANDBY_CAMERA_SHARE, _CAMERA_SHARE, _FULL_SHARE = 0.5, 0.8, 0.97
+# The shares of the file's limit at which a kind of record stops.
+_STANDBY_CAMERA_SHARE, _CAMERA_SHARE, _FULL_SHARE = 0.5, 0.8, 0.99
 
 
 def new_log_path(config: LogConfig) -> Path:
@@ -142,14 +142,20 @@ class _LogFile:
         free_bytes = shutil.disk_usage(path.parent).free - _SPARE_DISK_BYTES
         self._limit_bytes = min(_limit_bytes(config.log), free_bytes)
         self._file = path.open("wb")
-        self._writer = writer = Writer(self._file, _CHUNK_BYTES, CompressionType.NONE)
-        writer.start(library=FORMAT_NAME)
-        writer.add_metadata(FORMAT_NAME, {"version": str(FORMAT_VERSION), "config": config.model_dump_json()})
-        self._channels = {}
-        for codec in CODECS:
-            schema = writer.register_schema(codec.schema_name, "ros1msg", codec.definition.encode())
-            self._channels[codec.kind] = writer.register_channel(codec.topic, "ros1", schema), codec.encode
-        self._bytes = self._file.tell() + 8000  # the schemas, at the start and again in the index
+        numbered = list(enumerate(CODECS, 1))
+        self._writer = McapWriter(
+            self._file,
+            Metadata(FORMAT_NAME, {"version": str(FORMAT_VERSION), "config": config.model_dump_json()}),
+            [
+                Schema(id=n, name=c.schema_name, encoding="ros1msg", data=c.definition.encode())
+                for n, c in numbered
+            ],
+            [
+                Channel(id=n, schema_id=n, topic=c.topic, message_encoding="ros1", metadata={})
+                for n, c in numbered
+            ],
+        )
+        self._channels = {codec.kind: (number, codec.encode) for number, codec in numbered}
         self._imu_s, self._clock_ns = 0.0, 0
         self._standby = True
         self._left_out_camera = self._left_out_other = 0
@@ -174,10 +180,8 @@ class _LogFile:
             share = _STANDBY_CAMERA_SHARE if self._standby else _CAMERA_SHARE
         elif kind is TrackedImage:
             share = _CAMERA_SHARE
-        size = len(data) + 48  # with its header and its index entry
-        if not self.is_full and self._bytes + size <= share * self._limit_bytes:
-            self._bytes += size
-            self._writer.add_message(channel, self._clock_ns, data, self._clock_ns)
+        if not self.is_full and self._writer.size + len(data) <= share * self._limit_bytes:
+            self._writer.add(channel, self._clock_ns, data)
         elif share < _FULL_SHARE:
             self._left_out_camera += 1
         else:
@@ -195,8 +199,8 @@ class _LogFile:
             self.problem = "log is losing records" if totals[1] else "log is leaving out camera data"
 
     def sync(self) -> None:
-        self._writer.flush()
-        self._bytes = self._file.tell() + 8000
+        self._writer.end_chunk()
+        self._file.flush()
         os.fsync(self._file.fileno())
 
     def close(self) -> None:

@@ -76,13 +76,12 @@ class Codec:
         self._head, self._values = struct.Struct(codes), attrgetter(*paths)
 
     def encode(self, item: Any) -> bytes:
-        values, count = self._values(item), len(self._scalars)
-        parts = [self._head.pack(*values[:count])]
-        for (_, dtype, length, _), array in zip(self._arrays, values[count:], strict=True):
-            if not length:
-                parts.append(_COUNT.pack(array.size))
-            parts.append((array if array.dtype == dtype else array.astype(dtype)).tobytes())
-        return b"".join(parts)
+        values = self._values(item)
+        data = self._head.pack(*values[: len(self._scalars)])
+        for at, (_, dtype, length, _) in enumerate(self._arrays, len(self._scalars)):
+            array = values[at] if values[at].dtype is dtype else values[at].astype(dtype)
+            data += array.tobytes() if length else _COUNT.pack(array.size) + array.tobytes()
+        return data
 
     def decode(self, data: bytes) -> Any:
         """Raises ValueError or struct.error if the bytes are not such a message."""

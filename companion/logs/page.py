@@ -82,6 +82,11 @@ def columns(*parts: Html, least_px: int = 420) -> Html:
     return Html(f'<div class="columns" style="--least:{least_px}px">{_markup(*parts)}</div>\n')
 
 
+def stack(*parts: Html) -> Html:
+    """One above the other, as one of `columns`."""
+    return Html(f"<div>{_markup(*parts)}</div>")
+
+
 def note(text: str) -> Html:
     return Html(f"<small>{_markup(text)}</small>")
 

@@ -38,11 +38,12 @@ def write_report(folder: Path) -> Path:
     """From whichever of summary.json, truth.csv, estimate.csv and flight.mcap the folder holds."""
     flight = read_folder(folder)
     above, history = top_view(flight), histories(flight)
-    side_by_side = [page.section("From above", page.figure(above, "Top view"))] if above else []
-    if timeline := _timeline(flight):
-        side_by_side.append(page.section("Timeline", page.table(("time", "from failure", ""), timeline)))
-    side_by_side += _notes(flight)
-    parts = [_verdict(flight), page.tiles(_figures(flight)), page.columns(*side_by_side)]
+    timeline = _timeline(flight)
+    texts = [page.section("Timeline", page.table(("time", "from failure", ""), timeline))] if timeline else []
+    texts += _notes(flight)
+    if above:
+        texts = [page.columns(page.section("From above", page.figure(above, "Top view")), page.stack(*texts))]
+    parts = [_verdict(flight), page.tiles(_figures(flight)), *texts]
     if history:
         parts.append(page.section("Over time", page.figure(history, "Height, tilt, spin and thrusts")))
     parts += _pictures(flight, folder)
@@ -122,7 +123,7 @@ def _pictures(flight: FlightFolder, folder: Path) -> Iterator[page.Html]:
         for image in images
     ]
     if pictures:
-        blanks = [page.Html("<div></div>")] * (_MOST_IMAGES - len(pictures))
+        blanks = [page.stack()] * (_MOST_IMAGES - len(pictures))
         legend = page.note("Green features are persistent, and orange ones are new.")
         yield page.section("Camera", page.columns(*pictures, *blanks, least_px=220), legend)
     if (sharpness := folder / "sharpness.png").is_file():

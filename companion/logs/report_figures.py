@@ -13,7 +13,7 @@ from companion.logs.trajectory import RATE, position_errors_m, tilts_deg
 from companion.results import TrackedImage
 from spinhold.rotations import Array
 
-_TRUTH, _ESTIMATE, _REFERENCE, _ONBOARD, _ALARM = INK, COLOURS[0], COLOURS[1], COLOURS[2], "#b3261e"
+_TRUTH, _ESTIMATE, _REFERENCE, _ONBOARD, _ALARM = INK, COLOURS[0], COLOURS[1], COLOURS[4], "#b3261e"
 _UNIX_TIME_S = 1e6  # a clock beyond this is drawn from the recording's start
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from companion.logs.readers import mcap_file
+from companion.logs.mcap_writer import MAGIC
 from companion.logs.readers.flight import read_flight_log
 from companion.logs.readers.screening import screened
 from companion.logs.recording import Item, Recording
@@ -33,7 +33,7 @@ def _reader(recording: Recording) -> Iterator[Item]:
                 raise InputError(f"{path}: the file is empty")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    is_mcap = start.startswith(mcap_file.MAGIC)
+    is_mcap = start.startswith(MAGIC)
     is_bag = start.startswith((b"#ROSBAG V2.0", b"SQLite format 3")) or (is_mcap and b"ros" in start[21:24])
     if is_bag or path.is_dir() or path.name == "metadata.yaml":
         from companion.logs.readers.ros import read_bag

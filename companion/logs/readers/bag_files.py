@@ -18,7 +18,8 @@ import lz4.frame
 import zstandard
 from mcap.records import Channel, Message, Schema
 
-from companion.logs.readers.mcap_file import MAGIC, mcap_records
+from companion.logs.mcap_writer import MAGIC
+from companion.logs.readers.mcap_file import mcap_records
 from companion.logs.recording import Recording
 from spinhold.errors import InputError
 

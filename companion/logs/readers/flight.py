@@ -23,7 +23,12 @@ def read_flight_log(recording: Recording, kinds: Container[type] | None = None) 
     for record in mcap_records(recording.path, recording):
         if isinstance(record, Message):
             if recording.config is None:
-                raise InputError(f"{recording.path}: an MCAP file, but not a Spinhold log or a ROS bag")
+                cause = (
+                    "its start is damaged"
+                    if recording.problems.lines()
+                    else "not a Spinhold log or a ROS bag"
+                )
+                raise InputError(f"{recording.path}: an MCAP file, but {cause}")
             try:
                 codec = codecs[record.channel_id]
                 if kinds is not None and codec.kind not in kinds and codec.kind is not Dropped:
@@ -42,8 +47,6 @@ def read_flight_log(recording: Recording, kinds: Container[type] | None = None) 
             recording.config = _config(record.metadata, recording)
             if recording.config.camera.calibration:
                 recording.event_resolution = recording.config.camera.calibration.resolution
-            # The channels are numbered in this order, which outlasts the loss of the first chunk.
-            codecs = dict(enumerate(CODECS, 1))
     if dropped:
         recording.problems.add(
             f"the log left out {dropped[-1].camera} camera samples and {dropped[-1].other} other records",

@@ -12,9 +12,9 @@ from mcap.opcode import Opcode
 from mcap.records import Channel, Chunk, Message, Metadata, Schema
 from mcap.stream_reader import breakup_chunk
 
+from companion.logs.mcap_writer import MAGIC
 from companion.logs.recording import Recording
 
-MAGIC = b"\x89MCAP0\r\n"
 _HEAD = struct.Struct("<BQ")
 _MAX_RECORD_BYTES = 256 << 20
 _BLOCK_BYTES = 1 << 20

@@ -21,7 +21,7 @@ _OUTPUT_PARAMETERS = ("PWM_MAIN_", "PWM_AUX_", "DSHOT_MIN")
 def read_tlog(recording: Recording) -> Iterator[Item]:
     """It follows the first autopilot that it hears, on that autopilot's clock."""
     recording.format = "MAVLink .tlog"
-    decoder = Decoder(LinkConfig().imu_delay_s)
+    decoder = Decoder(LinkConfig.model_fields["imu_delay_s"].default)
     system_id, highres_s = 0, -np.inf
     parameters: dict[str, int | float] = {}
     mapped = True
