@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 import yaml
@@ -7,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from companion.config_file import load_camera, load_config
 from spinhold.errors import InputError
+from spinhold.settings import shipped_folder
 
 # Looks straight down with the image's top to the front: 7 cm ahead of an FLU IMU, 1 cm left, 3 cm below.
 FLU_FROM_CAMERA = [[0, -1, 0, 0.07], [-1, 0, 0, 0.01], [0, 0, -1, -0.03], [0, 0, 0, 1]]
@@ -93,3 +96,12 @@ def test_a_real_stereo_file_through_a_configuration(shared_data, tmp_path, vehic
     )  # the right one
     with pytest.raises(InputError, match="choose one of cam0, cam1"):
         load_camera(f"{path}#flu", vehicle)
+
+
+def test_the_tx2_example_loads_as_installed_and_keeps_its_state_where_the_service_may_write(tmp_path):
+    shutil.copy(shipped_folder("tx2") / "config.yaml", tmp_path)
+    shutil.copy(shipped_folder("vehicles") / "paper.yaml", tmp_path / "vehicle.yaml")
+    (tmp_path / "camchain-imucam.yaml").write_text(yaml.safe_dump({"cam0": CAMERA}))
+    config = load_config(tmp_path / "config.yaml")
+    assert config.camera.calibration.resolution == (376, 240)
+    assert all(path.startswith("/var/lib/spinhold/") for path in (config.backup_file, config.log.folder))

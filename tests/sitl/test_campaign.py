@@ -3,13 +3,13 @@ import dataclasses
 
 import pytest
 import typer
-from sitl.flight import fly
-from sitl.scenario import load_scenario
 from typer.testing import CliRunner
 
 from sitl.campaign import run_campaign
 from sitl.campaign_command import campaign
 from sitl.campaign_file import Campaign
+from sitl.flight import fly
+from sitl.scenario import load_scenario
 from spinhold.errors import InputError
 from spinhold.settings import read_yaml, shipped_folder, validate
 
