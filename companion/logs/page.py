@@ -25,7 +25,7 @@ figcaption,.tile span,small{color:#66707e;font-size:13px}
 .verdict b{font-size:26px;display:block}.good{background:#17714b}.bad{background:#b3261e}
 .neutral{background:#3d4f66}
 .tiles{display:grid;grid-template-columns:repeat(auto-fit,minmax(135px,1fr));gap:12px;margin-bottom:12px}
-.tile b{font-size:21px;display:block}
+.tile b{font-size:18px;display:block}
 .columns{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(var(--least),100%),1fr));gap:0 12px}
 .columns figure img{width:100%}
 table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums;overflow-wrap:normal}

@@ -35,7 +35,7 @@ from spinhold.samples import (
 
 SUMMARY_VERSION = 1
 _OPTIONAL_FILES = ("onboard.csv", "onboard.tum", "sharpness.png")
-_STILL_PERIOD_S = 1.0
+_STILL_PERIOD_S, _MIN_IMU_HZ = 1.0, 100
 
 
 def replay(
@@ -174,6 +174,10 @@ def _summary(playback: Playback, run: _Run) -> dict[str, Any]:
             f"from {decisions.first_difference_s:.3f} s: decisions differ from the flight's; they will after "
             "lost records, or with another configuration, vision run or version"
         )
+    span_s = (run.times["end_s"] or 0.0) - (run.times["start_s"] or 0.0)
+    if survey.spin_rad_s() and playback.counts[ImuSample] < _MIN_IMU_HZ * span_s:
+        rate_hz = playback.counts[ImuSample] / span_s
+        problems.append(f"the IMU has {rate_hz:.0f} samples a second, too few to follow a spin well")
     if run.log.problem:
         problems.append(f"the replay's own flight.mcap: {run.log.problem}")
     return {

@@ -87,7 +87,7 @@ def _figures(flight: FlightFolder) -> Iterator[tuple[str, str]]:
 
 
 def _timeline(flight: FlightFolder) -> list[tuple[str, str, str]]:
-    names = {"failure_s": "the motor fails", "detected_s": "failure detected", "takeover_s": "takeover"}
+    names = {"failure_s": "the motor fails", "detected_s": "detection complete", "takeover_s": "takeover"}
     events = [(t_s, text) for key, text in names.items() if (t_s := flight.number(key)) is not None]
     events += flight.events
     said = {text for _, text in events}

@@ -66,7 +66,7 @@ def histories(flight: FlightFolder) -> Figure | None:
         ],
         "tilt (°)": lines(tilts_deg),
         "spin (rad/s)": lines(lambda rows: rows[:, RATE][:, 2]),
-        "thrust (N)": [
+        "commanded\nthrust (N)": [
             (thrusts[:, 0], thrusts[:, n], f"motor {n}", COLOURS[n - 1], "-") for n in range(1, 5)
         ],
         "position error (m)": [(flight.estimate[:, 0], errors_m, "estimate against truth", _ESTIMATE, "-")],
@@ -117,7 +117,7 @@ def _mark_times(axes: Axes, flight: FlightFolder, origin_s: float, labelled: boo
 def _line(axes: Axes, x: Array, y: Array, label: str, colour: str, style: str = "-") -> None:
     if np.isfinite(y).any():
         axes.plot(
-            x, y, style, color=colour, linewidth=1.4 if colour in (_TRUTH, _REFERENCE) else 0.8, label=label
+            x, y, style, color=colour, linewidth=1.4 if label in ("truth", "reference") else 0.8, label=label
         )
 
 

@@ -41,7 +41,9 @@ def bag_messages(recording: Recording) -> Iterator[BagMessage]:
     path = recording.path.parent if recording.path.name == "metadata.yaml" else recording.path
     files = [path]
     if path.is_dir():
-        files = [file for file in path.iterdir() if re.search(r"_\d+\.(db3|mcap)(\.zstd)?$", file.name)]
+        # A recording that was cut off has no metadata.yaml, and is known by its numbered files.
+        number = "" if (path / "metadata.yaml").exists() else r"_\d+"
+        files = [file for file in path.iterdir() if re.search(number + r"\.(db3|mcap)(\.zstd)?$", file.name)]
         files.sort(key=lambda file: (len(file.name), file.name))
     if not files:
         raise InputError(f"{path}: a folder, but not a ROS 2 bag; name the recording's file")

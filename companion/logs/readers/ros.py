@@ -27,7 +27,6 @@ _ROLES = {
     "sensor_msgs/Range": "range",
     "dvs_msgs/EventArray": "events",
 }
-_FRD_FROM_FLU = np.array([1.0, -1.0, -1.0])
 _CHANNELS = {"mono8": 1, "8UC1": 1, "mono16": 1, "bgr8": 3, "8UC3": 3, "rgb8": 3, "bgra8": 4, "rgba8": 4}
 _ROS1_EVENT = np.dtype([("x", "<u2"), ("y", "<u2"), ("s", "<u4"), ("ns", "<u4"), ("polarity", "u1")])
 _CDR_EVENT = np.dtype([("unused", "V2"), *_ROS1_EVENT.descr, ("padding", "V1")])
@@ -92,7 +91,7 @@ def _deserialised(message: BagMessage) -> Any:
 
 
 def _frd(vector: Any) -> Array:
-    return _FRD_FROM_FLU * (vector.x, vector.y, vector.z)
+    return np.array([vector.x, -vector.y, -vector.z])
 
 
 def _grey(image: Any) -> Array:
