@@ -55,7 +55,7 @@ def test_the_command_compares_variants_on_one_seed_and_each_row_can_be_flown_aga
     with (out / "flights.csv").open() as file:
         ours, alone = csv.DictReader(file)
     assert [(row["seed"], row["outcome"]) for row in (ours, alone)] == [("5", "holding"), ("5", "crashed")]
-    assert alone["command"] in result.stdout and ours["command"] not in result.stdout
+    assert [line.strip() for line in result.stdout.splitlines() if "--seed" in line] == [alone["command"]]
 
     keys = (
         validate(Campaign, read_yaml(path), path).flight(5, "default", {"failure.after_s": 1}, "builtin").keys
