@@ -17,7 +17,7 @@ from mavlink_bridge.requirements import Problem
 from spinhold.samples import ImuSample, RangeSample, Route
 
 _log = logging.getLogger("spinhold")
-_READINESS_SETTLES_S, _REMINDER_S = 1.0, 30.0
+_READINESS_SETTLES_S, _REMINDER_S = 2.0, 30.0
 _ODOMETRY_PERIOD_S = 0.03
 
 
@@ -93,7 +93,9 @@ class Companion:
         if decision.phase is Phase.STANDBY:
             self.board.hand_back(now_s)
         else:
-            self.board.command(output_of_thrust(decision.thrusts_n / vehicle.max_thrust_n, vehicle.thrust_curve), now_s)
+            self.board.command(
+                output_of_thrust(decision.thrusts_n / vehicle.max_thrust_n, vehicle.thrust_curve), now_s
+            )
             if decision.phase is Phase.LANDED:
                 self.board.disarm(now_s)
         self.record(imu)
@@ -109,7 +111,10 @@ class Companion:
         revision = board.parameters.revision
         if board.survey.complete and revision != self._geometry[0] and not board.engaged:
             values = board.parameters.values
-            self._geometry = revision, [] if board.survey.missing else geometry_problems(self._config.vehicle, values)
+            self._geometry = (
+                revision,
+                [] if board.survey.missing else geometry_problems(self._config.vehicle, values),
+            )
         board.vetoes = self._airframe_problems + self._geometry[1]
         if not self._has_range:
             board.vetoes.append(NO_RANGE)
@@ -136,5 +141,9 @@ class Companion:
         if estimate.horizontal_valid and now_s - self._odometry_s >= _ODOMETRY_PERIOD_S:
             self._odometry_s = now_s
             self.board.telemetry.send_odometry(
-                estimate.t_s, estimate.position_m, estimate.velocity_mps, estimate.world_from_body, self._origins
+                estimate.t_s,
+                estimate.position_m,
+                estimate.velocity_mps,
+                estimate.world_from_body,
+                self._origins,
             )

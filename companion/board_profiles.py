@@ -24,12 +24,23 @@ def _geometry(vehicle: Vehicle) -> list[Setting]:
     for n, rotor in enumerate(vehicle.rotors):
         moment = float(vehicle.effectiveness[3, n])
         settings += [
-            Setting(f"CA_ROTOR{n}_PX", float(rotor.position_m[0]), f"Motor {n + 1}, forward of the centre of gravity."),
+            Setting(
+                f"CA_ROTOR{n}_PX",
+                float(rotor.position_m[0]),
+                f"Motor {n + 1}, forward of the centre of gravity.",
+            ),
             Setting(f"CA_ROTOR{n}_PY", float(rotor.position_m[1]), f"Motor {n + 1}, to its right."),
-            Setting(f"CA_ROTOR{n}_KM", moment, f"Motor {n + 1} turns {rotor.turns}.", lambda value, m=moment: value * m > 0),  # type: ignore[misc]
+            Setting(
+                f"CA_ROTOR{n}_KM",
+                moment,
+                f"Motor {n + 1} turns {rotor.turns}.",
+                lambda value, m=moment: value * m > 0,
+            ),  # type: ignore[misc]
         ]
     for axis, offset_m in zip("XYZ", vehicle.imu_position_m, strict=True):
-        settings.append(Setting(f"EKF2_IMU_POS_{axis}", float(offset_m), "A spin makes the IMU's offset count."))
+        settings.append(
+            Setting(f"EKF2_IMU_POS_{axis}", float(offset_m), "A spin makes the IMU's offset count.")
+        )
     return settings
 
 
@@ -47,7 +58,9 @@ def _tuning(vehicle: Vehicle) -> list[Setting]:
         gain = (0.3 if axis == "YAW" else 0.8) / vehicle.rotor_lag_s / full_rad_s2
         terms = {"P": gain, "I": 1.5 * gain, "D": 0.0 if axis == "YAW" else 0.5 * vehicle.rotor_lag_s * gain}
         reason = f"From the rotors' lag, and {full_rad_s2:.0f} rad/s^2 at full torque."
-        settings += [Setting(f"MC_{axis}RATE_{term}", round(value, 5), reason) for term, value in terms.items()]
+        settings += [
+            Setting(f"MC_{axis}RATE_{term}", round(value, 5), reason) for term, value in terms.items()
+        ]
     return settings
 
 
@@ -58,6 +71,5 @@ _SIMULATION = (
     Setting("EKF2_GPS_DELAY", 100.0, "The simulated receiver's delay."),
     Setting("EKF2_MAG_CHECK", 0, "The simulated magnetic field is the same everywhere."),
     Setting("COM_ARM_MAG_STR", 0, "The simulated magnetic field is the same everywhere."),
-    Setting("EKF2_RNG_CTRL", 0, "Height over steps and boxes must not move PX4's own estimate."),
     Setting("SDLOG_MODE", -1, "PX4's logger would slow the lockstep."),
 )

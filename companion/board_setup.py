@@ -33,8 +33,13 @@ def compare(config: CompanionConfig, file: Path | None) -> list[str]:
     else:
         with closing(Session(config)) as session:
             session.connect()
-            firmware, values = session.board.survey.firmware, session.read(setting.name for setting in settings)
-    lines = [f"{problem.text}. {problem.fix}" for problem in (firmware_problems(firmware) if firmware else [])]
+            firmware, values = (
+                session.board.survey.firmware,
+                session.read(setting.name for setting in settings),
+            )
+    lines = [
+        f"{problem.text}. {problem.fix}" for problem in (firmware_problems(firmware) if firmware else [])
+    ]
     return lines + [
         f"{setting.name} is {values[setting.name]:g}, should be {setting.value:g}. {setting.reason}"
         for setting in _unmet(settings, values)
@@ -50,14 +55,20 @@ def apply(config: CompanionConfig) -> list[str]:
         if firmware and (problems := firmware_problems(firmware)):
             raise InputError(f"{config.link.url}: {problems[0].text}. {problems[0].fix}")
         if has_pass_through_gains(session.board.parameters.values):
-            raise InputError(f"{config.link.url}: the board is in pass-through; run `spinhold params restore` first")
+            raise InputError(
+                f"{config.link.url}: the board is in pass-through; run `spinhold params restore` first"
+            )
         values = session.read(setting.name for setting in settings)
         changes = {setting.name: setting.value for setting in _unmet(settings, values)}
         absent = [f"not on this board: {setting.name}" for setting in settings if setting.name not in values]
         if not changes:
             return [*absent, "Nothing to change."]
-        originals = {name: values[name] for name in changes} | (read_params(path).values if path.exists() else {})
-        write_params(path, ParamFile(originals, config.link.system_id, firmware), "Spinhold backup, version 1.")
+        originals = {name: values[name] for name in changes} | (
+            read_params(path).values if path.exists() else {}
+        )
+        write_params(
+            path, ParamFile(originals, config.link.system_id, firmware), "Spinhold backup, version 1."
+        )
         session.write(changes)
     changed = [f"{name}: {values[name]:g} -> {value:g}" for name, value in changes.items()]
     return [*absent, *changed, f"The old values are in {path}. Reboot the board."]
@@ -70,14 +81,19 @@ def restore(config: CompanionConfig, file: Path | None) -> list[str]:
         board = session.board
         if board.restoring and not file:
             if not session.wait(lambda: not board.restoring, 10.0):
-                raise InputError(f"{config.link.url}: the board did not confirm {board.parameters.unconfirmed}")
+                raise InputError(
+                    f"{config.link.url}: the board did not confirm {board.parameters.unconfirmed}"
+                )
             return [f"Restored the values from before the takeover, from {config.backup_file}."]
         path = file or _backup_path(config)
         saved = read_params(path).values
         values = session.read(saved)
         changes = {name: saved[name] for name in values if not same_value(values[name], saved[name])}
         session.write(dict(sorted(changes.items(), key=lambda item: item[0] == "COM_ARMABLE")))
-    return [*(f"{name}: {values[name]:g} -> {value:g}" for name, value in changes.items()), f"Restored from {path}."]
+    return [
+        *(f"{name}: {values[name]:g} -> {value:g}" for name, value in changes.items()),
+        f"Restored from {path}.",
+    ]
 
 
 def _wanted(config: CompanionConfig) -> list[Setting]:
@@ -86,7 +102,9 @@ def _wanted(config: CompanionConfig) -> list[Setting]:
 
 
 def _unmet(settings: list[Setting], values: Values) -> list[Setting]:
-    return [setting for setting in settings if setting.name in values and not setting.is_met(values[setting.name])]
+    return [
+        setting for setting in settings if setting.name in values and not setting.is_met(values[setting.name])
+    ]
 
 
 def _backup_path(config: CompanionConfig) -> Path:

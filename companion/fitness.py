@@ -8,7 +8,9 @@ from companion.vehicle import Vehicle
 from mavlink_bridge.mixer import Values, rotor_geometry
 from mavlink_bridge.requirements import Problem
 
-NO_RANGE = Problem("no range sensor", "Enable a downward distance sensor in PX4, so that DISTANCE_SENSOR is sent.")
+NO_RANGE = Problem(
+    "no range sensor", "Enable a downward distance sensor in PX4, so that DISTANCE_SENSOR is sent."
+)
 NO_IMAGES = Problem("no images from the camera", "Check camera.source and the camera's cable.")
 MIN_THRUST_MARGIN = 1.25
 _MAX_SPIN_SHARE = 0.9
@@ -43,5 +45,7 @@ def geometry_problems(vehicle: Vehicle, values: Values) -> list[Problem]:
     shapes = [points / (np.linalg.norm(points, axis=1).mean() or 1.0) for points in (board[:, :2], ours)]
     wrong = np.linalg.norm(shapes[0] - shapes[1], axis=1) > _GEOMETRY_TOLERANCE
     wrong |= np.sign(board[:, 2]) != np.sign(vehicle.effectiveness[3])
-    fix = "Correct `rotors` in the vehicle's file, or CA_ROTOR{0}_PX, _PY and _KM with `spinhold params apply`."
+    fix = (
+        "Correct `rotors` in the vehicle's file, or CA_ROTOR{0}_PX, _PY and _KM with `spinhold params apply`."
+    )
     return [Problem(f"motor {n + 1} differs on the board", fix.format(n)) for n in np.flatnonzero(wrong)]

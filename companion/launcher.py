@@ -37,7 +37,9 @@ def run(config: CompanionConfig) -> None:
         prepare_process(config)
         vision = None
         if companion.sight:
-            vision = VisionThread(cleanup.enter_context(closing(open_camera(config.camera))), companion, companion.sight)
+            vision = VisionThread(
+                cleanup.enter_context(closing(open_camera(config.camera))), companion, companion.sight
+            )
             vision.start()
             cleanup.callback(vision.stop)
         logbook = cleanup.enter_context(closing(_Logbook(config, companion)))
@@ -50,11 +52,15 @@ def run(config: CompanionConfig) -> None:
 
 
 def _loop(
-    companion: Companion, transport: Transport, vision: VisionThread | None, logbook: "_Logbook", stop: list[int]
+    companion: Companion,
+    transport: Transport,
+    vision: VisionThread | None,
+    logbook: "_Logbook",
+    stop: list[int],
 ) -> None:
     board, chores_s, spoke_s = companion.board, -math.inf, -math.inf
     while not stop or board.engaged:
-        data = transport.read(0.01)
+        data = transport.read(0.002 if board.engaged else 0.01)
         now_s = time.monotonic()
         companion.receive(data, now_s)
         if board.heard_s == now_s:

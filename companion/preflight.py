@@ -47,7 +47,9 @@ def _check_connected(config: CompanionConfig, session: Session) -> Findings:
     board = session.board
     session.wait(lambda: board.streams.settled, 3.0)
     session.wait(lambda: False, _MEASURE_S)
-    imu_hz, outputs_hz, range_hz = (board.streams.rate_hz(kind) for kind in (ImuSample, MotorOutputs, RangeSample))
+    imu_hz, outputs_hz, range_hz = (
+        board.streams.rate_hz(kind) for kind in (ImuSample, MotorOutputs, RangeSample)
+    )
     yield "firmware {}.{}.{}".format(*board.survey.firmware or ())
     yield f"IMU {imu_hz:.0f} Hz, motor outputs {outputs_hz:.0f} Hz, range {range_hz:.0f} Hz"
     yield f"round trip {board.clock.round_trip_s * 1e3:.1f} ms"
@@ -55,7 +57,9 @@ def _check_connected(config: CompanionConfig, session: Session) -> Findings:
     if not board.survey.missing:
         yield from geometry_problems(config.vehicle, board.parameters.values)
     if has_pass_through_gains(board.parameters.values):
-        yield Problem("the board was left in pass-through", "Start `spinhold run`, or `spinhold params restore`.")
+        yield Problem(
+            "the board was left in pass-through", "Start `spinhold run`, or `spinhold params restore`."
+        )
     if range_hz == 0:
         yield NO_RANGE
     elif range_hz < _MIN_RANGE_HZ:
@@ -75,7 +79,10 @@ def check_camera(config: CompanionConfig) -> Findings:
     yield "camera {}x{}, ".format(*calibration.resolution) + f"{off_axis_deg:.0f} degrees from straight down"
     if off_axis_deg > 25:
         yield Problem("the camera does not look down", "Remount it, or correct the calibration's extrinsic.")
-    if not all(0.25 < centre / size < 0.75 for centre, size in zip(calibration.centre_px, calibration.resolution, strict=True)):
+    if not all(
+        0.25 < centre / size < 0.75
+        for centre, size in zip(calibration.centre_px, calibration.resolution, strict=True)
+    ):
         yield Problem("the calibration's centre is far off", "Calibrate at the resolution that you fly with.")
     try:
         with closing(open_camera(config.camera)) as camera:
@@ -89,4 +96,6 @@ def check_camera(config: CompanionConfig) -> Findings:
     rate_hz = (len(times_s) - 1) / float(np.ptp(times_s)) if len(set(times_s)) > 1 else 0.0
     yield f"camera {rate_hz:.0f} Hz"
     if rate_hz < _MIN_CAMERA_HZ:
-        yield Problem("the camera is too slow", f"It needs {_MIN_CAMERA_HZ} Hz or more: shorten its exposure.")
+        yield Problem(
+            "the camera is too slow", f"It needs {_MIN_CAMERA_HZ} Hz or more: shorten its exposure."
+        )

@@ -35,7 +35,10 @@ class Session:
 
     def connect(self) -> None:
         board = self.board
-        if not (self.wait(lambda: board.survey.firmware, _CONNECT_S) and self.wait(lambda: board.survey.complete, _ANSWER_S)):
+        if not (
+            self.wait(lambda: board.survey.firmware, _CONNECT_S)
+            and self.wait(lambda: board.survey.complete, _ANSWER_S)
+        ):
             raise InputError(f"{self._url}: {board.problems[0].text}. {board.problems[0].fix}")
 
     def read(self, names: Iterable[str]) -> dict[str, int | float]:

@@ -44,7 +44,9 @@ class Sight:
         try:
             self._feed_inertial()
             result = self._odometry.process(sample)
-            if abs(sample.t_s - self._snapshot_s) >= _SNAPSHOT_PERIOD_S and (image := self._odometry.snapshot()):
+            if abs(sample.t_s - self._snapshot_s) >= _SNAPSHOT_PERIOD_S and (
+                image := self._odometry.snapshot()
+            ):
                 self._snapshot_s = sample.t_s
                 self._record(image)
         except Exception as error:

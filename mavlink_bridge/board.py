@@ -28,7 +28,14 @@ _WANTED = {
     for name in (
         *("HIGHRES_IMU", "SERVO_OUTPUT_RAW", "DISTANCE_SENSOR", "GPS_RAW_INT", "ATTITUDE_QUATERNION"),
         *("HEARTBEAT", "CURRENT_MODE", "SYS_STATUS", "TIMESYNC", "AUTOPILOT_VERSION", "PARAM_VALUE"),
-        *("COMMAND_LONG", "COMMAND_ACK", "HOME_POSITION", "MISSION_CURRENT", "MISSION_COUNT", "MISSION_ITEM_INT"),
+        *(
+            "COMMAND_LONG",
+            "COMMAND_ACK",
+            "HOME_POSITION",
+            "MISSION_CURRENT",
+            "MISSION_COUNT",
+            "MISSION_ITEM_INT",
+        ),
         "EXTENDED_SYS_STATE",
     )
 }
@@ -98,7 +105,11 @@ class Board:
             if system_id == settings.system_id and message.get_srcComponent() == AUTOPILOT:
                 if signed or not settings.autopilot_signs:
                     samples += self._from_autopilot(message, now_s)
-            elif system_id in settings.operator_ids and signed and message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_LONG:
+            elif (
+                system_id in settings.operator_ids
+                and signed
+                and message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_LONG
+            ):
                 order = self.telemetry.handle_command(message, self._decoder.board_s)
                 samples += [order] if order else []
         return samples
@@ -111,7 +122,6 @@ class Board:
             # The mode takes longest to act, so it goes first.
             self._offboard.take(now_s)
             self._pass_through.engage(now_s)
-            self._offboard.take(now_s)
         self._offboard.command(outputs, now_s)
 
     def hand_back(self, now_s: float) -> None:
@@ -127,6 +137,7 @@ class Board:
 
     def poll(self, now_s: float) -> list[BoardSample]:
         """Run the timers. Call at least every 20 ms, after the work that cannot wait."""
+        self._offboard.repeat(now_s)
         if now_s - self._polled_s < _POLL_PERIOD_S:
             return []
         self._polled_s, samples = now_s, list[BoardSample]()
@@ -151,7 +162,10 @@ class Board:
 
     def _from_autopilot(self, message: Message, now_s: float) -> list[BoardSample]:
         self.heard_s = now_s
-        if message.get_msgId() == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU and message.time_usec * 1e-6 < self._decoder.board_s - 1:
+        if (
+            message.get_msgId() == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU
+            and message.time_usec * 1e-6 < self._decoder.board_s - 1
+        ):
             self.boots += 1
             self._begin()
         if message.get_msgId() == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
@@ -173,7 +187,9 @@ class Board:
             case mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
                 self.parameters.handle(message)
             case mavlink.MAVLINK_MSG_ID_SYS_STATUS:
-                self._battery_fraction = message.battery_remaining / 100 if message.battery_remaining >= 0 else math.nan
+                self._battery_fraction = (
+                    message.battery_remaining / 100 if message.battery_remaining >= 0 else math.nan
+                )
             case mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
                 self._airborne = message.landed_state != mavlink.MAV_LANDED_STATE_ON_GROUND
             case mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION:

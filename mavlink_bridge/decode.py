@@ -26,7 +26,9 @@ class Decoder:
         match message.get_msgId():
             case mavlink.MAVLINK_MSG_ID_HIGHRES_IMU:
                 return self._imu(message)
-            case mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW if self.outputs and message.port == self.outputs.port:
+            case mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW if (
+                self.outputs and message.port == self.outputs.port
+            ):
                 return [MotorOutputs(self._unwrap(message.time_usec, 1e-6), self.outputs.decode(message))]
             case mavlink.MAVLINK_MSG_ID_DISTANCE_SENSOR:
                 return self._range(message)
@@ -35,7 +37,11 @@ class Decoder:
             case mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION:
                 quaternion = (message.q1, message.q2, message.q3, message.q4)
                 if abs((length := math.hypot(*quaternion)) - 1.0) < 0.01:
-                    return [AutopilotAttitude(self._unwrap(message.time_boot_ms, 1e-3), np.array(quaternion) / length)]
+                    return [
+                        AutopilotAttitude(
+                            self._unwrap(message.time_boot_ms, 1e-3), np.array(quaternion) / length
+                        )
+                    ]
         return []
 
     def _unwrap(self, ticks: int, tick_s: float) -> float:
@@ -44,7 +50,10 @@ class Decoder:
         return ticks * tick_s + period_s * max(0, round((self.board_s - ticks * tick_s) / period_s))
 
     def _imu(self, message: Message) -> list[SensorSample]:
-        gyro, accel = (message.xgyro, message.ygyro, message.zgyro), (message.xacc, message.yacc, message.zacc)
+        gyro, accel = (
+            (message.xgyro, message.ygyro, message.zgyro),
+            (message.xacc, message.yacc, message.zacc),
+        )
         if not (math.hypot(*gyro) < _MAX_RATE_RAD_S and math.hypot(*accel) < _MAX_ACCEL_MPS2):
             return []
         self.board_s = message.time_usec * 1e-6

@@ -18,7 +18,10 @@ _FLOWN_TO = (
     mavlink.MAV_CMD_NAV_TAKEOFF,
     mavlink.MAV_CMD_NAV_LAND,
 )
-_POLYGONS = (mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION, mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_EXCLUSION)
+_POLYGONS = (
+    mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION,
+    mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_EXCLUSION,
+)
 _CIRCLES = (mavlink.MAV_CMD_NAV_FENCE_CIRCLE_INCLUSION, mavlink.MAV_CMD_NAV_FENCE_CIRCLE_EXCLUSION)
 _TRIES = 10
 
@@ -27,13 +30,17 @@ def item_of(message: Message) -> MissionItem:
     """Of a MISSION_ITEM_INT."""
     scale = 1e-7 if message.command in POSITION_COMMANDS else 1.0
     params = (message.param1, message.param2, message.param3, message.param4)
-    return MissionItem(message.command, message.frame, (*params, message.x * scale, message.y * scale, message.z))
+    return MissionItem(
+        message.command, message.frame, (*params, message.x * scale, message.y * scale, message.z)
+    )
 
 
 def integer_position(item: MissionItem) -> tuple[int, int]:
     """The x and y of an item's MISSION_ITEM_INT."""
     scale = 1e7 if item.command in POSITION_COMMANDS else 1.0
-    x, y = (round(value * scale) if abs(value * scale) < 2**31 - 1 else 2**31 - 1 for value in item.params[4:6])
+    x, y = (
+        round(value * scale) if abs(value * scale) < 2**31 - 1 else 2**31 - 1 for value in item.params[4:6]
+    )
     return x, y
 
 
@@ -44,7 +51,13 @@ def make_route(t_s: float, lists: list[list[MissionItem]], home: tuple[float, fl
         latitude_deg, longitude_deg, altitude_m = item.params[4:]
         lands = item.command == mavlink.MAV_CMD_NAV_LAND
         if item.command in _FLOWN_TO and (latitude_deg or longitude_deg) and abs(latitude_deg) <= 90:
-            base_m = 0.0 if item.frame in FRAMES_ABOVE_HOME else home[2] if item.frame in FRAMES_ABOVE_SEA else math.nan
+            base_m = (
+                0.0
+                if item.frame in FRAMES_ABOVE_HOME
+                else home[2]
+                if item.frame in FRAMES_ABOVE_SEA
+                else math.nan
+            )
             waypoints.append((index, latitude_deg, longitude_deg, math.nan if lands else altitude_m - base_m))
         ends_at_home = item.command == mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH
         if ends_at_home or lands:

@@ -79,7 +79,9 @@ class OutputMap:
             full = np.array([values.get(f"{bank}_MAX{channel}", 2000) for channel in channels])
         flipped = np.array([int(values.get(f"{bank}_REV", 0)) >> (channel - 1) & 1 for channel in channels])
         idle, full = np.where(flipped, full, idle), np.where(flipped, idle, full)
-        return cls(_BANKS.index(bank), tuple(f"servo{channel}_raw" for channel in channels), idle * 1.0, full * 1.0)
+        return cls(
+            _BANKS.index(bank), tuple(f"servo{channel}_raw" for channel in channels), idle * 1.0, full * 1.0
+        )
 
     def decode(self, message: Message) -> Array:
         return np.array(

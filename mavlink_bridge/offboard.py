@@ -12,6 +12,7 @@ from spinhold.rotations import Array
 from spinhold.samples import Order
 
 _STANDBY_PERIOD_S = 0.1
+_ENTERING_S, _REPEAT_S = 0.04, 0.0018
 _FORCE = 21196
 _ORDER_OF_MODE: dict[int, Order] = {
     Mode.HOLD: Order.HOLD,
@@ -31,7 +32,8 @@ class Offboard:
         self._wanted: Mode | None = None
         self._held = False  # the board has been in Offboard since the takeover
         self._asked_s = self._sent_s = -math.inf
-        self._thrust = 0.5
+        self._setpoint = [0.0, 0.0, 0.0, 0.5]
+        self._taken_s = -math.inf
         self._idle_commands = self._stray_outputs = 0
 
     @property
@@ -45,13 +47,13 @@ class Offboard:
 
     def take(self, now_s: float) -> None:
         self._wanted, self._held = Mode.OFFBOARD, self.mode == Mode.OFFBOARD
-        self._idle_commands = 0
+        self._idle_commands, self._taken_s = 0, now_s
         self._ask(now_s)
 
     def give_back(self, now_s: float) -> None:
         """A setpoint of zero comes first: with its own gains back, PX4 would take ours for rates."""
         for _ in range(2):
-            self._send(now_s, 0.0, 0.0, 0.0, self._thrust)
+            self._send(now_s, 0.0, 0.0, 0.0, self._setpoint[3])
         self._wanted = Mode.HOLD
         self._ask(now_s)
 
@@ -59,9 +61,18 @@ class Offboard:
         self._wanted = None
 
     def command(self, outputs: Array, now_s: float) -> None:
-        roll, pitch, yaw, self._thrust = (self._setpoint_from_motors @ thrust_of_output(outputs, self._curve)).tolist()
+        self._setpoint = (self._setpoint_from_motors @ thrust_of_output(outputs, self._curve)).tolist()
         self._idle_commands = self._idle_commands + 1 if 0.0 in outputs.tolist() else 0
-        self._send(now_s, roll, pitch, yaw, self._thrust)
+        self._send(now_s, *self._setpoint)
+
+    def repeat(self, now_s: float) -> None:
+        """PX4 drops the setpoints that come before it is in Offboard.
+
+        Its replies to the takeover hold up the next IMU samples just then, so do not wait for those.
+        """
+        entering = self._wanted is Mode.OFFBOARD and now_s - self._taken_s < _ENTERING_S
+        if entering and now_s - self._sent_s > _REPEAT_S:
+            self._send(now_s, *self._setpoint)
 
     def force_disarm(self) -> None:
         """PX4 refuses a normal disarm while it believes that it flies, and a spin keeps it believing so."""
@@ -96,11 +107,15 @@ class Offboard:
             self._send(now_s, 0.0, 0.0, 0.0, 0.5)
 
     def _ask(self, now_s: float) -> None:
+        """Twice: PX4's commander acts on a command in its next round, and skips its 10 ms sleep if one waits."""
         self._asked_s = now_s
-        self._command(mavlink.MAV_CMD_DO_SET_MODE, *(self._wanted or Mode.HOLD).command_params)
+        for _ in range(2):
+            self._command(mavlink.MAV_CMD_DO_SET_MODE, *(self._wanted or Mode.HOLD).command_params)
 
     def _command(self, command: int, first: int, second: int, third: int) -> None:
-        self._wire.mav.command_long_send(self._system_id, AUTOPILOT, command, 0, first, second, third, 0, 0, 0, 0)
+        self._wire.mav.command_long_send(
+            self._system_id, AUTOPILOT, command, 0, first, second, third, 0, 0, 0, 0
+        )
 
     def _send(self, now_s: float, roll: float, pitch: float, yaw: float, thrust: float) -> None:
         self._sent_s = now_s

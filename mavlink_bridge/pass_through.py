@@ -19,6 +19,7 @@ from spinhold.rotations import Array
 
 _AXES = ("ROLL", "PITCH", "YAW")
 _TINY_K = 1e-6
+_BURST_CLEARS_S = 0.1
 _INTERLOCK = "COM_ARMABLE"
 GAINS = tuple(f"MC_{axis}RATE_K" for axis in _AXES)
 
@@ -55,7 +56,11 @@ def takeover_writes(originals: Values) -> list[tuple[str, int | float]]:
         ("COM_RCL_EXCEPT", int(originals.get("COM_RCL_EXCEPT", 0)) | _RC_LOSS_EXCEPT_OFFBOARD),
         ("COM_RC_OVERRIDE", int(originals.get("COM_RC_OVERRIDE", 0)) & ~_STICKS_LEAVE_OFFBOARD),
     ]
-    return [(name, value) for name, value in writes if name in originals and not same_value(originals[name], value)]
+    return [
+        (name, value)
+        for name, value in writes
+        if name in originals and not same_value(originals[name], value)
+    ]
 
 
 def torque_per_setpoint(values: Values) -> Array:
@@ -77,7 +82,7 @@ class PassThrough:
         self._parameters, self._path, self._uid = parameters, backup_path, board_uid
         self._originals: dict[str, int | float] = {}
         self._wanted: dict[str, int | float] = {}
-        self._tried_s = now_s - 1.0
+        self._tried_s = self._engaged_s = now_s - 1.0
         try:
             self._on_disk = read_backup(backup_path)
         except InputError:
@@ -91,9 +96,10 @@ class PassThrough:
 
     def engage(self, now_s: float) -> None:
         writes = takeover_writes(self._originals)
-        self.engaged, self.restoring, self._wanted = True, False, dict(writes)
+        self.engaged, self.restoring, self._wanted, self._engaged_s = True, False, dict(writes), now_s
         for name, value in writes:
-            self._parameters.write(name, value, now_s)
+            if name in dict(_BURST):
+                self._parameters.write(name, value, now_s)
 
     def release(self, now_s: float) -> None:
         """Start restoring. The gains go first and twice, for a vehicle that is handed back in flight."""
@@ -105,15 +111,18 @@ class PassThrough:
     def poll(self, now_s: float, armed: bool) -> None:
         parameters = self._parameters
         if self.engaged:
-            for name, value in self._wanted.items():  # PX4 or a ground station may have changed one since
-                if name not in parameters.unconfirmed and not same_value(parameters.values[name], value):
-                    parameters.write(name, value, now_s)
+            # The failsafes, once the line is clear; then whatever PX4 or a ground station changes.
+            if now_s - self._engaged_s > _BURST_CLEARS_S and not parameters.unconfirmed:
+                if name := next((name for name in self._wanted if not self._is_replaced(name)), None):
+                    parameters.write(name, self._wanted[name], now_s)
         elif self.restoring:
             self._restore(now_s)
         elif has_pass_through_gains(parameters.values):
             self.problem = "board left in pass-through, no backup"
         else:
-            self._originals = {name: parameters.values[name] for name in CHANGED_NAMES if name in parameters.values}
+            self._originals = {
+                name: parameters.values[name] for name in CHANGED_NAMES if name in parameters.values
+            }
             self._save(now_s, armed)
 
     def _restore(self, now_s: float) -> None:

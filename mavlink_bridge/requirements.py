@@ -35,9 +35,15 @@ REQUIRED = (
     *(Setting(f"CA_R{n}_SLEW", 0.0, _CHANGES_MAPPING) for n in range(4)),
     Setting("MC_BAT_SCALE_EN", 0, _CHANGES_MAPPING),
     Setting("MAV_FWDEXTSP", 1, "PX4 otherwise ignores the companion's setpoints."),
-    Setting("CBRK_FLIGHTTERM", 121212, "A recovery passes 60 degrees of tilt, which must not terminate the flight."),
+    Setting(
+        "CBRK_FLIGHTTERM",
+        121212,
+        "A recovery passes 60 degrees of tilt, which must not terminate the flight.",
+    ),
     Setting("COM_OF_LOSS_T", 1.0, "Standby setpoints come ten times a second.", lambda value: value >= 0.5),
-    Setting("IMU_INTEG_RATE", 250, "It caps HIGHRES_IMU, which sets the control rate.", lambda value: value >= 200),
+    Setting(
+        "IMU_INTEG_RATE", 250, "It caps HIGHRES_IMU, which sets the control rate.", lambda value: value >= 200
+    ),
 )
 REQUIRED_ON_SERIAL = (
     Setting(
@@ -60,7 +66,11 @@ COMPANION_LINK = (
 GPS_DENIED = (
     Setting("SYS_HAS_GPS", 0, "Arming must not wait for a fix."),
     Setting("EKF2_GPS_CTRL", 0, "Fuse no GPS."),
-    Setting("EKF2_EV_CTRL", 7, "Fuse the companion's position, height and velocity. Heading stays with the compass."),
+    Setting(
+        "EKF2_EV_CTRL",
+        7,
+        "Fuse the companion's position, height and velocity. Heading stays with the compass.",
+    ),
     Setting("EKF2_HGT_REF", 3, "The companion's height, which includes the range sensor, is the reference."),
     Setting("EKF2_EV_DELAY", 0.0, "ODOMETRY is stamped on PX4's clock."),
 )

@@ -38,7 +38,9 @@ class Survey:
         self._asked_s = -math.inf
         self._channels: tuple[str, tuple[int, ...]] | None = None
         self._revision = -1
-        parameters.read([*FUNCTION_NAMES, *_NEEDED, *(setting.name for setting in self._settings), "EKF2_GPS_DELAY"])
+        parameters.read(
+            [*FUNCTION_NAMES, *_NEEDED, *(setting.name for setting in self._settings), "EKF2_GPS_DELAY"]
+        )
 
     def handle_version(self, message: Message) -> None:
         version = message.flight_sw_version

@@ -20,6 +20,7 @@ class Telemetry:
     def __init__(self, wire: Wire) -> None:
         self._wire = wire
         self._heartbeat_s = self._text_s = -math.inf
+        self._state = mavlink.MAV_STATE_UNINIT
         self._texts: deque[tuple[int, str]] = deque(maxlen=16)
 
     def say(self, text: str, urgent: bool) -> None:
@@ -28,11 +29,13 @@ class Telemetry:
 
     def poll(self, now_s: float, ready: bool, flying: bool) -> None:
         mav = self._wire.mav
-        if now_s - self._heartbeat_s >= 1.0:
-            self._heartbeat_s = now_s
-            state = mavlink.MAV_STATE_STANDBY if ready else mavlink.MAV_STATE_BOOT
-            state = mavlink.MAV_STATE_EMERGENCY if flying else state
-            mav.heartbeat_send(mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, state)
+        state = mavlink.MAV_STATE_STANDBY if ready else mavlink.MAV_STATE_BOOT
+        state = mavlink.MAV_STATE_EMERGENCY if flying else state
+        if now_s - self._heartbeat_s >= (1.0 if state == self._state else 0.1):
+            self._heartbeat_s, self._state = now_s, state
+            mav.heartbeat_send(
+                mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, state
+            )
         if self._texts and now_s - self._text_s >= _TEXT_PERIOD_S:
             self._text_s = now_s
             severity, text = self._texts.popleft()
@@ -47,7 +50,9 @@ class Telemetry:
         elif message.param1 not in (0, 1, 2, 3, 4):
             result = mavlink.MAV_RESULT_DENIED
         else:
-            order = OperatorOrder(board_s, Order.DRILL if message.param1 else Order.HAND_BACK, int(message.param1))
+            order = OperatorOrder(
+                board_s, Order.DRILL if message.param1 else Order.HAND_BACK, int(message.param1)
+            )
         sender = message.get_srcSystem(), message.get_srcComponent()
         self._wire.mav.command_ack_send(message.command, result, 0, 0, *sender)
         return order

@@ -30,7 +30,9 @@ class Address:
     def parse(cls, url: str) -> "Address":
         match = _NETWORK.fullmatch(url) or _SERIAL.fullmatch(url)
         if not match or (match.re is _NETWORK and not 0 < int(match[3]) < 65536):
-            raise ValueError("expected udpin:[HOST:]PORT, udpout:[HOST:]PORT, tcp:[HOST:]PORT or serial:DEVICE:BAUD")
+            raise ValueError(
+                "expected udpin:[HOST:]PORT, udpout:[HOST:]PORT, tcp:[HOST:]PORT or serial:DEVICE:BAUD"
+            )
         return cls(match[1].lower(), match[2] or _LOOPBACK, int(match[3]))
 
 
@@ -101,6 +103,8 @@ class Transport:
             host = socket.gethostbyname(place)
             if scheme == "udpout":
                 self._peer = host, number
-            channel.bind((host, number) if scheme == "udpin" else (host if host.startswith("127.") else "", 0))
+            channel.bind(
+                (host, number) if scheme == "udpin" else (host if host.startswith("127.") else "", 0)
+            )
         channel.setblocking(False)
         return channel

@@ -65,7 +65,9 @@ class Wire:
             if mavlink.x25crc(checked).crc != int.from_bytes(unread[checksum_at : checksum_at + 2], "little"):
                 at += 1
                 continue
-            if (self._wanted is None or kind.id in self._wanted) and (message := self._decode(unread[at:end])):
+            if (self._wanted is None or kind.id in self._wanted) and (
+                message := self._decode(unread[at:end])
+            ):
                 messages.append(message)
             at = end
         del unread[: at if start else len(unread)]

@@ -39,13 +39,25 @@ def boot_parameters(scenario: Scenario) -> dict[str, int | float]:
     """The installed profiles, and how this scenario's operator has set the autopilot up to fly."""
     keys = scenario.keys
     names = ["companion", "sitl", *(["gps-denied"] if keys.gps == "never" else [])]
-    values = {setting.name: setting.value for name in names for setting in profile(name, scenario.config.vehicle)}
+    values = {
+        setting.name: setting.value for name in names for setting in profile(name, scenario.config.vehicle)
+    }
     values["MIS_TAKEOFF_ALT"] = float(keys.altitude_m)
     if keys.speed_mps:
         values["MPC_XY_CRUISE"] = float(keys.speed_mps)
     if keys.manoeuvres:
-        values |= {"MPC_XY_CRUISE": 12.0, "MPC_ACC_HOR": 9.0, "MPC_JERK_AUTO": 60.0, "MPC_YAWRAUTO_MAX": 200.0}
-        values |= {"MPC_Z_V_AUTO_UP": 6.0, "MPC_Z_VEL_MAX_UP": 6.0, "MPC_ACC_UP_MAX": 10.0, "MPC_ACC_DOWN_MAX": 7.0}
+        values |= {
+            "MPC_XY_CRUISE": 12.0,
+            "MPC_ACC_HOR": 9.0,
+            "MPC_JERK_AUTO": 60.0,
+            "MPC_YAWRAUTO_MAX": 200.0,
+        }
+        values |= {
+            "MPC_Z_V_AUTO_UP": 6.0,
+            "MPC_Z_VEL_MAX_UP": 6.0,
+            "MPC_ACC_UP_MAX": 10.0,
+            "MPC_ACC_DOWN_MAX": 7.0,
+        }
         values |= {"MPC_Z_V_AUTO_DN": 3.0, "MPC_Z_VEL_MAX_DN": 3.0}
     return values
 

@@ -28,7 +28,13 @@ class Flight:
     """For tests that interfere with a flight as it goes. `fly` runs one from start to end."""
 
     def __init__(
-        self, scenario: Scenario, seed: int, autopilot: str, out: Path | None, realtime: bool, cleanup: ExitStack
+        self,
+        scenario: Scenario,
+        seed: int,
+        autopilot: str,
+        out: Path | None,
+        realtime: bool,
+        cleanup: ExitStack,
     ) -> None:
         if scenario.keys.companion_process and not realtime:
             raise InputError("companion_process: a companion of its own needs --realtime")

@@ -33,7 +33,7 @@ class GroundStation:
     def __init__(self, autopilot: Autopilot, relay_to_qgc: bool) -> None:
         self.companion_texts: list[tuple[float, str]] = []
         self.autopilot_texts: list[tuple[float, str]] = []
-        self.companion_heartbeats = 0
+        self.companion_state: int | None = None  # the MAV_STATE of its heartbeat
         self.reached_item = -1
         self.mode = 0
         self.wire = Wire(_SYSTEM_ID, _COMPONENT_ID + 4, _WATCHED)
@@ -121,15 +121,17 @@ class GroundStation:
         for message in self.wire.parse(data):
             from_autopilot = message.get_srcComponent() == AUTOPILOT
             if message.get_msgId() == mavlink.MAVLINK_MSG_ID_STATUSTEXT:
-                (self.autopilot_texts if from_autopilot else self.companion_texts).append((self._t_s, message.text))
+                (self.autopilot_texts if from_autopilot else self.companion_texts).append(
+                    (self._t_s, message.text)
+                )
             elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
                 self.parameters.handle(message)
             elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_ITEM_REACHED:
                 self.reached_item = message.seq
             elif from_autopilot:
                 self.mode = message.custom_mode
-            else:
-                self.companion_heartbeats += message.get_srcComponent() == COMPANION
+            elif message.get_srcComponent() == COMPANION:
+                self.companion_state = message.system_status
 
 
 def _raw_items(items: tuple[MissionItem, ...], kind: int) -> list[RawItem]:
@@ -137,5 +139,9 @@ def _raw_items(items: tuple[MissionItem, ...], kind: int) -> list[RawItem]:
     for index, item in enumerate(items):
         z = item.params[6] if kind == MISSION or not math.isnan(item.params[6]) else 0.0
         fields = (*item.params[:4], *integer_position(item), z)
-        raw.append(RawItem(index, item.upload_frame, item.command, int(index == 0 and kind == MISSION), 1, *fields, kind))
+        raw.append(
+            RawItem(
+                index, item.upload_frame, item.command, int(index == 0 and kind == MISSION), 1, *fields, kind
+            )
+        )
     return raw

@@ -44,5 +44,7 @@ def stranger_packets(t_s: float) -> list[bytes]:
     vehicle, station = Wire(2, AUTOPILOT), Wire(77, mavlink.MAV_COMP_ID_MISSIONPLANNER)
     vehicle.mav.heartbeat_send(mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_AUTOPILOT_PX4, 0, 0, 0)
     vehicle.mav.highres_imu_send(round(t_s * 1e5), 0, 0, 30, 20, -20, 9, 0, 0, 0, 0, 0, 0, 0, 63)
-    station.mav.command_long_send(1, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER, mavlink.MAV_CMD_USER_1, 0, 2, *[0] * 6)
+    station.mav.command_long_send(
+        1, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER, mavlink.MAV_CMD_USER_1, 0, 2, *[0] * 6
+    )
     return vehicle.drain() + station.drain()

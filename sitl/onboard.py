@@ -24,14 +24,14 @@ class Record:
     """What the companion decided, for scoring."""
 
     decisions: list[Decision] = field(default_factory=list)
-    statuses: list[BoardStatus] = field(default_factory=list)
     detected_s: float | None = None  # when it knew, on the simulator's clock
+    takeover_s: float | None = None  # when it knew that the board obeys it
     thrusts_of_packet: dict[bytes, Array] = field(default_factory=dict)  # of the commands on their way
 
     def note(self, item: object, now_s: float | None = None) -> None:
-        """Without `now_s`, as for a log, a detection is timed by its IMU sample."""
-        if isinstance(item, BoardStatus):
-            self.statuses.append(item)
+        """Without `now_s`, as for a log, an event is timed by the IMU sample before it."""
+        if isinstance(item, BoardStatus) and item.in_pass_through and self.takeover_s is None:
+            self.takeover_s = item.t_s if now_s is None else now_s
         elif isinstance(item, Decision):
             self.decisions.append(item)
             if item.failed_motor and self.detected_s is None:
@@ -83,7 +83,10 @@ class LockstepCompanion:
             self._control_free_s = now_s + self._cost_s(started_s)
             for packet in self.companion.board.drain():
                 leaving.append((self._control_free_s, packet))
-                if message_id(packet) == mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET and self.companion.decision:
+                if (
+                    message_id(packet) == mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET
+                    and self.companion.decision
+                ):
                     self.record.thrusts_of_packet[packet] = self.companion.decision.thrusts_n
         self._look(until_s)
         return leaving

@@ -28,11 +28,17 @@ _START_TIMEOUT_S = 600.0  # it may have to compile
 
 class ProcessCompanion:
     def __init__(
-        self, config: CompanionConfig, folder: Path, log_path: Path | None, wall_time_s: Callable[[float], float]
+        self,
+        config: CompanionConfig,
+        folder: Path,
+        log_path: Path | None,
+        wall_time_s: Callable[[float], float],
     ) -> None:
         """`wall_time_s` gives the Unix time that a simulated time stands for."""
         self.record = Record()
-        self.latencies_s: list[float] = []  # from writing an IMU sample to reading the command that answers it
+        self.latencies_s: list[
+            float
+        ] = []  # from writing an IMU sample to reading the command that answers it
         self._folder, self._log_path, self._wall_time_s = folder, log_path, wall_time_s
         self._line, self._far_end = os.openpty()
         tty.setraw(self._far_end)
@@ -98,7 +104,10 @@ class ProcessCompanion:
             t_s = min(until_s, until_s + now_s - self._wall_time_s(until_s))
             for message in self._wire.parse(os.read(self._line, 65536)):
                 heard.append((t_s, bytes(message.get_msgbuf())))
-                commands = message.get_msgId() == mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET and message.body_yaw_rate
+                commands = (
+                    message.get_msgId() == mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET
+                    and message.body_yaw_rate
+                )
                 if commands and self._imu_written_s:
                     self.latencies_s.append(now_s - self._imu_written_s)
                     self._imu_written_s = None

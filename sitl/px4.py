@@ -1,19 +1,17 @@
 """Real PX4 SITL behind the simulator, in lockstep over the HIL protocol.
 
-Only PX4's control loops are in lockstep; its MAVLink threads run freely. So each step also waits for them, or
-a busy host would show up as link delay. The clock moves in two halves, since those threads sleep on it.
+Only PX4's control loops are in lockstep; its commander and MAVLink threads run freely. So each step also waits
+for them, or a busy host would show up as link delay. The clock moves in two halves, since those threads sleep on it.
 """
 
 import select
 import socket
-import time
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
 import numpy as np
 
 from mavlink_bridge.mixer import Values
-from mavlink_bridge.wire import Wire, mavlink, message_id
+from mavlink_bridge.wire import Wire, mavlink
 from sitl.autopilot import BoardStep, gps_course
 from sitl.builtin.streams import send_range
 from sitl.plant import STEP_S
@@ -23,8 +21,7 @@ from spinhold.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
 _IMU_FIELDS, _FIELD_FIELDS, _BARO_FIELDS = 0x3F, 0x1C0, 0x1A00
-_BOOT_TIMEOUT_S, _STEP_TIMEOUT_S, _THREAD_TIMEOUT_S = 30.0, 10.0, 0.1
-_MARKER_NS = -1  # a TIMESYNC of our own: its echo says that PX4 has read all before it
+_BOOT_TIMEOUT_S, _STEP_TIMEOUT_S = 30.0, 10.0
 
 
 class Px4Board:
@@ -60,18 +57,21 @@ class Px4Board:
         if self._boot_s is None:
             self._boot_s = readings.t_s
         time_us = round((readings.t_s - self._boot_s) * 1e6)
-        self._packets, self._leaving_s = [], readings.t_s
+        packets = []
         if from_companion:
-            self._deliver(from_companion)
+            self._companion.sendto(b"".join(from_companion), self._companion_peer)
+            packets += self._answers(readings.t_s)
         self._send_sensors(readings, time_us)
         self._read_outputs()
-        self._wire.mav.hil_sensor_send(time_us + round(STEP_S * 5e5), *[0.0] * 13, 0)
-        self._hil.sendall(self._wire.drain()[0])
-        self._leaving_s += STEP_S / 2
-        self._collect(lambda: self._imu_streak < 5 or self._imu_us >= time_us)
-        if self._imu_us < time_us:
-            self._imu_streak = 0
-        return BoardStep(self._outputs, self._armed, self._packets)
+        packets += self._answers(readings.t_s)
+        self._wire.mav.hil_sensor_send(time_us + round(STEP_S / 2 * 1e6), *[0.0] * 13, 0)
+        self._send()
+        return BoardStep(self._outputs, self._armed, packets + self._answers(readings.t_s + STEP_S / 2))
+
+    def _answers(self, t_s: float) -> list[tuple[float, bytes]]:
+        if self._in_lockstep:
+            self._process.wait_until_idle()
+        return [(t_s, packet) for packet in _waiting(self._companion)]
 
     def _boot(self, values: Values) -> None:
         with _udp_socket() as first, _udp_socket() as second:
@@ -87,42 +87,9 @@ class Px4Board:
             raise self._failure("did not start") from None
         self._hil.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._wire = Wire(1, 51, {mavlink.MAVLINK_MSG_ID_HIL_ACTUATOR_CONTROLS})
-        self._marker = Wire(1, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER2)
         self._boot_s: float | None = None
         self._outputs, self._armed = np.zeros(4), False
-        self._in_lockstep = self._talking = self._marker_out = False
-        self._imu_us = self._imu_streak = 0
-        self._packets: list[tuple[float, bytes]] = []
-
-    def _deliver(self, packets: list[bytes]) -> None:
-        marked = self._talking and not self._marker_out
-        if marked:
-            self._marker.mav.timesync_send(0, _MARKER_NS)
-            self._marker_out = True
-        self._companion.sendto(b"".join(packets + self._marker.drain()), self._companion_peer)
-        if marked:
-            # A request for a stream waits on the clock, and so does all behind it: then give up soon.
-            waits = any(message_id(packet) == mavlink.MAVLINK_MSG_ID_COMMAND_LONG for packet in packets)
-            self._collect(lambda: not self._marker_out, 0.01 if waits and not self._armed else _THREAD_TIMEOUT_S)
-
-    def _collect(self, done: Callable[[], bool], timeout_s: float = _THREAD_TIMEOUT_S) -> None:
-        deadline_s = time.monotonic() + timeout_s
-        while True:
-            for packet in _waiting(self._companion):
-                self._on_packet(packet)
-            if done() or not select.select([self._companion], [], [], max(0, deadline_s - time.monotonic()))[0]:
-                return
-
-    def _on_packet(self, packet: bytes) -> None:
-        self._talking, kind = True, message_id(packet)
-        if kind == mavlink.MAVLINK_MSG_ID_TIMESYNC and packet[18:26] == _MARKER_NS.to_bytes(8, signed=True):
-            self._marker_out = False
-            return
-        if kind == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU:
-            time_us = int.from_bytes(packet[10:18], "little")
-            self._imu_streak = self._imu_streak + 1 if time_us - self._imu_us < 2.5e6 * STEP_S else 0
-            self._imu_us = time_us
-        self._packets.append((self._leaving_s, packet))
+        self._in_lockstep = False
 
     def _send_sensors(self, readings: Readings, time_us: int) -> None:
         mav, fields = self._wire.mav, _IMU_FIELDS
@@ -137,11 +104,18 @@ class Px4Board:
         if readings.range_m is not None:
             send_range(self._wire, time_us * 1e-6, readings.range_m)
         if fix := readings.gps:
-            position = round(fix.latitude_deg * 1e7), round(fix.longitude_deg * 1e7), round(fix.altitude_m * 1e3)
+            position = (
+                round(fix.latitude_deg * 1e7),
+                round(fix.longitude_deg * 1e7),
+                round(fix.altitude_m * 1e3),
+            )
             speed, course = gps_course(fix.velocity_mps)
             velocity = np.clip(fix.velocity_mps * 100, -32000, 32000).round().astype(int).tolist()
             accuracy_cm = round(GPS_ACCURACY_M * 100)
             mav.hil_gps_send(0, 3, *position, accuracy_cm, 2 * accuracy_cm, speed, *velocity, course, 12)
+        self._send()
+
+    def _send(self) -> None:
         try:
             self._hil.sendall(b"".join(self._wire.drain()))
         except OSError:

@@ -115,9 +115,15 @@ def load_scenario(name_or_path: str | None = None, overrides: Mapping[str, Any] 
     keys = validate(ScenarioKeys, merged(data, overrides or {}), source)
 
     def placed(name: str) -> str:
-        return str(beside / name) if (beside / name).is_file() and name not in (overrides or {}).values() else name
+        return (
+            str(beside / name)
+            if (beside / name).is_file() and name not in (overrides or {}).values()
+            else name
+        )
 
-    keys = keys.model_copy(update={"ground": keys.ground.model_copy(update={"texture": placed(keys.ground.texture)})})
+    keys = keys.model_copy(
+        update={"ground": keys.ground.model_copy(update={"texture": placed(keys.ground.texture)})}
+    )
     config = merged(_companion_keys(keys, placed(keys.vehicle)), keys.companion)
     plan = read_plan(Path(placed(keys.plan))) if keys.plan and keys.task == "mission" else None
     return Scenario(keys, build_config(config, source, Path(), "companion."), plan)

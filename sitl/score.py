@@ -59,7 +59,7 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
     summary.failure_s, summary.detected_s = truth.failure_s, record.detected_s
     summary.failed_motor = world.scenario.keys.failure.motor if truth.failure_s else None
     summary.detected_motor = next((item.failed_motor for item in record.decisions if item.failed_motor), None)
-    summary.takeover_s = next((status.t_s for status in record.statuses if status.in_pass_through), None)
+    summary.takeover_s = record.takeover_s
     summary.touchdown_speed_mps = truth.contact.speed_mps if truth.contact else None
     summary.parameters_restored = script.parameters_restored
     summary.notices = [(round(t_s, 2), text) for t_s, text in world.station.companion_texts]
@@ -78,7 +78,7 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
     if flown and summary.takeover_s is not None:
         _score_flight(summary, world, rows, [item for item in flown if item.estimate.t_s <= end_s] or flown)
         errors = np.array(truth.output_errors).reshape(-1, 2)
-        errors = errors[(errors[:, 0] > summary.takeover_s + STEP_S) & (errors[:, 0] < end_s)]
+        errors = errors[(errors[:, 0] > summary.takeover_s) & (errors[:, 0] < end_s)]
         summary.output_error_rms = _rms(errors[:, 1])
         summary.transient_output_error_rms = _rms(errors[errors[:, 0] < summary.takeover_s + _TRANSIENT_S, 1])
     return summary
@@ -92,7 +92,11 @@ def _outcome(world: World, script: Script, flown: list[Decision]) -> tuple[str, 
     commanded = in_charge[-1].phase in (Phase.LANDING, Phase.LANDED) if in_charge else script.landing_ordered
     impact = f"at {contact.speed_mps:.1f} m/s and {math.degrees(contact.tilt_rad):.0f} degrees of tilt"
     if not commanded:
-        doing = f"the companion was {in_charge[-1].phase.name.lower()}" if in_charge else "the autopilot was flying"
+        doing = (
+            f"the companion was {in_charge[-1].phase.name.lower()}"
+            if in_charge
+            else "the autopilot was flying"
+        )
         return "crashed", f"hit the ground {impact} while {doing}"
     if contact.speed_mps > SOFT_SPEED_MPS or contact.tilt_rad > SOFT_TILT_RAD:
         return "crashed", f"landed too hard, {impact}"
@@ -120,7 +124,9 @@ def _score_flight(summary: Summary, world: World, rows: Array, flown: list[Decis
         anchor_m = reference_m[0]
         for count, offset_m in enumerate(guidance.setpoints_m, 1):
             if (end_s := times_s[0] + count * guidance.setpoint_s) <= times_s[-1]:
-                summary.setpoint_errors_m.append(math.dist(rows[int(end_s / STEP_S), 1:4], anchor_m + offset_m))
+                summary.setpoint_errors_m.append(
+                    math.dist(rows[int(end_s / STEP_S), 1:4], anchor_m + offset_m)
+                )
 
 
 def _down(world_from_body: Array) -> Array:

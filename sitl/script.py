@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from mavlink_bridge.missions import make_route
 from mavlink_bridge.parameters import same_value
 from mavlink_bridge.pass_through import CHANGED_NAMES
+from mavlink_bridge.wire import mavlink
 from sitl.ground_station import GroundStation
 from sitl.scenario import OperatorAction
 from sitl.world import World
@@ -17,7 +18,6 @@ from spinhold.geodesy import Origin
 from spinhold.rotations import norm
 
 Steps = Iterator[None]
-READY_TEXT = "Spinhold ready"
 _READY_TIMEOUT_S, _ARM_TIMEOUT_S, _CLIMB_TIMEOUT_S, _FLIGHT_TIMEOUT_S = 20.0, 40.0, 120.0, 1500.0
 _SETTLE_S = 3.0
 SOFT_SPEED_MPS, SOFT_TILT_RAD = 1.5, math.radians(30.0)
@@ -68,9 +68,13 @@ class Script:
         yield from self.wait(lambda: not station.parameters.reading and world.t_s > _SETTLE_S, 10.0)
         self._originals = dict(station.parameters.values)
         if world.onboard:
-            yield from self.wait(lambda: READY_TEXT in dict(map(reversed, station.companion_texts)), _READY_TIMEOUT_S)  # type: ignore[arg-type]
+            yield from self.wait(
+                lambda: station.companion_state == mavlink.MAV_STATE_STANDBY, _READY_TIMEOUT_S
+            )
         if self._keys.gps == "never":
-            yield from self.order(lambda gcs: gcs.action.set_gps_global_origin(*world.home), "take its origin")
+            yield from self.order(
+                lambda gcs: gcs.action.set_gps_global_origin(*world.home), "take its origin"
+            )
         if plan := world.scenario.plan:
             yield from self.order(lambda gcs: gcs.upload(plan), "take the mission")
 
@@ -78,10 +82,14 @@ class Script:
         world, keys = self._world, self._keys
         self.stage, height_m = "taking off", keys.altitude_m
         if self._waypoints is None:
-            yield from self.order(lambda gcs: (gcs.action.hold(), gcs.action.arm(), gcs.action.takeoff()), "take off")
+            yield from self.order(
+                lambda gcs: (gcs.action.hold(), gcs.action.arm(), gcs.action.takeoff()), "take off"
+            )
         else:
             height_m = float(self._waypoints[0, 3]) if len(self._waypoints) else 0.0
-            yield from self.order(lambda gcs: (gcs.action.hold(), gcs.action.arm(), gcs.mission.start_mission()), "start")
+            yield from self.order(
+                lambda gcs: (gcs.action.hold(), gcs.action.arm(), gcs.mission.start_mission()), "start"
+            )
         tolerance_m = 0.3 + 0.03 * height_m
 
         def levelled() -> bool:
@@ -91,7 +99,9 @@ class Script:
         yield from self.wait(lambda: world.truth.contact or levelled(), _CLIMB_TIMEOUT_S)
         if keys.speed_mps and self._waypoints is None:
             course_rad = world.operator_rng.uniform(-math.pi, math.pi)
-            yield from self._go_to(400 * math.cos(course_rad), 400 * math.sin(course_rad), height_m, course_rad)
+            yield from self._go_to(
+                400 * math.cos(course_rad), 400 * math.sin(course_rad), height_m, course_rad
+            )
             yield from self.wait(lambda: norm(world.plant.velocity_mps) > 0.9 * keys.speed_mps, 10.0)
         self.at_altitude_s = world.t_s
 
@@ -107,8 +117,12 @@ class Script:
                 world.sag(keys.battery_sag * min(1.0, elapsed_s / keys.duration_s))
             if world.camera and keys.camera.stops_after_s is not None:
                 world.camera.running = elapsed_s < keys.camera.stops_after_s
-            if self._companion_flies():
-                if keys.task == "hover" and truth.failure_s and world.t_s >= truth.failure_s + keys.duration_s:
+            if world.onboard and world.station.companion_state == mavlink.MAV_STATE_EMERGENCY:
+                if (
+                    keys.task == "hover"
+                    and truth.failure_s
+                    and world.t_s >= truth.failure_s + keys.duration_s
+                ):
                     return
             elif not world.station.busy and not self.landing_ordered:
                 self._steer(elapsed_s)
@@ -128,13 +142,10 @@ class Script:
             station.parameters.read(self._originals)
             yield from self.wait(lambda: not station.parameters.reading, 5.0)
             values = station.parameters.values
-            self.parameters_restored = all(same_value(values[name], value) for name, value in self._originals.items())
+            self.parameters_restored = all(
+                same_value(values[name], value) for name, value in self._originals.items()
+            )
             yield from self.wait(lambda: self.parameters_restored, 1.0)
-
-    def _companion_flies(self) -> bool:
-        texts = [text for _, text in self._world.station.companion_texts[-12:]]
-        taken = [text for text in texts if "taking over" in text or "handed back" in text or "drill:" in text[:6]]
-        return bool(taken) and "handed back" not in taken[-1]
 
     def _steer(self, elapsed_s: float) -> None:
         """What the operator does while the autopilot flies."""
@@ -156,7 +167,9 @@ class Script:
     def _go_to(self, north_m: float, east_m: float, height_m: float, heading_rad: float) -> Steps:
         home = self._world.home
         position = Origin(*home[:2]).to_global(north_m, east_m)
-        return self.order(lambda gcs: gcs.action.goto_location(*position, home[2] + height_m, math.degrees(heading_rad)))
+        return self.order(
+            lambda gcs: gcs.action.goto_location(*position, home[2] + height_m, math.degrees(heading_rad))
+        )
 
     def _act(self, action: OperatorAction) -> None:
         station = self._world.station

@@ -47,7 +47,12 @@ class Readings:
 
 class Sensors:
     def __init__(
-        self, vehicle: Vehicle, profile: str, ground: Ground, home: tuple[float, float, float], rng: np.random.Generator
+        self,
+        vehicle: Vehicle,
+        profile: str,
+        ground: Ground,
+        home: tuple[float, float, float],
+        rng: np.random.Generator,
     ) -> None:
         self.has_gps = True
         self.imu_position_m = np.array(vehicle.imu_position_m) + rng.uniform(-0.002, 0.002, 3)
@@ -79,11 +84,16 @@ class Sensors:
         if plant.steps % _SLOW_STEPS == 0:
             noise = rng.standard_normal(5)
             self._baro_drift_m += 0.01 * math.sqrt(_SLOW_STEPS * STEP_S) * noise[0]
-            readings.altitude_m = self._home_altitude_m - plant.position_m[2] + self._baro_drift_m + 0.2 * noise[1]
+            readings.altitude_m = (
+                self._home_altitude_m - plant.position_m[2] + self._baro_drift_m + 0.2 * noise[1]
+            )
             readings.field_gauss = unrotate(plant.world_from_body, EARTH_FIELD_GAUSS) + 0.003 * noise[2:]
             readings.range_m = self._range(plant)
         if plant.steps % _GPS_STEPS == 0:  # one period is also the receiver's delay
-            state, self._gps_state = self._gps_state, plant.state[:6] + rng.normal(0.0, [0.2, 0.2, 0.4] + [0.07] * 3)
+            state, self._gps_state = (
+                self._gps_state,
+                plant.state[:6] + rng.normal(0.0, [0.2, 0.2, 0.4] + [0.07] * 3),
+            )
             if state is not None and self.has_gps:
                 position = self._origin.to_global(state[0], state[1])
                 readings.gps = GpsFix(*position, self._home_altitude_m - state[2], state[3:])
@@ -111,11 +121,17 @@ def _imu(
     gyro_limit_rad_s: float,
     noise: Array,
 ) -> Array:
-    accel = specific_force + cross(rate_rad_s, cross(rate_rad_s, position_m)) + cross(angular_acceleration, position_m)
+    accel = (
+        specific_force
+        + cross(rate_rad_s, cross(rate_rad_s, position_m))
+        + cross(angular_acceleration, position_m)
+    )
     shaking = min(max(rotor_speed.max() / 0.4, 0.03), 1.0)
     sample = np.empty(6)
     for i in range(6):
-        true, drift, limit = (rate_rad_s[i], 2e-4, gyro_limit_rad_s) if i < 3 else (accel[i - 3], 3e-3, _ACCEL_LIMIT_MPS2)
+        true, drift, limit = (
+            (rate_rad_s[i], 2e-4, gyro_limit_rad_s) if i < 3 else (accel[i - 3], 3e-3, _ACCEL_LIMIT_MPS2)
+        )
         bias[i] += drift * math.sqrt(STEP_S) * noise[6 + i]
         sample[i] = min(max(scale[i] * true + bias[i] + shaking * vibration[i] * noise[i], -limit), limit)
     return sample

@@ -37,14 +37,18 @@ class Truth:
     """What really happened, for scoring. Nothing here reaches the companion."""
 
     states: list[Array] = field(default_factory=list)  # one a step
-    output_errors: list[tuple[float, float]] = field(default_factory=list)  # time, mean square over the motors
+    output_errors: list[tuple[float, float]] = field(
+        default_factory=list
+    )  # time, mean square over the motors
     failure_s: float | None = None
     contact: Contact | None = None  # the first after take-off
     airborne: bool = False
 
 
 class World:
-    def __init__(self, scenario: Scenario, seed: int, autopilot: str, cleanup: ExitStack, watched: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, seed: int, autopilot: str, cleanup: ExitStack, watched: bool = False
+    ) -> None:
         """`watched` relays the ground link to QGroundControl's port."""
         keys, vehicle = scenario.keys, scenario.config.vehicle
         body, sensors, wind, camera, down, up, self.operator_rng = np.random.default_rng(seed).spawn(7)
@@ -57,7 +61,9 @@ class World:
         self.camera: CameraRig | None = None
         if keys.companion_on and scenario.config.camera.kind != "none":
             self.camera = CameraRig(scenario.config.camera, self.ground, keys.light_lux, camera)
-        self.autopilot: Autopilot = (Px4Board if autopilot == "px4" else BuiltinBoard)(boot_parameters(scenario))
+        self.autopilot: Autopilot = (Px4Board if autopilot == "px4" else BuiltinBoard)(
+            boot_parameters(scenario)
+        )
         cleanup.callback(self.autopilot.close)
         self.station = GroundStation(self.autopilot, watched)
         cleanup.callback(self.station.close)
@@ -85,7 +91,9 @@ class World:
         if failure.kind == "motor":
             self._health[failure.motor - 1] = self.plant.motor_share[failure.motor - 1] = 0.0
         else:
-            self.plant.propeller_share[failure.motor - 1] = failure.remaining if failure.kind == "partial" else 0.0
+            self.plant.propeller_share[failure.motor - 1] = (
+                failure.remaining if failure.kind == "partial" else 0.0
+            )
         self.sensors.has_gps &= self.scenario.keys.gps == "always"
 
     def sag(self, share: float) -> None:
@@ -110,7 +118,9 @@ class World:
         plant.step(board.outputs, self._wind.step(plant.steps), ground_z_m)
         self.truth.airborne |= self.height_m > _AIRBORNE_M
         if plant.on_ground and self.truth.airborne and self.truth.contact is None:
-            self.truth.contact = Contact(self.t_s, before_mps, tilt_rad(plant.world_from_body), plant.position_m.copy())
+            self.truth.contact = Contact(
+                self.t_s, before_mps, tilt_rad(plant.world_from_body), plant.position_m.copy()
+            )
         delivery = self.camera.deliver(plant) if self.camera else None
         if onboard:
             if delivery:
@@ -124,7 +134,10 @@ class World:
             self._commanded_n = onboard.record.thrusts_of_packet.pop(packet, self._commanded_n)
         if self._commanded_n is not None and self.armed and not math.isnan(self._commanded_n[0]):
             vehicle = self.scenario.config.vehicle
-            error = thrust_of_output(self.outputs, vehicle.thrust_curve) - self._commanded_n / vehicle.max_thrust_n
+            error = (
+                thrust_of_output(self.outputs, vehicle.thrust_curve)
+                - self._commanded_n / vehicle.max_thrust_n
+            )
             self.truth.output_errors.append((self.t_s, float(error @ error) / 4))
 
 

@@ -24,5 +24,7 @@ def check(
             else:
                 problems += 1
                 print(f"FAIL  {finding.text}\n      Fix: {finding.fix}")
-    print(f"Not fit: {problems} to fix." if problems else "The airframe is fit." if no_board else "Fit to fly.")
+    print(
+        f"Not fit: {problems} to fix." if problems else "The airframe is fit." if no_board else "Fit to fly."
+    )
     raise typer.Exit(1 if problems else 0)

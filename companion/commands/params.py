@@ -21,7 +21,8 @@ def params(
     action: Annotated[Action, typer.Argument(case_sensitive=False)] = Action.WRITE,
     out: Annotated[Path, typer.Option(help="The folder that `write` fills.")] = Path("px4_params"),
     file: Annotated[
-        Path | None, typer.Option(help="A QGC file: for `compare`, in place of the board; for `restore`, the backup.")
+        Path | None,
+        typer.Option(help="A QGC file: for `compare`, in place of the board; for `restore`, the backup."),
     ] = None,
 ) -> None:
     """Write QGC-loadable files, compare with the board, apply with a backup, or restore."""

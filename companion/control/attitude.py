@@ -1,19 +1,29 @@
-"""Reduced-attitude laws. Each turns the body's `axis` toward `down`, and lets the body spin about it.
+"""The paper's reduced-attitude law, which turns the body's `axis` toward `down` and lets the body spin about it.
 
-`down` is the wanted direction opposite to the mean thrust, in the body frame. Each law gives the wanted roll
-and pitch acceleration.
+`down` is opposite to the wanted mean thrust, in the body frame.
 """
 
 import math
 
-from spinhold.rotations import Array, cross, dot, kernel, norm, vector
+import numpy as np
 
-_BLEND_FROM_RAD, _BLEND_TO_RAD = 0.25, 0.6
+from companion.airframe import Airframe, free_torque
+from companion.control.allocation import allocate_bounded
+from spinhold.rotations import Array, cross, dot, kernel, norm, rotate, unrotate, vector
+
+_MAX_STEP_RAD = 0.3  # of the error that the law is shown at once: it divides by the cosine
+_THRUST_WEIGHT, _YAW_WEIGHT = 0.13, 0.3  # against roll and pitch torque, each as a force at one arm
+_STOPPING_PER_S = 4.0
 
 
 @kernel
-def paper_law(down: Array, axis: Array, rate: Array, gain_p: float, gain_d: float) -> Array:
-    """Dynamic inversion that makes `down - axis` decay at second order. Singular at 90 degrees."""
+def angle_between(a: Array, b: Array) -> float:
+    return math.atan2(norm(cross(a, b)), dot(a, b))
+
+
+@kernel
+def reduced_attitude_law(down: Array, axis: Array, rate: Array, gain_p: float, gain_d: float) -> Array:
+    """The roll and pitch acceleration that make `down - axis` decay at second order. Singular at 90 degrees."""
     drift = cross(down, rate)
     wanted_x = -gain_p * (down[0] - axis[0]) - gain_d * drift[0]
     wanted_y = -gain_p * (down[1] - axis[1]) - gain_d * drift[1]
@@ -22,26 +32,52 @@ def paper_law(down: Array, axis: Array, rate: Array, gain_p: float, gain_d: floa
 
 
 @kernel
-def recovery_law(down: Array, axis: Array, rate: Array, gain_p: float, gain_d: float, tune: Array) -> Array:
-    """Turn along the great circle at a rate that grows with the angle. Defined at every attitude."""
-    normal = cross(axis, down)
-    sine = norm(normal)
-    angle_rad = math.atan2(sine, dot(axis, down))
-    if sine < 1e-6:
-        normal, sine = vector(1.0, 0.0, 0.0), 1.0
-    turn_rad_s = min(tune[0] * gain_p / gain_d * angle_rad, tune[1] * gain_d)
-    wanted = normal * (turn_rad_s / sine)
-    wanted += axis * ((rate[2] - wanted[2]) / axis[2])
-    # The wanted turn is fixed in the world, so the spin carries it round the body.
-    carried = cross(axis, cross(down, rate)) * (turn_rad_s / max(sine, min(angle_rad, 0.7)))
-    return tune[2] * gain_d * (wanted - rate) + tune[3] * carried
+def published_wrench(
+    airframe: Airframe,
+    attitude: Array,
+    rate: Array,
+    force_mps2: Array,
+    axis: Array,
+    integral_rad_s2: Array,
+    dt_s: float,
+) -> Array:
+    """Thrust and torque as the paper has them: P 200, D 30 and I 10 at a lag of 30 ms, and no look-ahead."""
+    down = unrotate(attitude, -force_mps2 / norm(force_mps2))
+    gain_p, gain_d = 0.18 / airframe.rotor_lag_s**2, 0.9 / airframe.rotor_lag_s
+    integral_rad_s2[0] -= 0.05 * gain_p * (down[1] - axis[1]) * dt_s
+    integral_rad_s2[1] += 0.05 * gain_p * (down[0] - axis[0]) * dt_s
+    acceleration = reduced_attitude_law(down, axis, rate, gain_p, gain_d) + integral_rad_s2
+    torque = airframe.inertia_kg_m2 * acceleration - free_torque(airframe, rate, np.zeros(4))
+    thrust_n = -airframe.mass_kg * force_mps2[2] / max(rotate(attitude, vector(0.0, 0.0, 1.0))[2], 0.7)
+    return np.array([thrust_n, torque[0], torque[1], 0.0])
 
 
 @kernel
-def blended_law(down: Array, axis: Array, rate: Array, gain_p: float, gain_d: float, tune: Array) -> Array:
-    """The paper's law near the goal, the recovery law far from it, and a smooth mix between."""
-    angle_rad = math.atan2(norm(cross(axis, down)), dot(axis, down))
-    share = min(max((angle_rad - _BLEND_FROM_RAD) / (_BLEND_TO_RAD - _BLEND_FROM_RAD), 0.0), 1.0)
-    share = share * share * (3.0 - 2.0 * share)
-    far = recovery_law(down, axis, rate, gain_p, gain_d, tune)
-    return share * far + (1.0 - share) * paper_law(down, axis, rate, gain_p, gain_d)
+def holding_thrusts(
+    airframe: Airframe,
+    attitude: Array,
+    rate: Array,
+    speeds: Array,
+    missed_rad_s2: Array,
+    force_mps2: Array,
+    axis: Array,
+    low_n: Array,
+    high_n: Array,
+    stop_spin: bool,
+) -> Array:
+    """The same law on a predicted state, with an allocation that puts torque before thrust."""
+    down = unrotate(attitude, -force_mps2 / norm(force_mps2))
+    angle_rad = angle_between(down, axis)
+    if angle_rad > _MAX_STEP_RAD:
+        across = cross(cross(axis, down), axis)
+        down = math.cos(_MAX_STEP_RAD) * axis + math.sin(_MAX_STEP_RAD) * across / (norm(across) + 1e-12)
+    acceleration = reduced_attitude_law(
+        down, axis, rate, 0.3 / airframe.rotor_lag_s**2, 0.9 / airframe.rotor_lag_s
+    )
+    acceleration[2] = -_STOPPING_PER_S * rate[2]
+    torque = airframe.inertia_kg_m2 * (acceleration - missed_rad_s2) - free_torque(airframe, rate, speeds)
+    thrust_n = -airframe.mass_kg * force_mps2[2] / (axis[2] * max(rotate(attitude, axis)[2], 0.7))
+    per_arm = 1.0 / math.hypot(airframe.effectiveness[1, 0], airframe.effectiveness[2, 0])
+    weights = np.array([_THRUST_WEIGHT, per_arm, per_arm, _YAW_WEIGHT * per_arm if stop_spin else 0.0])
+    wanted = np.array([thrust_n, torque[0], torque[1], torque[2]])
+    return allocate_bounded(airframe.effectiveness, wanted, weights, low_n, high_n)

@@ -1,22 +1,27 @@
-"""The fault-tolerant controller: position loop, spin governor, attitude law and allocation."""
+"""The fault-tolerant controller: recovery first, then the position loop and the paper's attitude law."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from companion.airframe import Airframe, free_torque, new_timeline, push_targets
+from companion.airframe import Airframe
 from companion.config import ControlConfig
-from companion.control.allocation import allocate_bounded, allocate_clipped
-from companion.control.attitude import blended_law, paper_law
-from companion.control.position import wanted_force, wobble
-from companion.control.prediction import lead_speeds, observe, predict
+from companion.control.allocation import allocate_clipped
+from companion.control.attitude import angle_between, holding_thrusts, published_wrench
+from companion.control.position import position_loop
+from companion.control.prediction import Predictor, coast, overdrive
+from companion.control.recovery import improve_plan, new_plan
 from companion.control.relaxed_hover import MAX_LEAN, MIN_LEAN, relaxed_hover
 from companion.results import Estimate
 from companion.vehicle import Vehicle
-from spinhold.rotations import Array, dot, kernel, norm, rotate, unrotate, vector
+from spinhold.rotations import Array, rotate, unrotate, vector
 
-TUNE = np.array([1.24, 0.88, 0.61, 0.87, 0.13, 0.65, 2.08, 0.6, 0.7, 0.78, 2.2, 0.95, 2.75, 0.18, 0.85])
+_DOWN = np.array([0.0, 0.0, 1.0])
+_SETTLED_RAD, _UPSET_RAD = 0.3, 0.95
+_SPUN_UP = 0.75  # of the hover's spin
+_HANDOVER_S = 0.1
+_CROWDED = 0.8  # of the gyro's range
 
 
 @dataclass(slots=True)
@@ -39,217 +44,113 @@ class Controller:
 
     def start(self, failed_motor: int, t_s: float, rate_rad_s: Array, speeds: Array, targets: Array) -> None:
         """Take over from the autopilot, whose rotors turn at `speeds` and are headed for `targets`."""
+        self.settled = False  # the spin axis points about where it should
         self._failed = failed_motor - 1
-        self._hover = self._hovers[self._failed]
-        self._lean = self._hover.lean
-        self._t_s = t_s
         good = np.arange(4) != self._failed
-        self._speeds = speeds * good
-        self._timeline = new_timeline()
-        self._timeline[:, 1:] = targets * good
-        self._rate_rad_s = rate_rad_s.copy()
-        self._missed_rad_s2 = np.zeros(3)
-        self._integral_mps2 = np.zeros(3)
-        self.error_rad = math.pi  # between the spin axis and where it should point
+        self._hover = hover = self._hovers[self._failed]
+        self._hover_speeds = np.sqrt(hover.thrusts_n.clip(1e-3) / self._airframe.max_thrust_n) * good
+        self._lean = hover.lean
+        self._t_s = t_s
+        self._predictor = Predictor(self._airframe, t_s, rate_rad_s, speeds * good, targets * good)
+        self._low_n, self._high_n = np.zeros(4), self._airframe.max_thrust_n * good
+        self._integral_mps2, self._integral_rad_s2 = np.zeros(3), np.zeros(3)
+        self._plan = new_plan(np.minimum(1.3 * self._hover_speeds, 1.0))
+        self._planned_share = 1.0  # of the command; the rest is the attitude law's
+        self._start_z_m: float | None = None
 
     @property
     def fourth_rotor_surplus_n(self) -> float:
         """The torque that the model misses, as thrust at the failed rotor."""
         arm = self._airframe.effectiveness[1:3, self._failed]
-        return float(arm @ (self._airframe.inertia_kg_m2 * self._missed_rad_s2)[:2] / (arm @ arm))
+        return float(arm @ (self._airframe.inertia_kg_m2 * self._predictor.missed_rad_s2)[:2] / (arm @ arm))
 
     def update(self, estimate: Estimate, setpoint: Setpoint, delay_s: float) -> Array:
         """The thrust to command of each motor, which will arrive `delay_s` after the estimate's time."""
-        airframe = self._airframe
-        dt_s = min(estimate.t_s - self._t_s, 0.05)
-        self._t_s = estimate.t_s
-        axis = self._govern_spin(float(estimate.rate_rad_s[2]), dt_s, setpoint.stop_spin)
-        force_mps2 = _position_loop(
-            estimate.position_m,
-            estimate.velocity_mps,
+        airframe, published = self._airframe, self._config.law == "paper" and not setpoint.stop_spin
+        dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s
+        axis = self._govern_spin(float(estimate.rate_rad_s[2]), dt_s, setpoint.stop_spin, published)
+        force_mps2 = position_loop(
+            setpoint.position_m - estimate.position_m,
+            setpoint.velocity_mps - estimate.velocity_mps,
+            setpoint.acceleration_mps2,
+            estimate.horizontal_valid,
             estimate.world_from_body,
             estimate.rate_rad_s,
-            estimate.horizontal_valid,
-            setpoint.position_m,
-            setpoint.velocity_mps,
-            setpoint.acceleration_mps2,
             axis,
             self._integral_mps2,
-            0.05 / airframe.rotor_lag_s,
-            dt_s if self.error_rad < 0.3 else 0.0,
+            airframe.rotor_lag_s,
+            dt_s if self.settled else 0.0,
         )
-        if self._config.law == "paper" and not setpoint.stop_spin:
-            wanted, self.error_rad = _paper_wrench(
-                airframe,
-                estimate.world_from_body,
-                estimate.rate_rad_s,
-                force_mps2,
-                axis,
-                self._missed_rad_s2,
-                dt_s,
-            )
-            high_n = airframe.max_thrust_n * (np.arange(4) != self._failed)
-            return allocate_clipped(airframe.effectiveness, wanted, high_n)
-        thrusts_n, self.error_rad = _inner_loop(
-            *airframe,
-            self._timeline,
-            self._speeds,
-            self._rate_rad_s,
-            self._missed_rad_s2,
-            estimate.world_from_body,
-            estimate.rate_rad_s,
-            force_mps2,
-            axis,
-            self._hover.spin_rad_s,
-            self._failed,
-            setpoint.fourth_rotor_n,
-            setpoint.stop_spin,
-            estimate.t_s,
-            dt_s,
-            delay_s,
-            TUNE,
+        axis_world = rotate(estimate.world_from_body, axis)
+        self.settled = angle_between(axis_world, -force_mps2) < _SETTLED_RAD and (
+            published or not self._planned_share
         )
-        return thrusts_n
+        if published:
+            state = estimate.world_from_body, estimate.rate_rad_s
+            wrench = published_wrench(airframe, *state, force_mps2, axis, self._integral_rad_s2, dt_s)
+            return allocate_clipped(airframe.effectiveness, wrench, self._high_n)
 
-    def _govern_spin(self, yaw_rate_rad_s: float, dt_s: float, stopping: bool) -> Array:
+        predictor = self._predictor
+        speeds, attitude, rate = predictor.look_ahead(
+            estimate.t_s, estimate.world_from_body, estimate.rate_rad_s, delay_s
+        )
+        self._share_out(math.acos(min(max(axis_world[2], -1.0), 1.0)), rate[2], dt_s, setpoint.stop_spin)
+        self._low_n[self._failed] = 0.0 if setpoint.stop_spin else setpoint.fourth_rotor_n
+        self._high_n[self._failed] = airframe.max_thrust_n if setpoint.stop_spin else setpoint.fourth_rotor_n
+        missed = predictor.missed_rad_s2
+        ahead = coast(airframe, speeds, attitude, rate, missed)
+        bounds = self._low_n, self._high_n
+        thrusts_n = holding_thrusts(
+            airframe, *ahead, speeds, missed, force_mps2, axis, *bounds, setpoint.stop_spin
+        )
+        targets = overdrive(thrusts_n, speeds, self._high_n, airframe.max_thrust_n)
+        if self._planned_share:
+            targets += self._planned_share * (self._recover(estimate, speeds, attitude, rate, dt_s) - targets)
+        predictor.commit(targets, delay_s)
+        return airframe.max_thrust_n * targets * targets
+
+    def _recover(
+        self, estimate: Estimate, speeds: Array, attitude: Array, rate_rad_s: Array, dt_s: float
+    ) -> Array:
+        hover, z_m = self._hover, float(estimate.position_m[2])
+        self._start_z_m = z_m if self._start_z_m is None else max(self._start_z_m, z_m - 0.5)
+        improve_plan(
+            self._airframe,
+            self._plan,
+            dt_s,
+            unrotate(attitude, _DOWN),
+            rate_rad_s,
+            speeds,
+            float(estimate.velocity_mps[2]),
+            z_m - self._start_z_m,
+            self._predictor.missed_rad_s2,
+            self._axis(hover.lean),
+            hover.spin_rad_s,
+            self._hover_speeds,
+        )
+        return self._plan[0]
+
+    def _share_out(self, tilt_rad: float, yaw_rate_rad_s: float, dt_s: float, stopping: bool) -> None:
+        """The planner flies until the axis is near the vertical and the spin is up, and again in an upset."""
+        spin_share = yaw_rate_rad_s / self._hover.spin_rad_s
+        if stopping:
+            self._planned_share = 0.0
+        elif tilt_rad > _UPSET_RAD:
+            self._planned_share = 1.0
+        elif self._planned_share < 1.0 or (tilt_rad < _SETTLED_RAD and spin_share > _SPUN_UP):
+            self._planned_share, self._start_z_m = max(0.0, self._planned_share - dt_s / _HANDOVER_S), None
+
+    def _govern_spin(self, yaw_rate_rad_s: float, dt_s: float, stopping: bool, published: bool) -> Array:
         """The body's spin axis. More lean loads the opposite rotor, whose drag slows the spin."""
-        hover = self._hover
-        share = yaw_rate_rad_s / hover.spin_rad_s
+        share = yaw_rate_rad_s / self._hover.spin_rad_s
         used = abs(yaw_rate_rad_s) / self._gyro_range_rad_s
-        if self._config.law != "paper" and self.error_rad < 0.3 and share > 0.8:
+        if self.settled and share > _SPUN_UP and not (published or stopping):
             excess = used - self._config.spin_share
             self._lean = min(max(self._lean + 0.3 * excess * dt_s, MIN_LEAN), MAX_LEAN)
-        lean = min(self._lean + max(0.0, used - 0.8), MAX_LEAN)
-        lean *= 0.0 if stopping and share < 0.3 else min(max((share - TUNE[7]) / TUNE[8] * 2, 0.0), 1.0)
-        return vector(lean * hover.toward[0], lean * hover.toward[1], math.sqrt(1.0 - lean * lean))
+        lean = self._lean if published else min(self._lean + max(0.0, used - _CROWDED), MAX_LEAN)
+        return self._axis(lean * min(max((share - 0.3) / (_SPUN_UP - 0.3), 0.0), 1.0))
 
-
-@kernel
-def _position_loop(
-    position_m: Array,
-    velocity_mps: Array,
-    world_from_body: Array,
-    rate_rad_s: Array,
-    horizontal_valid: bool,
-    wanted_m: Array,
-    wanted_mps: Array,
-    wanted_mps2: Array,
-    axis: Array,
-    integral_mps2: Array,
-    bandwidth_rad_s: float,
-    integrate_s: float,
-) -> Array:
-    ripple_m, ripple_mps = wobble(world_from_body, axis, dot(rate_rad_s, axis))
-    error_m, error_mps = wanted_m - position_m + ripple_m, wanted_mps - velocity_mps + ripple_mps
-    if not horizontal_valid:
-        # Blind: keep the tilt that was holding against the wind, and chase nothing.
-        error_m[0] = error_m[1] = error_mps[0] = error_mps[1] = 0.0
-    return wanted_force(error_m, error_mps, wanted_mps2, integral_mps2, bandwidth_rad_s, integrate_s)
-
-
-@kernel
-def _attitude_gains(rotor_lag_s: float) -> tuple[float, float]:
-    """The paper's P 200 and D 30 at a lag of 30 ms, scaled to other rotors."""
-    return 0.18 / rotor_lag_s**2, 0.9 / rotor_lag_s
-
-
-@kernel
-def _paper_wrench(
-    airframe: Airframe,
-    world_from_body: Array,
-    rate_rad_s: Array,
-    force_mps2: Array,
-    axis: Array,
-    integral_rad_s2: Array,
-    dt_s: float,
-) -> tuple[Array, float]:
-    """Thrust and torque as the paper has them, with its integral term and no look-ahead."""
-    down = unrotate(world_from_body, -force_mps2 / norm(force_mps2))
-    gain_p, gain_d = _attitude_gains(airframe.rotor_lag_s)
-    integral_rad_s2[0] -= 0.05 * gain_p * (down[1] - axis[1]) * dt_s
-    integral_rad_s2[1] += 0.05 * gain_p * (down[0] - axis[0]) * dt_s
-    acceleration = paper_law(down, axis, rate_rad_s, gain_p, gain_d) + integral_rad_s2
-    torque = airframe.inertia_kg_m2 * acceleration - free_torque(airframe, rate_rad_s, np.zeros(4))
-    upright = rotate(world_from_body, vector(0.0, 0.0, 1.0))[2]
-    thrust_n = -airframe.mass_kg * force_mps2[2] / max(upright, 0.7)
-    return np.array([thrust_n, torque[0], torque[1], 0.0]), math.acos(min(max(dot(down, axis), -1.0), 1.0))
-
-
-@kernel
-def _inner_loop(
-    mass_kg: float,
-    inertia: Array,
-    effectiveness: Array,
-    max_thrust_n: float,
-    lag_s: float,
-    rotor_momentum_nms: float,
-    yaw_damping_nms: float,
-    timeline: Array,
-    speeds: Array,
-    smoothed_rad_s: Array,
-    missed_rad_s2: Array,
-    world_from_body: Array,
-    gyro_rad_s: Array,
-    force_mps2: Array,
-    axis: Array,
-    spin_rad_s: float,
-    failed: int,
-    fourth_rotor_n: float,
-    stop_spin: bool,
-    t_s: float,
-    dt_s: float,
-    delay_s: float,
-    tune: Array,
-) -> tuple[Array, float]:
-    # numba dispatches slowly on a named tuple, so the airframe arrives unpacked.
-    airframe = Airframe(
-        mass_kg, inertia, effectiveness, max_thrust_n, lag_s, rotor_momentum_nms, yaw_damping_nms
-    )
-    lead = tune[6]
-    observe(airframe, timeline, speeds, smoothed_rad_s, missed_rad_s2, gyro_rad_s, t_s, dt_s)
-    arrival_s = t_s + delay_s
-    expected, attitude, rate = predict(
-        airframe, timeline, speeds, world_from_body, smoothed_rad_s, missed_rad_s2, t_s, arrival_s
-    )
-    steady = np.empty_like(timeline)
-    for row in range(len(steady)):
-        steady[row, 0] = arrival_s
-        for i in range(4):
-            steady[row, 1 + i] = expected[i]
-    _, attitude, rate = predict(
-        airframe,
-        steady,
-        expected,
-        attitude,
-        rate,
-        missed_rad_s2,
-        arrival_s,
-        arrival_s + tune[9] * lag_s / lead,
-    )
-
-    down = unrotate(attitude, -force_mps2 / norm(force_mps2))
-    gain_p, gain_d = _attitude_gains(lag_s)
-    acceleration = blended_law(down, axis, rate, gain_p * tune[10], gain_d * tune[11], tune)
-    acceleration[2] = -4.0 * rate[2]
-    torque = inertia * (acceleration - missed_rad_s2) - free_torque(airframe, rate, expected)
-    upright = rotate(attitude, axis)[2]
-    thrust_n = -mass_kg * force_mps2[2] / axis[2]
-    thrust_n *= 1.0 / upright if upright > 0.8 else max(1.25 * upright / 0.8, tune[5])
-    slow = 0.0 if stop_spin else min(max(3 * (1.0 - rate[2] / (spin_rad_s * tune[14])), 0.0), 1.0)
-    slow *= min(
-        1.0, 3.0 * math.acos(min(dot(down, axis), 1.0)) + (1.0 if rate[2] / spin_rad_s < 0.5 else 0.0)
-    )
-    thrust_n += slow * (tune[12] * mass_kg * 9.81 - thrust_n)
-
-    low_n, high_n = np.zeros(4), np.full(4, max_thrust_n)
-    if not stop_spin:
-        low_n[failed] = high_n[failed] = fourth_rotor_n
-    arm_m = math.hypot(effectiveness[1, failed], effectiveness[2, failed])
-    weights = np.array(
-        [tune[4] + slow * tune[13], 1.0 / arm_m, 1.0 / arm_m, 0.3 / arm_m if stop_spin else 0.0]
-    )
-    wanted = np.array([thrust_n, torque[0], torque[1], torque[2]])
-    thrusts_n = allocate_bounded(effectiveness, wanted, weights, low_n, high_n)
-    targets = lead_speeds(np.sqrt(thrusts_n / max_thrust_n), expected, lead, np.sqrt(high_n / max_thrust_n))
-    push_targets(timeline, arrival_s, targets)
-    return max_thrust_n * targets * targets, math.acos(min(max(dot(down, axis), -1.0), 1.0))
+    def _axis(self, lean: float) -> Array:
+        return vector(
+            lean * self._hover.toward[0], lean * self._hover.toward[1], math.sqrt(1.0 - lean * lean)
+        )

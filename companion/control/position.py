@@ -19,7 +19,7 @@ def wobble(world_from_body: Array, axis: Array, spin_rad_s: float) -> tuple[Arra
 
 
 @kernel
-def wanted_force(
+def _wanted_force(
     position_error_m: Array,
     velocity_error_mps: Array,
     feedforward_mps2: Array,
@@ -40,3 +40,25 @@ def wanted_force(
     force[2] = min(max(force[2], -_MAX_CLIMB_MPS2), _MAX_SINK_MPS2) - GRAVITY_MPS2
     scale = min(1.0, -force[2] * math.tan(_MAX_TILT_RAD) / (math.hypot(force[0], force[1]) + 1e-9))
     return vector(scale * force[0], scale * force[1], force[2])
+
+
+@kernel
+def position_loop(
+    error_m: Array,
+    error_mps: Array,
+    feedforward_mps2: Array,
+    horizontal_valid: bool,
+    world_from_body: Array,
+    rate_rad_s: Array,
+    axis: Array,
+    integral_mps2: Array,
+    rotor_lag_s: float,
+    integrate_s: float,
+) -> Array:
+    """Specific force in the world for these errors, wanted less actual, with the wobble taken out of them."""
+    ripple_m, ripple_mps = wobble(world_from_body, axis, dot(rate_rad_s, axis))
+    error_m, error_mps = error_m + ripple_m, error_mps + ripple_mps
+    if not horizontal_valid:
+        # Blind: keep the tilt that was holding against the wind, and chase nothing.
+        error_m[0] = error_m[1] = error_mps[0] = error_mps[1] = 0.0
+    return _wanted_force(error_m, error_mps, feedforward_mps2, integral_mps2, 0.05 / rotor_lag_s, integrate_s)

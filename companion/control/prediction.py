@@ -4,60 +4,86 @@ import math
 
 import numpy as np
 
-from companion.airframe import Airframe, lagged_speeds, rate_change
+from companion.airframe import Airframe, lagged_speeds, new_timeline, push_targets, rate_change
 from spinhold.rotations import Array, kernel, quat_advance
 
 _OBSERVER_RAD_S = 28.0
+_LEAD = 2.0  # the rotors are overdriven, to answer this many times faster than they lag
+
+
+class Predictor:
+    def __init__(
+        self, airframe: Airframe, t_s: float, rate_rad_s: Array, speeds: Array, targets: Array
+    ) -> None:
+        self.missed_rad_s2 = np.zeros(3)
+        self._airframe, self._t_s = airframe, t_s
+        self._speeds, self._rate_rad_s = speeds.copy(), rate_rad_s.copy()
+        self._timeline = new_timeline()
+        self._timeline[:, 1:] = targets
+
+    def look_ahead(
+        self, t_s: float, attitude: Array, gyro_rad_s: Array, delay_s: float
+    ) -> tuple[Array, Array, Array]:
+        """Rotor speeds, attitude and rate when the next command arrives, under those already on their way."""
+        dt_s, self._t_s = min(t_s - self._t_s, 0.05), t_s
+        state = self._timeline, self._speeds, self._rate_rad_s, self.missed_rad_s2
+        return _look_ahead(self._airframe, *state, attitude, gyro_rad_s, t_s, dt_s, delay_s)
+
+    def commit(self, targets: Array, delay_s: float) -> None:
+        push_targets(self._timeline, self._t_s + delay_s, targets)
 
 
 @kernel
-def observe(
+def _look_ahead(
     airframe: Airframe,
     timeline: Array,
     speeds: Array,
     rate_rad_s: Array,
     missed_rad_s2: Array,
+    attitude: Array,
     gyro_rad_s: Array,
     t_s: float,
     dt_s: float,
-) -> None:
-    """Bring `speeds`, the smoothed `rate_rad_s` and the missed angular acceleration up to `t_s`, in place."""
+    delay_s: float,
+) -> tuple[Array, Array, Array]:
     after = lagged_speeds(timeline, speeds, t_s - dt_s, t_s, airframe.rotor_lag_s)
     change = rate_change(airframe, rate_rad_s, speeds, after, dt_s)
-    step = min(_OBSERVER_RAD_S * dt_s, 0.25)
+    share = min(_OBSERVER_RAD_S * dt_s, 0.25)
     for i in range(3):
         rate_rad_s[i] += change[i] + missed_rad_s2[i] * dt_s
         surprise = gyro_rad_s[i] - rate_rad_s[i]
-        rate_rad_s[i] += 3.0 * step * surprise
-        missed_rad_s2[i] += 1.5 * _OBSERVER_RAD_S * step * surprise
+        rate_rad_s[i] += 3.0 * share * surprise
+        missed_rad_s2[i] += 1.5 * _OBSERVER_RAD_S * share * surprise
     for i in range(4):
         speeds[i] = after[i]
-
-
-@kernel
-def predict(
-    airframe: Airframe,
-    timeline: Array,
-    speeds: Array,
-    world_from_body: Array,
-    rate_rad_s: Array,
-    missed_rad_s2: Array,
-    from_s: float,
-    to_s: float,
-) -> tuple[Array, Array, Array]:
-    """Rotor speeds, attitude and rate at `to_s`, under the commands that are already on their way."""
-    steps = max(1, math.ceil((to_s - from_s) / 0.006))
-    dt_s = (to_s - from_s) / steps
+    steps = max(1, math.ceil(delay_s / 0.007))
+    step_s = delay_s / steps
     for step in range(steps):
-        start_s = from_s + step * dt_s
-        after = lagged_speeds(timeline, speeds, start_s, start_s + dt_s, airframe.rotor_lag_s)
-        change = rate_change(airframe, rate_rad_s, speeds, after, dt_s) + missed_rad_s2 * dt_s
-        world_from_body = quat_advance(world_from_body, (rate_rad_s + 0.5 * change) * dt_s)
-        rate_rad_s, speeds = rate_rad_s + change, after
-    return speeds, world_from_body, rate_rad_s
+        before = after
+        after = lagged_speeds(
+            timeline, before, t_s + step * step_s, t_s + (step + 1) * step_s, airframe.rotor_lag_s
+        )
+        change = rate_change(airframe, rate_rad_s, before, after, step_s) + missed_rad_s2 * step_s
+        attitude = quat_advance(attitude, (rate_rad_s + 0.5 * change) * step_s)
+        rate_rad_s = rate_rad_s + change
+    return after, attitude, rate_rad_s
 
 
 @kernel
-def lead_speeds(wanted: Array, expected: Array, lead: float, high: Array) -> Array:
-    """Speed targets that overdrive the rotors, so that they answer `lead` times faster than they lag."""
-    return np.minimum(np.maximum(expected + lead * (wanted - expected), 0.0), high)
+def coast(
+    airframe: Airframe, speeds: Array, attitude: Array, rate_rad_s: Array, missed_rad_s2: Array
+) -> tuple[Array, Array]:
+    """Attitude and rate after the lag that overdriving leaves."""
+    dt_s = 0.8 * airframe.rotor_lag_s / _LEAD
+    change = rate_change(airframe, rate_rad_s, speeds, speeds, dt_s) + missed_rad_s2 * dt_s
+    return quat_advance(attitude, (rate_rad_s + 0.5 * change) * dt_s), rate_rad_s + change
+
+
+@kernel
+def overdrive(thrusts_n: Array, speeds: Array, high_n: Array, max_thrust_n: float) -> Array:
+    """The speed targets that reach these thrusts quickly from these speeds."""
+    targets = np.empty(4)
+    for i in range(4):
+        target = speeds[i] + _LEAD * (math.sqrt(thrusts_n[i] / max_thrust_n) - speeds[i])
+        targets[i] = min(max(target, 0.0), math.sqrt(high_n[i] / max_thrust_n))
+    return targets

@@ -29,7 +29,7 @@ _RING = 64
 _RESIDUAL, _MODELLED, _IMPULSE, _TIME = 0, 3, 6, 10
 # Rows of what is learned about the healthy vehicle.
 _SCALE, _TRIM, _DRIFT = 0, 1, 2
-_WEAK_LOSS = 0.22
+_WEAK_LOSS = 0.1
 _OUTPUT_TIMEOUT_S = 0.03
 
 
@@ -147,7 +147,7 @@ def _step(
         if not fatal and suspect > 0:
             if share > max(takeover_loss + 1.5 * sigma, 7.0 * sigma):
                 motor, loss, fatal = suspect, share, True
-            elif w == len(_WINDOWS) - 1 and share > _WEAK_LOSS + 2.0 * sigma:
+            elif w == len(_WINDOWS) - 1 and share > max(_WEAK_LOSS + 2.0 * sigma, 5.0 * sigma):
                 motor, loss = suspect, share
         _learn_noise(window, learned, variance[w], dt_s)
         if _WINDOWS[w] == 14:

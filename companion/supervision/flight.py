@@ -15,7 +15,7 @@ from companion.supervision.touchdown import TouchdownDetector
 from spinhold.rotations import Array
 from spinhold.samples import BoardStatus, ImuSample, Order
 
-_SETTLED_RAD, _SETTLED_S = 0.3, 0.6
+_SETTLED_S = 0.5
 _BLIND_FOR_GOOD_S = 3.0
 _POLICY_OF_ORDER = {Order.HOLD: "hold", Order.LAND: "land", Order.RETURN: "home", Order.CONTINUE: "mission"}
 
@@ -61,7 +61,7 @@ class ThreeRotorFlight:
         dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s
         has_range = self._navigator.has_range
         if self.phase is Phase.RECOVERING:
-            self._settled_s = self._settled_s + dt_s if self._controller.error_rad < _SETTLED_RAD else 0.0
+            self._settled_s = self._settled_s + dt_s if self._controller.settled else 0.0
         recovered = self._settled_s > _SETTLED_S
         blind = self._watch_resources(status, recovered)
         setpoint = self._guidance.update(estimate, dt_s, recovered, blind, has_range)

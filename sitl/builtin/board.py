@@ -40,6 +40,7 @@ class BuiltinBoard:
         self._loops = InnerLoops(values)
         self._streams = streams.SensorStreams(self._companion)
         self._commands: list[Message] = []
+        self._held: list[Message] = []
         self._steps, self._t_s, self._announced = 0, 0.0, (0, False)
 
     def close(self) -> None:
@@ -59,14 +60,22 @@ class BuiltinBoard:
     def step(self, readings: Readings, from_companion: list[bytes]) -> BoardStep:
         self._t_s = t_s = self._steps * STEP_S
         for message in self._companion.parse(b"".join(from_companion)):
-            if message.get_msgId() in (mavlink.MAVLINK_MSG_ID_HEARTBEAT, mavlink.MAVLINK_MSG_ID_STATUSTEXT, mavlink.MAVLINK_MSG_ID_COMMAND_ACK):
+            if message.get_msgId() in (
+                mavlink.MAVLINK_MSG_ID_HEARTBEAT,
+                mavlink.MAVLINK_MSG_ID_STATUSTEXT,
+                mavlink.MAVLINK_MSG_ID_COMMAND_ACK,
+            ):
                 self._ground.write(bytes(message.get_msgbuf()))
             elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_LONG:
                 self._commands.append(message)
             else:
                 self._handle(message, self._companion)
-        while self._commands and self._steps % _COMMAND_STEPS == 0:
-            self._handle(self._commands.pop(0), self._companion)
+        if self._steps % _COMMAND_STEPS == 0:
+            # As in PX4, the newest command acts a round later, unless another comes behind it.
+            due, self._held = self._held + self._commands[:-1], self._commands[-1:]
+            self._commands = []
+            for message in due:
+                self._handle(message, self._companion)
         answers = [(readings.t_s, packet) for packet in self._companion.drain()]
 
         commander = self._commander
@@ -94,7 +103,9 @@ class BuiltinBoard:
             streams.send_attitude(self._ground, self._t_s, estimator)
             streams.send_position(self._ground, self._t_s, estimator)
             self._missions.announce(self._companion, commander.mission_index)
-            landed = mavlink.MAV_LANDED_STATE_IN_AIR if commander.flying else mavlink.MAV_LANDED_STATE_ON_GROUND
+            landed = (
+                mavlink.MAV_LANDED_STATE_IN_AIR if commander.flying else mavlink.MAV_LANDED_STATE_ON_GROUND
+            )
             self._companion.mav.extended_sys_state_send(mavlink.MAV_VTOL_STATE_UNDEFINED, landed)
             if self._parameters.enforce_airmode():
                 self._on_change("MC_AIRMODE", links)
@@ -132,17 +143,26 @@ class BuiltinBoard:
                 self._missions.handle(message, wire)
             case "COMMAND_LONG" | "COMMAND_INT":
                 result = self._command(message, wire)
-                wire.mav.command_ack_send(message.command, result, 0, 0, message.get_srcSystem(), message.get_srcComponent())
+                wire.mav.command_ack_send(
+                    message.command, result, 0, 0, message.get_srcSystem(), message.get_srcComponent()
+                )
 
     def _command(self, message: Message, wire: Wire) -> int:
         params = (message.param1, message.param2, message.param3, message.param4)
         if message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_INT:
-            return self._commander.command(message.command, (*params, message.x * 1e-7, message.y * 1e-7, message.z))
+            return self._commander.command(
+                message.command, (*params, message.x * 1e-7, message.y * 1e-7, message.z)
+            )
         if message.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
             if wire is self._companion:
                 self._streams.set_interval(int(params[0]), params[1])
-        elif (message.command, params[0]) == (mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION):
+        elif (message.command, params[0]) == (
+            mavlink.MAV_CMD_REQUEST_MESSAGE,
+            mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
+        ):
             wire.mav.autopilot_version_send(_CAPABILITIES, _VERSION, 0, 0, 0, *[bytes(8)] * 3, 0, 0, 1)
         else:
-            return self._commander.command(message.command, (*params, message.param5, message.param6, message.param7))
+            return self._commander.command(
+                message.command, (*params, message.param5, message.param6, message.param7)
+            )
         return mavlink.MAV_RESULT_ACCEPTED

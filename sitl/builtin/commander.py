@@ -100,7 +100,9 @@ class Commander:
             self._advance(state)
             sink_mps = (0.7 if state[2] > -5.0 else 1.5) if self.mode == Mode.LAND else 0.0
             self._setpoint = self._loops.step(state, self._targets[0][1], self._heading_rad, sink_mps)
-            settled = sink_mps and abs(state[5]) < 0.3 and self._setpoint[3] < 0.5 * self._values["MPC_THR_HOVER"]
+            settled = (
+                sink_mps and abs(state[5]) < 0.3 and self._setpoint[3] < 0.5 * self._values["MPC_THR_HOVER"]
+            )
             self._still_s = self._still_s + STEP_S if settled else 0.0
             if self._still_s > 0.5:
                 self._disarm(forced=True)
@@ -126,7 +128,9 @@ class Commander:
         estimator, origin = self._estimator, self._estimator.origin
         if origin is None:
             return [], Mode.HOLD
-        route = make_route(0.0, self._lists, (origin.latitude_deg, origin.longitude_deg, estimator.origin_altitude_m))
+        route = make_route(
+            0.0, self._lists, (origin.latitude_deg, origin.longitude_deg, estimator.origin_altitude_m)
+        )
         targets, z_m = [], here_m[2]
         for index, latitude_deg, longitude_deg, height_m in route.waypoints:
             z_m = z_m if math.isnan(height_m) else -height_m

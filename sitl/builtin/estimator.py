@@ -30,7 +30,11 @@ class Estimator:
         self.origin: Origin | None = None
         self.origin_altitude_m = 0.0
         self.state = np.array([0.0] * 6 + [1.0, 0.0, 0.0, 0.0])
-        self.position_m, self.velocity_mps, self.world_from_body = self.state[:3], self.state[3:6], self.state[6:]
+        self.position_m, self.velocity_mps, self.world_from_body = (
+            self.state[:3],
+            self.state[3:6],
+            self.state[6:],
+        )
         self._imu_position_m = imu_position_m
         self._history = np.zeros((_HISTORY, 6))
         self._steps = self._fixes = 0
@@ -46,7 +50,13 @@ class Estimator:
     def update(self, readings: Readings, flying: bool) -> None:
         self._steps += 1
         self._has_flown |= flying
-        _integrate(self.state, readings.gyro_rad_s, readings.accel_mps2, self._imu_position_m, self._vertical_bias_mps2)
+        _integrate(
+            self.state,
+            readings.gyro_rad_s,
+            readings.accel_mps2,
+            self._imu_position_m,
+            self._vertical_bias_mps2,
+        )
         self._history[self._steps % _HISTORY] = self.state[:6]
         if readings.field_gauss is not None:
             field = rotate(self.world_from_body, readings.field_gauss)
@@ -57,7 +67,9 @@ class Estimator:
             self._use_baro(readings.altitude_m)
         if not self._has_flown:
             self.state[:6] = 0.0
-            level = cross(rotate(self.world_from_body, readings.accel_mps2), vector(0.0, 0.0, -1.0 / GRAVITY_MPS2))
+            level = cross(
+                rotate(self.world_from_body, readings.accel_mps2), vector(0.0, 0.0, -1.0 / GRAVITY_MPS2)
+            )
             self._turn(0.01 * level)
         if fix := readings.gps:
             origin = self.origin or Origin(fix.latitude_deg, fix.longitude_deg)
@@ -96,7 +108,9 @@ class Estimator:
 
 
 @kernel
-def _integrate(state: Array, gyro_rad_s: Array, accel_mps2: Array, imu_position_m: Array, bias_mps2: float) -> None:
+def _integrate(
+    state: Array, gyro_rad_s: Array, accel_mps2: Array, imu_position_m: Array, bias_mps2: float
+) -> None:
     attitude = quat_advance(state[6:], gyro_rad_s * STEP_S)
     acceleration = rotate(attitude, accel_mps2 - cross(gyro_rad_s, cross(gyro_rad_s, imu_position_m)))
     acceleration[2] += GRAVITY_MPS2 + bias_mps2

@@ -17,7 +17,9 @@ _YAW_MARGIN = 0.15
 class InnerLoops:
     def __init__(self, values: Values) -> None:
         self._values = values
-        self._memory = np.zeros((4, 3))  # filtered rate, its filtered slope, the integral, the filtered torque
+        self._memory = np.zeros(
+            (4, 3)
+        )  # filtered rate, its filtered slope, the integral, the filtered torque
         self._allowed_s = -math.inf
         self._stale = False
         self._load()
@@ -31,14 +33,19 @@ class InnerLoops:
             # As PX4's rate-limited subscription does: after a quiet time two reloads, then one a second.
             self._allowed_s, self._stale = max(self._allowed_s + _RELOAD_PERIOD_S, t_s), False
             self._load()
-        thrusts = _step(self._memory, self._gains, self._mix, self._airmode, self._cutoff_hz, gyro_rad_s, setpoint, flying)
+        thrusts = _step(
+            self._memory, self._gains, self._mix, self._airmode, self._cutoff_hz, gyro_rad_s, setpoint, flying
+        )
         return np.rint(output_of_thrust(thrusts, self._curve) * 1000.0) / 1000.0
 
     def _load(self) -> None:
         values = self._values
         self._gains = np.array(
             [
-                *([values[f"MC_{axis}RATE_K"] * values[f"MC_{axis}RATE_{term}"] for axis in _AXES] for term in "PID"),
+                *(
+                    [values[f"MC_{axis}RATE_K"] * values[f"MC_{axis}RATE_{term}"] for axis in _AXES]
+                    for term in "PID"
+                ),
                 [values[f"MC_{axis}RATE_FF"] for axis in _AXES],
                 [values[f"MC_{axis[0]}R_INT_LIM"] for axis in _AXES],
             ]

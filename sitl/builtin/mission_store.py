@@ -39,7 +39,9 @@ class MissionStore:
             if message.seq < len(self.lists[kind]):
                 item = self.lists[kind][message.seq]
                 fields = (*item.params[:4], *integer_position(item), item.params[6])
-                wire.mav.mission_item_int_send(*sender, message.seq, item.frame, item.command, 0, 1, *fields, kind)
+                wire.mav.mission_item_int_send(
+                    *sender, message.seq, item.frame, item.command, 0, 1, *fields, kind
+                )
         else:
             if message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_COUNT:
                 self._incoming, self._expected = [], message.count

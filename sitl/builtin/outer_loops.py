@@ -21,7 +21,14 @@ from spinhold.rotations import (
     vector,
 )
 
-_LIMITS = ("MPC_XY_CRUISE", "MPC_ACC_HOR", "MPC_Z_V_AUTO_UP", "MPC_Z_V_AUTO_DN", "MPC_ACC_UP_MAX", "MPC_YAWRAUTO_MAX")
+_LIMITS = (
+    "MPC_XY_CRUISE",
+    "MPC_ACC_HOR",
+    "MPC_Z_V_AUTO_UP",
+    "MPC_Z_V_AUTO_DN",
+    "MPC_ACC_UP_MAX",
+    "MPC_YAWRAUTO_MAX",
+)
 _MAX_TILT_RAD = math.radians(45.0)
 _MAX_RATE_RAD_S = math.radians(220.0)
 
@@ -44,14 +51,22 @@ class OuterLoops:
 
 @kernel
 def _step(
-    memory: Array, limits: Array, hover: float, state: Array, target_m: Array, heading_rad: float, sink_mps: float
+    memory: Array,
+    limits: Array,
+    hover: float,
+    state: Array,
+    target_m: Array,
+    heading_rad: float,
+    sink_mps: float,
 ) -> Array:
     reference_m, reference_mps, integral = memory[0], memory[1], memory[3]
     gap = target_m - reference_m
     distance_m = math.hypot(gap[0], gap[1]) + 1e-9
     speed_mps = min(limits[0], math.sqrt(limits[1] * distance_m), 1.5 * distance_m)
     vertical_mps = sink_mps if sink_mps > 0.0 else min(max(1.5 * gap[2], -limits[2]), limits[3])
-    push = 6.0 * (vector(gap[0] * speed_mps / distance_m, gap[1] * speed_mps / distance_m, vertical_mps) - reference_mps)
+    push = 6.0 * (
+        vector(gap[0] * speed_mps / distance_m, gap[1] * speed_mps / distance_m, vertical_mps) - reference_mps
+    )
     scale = min(1.0, limits[1] / (math.hypot(push[0], push[1]) + 1e-9))
     push = vector(scale * push[0], scale * push[1], min(max(push[2], -limits[4]), 0.7 * limits[4]))
     force = np.empty(3)
@@ -67,7 +82,9 @@ def _step(
 
     if not math.isnan(heading_rad):
         turn_rad = (heading_rad - memory[2, 0] + math.pi) % (2.0 * math.pi) - math.pi
-        memory[2, 0] += min(max(turn_rad, -math.radians(limits[5]) * STEP_S), math.radians(limits[5]) * STEP_S)
+        memory[2, 0] += min(
+            max(turn_rad, -math.radians(limits[5]) * STEP_S), math.radians(limits[5]) * STEP_S
+        )
     attitude, down = state[6:], vector(0.0, 0.0, 1.0)
     tilt = quat_between(rotate(attitude, down), -force)
     wanted = quat_multiply(quat_between(down, -force), quat_exp(down * memory[2, 0]))

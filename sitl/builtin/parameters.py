@@ -7,12 +7,18 @@ from mavlink_bridge.wire import Message, Wire, mavlink
 
 _DEFAULTS: dict[str, int | float] = {
     **{setting.name: setting.value for setting in REQUIRED},
-    **{f"MC_{axis}RATE_{term}": value for axis in ("ROLL", "PITCH", "YAW") for term, value in (("K", 1.0), ("FF", 0.0))},
+    **{
+        f"MC_{axis}RATE_{term}": value
+        for axis in ("ROLL", "PITCH", "YAW")
+        for term, value in (("K", 1.0), ("FF", 0.0))
+    },
     **{f"MC_{axis}R_INT_LIM": 0.3 for axis in "RPY"},
     **{f"CA_ROTOR{n}_CT": 6.5 for n in range(4)},
     **{f"PWM_MAIN_FUNC{n}": 100 + n if n <= 4 else 0 for n in range(1, 9)},
     **dict.fromkeys(("COM_ARMABLE", "MAN_ARM_GESTURE", "COM_RC_OVERRIDE"), 1),
-    **dict.fromkeys(("MC_AIRMODE", "NAV_DLL_ACT", "COM_ACT_FAIL_ACT", "COM_IMB_PROP_ACT", "COM_RCL_EXCEPT"), 0),
+    **dict.fromkeys(
+        ("MC_AIRMODE", "NAV_DLL_ACT", "COM_ACT_FAIL_ACT", "COM_IMB_PROP_ACT", "COM_RCL_EXCEPT"), 0
+    ),
     "MC_YAW_TQ_CUTOFF": 2.0,
     "COM_LOW_BAT_ACT": 3,
     "GF_ACTION": 2,

@@ -37,15 +37,23 @@ class SensorStreams:
         if len(self._recent) == 3 and self._is_due(mavlink.MAVLINK_MSG_ID_HIGHRES_IMU, t_s):
             # PX4's driver and its integrator each average two neighbouring samples.
             mean = (0.25 * (self._recent[0] + self._recent[2]) + 0.5 * self._recent[1]).tolist()
-            mav.highres_imu_send(time_us, *mean, 0.0, 0.0, 0.0, 0.0, 0.0, self._altitude_m, 20.0, 63 | self._fields)
+            mav.highres_imu_send(
+                time_us, *mean, 0.0, 0.0, 0.0, 0.0, 0.0, self._altitude_m, 20.0, 63 | self._fields
+            )
             self._fields = 0
         if self._is_due(mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW, t_s):
-            pulses = [_DISARMED_PWM] * 4 if outputs is None else [round(1000 + 1000 * u) for u in outputs.tolist()]
+            pulses = (
+                [_DISARMED_PWM] * 4 if outputs is None else [round(1000 + 1000 * u) for u in outputs.tolist()]
+            )
             mav.servo_output_raw_send(time_us % 2**32, 0, *pulses, 0, 0, 0, 0)
         if readings.range_m is not None:
             send_range(self._wire, t_s, readings.range_m)
         if fix := readings.gps:
-            position = round(fix.latitude_deg * 1e7), round(fix.longitude_deg * 1e7), round(fix.altitude_m * 1e3)
+            position = (
+                round(fix.latitude_deg * 1e7),
+                round(fix.longitude_deg * 1e7),
+                round(fix.altitude_m * 1e3),
+            )
             course = gps_course(fix.velocity_mps)
             mav.gps_raw_int_send(time_us, 3, *position, 70, 110, *course, 12, 0, round(GPS_ACCURACY_M * 1e3))
 
@@ -65,14 +73,18 @@ def send_range(wire: Wire, t_s: float, range_m: float) -> None:
 def send_heartbeat(wire: Wire, commander: Commander) -> None:
     flags = mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | mavlink.MAV_MODE_FLAG_SAFETY_ARMED * commander.armed
     state = mavlink.MAV_STATE_ACTIVE if commander.armed else mavlink.MAV_STATE_STANDBY
-    wire.mav.heartbeat_send(mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_AUTOPILOT_PX4, flags, commander.mode, state)
+    wire.mav.heartbeat_send(
+        mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_AUTOPILOT_PX4, flags, commander.mode, state
+    )
 
 
 def send_health(wire: Wire, estimator: Estimator, battery_percent: int) -> None:
     wire.mav.sys_status_send(0, 0, 0, 0, 16000, -1, battery_percent, 0, 0, 0, 0, 0, 0)
     if origin := estimator.origin:
         home = round(origin.latitude_deg * 1e7), round(origin.longitude_deg * 1e7)
-        wire.mav.home_position_send(*home, round(estimator.origin_altitude_m * 1e3), 0, 0, 0, (1, 0, 0, 0), 0, 0, 0)
+        wire.mav.home_position_send(
+            *home, round(estimator.origin_altitude_m * 1e3), 0, 0, 0, (1, 0, 0, 0), 0, 0, 0
+        )
 
 
 def send_attitude(wire: Wire, t_s: float, estimator: Estimator) -> None:

@@ -15,7 +15,9 @@ _PERIOD_S, _DELIVERY_S = 0.02, 0.01
 
 
 class CameraRig:
-    def __init__(self, config: CameraConfig, ground: Ground, light_lux: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, config: CameraConfig, ground: Ground, light_lux: float, rng: np.random.Generator
+    ) -> None:
         assert config.calibration is not None
         self.running = True
         self.time_offset_s = rng.uniform(-0.001, 0.001)  # add it to a timestamp to get the true time
