@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from companion.vehicle import Vehicle
-from spinhold.rotations import Array, cross, kernel, vector
+from spinhold.compiled import kernel
+from spinhold.rotations import Array, cross, vector
 
 _TIMELINE = 32  # targets kept: 128 ms at 250 Hz, which bounds the delay that can be compensated
 

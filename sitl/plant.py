@@ -6,17 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from companion.vehicle import Vehicle
-from spinhold.rotations import (
-    GRAVITY_MPS2,
-    Array,
-    cross,
-    kernel,
-    norm,
-    quat_advance,
-    rotate,
-    unrotate,
-    vector,
-)
+from spinhold.compiled import kernel
+from spinhold.rotations import GRAVITY_MPS2, Array, cross, norm, quat_advance, rotate, unrotate, vector
 
 STEP_S = 0.004
 _SUBSTEPS = 4

@@ -8,8 +8,9 @@ import numpy as np
 from companion.vehicle import Vehicle
 from sitl.optics.ground import Ground
 from sitl.plant import STEP_S, Plant
+from spinhold.compiled import kernel
 from spinhold.geodesy import Origin
-from spinhold.rotations import GRAVITY_MPS2, Array, cross, kernel, rotate, unrotate, vector
+from spinhold.rotations import GRAVITY_MPS2, Array, cross, rotate, unrotate, vector
 
 RANGE_LIMITS_M = (0.2, 14.0)
 GPS_DELAY_S = 0.1

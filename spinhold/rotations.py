@@ -1,22 +1,15 @@
 """Hamilton quaternions, scalar first, and small 3-D helpers. All are callable from compiled kernels."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from spinhold.compiled import kernel
+
 Array = NDArray[Any]
 GRAVITY_MPS2 = 9.80665
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile on first use, cache on disk, and release the GIL while running."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from spinhold.rotations import Array, kernel
+from spinhold.compiled import kernel
+from spinhold.rotations import Array
 
 _MAX_ROUNDS = 12
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from companion.airframe import Airframe, free_torque
 from companion.control.allocation import allocate_bounded
-from spinhold.rotations import Array, cross, dot, kernel, norm, rotate, unrotate, vector
+from spinhold.compiled import kernel
+from spinhold.rotations import Array, cross, dot, norm, rotate, unrotate, vector
 
 _MAX_STEP_RAD = 0.3  # of the error that the law is shown at once: it divides by the cosine
 _THRUST_WEIGHT, _YAW_WEIGHT = 0.13, 0.3  # against roll and pitch torque, each as a force at one arm

@@ -2,7 +2,8 @@
 
 import math
 
-from spinhold.rotations import GRAVITY_MPS2, Array, cross, dot, kernel, rotate, vector
+from spinhold.compiled import kernel
+from spinhold.rotations import GRAVITY_MPS2, Array, cross, dot, rotate, vector
 
 _MAX_TILT_RAD = 0.42
 _MAX_CLIMB_MPS2, _MAX_SINK_MPS2 = 4.0, 3.0

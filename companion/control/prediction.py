@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from companion.airframe import Airframe, lagged_speeds, new_timeline, push_targets, rate_change
-from spinhold.rotations import Array, kernel, quat_advance
+from spinhold.compiled import kernel
+from spinhold.rotations import Array, quat_advance
 
 _OBSERVER_RAD_S = 28.0
 _LEAD = 2.0  # the rotors are overdriven, to answer this many times faster than they lag

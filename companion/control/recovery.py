@@ -10,7 +10,8 @@ import numpy as np
 
 from companion.airframe import Airframe
 from companion.control.allocation import minimise_in_box
-from spinhold.rotations import GRAVITY_MPS2, Array, kernel
+from spinhold.compiled import kernel
+from spinhold.rotations import GRAVITY_MPS2, Array
 
 _STEPS, _STEP_S = 20, 0.035
 # The state: the vertical in the body frame, body rate, rotor speeds, sink rate, and height lost.

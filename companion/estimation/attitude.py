@@ -6,17 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from companion.config import EstimationConfig
-from spinhold.rotations import (
-    GRAVITY_MPS2,
-    Array,
-    cross,
-    kernel,
-    norm,
-    quat_advance,
-    quat_between,
-    unrotate,
-    vector,
-)
+from spinhold.compiled import kernel
+from spinhold.rotations import GRAVITY_MPS2, Array, cross, norm, quat_advance, quat_between, unrotate, vector
 
 _SPINNING_RAD_S = 10.0
 _MAX_BIAS_RAD_S = 0.5

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from companion.estimation.kalman import couple, forget, fuse
-from spinhold.rotations import GRAVITY_MPS2, Array, kernel, vector
+from spinhold.compiled import kernel
+from spinhold.rotations import GRAVITY_MPS2, Array, vector
 
 # The first of each north-east pair, then the scalars.
 _POSITION, _VELOCITY, _ACCEL_ERROR, _ANCHOR = 0, 2, 4, 6

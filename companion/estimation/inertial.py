@@ -3,11 +3,11 @@
 import numpy as np
 
 from companion.estimation.attitude import turn_between
+from spinhold.compiled import kernel
 from spinhold.rotations import (
     GRAVITY_MPS2,
     Array,
     cross,
-    kernel,
     norm,
     quat_advance,
     quat_inverse,

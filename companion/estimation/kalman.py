@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from spinhold.rotations import Array, dot, kernel
+from spinhold.compiled import kernel
+from spinhold.rotations import Array, dot
 
 
 @kernel

@@ -10,8 +10,9 @@ from companion.estimation.horizontal import HorizontalFilter
 from companion.estimation.inertial import InertialHistory
 from companion.estimation.vertical import VerticalFilter
 from companion.results import Estimate, VisionResult
+from spinhold.compiled import kernel
 from spinhold.geodesy import Origin
-from spinhold.rotations import Array, kernel, quat_exp, quat_inverse, quat_log, quat_multiply, rotate, vector
+from spinhold.rotations import Array, quat_exp, quat_inverse, quat_log, quat_multiply, rotate, vector
 from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, RangeSample
 
 _MAX_AGE_S = 0.4  # of a measurement that is still worth fusing

@@ -3,7 +3,8 @@
 import numpy as np
 
 from companion.estimation.kalman import couple, forget, fuse
-from spinhold.rotations import Array, kernel
+from spinhold.compiled import kernel
+from spinhold.rotations import Array
 
 _Z, _VZ, _ACCEL_ERROR, _GROUND, _BARO_OFFSET = range(5)
 _RANGE_NOISE_M, _BARO_NOISE_M = 0.025, 0.4

@@ -20,7 +20,8 @@ from companion.airframe import (
 )
 from companion.config import DetectionConfig
 from companion.vehicle import Vehicle
-from spinhold.rotations import GRAVITY_MPS2, Array, cross, kernel
+from spinhold.compiled import kernel
+from spinhold.rotations import GRAVITY_MPS2, Array, cross
 from spinhold.samples import ImuSample, MotorOutputs
 
 _WINDOWS = (1, 2, 3, 4, 6, 9, 14, 24, 48)  # in samples

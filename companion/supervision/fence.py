@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from spinhold.compiled import kernel
 from spinhold.geodesy import Origin
-from spinhold.rotations import Array, kernel
+from spinhold.rotations import Array
 
 _MARGIN_M = 1.5  # kept from corners
 _CIRCLE_SIDES = 16

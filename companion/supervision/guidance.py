@@ -8,7 +8,8 @@ from companion.config import CompanionConfig
 from companion.control.controller import Setpoint
 from companion.results import Estimate
 from companion.supervision.destinations import Destinations
-from spinhold.rotations import Array, kernel, norm, vector
+from spinhold.compiled import kernel
+from spinhold.rotations import Array, norm, vector
 
 _ACCELERATION_MPS2, _BRAKING_MPS2 = 1.5, 3.0
 _LEASH_M = 2.0  # the reference waits for a vehicle that is further behind

@@ -3,7 +3,8 @@
 import cv2
 import numpy as np
 
-from spinhold.rotations import Array, kernel
+from spinhold.compiled import kernel
+from spinhold.rotations import Array
 from spinhold.samples import EventBatch
 
 _SUPPORT_MS = 120  # an event counts if another pixel of its 2x2 cell fired the same way this recently

@@ -12,7 +12,9 @@ import numpy as np
 
 from companion.camera import CameraCalibration
 from companion.vision.event_filter import EventFilter
-from spinhold.rotations import Array, kernel, norm, quat_advance, quat_matrix
+from companion.vision.lens import body_rays
+from spinhold.compiled import kernel
+from spinhold.rotations import Array, norm, quat_advance, quat_matrix
 from spinhold.samples import EventBatch
 
 WINDOW_EVENTS = 64_000
@@ -41,7 +43,8 @@ class EventFramer:
         self, calibration: CameraCalibration, view_matrix: Array, view_size: tuple[int, int]
     ) -> None:
         self._filter = EventFilter(calibration.resolution, WINDOW_EVENTS)
-        self._rays = _body_rays(calibration)
+        pixels = np.indices(calibration.resolution[::-1])[::-1].reshape(2, -1).T
+        self._rays = body_rays(calibration, pixels).astype(np.float32)
         self._view_matrix, self._view_shape = np.array(view_matrix, np.float64), view_size[::-1]
         self._gyro: deque[tuple[float, ...]] = deque(maxlen=_GYRO_SAMPLES)
         self._batch_s = self._previous_batch_s = -math.inf
@@ -115,16 +118,6 @@ class EventFramer:
         counts = np.zeros(self._view_shape, np.float32)
         _splat(self._rays, pixels, warps, _DITHER_PX, counts.reshape(-1), counts.shape[1])
         return cv2.GaussianBlur(counts, (5, 5), _SMOOTHING_PX)
-
-
-def _body_rays(calibration: CameraCalibration) -> Array:
-    (fx, fy), (cx, cy) = calibration.focal_px, calibration.centre_px
-    matrix = np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
-    pixels = np.indices(calibration.resolution[::-1], np.float64)[::-1].reshape(2, -1, 1).transpose(1, 2, 0)
-    undistort = cv2.fisheye.undistortPoints if calibration.model == "equidistant" else cv2.undistortPoints
-    points = undistort(pixels.copy(), matrix, np.array(calibration.distortion), criteria=(3, 30, 1e-4))
-    rays = np.column_stack([points.reshape(-1, 2), np.ones(len(pixels))])
-    return (rays @ np.array(calibration.body_from_camera).T).astype(np.float32)
 
 
 def _coherence(older: Array, newer: Array) -> float:

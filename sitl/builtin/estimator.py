@@ -6,12 +6,12 @@ import numpy as np
 
 from sitl.plant import STEP_S
 from sitl.sensors import EARTH_FIELD_GAUSS, GPS_DELAY_S, Readings
+from spinhold.compiled import kernel
 from spinhold.geodesy import Origin
 from spinhold.rotations import (
     GRAVITY_MPS2,
     Array,
     cross,
-    kernel,
     quat_advance,
     quat_exp,
     quat_multiply,

@@ -6,7 +6,8 @@ import numpy as np
 
 from mavlink_bridge.mixer import Values, mixing_matrix, output_of_thrust
 from sitl.plant import STEP_S
-from spinhold.rotations import Array, kernel
+from spinhold.compiled import kernel
+from spinhold.rotations import Array
 
 _AXES = ("ROLL", "PITCH", "YAW")
 _RELOAD_PERIOD_S = 1.0

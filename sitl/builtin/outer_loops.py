@@ -6,10 +6,10 @@ import numpy as np
 
 from mavlink_bridge.mixer import Values
 from sitl.plant import STEP_S
+from spinhold.compiled import kernel
 from spinhold.rotations import (
     GRAVITY_MPS2,
     Array,
-    kernel,
     norm,
     quat_between,
     quat_exp,

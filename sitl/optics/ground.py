@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from sitl.optics.textures import load_texture
+from spinhold.compiled import kernel
 from spinhold.errors import InputError
-from spinhold.rotations import Array, kernel
+from spinhold.rotations import Array
 
 # Blocks that stand on the base plane: south, north, west and east edges, and height, in metres.
 RELIEFS: dict[str, list[tuple[float, float, float, float, float]]] = {

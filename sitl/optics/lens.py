@@ -12,7 +12,8 @@ import cv2
 import numpy as np
 
 from companion.camera import CameraCalibration
-from spinhold.rotations import Array, kernel, quat_matrix
+from spinhold.compiled import kernel
+from spinhold.rotations import Array, quat_matrix
 
 PoseAt = Callable[[float], tuple[Array, Array]]
 """From a time to the centre of gravity's position and the world-from-body quaternion."""

@@ -6,14 +6,14 @@ compiler to vectorise. That is why arithmetic and texture loads sit in separate 
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar
 
-import numba
 import numpy as np
 from numpy import float32, int32
 
 from sitl.optics.lens import BLOCK_PX, BLOCK_SIDE, Lens
 from sitl.optics.textures import Texture
+from spinhold.compiled import kernel
 from spinhold.rotations import Array
 
 GROUND_REFLECTANCE = 0.3
@@ -23,19 +23,17 @@ _LOWEST_M = 0.01  # a camera pressed into the ground still sees it from here
 _CORNERS = (0, BLOCK_SIDE - 1, BLOCK_PX - BLOCK_SIDE, BLOCK_PX - 1)
 _CENTRE = (BLOCK_PX + BLOCK_SIDE) // 2
 
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": True}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def pixel_kernel(function: _Function) -> _Function:
     """A `kernel` that may reorder its arithmetic, for loops over pixels."""
-    return cast(_Function, numba.njit(**_OPTIONS)(function))
+    return kernel(function, fastmath=True)
 
 
 def block_kernel(function: _Function) -> _Function:
     """A `pixel_kernel` that allocates nothing. Not counting references saves a quarter of the time."""
-    options: dict[str, Any] = {**_OPTIONS, "_nrt": False}
-    return cast(_Function, numba.njit(**options)(function))
+    return kernel(function, fastmath=True, _nrt=False)
 
 
 class Canvas(NamedTuple):

@@ -1,0 +1,46 @@
+"""The smoother's problem as plain arrays, which both solvers take, and how a step changes it."""
+
+from typing import NamedTuple
+
+from spinhold.compiled import kernel
+from spinhold.rotations import Array, norm, quat_exp, quat_multiply
+
+# A state: the IMU's position and velocity, and world-from-body. Its step turns the attitude in the world.
+POSITION, VELOCITY, ATTITUDE = 0, 3, 6
+STATE_SIZE, STEP_SIZE = 10, 9
+# The calibration. The true rate is `scale * (gyro - bias)`, and a stamp plus the offset is the IMU's time.
+GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, TIME_OFFSET = 0, 3, 6, 9
+CALIBRATION_SIZE = 10
+# A shot, which is what was fixed when a view was drawn: body-from-view, the body's rate, the time offset
+# that was assumed, the IMU's z by the height filter and its noise, and the camera's height over the ground.
+VIEW, RATE, ASSUMED_OFFSET, MEASURED_Z, Z_SIGMA, HEIGHT = 0, 4, 7, 8, 9, 10
+SHOT_SIZE = 11
+
+
+class Window(NamedTuple):
+    """Frames are oldest first. A solver changes `states`, `calibration` and `inverse_depths` in place."""
+
+    states: Array
+    calibration: Array
+    inverse_depths: Array  # of each landmark, along its anchor's view axis
+    shots: Array
+    motions: Array  # the preintegrated IMU from the frame before
+    points: Array  # frames by landmarks by x and y in the view's plane; NaN where not seen
+    anchors: Array  # the frame that each landmark's direction is taken from, or -1 for a free slot
+    prior_mean: Array  # the oldest state, then the calibration
+    prior_root: Array  # the square root of their information
+    camera_from_imu_m: Array  # in the body frame
+    point_sigma: float
+
+    def copy(self) -> "Window":
+        return Window(*(array.copy() for array in self[:-1]), self.point_sigma)  # type: ignore[call-arg]
+
+
+@kernel
+def apply_step(state: Array, step: Array) -> None:
+    for i in range(ATTITUDE):
+        state[i] += step[i]
+    turned = quat_multiply(quat_exp(step[ATTITUDE:STEP_SIZE]), state[ATTITUDE:])
+    length = norm(turned)
+    for i in range(4):
+        state[ATTITUDE + i] = turned[i] / length

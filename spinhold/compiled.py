@@ -1,0 +1,41 @@
+"""Compiles hot loops with numba, and keeps their cache on disk true to the source."""
+
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_ROOT = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^from ((?:spinhold|companion|sitl)[\w.]*) import", re.MULTILINE)
+
+
+def kernel(function: _Function, **options: Any) -> _Function:
+    """Compile on first use, cache on disk, and release the GIL while running.
+
+    numba notices a change only in the kernel's own file, and would go on running the old code of kernels
+    and constants that it imports. So each module's cache is in a folder named after all that it imports.
+    """
+    config: Any = numba.config
+    chosen = config.CACHE_DIR
+    base = Path(chosen) if chosen else Path(__file__).parent / "__pycache__"
+    config.CACHE_DIR = str(base / f"kernels-{_fingerprint(function.__module__)}")
+    try:
+        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    finally:
+        config.CACHE_DIR = chosen
+
+
+@functools.cache
+def _fingerprint(module: str) -> str:
+    digest, modules = hashlib.sha256(), [module]
+    for name in modules:
+        path = _ROOT.joinpath(*name.split(".")).with_suffix(".py")
+        source = path.read_bytes() if path.is_file() else b""
+        digest.update(source)
+        modules += sorted({found.decode() for found in _IMPORT.findall(source)} - set(modules))
+    return digest.hexdigest()[:12]
