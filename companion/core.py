@@ -29,6 +29,7 @@ from spinhold.samples import (
 
 _NO_THRUSTS, _NO_REFERENCE = np.full(4, np.nan), np.full(3, np.nan)
 _NO_BOARD = BoardStatus(0.0, True, True, False, False, False, math.nan, -1, 0.012)
+_LIFTING = 0.85  # of the weight: with less thrust since arming, the vehicle still stands where it stood
 _UPSET_TILT_RAD, _UPSET_YAW_RAD_S = 1.1, 6.0
 
 
@@ -88,7 +89,8 @@ class Core:
         if self._failed_motor and not (last and last.phase is Phase.HANDING_BACK):
             speeds = speeds * (np.arange(4) != self._failed_motor - 1)
         lifting = (
-            self._config.vehicle.max_thrust_n * float(speeds @ speeds) > 0.6 * self._config.vehicle.weight_n
+            self._config.vehicle.max_thrust_n * float(speeds @ speeds)
+            > _LIFTING * self._config.vehicle.weight_n
         )
         self._has_flown |= status.armed and (lifting or status is _NO_BOARD)
         self._navigator.at_rest = not self._has_flown

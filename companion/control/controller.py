@@ -17,7 +17,7 @@ from companion.results import Estimate
 from companion.vehicle import Vehicle
 from spinhold.rotations import Array, rotate, unrotate, vector
 
-_DOWN = np.array([0.0, 0.0, 1.0])
+_BRAKING_RAD_PER_MPS, _MAX_BRAKING_RAD = 0.5, 0.42
 _SETTLED_RAD, _UPSET_RAD = 0.3, 0.95
 _SPUN_UP = 0.75  # of the hover's spin
 _HANDOVER_S = 0.1
@@ -105,12 +105,13 @@ class Controller:
         )
         targets = overdrive(thrusts_n, speeds, self._high_n, airframe.max_thrust_n)
         if self._planned_share:
-            targets += self._planned_share * (self._recover(estimate, speeds, attitude, rate, dt_s) - targets)
+            down = unrotate(attitude, _braking_down(setpoint.velocity_mps - estimate.velocity_mps, estimate))
+            targets += self._planned_share * (self._recover(estimate, speeds, down, rate, dt_s) - targets)
         predictor.commit(targets, delay_s)
         return airframe.max_thrust_n * targets * targets
 
     def _recover(
-        self, estimate: Estimate, speeds: Array, attitude: Array, rate_rad_s: Array, dt_s: float
+        self, estimate: Estimate, speeds: Array, down: Array, rate_rad_s: Array, dt_s: float
     ) -> Array:
         hover, z_m = self._hover, float(estimate.position_m[2])
         self._start_z_m = z_m if self._start_z_m is None else max(self._start_z_m, z_m - 0.5)
@@ -118,7 +119,7 @@ class Controller:
             self._airframe,
             self._plan,
             dt_s,
-            unrotate(attitude, _DOWN),
+            down,
             rate_rad_s,
             speeds,
             float(estimate.velocity_mps[2]),
@@ -137,7 +138,9 @@ class Controller:
             self._planned_share = 0.0
         elif tilt_rad > _UPSET_RAD:
             self._planned_share = 1.0
-        elif self._planned_share < 1.0 or (tilt_rad < _SETTLED_RAD and spin_share > _SPUN_UP):
+        elif self._planned_share < 1.0 or (
+            tilt_rad < _SETTLED_RAD + _MAX_BRAKING_RAD and spin_share > _SPUN_UP
+        ):
             self._planned_share, self._start_z_m = max(0.0, self._planned_share - dt_s / _HANDOVER_S), None
 
     def _govern_spin(self, yaw_rate_rad_s: float, dt_s: float, stopping: bool, published: bool) -> Array:
@@ -154,3 +157,11 @@ class Controller:
         return vector(
             lean * self._hover.toward[0], lean * self._hover.toward[1], math.sqrt(1.0 - lean * lean)
         )
+
+
+def _braking_down(error_mps: Array, estimate: Estimate) -> Array:
+    """The planner's vertical leans against the sideways speed that the first tilt gives the vehicle."""
+    speed_mps = math.hypot(error_mps[0], error_mps[1]) + 1e-9
+    lean_rad = min(_BRAKING_RAD_PER_MPS * speed_mps, _MAX_BRAKING_RAD) if estimate.horizontal_valid else 0.0
+    scale = -math.sin(lean_rad) / speed_mps
+    return vector(scale * error_mps[0], scale * error_mps[1], math.cos(lean_rad))

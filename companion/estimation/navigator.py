@@ -112,7 +112,9 @@ class Navigator:
         age_s, moved_m, sped_mps, _ = self._history.look_back(sample.t_s, self._attitude.world_from_body)
         position_m = vector(north_m, east_m, 0.0) - moved_m
         velocity_mps = vector(sample.north_mps, sample.east_mps, 0.0) - sped_mps
-        if self._horizontal.fuse_gps(position_m, velocity_mps, age_s, max(sample.accuracy_m, 0.3)):
+        # A fix's error outlasts many fixes, so beside vision GPS only checks the drift.
+        sigma_m = max(sample.accuracy_m, 0.3) * (4.0 if self.has_vision else 1.0)
+        if self._horizontal.fuse_gps(position_m, velocity_mps, age_s, sigma_m):
             self._gps_s = sample.t_s
 
     def add_autopilot_attitude(self, sample: AutopilotAttitude) -> None:

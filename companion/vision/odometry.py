@@ -20,7 +20,7 @@ from spinhold.rotations import Array, cross, norm, quat_advance, quat_matrix, ro
 from spinhold.samples import CameraSample, EventBatch, Frame, ImuSample
 
 _PERSISTENT_FRAMES = 3
-_MIN_HEIGHT_M = 0.2
+_MIN_HEIGHT_M = 0.3
 _MAX_START_TILT_RAD = 0.9
 _LOST_AFTER_S, _BLANK_FOR_S = 0.07, 0.5  # with images that do not match; with no images
 _MAX_IMU_WAIT_S = 0.03
