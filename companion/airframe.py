@@ -1,4 +1,4 @@
-"""The companion's model of how rotors turn the body. The detector, the estimator and the controller share it."""
+"""The companion's model of how rotors turn the body. Detector, estimator and controller share it."""
 
 import math
 from typing import NamedTuple

@@ -22,7 +22,7 @@ _ODOMETRY_PERIOD_S = 0.03
 
 
 class Companion:
-    """No socket, thread or clock: `now_s` is the caller's monotonic time, and `board.drain()` has what to send."""
+    """No socket, thread or clock: `now_s` is the caller's monotonic time; `board.drain()` has the output."""
 
     def __init__(self, config: CompanionConfig, record: Callable[[object], None] = lambda item: None) -> None:
         self.board = make_board(config)
@@ -57,8 +57,9 @@ class Companion:
         """Begin again with the present spot as the take-off point, as a new log must, to replay by itself."""
         self._core, self.decision = Core(self._config), None
         self._origins += 1
-        for sample in filter(None, (self.board.status, self._route)):
-            self._accept(sample)
+        self._accept(self.board.status)
+        if self._route:
+            self._accept(self._route)
 
     def add_vision(self, result: VisionResult) -> None:
         self._accept(result)

@@ -1,5 +1,7 @@
 """The PX4 parameters that a vehicle should have, in sets that load separately."""
 
+from functools import partial
+
 import numpy as np
 
 from companion.vehicle import Vehicle
@@ -34,14 +36,18 @@ def _geometry(vehicle: Vehicle) -> list[Setting]:
                 f"CA_ROTOR{n}_KM",
                 moment,
                 f"Motor {n + 1} turns {rotor.turns}.",
-                lambda value, m=moment: value * m > 0,
-            ),  # type: ignore[misc]
+                partial(_has_sign_of, moment),
+            ),
         ]
     for axis, offset_m in zip("XYZ", vehicle.imu_position_m, strict=True):
         settings.append(
             Setting(f"EKF2_IMU_POS_{axis}", float(offset_m), "A spin makes the IMU's offset count.")
         )
     return settings
+
+
+def _has_sign_of(reference: float, value: float) -> bool:
+    return value * reference > 0
 
 
 def _tuning(vehicle: Vehicle) -> list[Setting]:

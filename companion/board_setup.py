@@ -12,6 +12,7 @@ from mavlink_bridge.parameters import same_value
 from mavlink_bridge.pass_through import has_pass_through_gains
 from mavlink_bridge.requirements import Setting, firmware_problems
 from spinhold.errors import InputError
+from spinhold.textfile import user_path
 
 
 def write(config: CompanionConfig, folder: Path) -> list[str]:
@@ -108,4 +109,4 @@ def _unmet(settings: list[Setting], values: Values) -> list[Setting]:
 
 
 def _backup_path(config: CompanionConfig) -> Path:
-    return Path(config.backup_file).expanduser().with_name("before-apply.params")
+    return user_path(config.backup_file).with_name("before-apply.params")

@@ -9,6 +9,7 @@ from companion.vehicle import Offset
 from spinhold.settings import Settings
 
 Row = tuple[float, float, float]
+LOOKING_DOWN = ((0.0, -1.0, 0.0), (1.0, 0.0, 0.0), (0.0, 0.0, 1.0))  # with the image's top forward
 
 
 class CameraCalibration(Settings):
@@ -20,7 +21,7 @@ class CameraCalibration(Settings):
     centre_px: tuple[float, float]
     model: Literal["radtan", "equidistant"] = "radtan"
     distortion: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)  # k1 k2 p1 p2, or k1-k4
-    body_from_camera: tuple[Row, Row, Row] = ((0.0, -1.0, 0.0), (1.0, 0.0, 0.0), (0.0, 0.0, 1.0))
+    body_from_camera: tuple[Row, Row, Row] = LOOKING_DOWN
     position_m: tuple[Offset, Offset, Offset] = (0.0, 0.0, 0.0)  # from the centre of gravity, FRD
     time_shift_s: float = Field(0.0, ge=-0.5, le=0.5)  # add it to the camera's timestamp to get the IMU's
 

@@ -11,7 +11,7 @@ from companion.kalibr import from_kalibr, kalibr_cameras
 from companion.vehicle import Vehicle
 from spinhold.errors import InputError
 from spinhold.settings import MAX_YAML_BYTES, find_file, parse_yaml, read_yaml, validate, with_value
-from spinhold.textfile import read_text
+from spinhold.textfile import read_text, user_path
 
 _PATH_KEYS = ("backup_file", "log.folder", "link.signing_key_file")
 
@@ -59,7 +59,7 @@ def build_config(data: Mapping[str, Any], source: object, beside: Path, prefix: 
         raise InputError(f"{source}: {prefix}{key}: {error}") from None
     for key in _PATH_KEYS:
         if isinstance(value := _lookup(data, key), str):
-            data = with_value(data, key, str(beside / Path(value).expanduser()))
+            data = with_value(data, key, str(beside / user_path(value)))
     return validate(CompanionConfig, data, source, prefix)
 
 

@@ -27,7 +27,7 @@ def airframe_problems(config: CompanionConfig) -> list[Problem]:
     vehicle, found = config.vehicle, hovers(config)
     problems = []
     if any(vehicle.max_thrust_n < MIN_THRUST_MARGIN * hover.thrusts_n.max() for hover in found):
-        fix = f"Three rotors need a thrust margin of {MIN_THRUST_MARGIN}: lighten the vehicle, or fit stronger motors."
+        fix = f"They need a margin of {MIN_THRUST_MARGIN}: lighten the vehicle, or fit stronger motors."
         problems.append(Problem("too little thrust for three rotors", fix))
     if any(hover.thrusts_n.min() < 0 for hover in found):
         fix = "Move the centre of gravity toward where the diagonals between the rotors cross."

@@ -7,7 +7,7 @@ from companion.config import CompanionConfig
 from mavlink_bridge.board import Board, BoardSettings
 from mavlink_bridge.transport import Address
 from spinhold.errors import InputError
-from spinhold.textfile import read_text
+from spinhold.textfile import read_text, user_path
 
 
 def make_board(config: CompanionConfig, guard: bool = True) -> Board:
@@ -20,7 +20,7 @@ def make_board(config: CompanionConfig, guard: bool = True) -> Board:
     settings = BoardSettings(
         link.system_id,
         link.operator_ids,
-        Path(config.backup_file).expanduser() if guard else None,
+        user_path(config.backup_file) if guard else None,
         link.imu_delay_s,
         address.scheme == "serial",
         _read_key(Path(link.signing_key_file)) if link.signing_key_file else None,

@@ -13,7 +13,7 @@ _CONNECT_S, _ANSWER_S = 4.0, 15.0
 
 class Session:
     def __init__(self, config: CompanionConfig, guard: bool = False) -> None:
-        """With `guard`, a board that was left in pass-through is restored, as at the start of `spinhold run`."""
+        """With `guard`, a board that was left in pass-through is restored, as `spinhold run` does."""
         self.board = make_board(config, guard)
         self._url = config.link.url
         self._transport = Transport(self._url)

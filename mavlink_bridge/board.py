@@ -249,7 +249,7 @@ class Board:
             problems.append(Problem(self._pass_through.problem[:39], fix))
         for kind, name in ((ImuSample, "HIGHRES_IMU"), (MotorOutputs, "SERVO_OUTPUT_RAW")):
             if self.streams.rate_hz(kind) < MIN_RATE_HZ:
-                fix = f"It needs {MIN_RATE_HZ} Hz: see the link's parameters, and motors on AUX, in docs/px4.md."
+                fix = f"It needs {MIN_RATE_HZ} Hz: see the link and motors on AUX in docs/px4.md."
                 problems.append(Problem(f"{name} is too slow", fix))
                 if not self.engaged:
                     self.streams.ask_again()

@@ -45,7 +45,7 @@ def integer_position(item: MissionItem) -> tuple[int, int]:
 
 
 def make_route(t_s: float, lists: list[list[MissionItem]], home: tuple[float, float, float]) -> Route:
-    """The mission is flown once through, to its first landing or return: jumps and loiter times are left out."""
+    """The mission is flown once, to its first landing or return: jumps and loiter times are left out."""
     waypoints, ends_at_home = [], False
     for index, item in enumerate(lists[MISSION]):
         latitude_deg, longitude_deg, altitude_m = item.params[4:]
@@ -91,7 +91,9 @@ class MissionReader:
         self._stale = [MISSION, FENCE, RALLY]
         self._home = (math.nan, math.nan, math.nan)
         self._changed = False
-        self._start_over(-math.inf)
+        self._count: int | None = None
+        self._items: list[MissionItem] = []
+        self._asked_s, self._tries = -math.inf, 0
 
     def handle(self, message: Message, now_s: float) -> None:
         if message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_CURRENT:
@@ -130,8 +132,7 @@ class MissionReader:
         return None
 
     def _start_over(self, asked_s: float) -> None:
-        self._count: int | None = None
-        self._items: list[MissionItem] = []
+        self._count, self._items = None, []
         self._asked_s, self._tries = asked_s, 0
 
     def _on_current(self, message: Message, now_s: float) -> None:

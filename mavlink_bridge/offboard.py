@@ -107,7 +107,7 @@ class Offboard:
             self._send(now_s, 0.0, 0.0, 0.0, 0.5)
 
     def _ask(self, now_s: float) -> None:
-        """Twice: PX4's commander acts on a command in its next round, and skips its 10 ms sleep if one waits."""
+        """Twice: PX4's commander obeys in its next round, and skips its 10 ms sleep if a command waits."""
         self._asked_s = now_s
         for _ in range(2):
             self._command(mavlink.MAV_CMD_DO_SET_MODE, *(self._wanted or Mode.HOLD).command_params)

@@ -2,7 +2,7 @@
 
 PX4's rate loop and allocator reload parameters at most twice in a row, and then not for a second. So whatever
 matters must arrive within one period of the rate loop, with no time to wait for a reply and send again.
-Shrinking the three overall gains K to almost nothing takes three writes, which leaves room to send each twice.
+Shrinking the overall gains K to almost nothing takes three writes, which leaves room to send each twice.
 The torque is then `(K * P + FF) * setpoint`: feedback from the rate, its integral and its derivative all
 scale with K and vanish. docs/px4.md has the measurements.
 """
@@ -72,7 +72,7 @@ def has_pass_through_gains(values: Values) -> bool:
 
 
 class PassThrough:
-    """Sets and restores the parameters. PX4 saves them even while armed, so the originals live on our disk."""
+    """Sets and restores the parameters. PX4 saves them even in flight, so the originals go on our disk."""
 
     def __init__(self, parameters: Parameters, backup_path: Path, board_uid: str, now_s: float) -> None:
         """Call once the parameters are read. A board that was left in pass-through is restored."""
@@ -112,9 +112,9 @@ class PassThrough:
         parameters = self._parameters
         if self.engaged:
             # The failsafes, once the line is clear; then whatever PX4 or a ground station changes.
-            if now_s - self._engaged_s > _BURST_CLEARS_S and not parameters.unconfirmed:
-                if name := next((name for name in self._wanted if not self._is_replaced(name)), None):
-                    parameters.write(name, self._wanted[name], now_s)
+            clear = now_s - self._engaged_s > _BURST_CLEARS_S and not parameters.unconfirmed
+            if clear and (name := next((name for name in self._wanted if not self._is_replaced(name)), None)):
+                parameters.write(name, self._wanted[name], now_s)
         elif self.restoring:
             self._restore(now_s)
         elif has_pass_through_gains(parameters.values):

@@ -43,7 +43,7 @@ class Wire:
         return packets
 
     def parse(self, data: bytes) -> list[Message]:
-        """After a bad frame, go on from its second byte: pymavlink's parser would drop the good ones inside it."""
+        """After a bad frame, go on from its second byte: pymavlink would drop the good ones inside it."""
         unread, messages, at = self._unread, [], 0
         unread += data
         while start := _START.search(unread, at):
@@ -75,7 +75,7 @@ class Wire:
 
     def _decode(self, frame: bytearray) -> Message | None:
         signing = self.mav.signing
-        # pymavlink remembers a timestamp before it checks the signature, so one bad frame could block a sender.
+        # pymavlink keeps a timestamp before it checks the signature, so one bad frame could block a sender.
         timestamps = dict(signing.stream_timestamps)
         try:
             message = self.mav.decode(frame)

@@ -1,4 +1,4 @@
-"""The true vehicle: a rigid body with lagging rotors, drag and legs. It shares no model with the companion."""
+"""The true vehicle: a rigid body with lagging rotors, drag and legs. The companion shares none of it."""
 
 import math
 from typing import NamedTuple

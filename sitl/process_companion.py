@@ -1,4 +1,4 @@
-"""Hosts `spinhold run` as a process of its own: MAVLink through a pseudo-terminal, the camera over loopback."""
+"""Hosts `spinhold run` as its own process: MAVLink through a pseudo-terminal, the camera over loopback."""
 
 import os
 import select

@@ -1,7 +1,8 @@
 """Real PX4 SITL behind the simulator, in lockstep over the HIL protocol.
 
-Only PX4's control loops are in lockstep; its commander and MAVLink threads run freely. So each step also waits
-for them, or a busy host would show up as link delay. The clock moves in two halves, since those threads sleep on it.
+Only PX4's control loops are in lockstep; its commander and MAVLink threads run freely. So each step also
+waits for them, or a busy host would show up as link delay. The clock moves in two halves, since those threads
+sleep on it.
 """
 
 import select
@@ -18,6 +19,7 @@ from sitl.plant import STEP_S
 from sitl.px4_process import Px4Process
 from sitl.sensors import GPS_ACCURACY_M, Readings
 from spinhold.errors import InputError
+from spinhold.rotations import Array
 
 _LOOPBACK = "127.0.0.1"
 _IMU_FIELDS, _FIELD_FIELDS, _BARO_FIELDS = 0x3F, 0x1C0, 0x1A00
@@ -28,6 +30,9 @@ class Px4Board:
     needs_time_to_answer = True
 
     def __init__(self, boot_values: Values) -> None:
+        self._boot_s: float | None = None
+        self._outputs: Array = np.zeros(4)
+        self._armed = self._in_lockstep = False
         with ExitStack() as cleanup:
             self._listener = cleanup.enter_context(socket.create_server((_LOOPBACK, 0)))
             self._listener.settimeout(_BOOT_TIMEOUT_S)
@@ -87,9 +92,7 @@ class Px4Board:
             raise self._failure("did not start") from None
         self._hil.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._wire = Wire(1, 51, {mavlink.MAVLINK_MSG_ID_HIL_ACTUATOR_CONTROLS})
-        self._boot_s: float | None = None
-        self._outputs, self._armed = np.zeros(4), False
-        self._in_lockstep = False
+        self._boot_s, self._outputs, self._armed, self._in_lockstep = None, np.zeros(4), False, False
 
     def _send_sensors(self, readings: Readings, time_us: int) -> None:
         mav, fields = self._wire.mav, _IMU_FIELDS

@@ -41,7 +41,7 @@ class Px4Process:
         cleanup.callback(self.stop)
 
     def start(self, values: Values, simulator_port: int, links: list[tuple[int, int, str]]) -> None:
-        """Each link is PX4's port, ours, and options. PX4's start-up script finds our two scripts on its PATH."""
+        """Each link is PX4's port, ours, and options. PX4's start-up finds our two scripts on its PATH."""
         simulator = [f"param set {name} {value}" for name, value in {"MAV_SYS_ID": 1, **values}.items()]
         simulator.append(f"simulator_mavlink start -t 127.0.0.1 {simulator_port}")
         (self._folder / "px4-rc.simulator").write_text("\n".join(simulator) + "\n")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from companion.logs.trajectory import down_in_body
 from companion.results import Decision, Phase
 from sitl.onboard import Record
 from sitl.plant import STEP_S
@@ -70,7 +71,7 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
     }
     end_s = truth.contact.t_s if truth.contact else world.t_s
     aloft = rows[(rows[:, 0] >= (truth.failure_s or 0.0)) & (rows[:, 0] <= end_s)]
-    summary.max_tilt_deg = float(np.degrees(np.arccos(_down(aloft[:, 7:11])[:, 2].clip(-1, 1).min())))
+    summary.max_tilt_deg = float(np.degrees(np.arccos(down_in_body(aloft[:, 7:11])[:, 2].clip(-1, 1).min())))
     if truth.failure_s:
         recovered_s = next((item.estimate.t_s for item in flown if item.phase is not Phase.RECOVERING), end_s)
         falling = aloft[aloft[:, 0] <= max(recovered_s, truth.failure_s)]
@@ -114,8 +115,8 @@ def _score_flight(summary: Summary, world: World, rows: Array, flown: list[Decis
     spinning = times_s > times_s[0] + _TRANSIENT_S
     if spinning.any():
         summary.spin_rad_s = float(np.linalg.norm(true[spinning, 11:14], axis=1).mean())
-        estimated = _down(np.array([item.estimate.world_from_body for item in flown])[spinning])
-        cosines = (estimated * _down(true[spinning, 7:11])).sum(axis=1).clip(-1, 1)
+        estimated = down_in_body(np.array([item.estimate.world_from_body for item in flown])[spinning])
+        cosines = (estimated * down_in_body(true[spinning, 7:11])).sum(axis=1).clip(-1, 1)
         summary.tilt_error_rms_deg = _rms(np.degrees(np.arccos(cosines)) ** 2)
     if summary.outcome == "landed" and flown[-1].phase in (Phase.LANDING, Phase.LANDED):
         summary.landing_error_m = math.dist(true[-1, 1:3], reference_m[-1, :2])
@@ -127,12 +128,6 @@ def _score_flight(summary: Summary, world: World, rows: Array, flown: list[Decis
                 summary.setpoint_errors_m.append(
                     math.dist(rows[int(end_s / STEP_S), 1:4], anchor_m + offset_m)
                 )
-
-
-def _down(world_from_body: Array) -> Array:
-    """The vertical in the body frame, for rows of quaternions."""
-    w, x, y, z = world_from_body.T
-    return np.column_stack([2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)])
 
 
 def _rms(squares: Array) -> float | None:

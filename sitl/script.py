@@ -162,7 +162,8 @@ class Script:
             rng = world.operator_rng
             self._dash_s = elapsed_s + rng.uniform(1.0, 4.0)
             height_m = keys.altitude_m + rng.uniform(3.0, 15.0)
-            next(self._go_to(*rng.uniform(-40, 40, 2), height_m, rng.uniform(-math.pi, math.pi)), None)
+            north_m, east_m = rng.uniform(-40, 40, 2)
+            next(self._go_to(north_m, east_m, height_m, rng.uniform(-math.pi, math.pi)), None)
 
     def _go_to(self, north_m: float, east_m: float, height_m: float, heading_rad: float) -> Steps:
         home = self._world.home

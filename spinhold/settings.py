@@ -9,9 +9,9 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from spinhold.errors import InputError
-from spinhold.textfile import read_text
+from spinhold.textfile import read_text, user_path
 
-MAX_YAML_BYTES = 256 << 10
+MAX_YAML_BYTES = 64 << 10
 MAX_YAML_DEPTH = 20
 
 
@@ -23,18 +23,20 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _refuse_truth_values_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
-        is_flag = cls.model_fields[info.field_name or ""].annotation is bool
-        items = value if isinstance(value, list) else [value]
-        if not is_flag and any(isinstance(item, bool) for item in items):
+        if cls.model_fields[info.field_name or ""].annotation is not bool and _has_truth_value(value):
             raise ValueError("true and false are not valid here")
         return value
+
+
+def _has_truth_value(value: Any) -> bool:
+    return any(map(_has_truth_value, value)) if isinstance(value, list) else isinstance(value, bool)
 
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
 
 class _Loader(yaml.SafeLoader):
-    """Refuses what YAML would silently accept or blow up on: repeated keys, aliases, deep nesting."""
+    """Refuses what YAML would silently accept or blow up on: repeated keys, aliases, tags, deep nesting."""
 
     depth = 0
 
@@ -42,6 +44,8 @@ class _Loader(yaml.SafeLoader):
         event = self.peek_event()
         if isinstance(event, yaml.AliasEvent):
             raise _refusal("aliases are not supported", event.start_mark)
+        if event.tag not in (None, "!"):
+            raise _refusal("tags are not supported", event.start_mark)
         if self.depth >= MAX_YAML_DEPTH:
             raise _refusal(f"nested deeper than {MAX_YAML_DEPTH} levels", event.start_mark)
         self.depth += 1
@@ -56,6 +60,20 @@ class _Loader(yaml.SafeLoader):
                 raise _refusal(f"{key.value}: given twice", key.start_mark)
             seen.add(str(key.value))
         return super().construct_mapping(node, deep)
+
+
+def _construct_number(loader: _Loader, node: Any) -> Any:
+    """YAML 1.1 reads 010 as eight and 1:30 as ninety. The first is ten here, and the second stays text."""
+    text = node.value.replace("_", "")
+    if ":" in text:
+        return node.value
+    if node.tag.endswith("float"):
+        return loader.construct_yaml_float(node)
+    return int(text) if text.lstrip("+-").isdigit() else int(text, 0)
+
+
+for _kind in ("int", "float"):
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_kind}", _construct_number)
 
 
 def _refusal(problem: str, mark: Any) -> yaml.MarkedYAMLError:
@@ -138,7 +156,7 @@ def find_file(kind: str, name_or_path: str, beside: Path = Path()) -> Path:
     shipped = {path.stem: path for path in shipped_folder(kind).glob("*.yaml")}
     if name_or_path in shipped:
         return shipped[name_or_path]
-    path = beside / Path(name_or_path).expanduser()
+    path = beside / user_path(name_or_path)
     if not path.is_file():
         raise InputError(
             f"{path}: no such file, and not one of the shipped {kind}: {', '.join(sorted(shipped))}"

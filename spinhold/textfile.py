@@ -1,6 +1,7 @@
 """The one place where users' text files are decoded."""
 
 import codecs
+import os
 from pathlib import Path
 
 from spinhold.errors import InputError
@@ -12,6 +13,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def user_path(text: str) -> Path:
+    """With `~` expanded. The home of an unknown user is left as written."""
+    return Path(os.path.expanduser(text))
 
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:

@@ -1,4 +1,4 @@
-"""The paper's reduced-attitude law, which turns the body's `axis` toward `down` and lets the body spin about it.
+"""The paper's reduced-attitude law: it turns the body's `axis` toward `down` and lets the body spin about it.
 
 `down` is opposite to the wanted mean thrust, in the body frame.
 """
@@ -24,7 +24,7 @@ def angle_between(a: Array, b: Array) -> float:
 
 @kernel
 def reduced_attitude_law(down: Array, axis: Array, rate: Array, gain_p: float, gain_d: float) -> Array:
-    """The roll and pitch acceleration that make `down - axis` decay at second order. Singular at 90 degrees."""
+    """Roll and pitch accelerations that make `down - axis` decay at second order. Singular at 90 degrees."""
     drift = cross(down, rate)
     wanted_x = -gain_p * (down[0] - axis[0]) - gain_d * drift[0]
     wanted_y = -gain_p * (down[1] - axis[1]) - gain_d * drift[1]

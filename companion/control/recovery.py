@@ -1,9 +1,9 @@
 """Recovery from any attitude and rate, by planning the next two thirds of a second.
 
-Until the spin has built up, nothing can lift the failed corner, so no law that looks only at the present error
-does well: the way out is to gain spin and height first, and to let the spin carry the tilt round to where the
-rotors can act on it. The planner finds that by iterative LQR with bounded rotors, one iteration each tick,
-starting from its last plan. Its state is the vertical in the body frame, which has no singularity.
+Until the spin has built up, nothing can lift the failed corner, so no law that looks only at the present
+error does well: the way out is to gain spin and height first, and to let the spin carry the tilt round to
+where the rotors can act on it. The planner finds that by iterative LQR with bounded rotors, one iteration
+each tick, starting from its last plan. Its state is the vertical in the body frame, which has no singularity.
 """
 
 import numpy as np
@@ -96,7 +96,7 @@ def improve_plan(
 
 @kernel
 def _model(airframe: Airframe, missed_rad_s2: Array) -> Array:
-    """Rows of coefficients for `_slope`: per squared rotor speed (3), per rotor speed (1), and the rest (3)."""
+    """Rows of factors for `_slope`: per squared rotor speed (3), per rotor speed (1), and the rest (3)."""
     model = np.zeros((7, 4))
     inertia = airframe.inertia_kg_m2
     for i in range(4):

@@ -47,7 +47,7 @@ class InertialHistory:
     def look_back(self, t_s: float, attitude: Array) -> tuple[float, Array, Array, Array]:
         """The age of `t_s`, and what acceleration added to position and velocity, and the attitude then.
 
-        Position then was `position - age * velocity + the first addition`; velocity was `velocity + the second`.
+        Position then was `position - age * velocity + the first`; velocity was `velocity + the second`.
         """
         return _look_back(self._rows, self._newest, t_s, attitude)
 

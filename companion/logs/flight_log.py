@@ -17,6 +17,7 @@ from companion.logs.mcap_writer import McapWriter
 from companion.logs.messages import CODECS, FORMAT_NAME, FORMAT_VERSION, Dropped
 from companion.results import Decision, Phase, TrackedImage
 from spinhold.samples import EventBatch, Frame, ImuSample
+from spinhold.textfile import user_path
 
 _log = logging.getLogger("spinhold")
 _MB = 1_000_000
@@ -33,7 +34,7 @@ def new_log_path(config: LogConfig) -> Path:
 
     Logs are numbered, because a companion with no clock battery starts every day at the same date.
     """
-    folder = Path(config.folder).expanduser()
+    folder = user_path(config.folder)
     folder.mkdir(parents=True, exist_ok=True)
     logs = sorted(folder.glob("flight-" + "[0-9]" * 6 + "-*Z.mcap"))
     number = int(logs[-1].name.split("-")[1]) + 1 if logs else 1

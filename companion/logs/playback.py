@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from companion.camera import CameraCalibration
+from companion.camera import LOOKING_DOWN, CameraCalibration
 from companion.config import CameraConfig, CameraKind, CompanionConfig
 from companion.config_file import load_vehicle
 from companion.logs.imu_survey import ImuSurvey
@@ -64,8 +64,7 @@ class Playback:
 
     def _read(self, recording: Recording) -> Iterator[Item]:
         calibration = self._given.camera.calibration if self._given else None
-        mounting = calibration or CameraCalibration.model_construct()
-        body_from_camera = np.array(mounting.body_from_camera)
+        body_from_camera = np.array(calibration.body_from_camera if calibration else LOOKING_DOWN)
         for item in read_recording(recording):
             if recording.imu_in_camera_axes and isinstance(item, ImuSample):
                 recording.assume("The IMU is the camera's own, with its axes: right, down, forward.")

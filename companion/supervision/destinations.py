@@ -20,7 +20,7 @@ class Journey:
 
 
 class Destinations:
-    """GPS places the route. Without it home is taken for the take-off point, and without that nothing is known."""
+    """GPS places the route. Without it home stands for the take-off point; without both, nothing is known."""
 
     def __init__(self, route: Route | None = None, origin: Origin | None = None) -> None:
         self._home_m = np.zeros(2)

@@ -13,8 +13,8 @@ from spinhold.rotations import Array
 _FAR_OUTSIDE_PX = -1e4
 
 
-def body_rays(calibration: CameraCalibration, pixels: Array) -> Array:
-    """For rows of x and y: directions in the body frame, with a length of 1 along the optical axis."""
+def camera_rays(calibration: CameraCalibration, pixels: Array) -> Array:
+    """For rows of x and y: directions in the camera's frame, with a length of 1 along the optical axis."""
     (fx, fy), (cx, cy) = calibration.focal_px, calibration.centre_px
     matrix = np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
     undistort: Any
@@ -30,15 +30,18 @@ def body_rays(calibration: CameraCalibration, pixels: Array) -> Array:
         P=np.eye(3),
         criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-4),
     )
-    rays = np.column_stack([points.reshape(-1, 2), np.ones(len(pixels))])
-    return rays @ np.array(calibration.body_from_camera).T
+    return np.column_stack([points.reshape(-1, 2), np.ones(len(pixels))])
+
+
+def body_rays(calibration: CameraCalibration, pixels: Array) -> Array:
+    return camera_rays(calibration, pixels) @ np.array(calibration.body_from_camera).T
 
 
 def corner_radius(calibration: CameraCalibration) -> float:
     """The tangent of the angle from the optical axis to the image's furthest corner, up to 75 degrees."""
     width, height = calibration.resolution
     corners = np.array([[0, 0], [width, 0], [0, height], [width, height]])
-    rays = body_rays(calibration, corners) @ np.array(calibration.body_from_camera)
+    rays = camera_rays(calibration, corners)
     return min(float(np.hypot(rays[:, 0], rays[:, 1]).max()), 3.7)
 
 

@@ -1,4 +1,4 @@
-"""The residuals that both solvers minimise. Each is whitened, and its Jacobian is by the steps of `window.py`."""
+"""The residuals that both solvers minimise. Each is whitened, with Jacobians by the steps of `window.py`."""
 
 import math
 

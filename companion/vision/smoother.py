@@ -40,7 +40,7 @@ _GAUGE_VARIANCE = 1e-8
 
 
 class Smoother:
-    """A landmark is known by its slot. Frames are added one at a time, and a keyframe is always the newest."""
+    """A landmark is known by its slot. Frames come one at a time, and only the newest can become a key."""
 
     def __init__(self, camera_from_imu_m: Array, time_offset_s: float, slots: int, solver: Solver) -> None:
         self.calibration = np.zeros(CALIBRATION_SIZE)

@@ -103,7 +103,7 @@ def _require_likeness(before: Array, after: Array, before_px: Array, after_px: A
         ax, ay = round(before_px[i, 0]) - _PATCH_RADIUS_PX, round(before_px[i, 1]) - _PATCH_RADIUS_PX
         bx = round(ax + after_px[i, 0] - before_px[i, 0])
         by = round(ay + after_px[i, 1] - before_px[i, 1])
-        sum_a = sum_b = sum_aa = sum_bb = sum_ab = 0
+        sum_a = sum_b = sum_aa = sum_bb = sum_ab = np.int64(0)
         for row in range(side):
             for column in range(side):
                 a, b = np.int64(before[ay + row, ax + column]), np.int64(after[by + row, bx + column])

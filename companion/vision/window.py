@@ -1,5 +1,6 @@
 """The smoother's problem as plain arrays, which both solvers take, and how a step changes it."""
 
+from copy import deepcopy
 from typing import NamedTuple
 
 from spinhold.compiled import kernel
@@ -33,7 +34,7 @@ class Window(NamedTuple):
     point_sigma: float
 
     def copy(self) -> "Window":
-        return Window(*(array.copy() for array in self[:-1]), self.point_sigma)  # type: ignore[call-arg]
+        return deepcopy(self)
 
 
 @kernel

@@ -45,7 +45,7 @@ class OuterLoops:
         self._memory[2, 0] = 2.0 * math.atan2(state[9], state[6])
 
     def step(self, state: Array, target_m: Array, heading_rad: float, sink_mps: float) -> Array:
-        """Three rates and a thrust. A NaN heading stays as it is; a `sink_mps` above zero ignores the height."""
+        """Three rates and a thrust. A NaN heading is kept; a positive `sink_mps` ignores the height."""
         return _step(self._memory, self.limits, self._hover, state, target_m, heading_rad, sink_mps)
 
 

@@ -1,17 +1,17 @@
 """Where each pixel looks, and where the camera is. Both simulated sensors work on square blocks of pixels.
 
-The rays come from OpenCV's lens models, so the simulator shares no projection code with the companion.
+The rays come from OpenCV's lens models, not from the projection that the companion draws its views with.
 """
 
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from companion.camera import CameraCalibration
+from companion.vision.lens import camera_rays
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, quat_matrix
 
@@ -37,7 +37,8 @@ def make_lens(calibration: CameraCalibration) -> Lens:
     across, down = (-(-size // BLOCK_SIDE) for size in calibration.resolution)
     block_y, block_x, y, x = np.indices((down, across, BLOCK_SIDE, BLOCK_SIDE))
     pixels = np.stack([block_x * BLOCK_SIDE + x, block_y * BLOCK_SIDE + y], axis=-1).astype(np.float64)
-    rays = _unit_rays(calibration, pixels.reshape(-1, 1, 2)).reshape(-1, BLOCK_SIDE, BLOCK_SIDE, 3)
+    rays = camera_rays(calibration, pixels.reshape(-1, 2)).reshape(-1, BLOCK_SIDE, BLOCK_SIDE, 3)
+    rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
     right, below = (np.diff(rays, axis=axis).mean(axis=(1, 2)) for axis in (2, 1))
     return Lens(
         np.ascontiguousarray(rays.reshape(-1, BLOCK_PX, 3).transpose(0, 2, 1), np.float32),
@@ -45,22 +46,6 @@ def make_lens(calibration: CameraCalibration) -> Lens:
         np.sqrt(np.linalg.norm(np.cross(right, below), axis=1)),
         across,
     )
-
-
-def _unit_rays(calibration: CameraCalibration, pixels: Array) -> Array:
-    (fx, fy), (cx, cy) = calibration.focal_px, calibration.centre_px
-    matrix = np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
-    undistort: Any
-    if calibration.model == "equidistant":
-        undistort = cv2.fisheye.undistortPoints
-    else:  # OpenCV 4 has the form that takes criteria under another name
-        undistort = vars(cv2).get("undistortPointsIter") or cv2.undistortPoints
-    criteria = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-4)
-    points = undistort(
-        pixels, matrix, np.array(calibration.distortion), R=np.eye(3), P=np.eye(3), criteria=criteria
-    )
-    rays = np.column_stack([points.reshape(-1, 2), np.ones(len(pixels))])
-    return rays / np.linalg.norm(rays, axis=1, keepdims=True)
 
 
 class Mount:

@@ -10,6 +10,7 @@ import numpy as np
 
 from spinhold.errors import InputError
 from spinhold.rotations import Array
+from spinhold.textfile import user_path
 
 BUILT_IN_TEXTURES = ("default", "bare", "tiles")
 IMAGE_M_PER_PX = 0.01
@@ -42,7 +43,7 @@ class _Tile(NamedTuple):
 def load_texture(name_or_path: str) -> Texture:
     if name_or_path in BUILT_IN_TEXTURES:
         return _built_in(name_or_path)
-    return _pack([_image_tile(Path(name_or_path).expanduser())])
+    return _pack([_image_tile(user_path(name_or_path))])
 
 
 @functools.cache
