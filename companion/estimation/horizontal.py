@@ -10,7 +10,7 @@ import numpy as np
 
 from companion.estimation.kalman import couple, forget, fuse
 from spinhold.compiled import kernel
-from spinhold.rotations import GRAVITY_MPS2, Array, vector
+from spinhold.rotations import GRAVITY_MPS2, Array, dot, vector
 
 # The first of each north-east pair, then the scalars.
 _POSITION, _VELOCITY, _ACCEL_ERROR, _ANCHOR = 0, 2, 4, 6
@@ -18,6 +18,7 @@ _HEADING_ERROR, _GYRO_SCALE_ERROR, _VISION_HEADING = 8, 9, 10
 _SIZE = 11
 _VISION_HEADING_NOISE_RAD = 0.01
 _TILT_FEEDBACK_PER_S = 5.0
+_DRIFT_PER_STEP = 0.1  # as a variance: 2 % of each step, climbs included, erring alike for 5 s at 50 Hz
 
 
 class HorizontalFilter:
@@ -61,8 +62,7 @@ class HorizontalFilter:
         placed = _fuse_position(state, covariance, position_m, age_s, False, sigma_m, 6.0)
         for i in (0, 1):  # GPS that keeps disagreeing wins in the end
             covariance[_VELOCITY + i, _VELOCITY + i] += 0.0 if moving else 0.1
-            if not placed:
-                covariance[np.ix_([_POSITION + i, _ANCHOR + i], [_POSITION + i, _ANCHOR + i])] += sigma_m**2
+            _doubt_place(covariance, i, 0.0 if placed else sigma_m**2)
         return moving
 
     def start_vision(self, moved_m: Array, age_s: float, heading_offset_rad: float) -> None:
@@ -108,6 +108,14 @@ def _predict(
     state[_ACCEL_ERROR + 1] -= east
     state[_HEADING_ERROR] = 0.0
     return correction
+
+
+@kernel
+def _doubt_place(covariance: Array, axis: int, variance: float) -> None:
+    """The vehicle and the anchor may be off together, which vision cannot see and GPS can."""
+    for row in (_POSITION + axis, _ANCHOR + axis):
+        for column in (_POSITION + axis, _ANCHOR + axis):
+            covariance[row, column] += variance
 
 
 @kernel
@@ -170,6 +178,7 @@ def _fuse_vision(
         state[_ANCHOR + i] += step[i]
         couple(covariance, _ANCHOR + i, _VISION_HEADING, (2 * i - 1) * step[1 - i])
         covariance[_ANCHOR + i, _ANCHOR + i] += 1e-6 + 1e-3 * math.hypot(step[0], step[1])
+        _doubt_place(covariance, i, _DRIFT_PER_STEP * dot(step_m, step_m))
     covariance[_VISION_HEADING, _VISION_HEADING] += 1e-7
     row = np.zeros(_SIZE)
     row[_VISION_HEADING], row[_HEADING_ERROR] = 1.0, -1.0

@@ -23,7 +23,9 @@ class TouchdownDetector:
         """`speeds` are those of the rotors that push. Call it all through the flight, so that it learns."""
         vehicle = self._vehicle
         thrust_mps2 = vehicle.max_thrust_n * float(speeds @ speeds) / vehicle.mass_kg
-        push_mps2 = -accel_z_mps2 - thrust_mps2 - self._usual_mps2
+        (p, q, r), (x_m, y_m, z_m) = estimate.rate_rad_s.tolist(), vehicle.imu_position_m
+        circling_mps2 = r * (p * x_m + q * y_m) - (p * p + q * q) * z_m  # it ends when the spin does
+        push_mps2 = circling_mps2 - accel_z_mps2 - thrust_mps2 - self._usual_mps2
         self._impact_mps += (push_mps2 - self._impact_mps / _IMPACT_S) * dt_s
         self._support_mps2 += (push_mps2 - self._support_mps2) * dt_s / 0.1
         self._usual_mps2 += min(max(push_mps2, -1.0), 1.0) * dt_s / 2.0

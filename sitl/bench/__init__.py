@@ -1,0 +1,1 @@
+"""Benchmarks: the companion alone, over recorded spinning flights."""

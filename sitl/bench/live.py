@@ -1,0 +1,95 @@
+"""`spinhold run` as its own process, in real time: its latency, processor time and memory. Linux only."""
+
+import gc
+import tempfile
+import time
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from companion.results import Phase
+from mavlink_bridge.wire import AUTOPILOT, Wire, mavlink, message_id
+from sitl.bench.tape import Packets, Tape
+from sitl.flight import open_flight
+from sitl.process_companion import ProcessCompanion
+from sitl.scenario import load_scenario
+
+
+@dataclass
+class LiveFigures:
+    latencies_s: list[float]
+    cpu_s_per_flight_s: float
+    memory_mb: float
+
+
+def play_live(tape: Tape) -> LiveFigures:
+    """The player only writes and listens, so a latency is the companion's and the pseudo-terminal's."""
+    wire, epoch_s = Wire(1, AUTOPILOT, {mavlink.MAVLINK_MSG_ID_TIMESYNC}), 0.0
+    with tempfile.TemporaryDirectory(prefix="spinhold-") as folder:
+        config = tape.config.model_copy(update={"backup_file": f"{folder}/originals.json"})
+        with closing(ProcessCompanion(config, Path(folder), None, lambda t_s: epoch_s + t_s)) as companion:
+            gc.collect()
+            epoch_s, started_s = time.time(), 0.0
+            answers: Packets = []
+            for step in tape.steps:
+                if not started_s and step.until_s > tape.failure_s:
+                    started_s = _cpu_s(companion.process.pid)
+                played = [
+                    item for item in step.arrivals if message_id(item[1]) != mavlink.MAVLINK_MSG_ID_TIMESYNC
+                ]
+                heard = companion.run(answers + played, step.until_s)
+                for t_s, packet in heard:
+                    for message in wire.parse(packet):
+                        wire.mav.timesync_send(round(0.5 * (t_s + step.until_s) * 1e9), message.ts1)
+                answers = [(step.until_s, packet) for packet in wire.drain()]
+                if step.image:
+                    companion.show(*step.image)
+            cpu_s = _cpu_s(companion.process.pid) - started_s
+            memory_mb = _memory_mb(companion.process.pid)
+    last = companion.record.decisions[-1]
+    if last.phase is not Phase.FLYING or not last.estimate.horizontal_valid:
+        raise RuntimeError("the companion did not fly the tape, so its times mean nothing")
+    return LiveFigures(companion.latencies_s, cpu_s / (tape.steps[-1].until_s - tape.failure_s), memory_mb)
+
+
+def soak(seed: int, minutes: float) -> dict[str, float]:
+    """Memory over a three-rotor hover, which the simulator flies in real time."""
+    keys = {"task": "hover", "duration_s": 60.0 * minutes, "companion_process": True}
+    with open_flight(load_scenario(None, keys), seed, realtime=True) as flight:
+        companion, truth, samples_mb = flight.world.onboard, flight.world.truth, list[float]()
+        assert isinstance(companion, ProcessCompanion)
+
+        def sample(stage: str, t_s: float) -> None:
+            if truth.failure_s and t_s > truth.failure_s + 5.0 + len(samples_mb):
+                samples_mb.append(_memory_mb(companion.process.pid))
+
+        flight.run(flight.script.run(), sample)
+    tenths = np.array_split(samples_mb, min(10, len(samples_mb)))
+    return {
+        "soak_flown_minutes": (flight.world.t_s - (truth.failure_s or 0.0)) / 60.0,
+        "soak_first_tenth_mb": float(tenths[0].mean()),
+        "soak_last_tenth_mb": float(tenths[-1].mean()),
+        "soak_peak_mb": max(samples_mb),
+    }
+
+
+def _family(pid: int) -> list[Path]:
+    """The companion and its capture process."""
+    members = [Path(f"/proc/{pid}")]
+    for path in Path("/proc").glob("[0-9]*/status"):
+        with suppress(OSError):  # it has ended
+            members += [path.parent] if f"PPid:\t{pid}\n" in path.read_text() else []
+    return members
+
+
+def _cpu_s(pid: int) -> float:
+    threads = (path for member in _family(pid) for path in member.glob("task/*/schedstat"))
+    return 1e-9 * sum(int(path.read_text().split()[0]) for path in threads)
+
+
+def _memory_mb(pid: int) -> float:
+    """Resident, with the libraries that both processes map counted in each."""
+    lines = (line for member in _family(pid) for line in (member / "status").read_text().splitlines())
+    return sum(int(line.split()[1]) for line in lines if line.startswith("VmRSS:")) * 1024 / 1e6

@@ -1,0 +1,75 @@
+"""`spinhold-sitl bench`: takes every measurement, and prints it. docs/results.md gives the method."""
+
+import json
+import sys
+from typing import Any
+
+import numpy as np
+
+from sitl.bench.baselines import bare_opencv_ms, compare_event_frames, compare_solvers
+from sitl.bench.live import play_live, soak
+from sitl.bench.stages import WHOLE_FRAME, time_stages
+from sitl.bench.tape import record_tape
+from sitl.plant import STEP_S
+
+_SPIN_S = {"frames": 20.0, "events": 10.0}
+_BASELINE_SAMPLES = 100
+
+
+def print_bench(seed: int, soak_minutes: float, as_json: bool) -> None:
+    figures = _measure(seed)
+    if soak_minutes:
+        _tell(f"hovering for {soak_minutes:g} minutes")
+        figures |= soak(seed, soak_minutes)
+    if as_json:
+        print(json.dumps(figures, indent=2))
+        return
+    for camera, stages in figures.pop("stages_ms").items():
+        print(f"{camera + ', ms':32}{'median':>8}{'p99':>8}{'worst':>8}")
+        for name, spread in stages.items():
+            print(f"  {name:30}" + "".join(f"{value:8.3f}" for value in spread.values()))
+    for name, value in figures.items():
+        print(f"{name:40}{value:8.3f}")
+
+
+def _measure(seed: int) -> dict[str, Any]:
+    figures: dict[str, Any] = {"stages_ms": {}}
+    for camera in ("frames", "events"):
+        _tell(f"recording a flight on {camera}")
+        tape = record_tape(camera, seed, _SPIN_S[camera])
+        _tell("timing it")
+        timings, live = time_stages(tape), play_live(tape)
+        stages_s = timings.stages_s | {"IMU in to command out, live": live.latencies_s}
+        figures["stages_ms"][camera] = {name: _spread_ms(times_s) for name, times_s in stages_s.items()}
+        prefix = "" if camera == "frames" else "events_"
+        figures |= {
+            f"{prefix}cpu_s_per_flight_s": timings.cpu_s_per_flight_s,
+            f"{prefix}live_cpu_s_per_flight_s": live.cpu_s_per_flight_s,
+            f"{prefix}tick_p99_share_of_period": float(np.percentile(live.latencies_s, 99)) / STEP_S,
+            f"{prefix}memory_mb": live.memory_mb,
+        }
+        images: list[Any] = [
+            step.image[1] for step in tape.steps if step.image and step.until_s > tape.failure_s
+        ]
+        calibration = tape.config.camera.calibration
+        assert calibration is not None
+        if camera == "frames":
+            figures |= compare_solvers(timings.windows[:: len(timings.windows) // _BASELINE_SAMPLES])
+            figures["solver_speedup_vs_ceres"] = figures["ceres_ms"] / figures["solver_ms"]
+            figures["frame_ms"] = 1e3 * float(np.mean(timings.stages_s[WHOLE_FRAME]))
+            features = tape.config.vision.max_features
+            figures["opencv_ms"] = bare_opencv_ms(images, timings.estimates, calibration, features)
+            figures["frame_cost_vs_opencv"] = figures["frame_ms"] / figures["opencv_ms"]
+        else:
+            figures |= compare_event_frames(images[-_BASELINE_SAMPLES:], timings.estimates, calibration)
+            figures["event_frame_cost_vs_dv"] = figures["event_frame_ms"] / figures["dv_frame_ms"]
+    return figures
+
+
+def _spread_ms(times_s: list[float]) -> dict[str, float]:
+    values_ms = (1e3 * np.percentile(times_s, [50, 99, 100])).tolist()
+    return dict(zip(("median", "p99", "worst"), values_ms, strict=True))
+
+
+def _tell(doing: str) -> None:
+    print(f"{doing}...", file=sys.stderr)
