@@ -24,7 +24,7 @@ _DRIFT_PER_STEP = 0.1  # as a variance: 2 % of each step, climbs included, errin
 class HorizontalFilter:
     def __init__(self) -> None:
         self._state = np.zeros(_SIZE)
-        self._covariance = np.diag([1e-4, 1e-4, 4.0, 4.0, 0.2, 0.2, 1.0, 1.0, 0.01, 0.005**2, 1.0])
+        self._covariance = np.diag([1e-4, 1e-4, 16.0, 16.0, 0.2, 0.2, 1.0, 1.0, 0.01, 0.005**2, 1.0])
         self.position_m = self._state[_POSITION : _POSITION + 2]
         self.velocity_mps = self._state[_VELOCITY : _VELOCITY + 2]
 

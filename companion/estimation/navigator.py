@@ -9,6 +9,7 @@ from companion.estimation.attitude import MAX_STEP_S, ComplementaryFilter
 from companion.estimation.horizontal import HorizontalFilter
 from companion.estimation.inertial import InertialHistory
 from companion.estimation.vertical import VerticalFilter
+from companion.estimation.vibration import Vibration
 from companion.results import Estimate, VisionResult
 from spinhold.compiled import kernel
 from spinhold.geodesy import Origin
@@ -17,7 +18,7 @@ from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample
 
 _MAX_AGE_S = 0.4  # of a measurement that is still worth fusing
 _VISION_TIMEOUT_S, _GPS_TIMEOUT_S, _HEIGHT_TIMEOUT_S = 0.2, 0.6, 1.0
-_MAX_VELOCITY_SIGMA_MPS = 0.7
+_MAX_VELOCITY_SIGMA_MPS, _MAX_BRAKING_SIGMA_MPS = 0.7, 3.0
 _CALM_RAD_S = 3.0  # the autopilot's attitude is trusted below this rate
 
 
@@ -33,7 +34,7 @@ class Navigator:
         self._range_position_m = np.array(vehicle.range_position_m)
         self._t_s = self._rested_s = -math.inf
         self._vision_s = self._gps_s = self._range_s = self._baro_s = -math.inf
-        self._noise = np.zeros(9)
+        self._vibration = Vibration()
         self._rate_rad_s = np.zeros(3)
         self._aligned = False
         self._origin_fixes = 0
@@ -52,21 +53,35 @@ class Navigator:
     def has_range(self) -> bool:
         return self._t_s - self._range_s < _HEIGHT_TIMEOUT_S
 
+    @property
+    def can_brake(self) -> bool:
+        """For some seconds after vision and GPS, the IMU alone knows the speed better than nothing does."""
+        return self._horizontal.velocity_sigma_mps < _MAX_BRAKING_SIGMA_MPS
+
     def update(self, imu: ImuSample, rate_rad_s: Array, saturated: bool) -> Estimate:
         dt_s = imu.t_s - self._t_s if imu.t_s - self._t_s < MAX_STEP_S else 0.004
         self._t_s, self._rate_rad_s = imu.t_s, rate_rad_s
         attitude, horizontal, vertical = self._attitude, self._horizontal, self._vertical
         scaled_rad_s = rate_rad_s * horizontal.gyro_scale
         attitude.update(imu.t_s, scaled_rad_s, imu.accel_mps2)
-        accel_mps2 = self._history.push(imu.t_s, dt_s, scaled_rad_s, imu.accel_mps2, attitude.world_from_body)
-        accel_noise, agitation = _process_noise(self._noise, rate_rad_s, imu.accel_mps2, dt_s)
+        vibration = self._vibration
+        vibration.update(rate_rad_s, imu.accel_mps2, dt_s)
+        accel_mps2 = self._history.push(
+            imu.t_s,
+            dt_s,
+            scaled_rad_s,
+            imu.accel_mps2,
+            attitude.world_from_body,
+            vibration.sideways_smoothing_s,
+        )
+        agitation = vibration.agitation
         if saturated:
             agitation += 1.0
             horizontal.doubt_heading(0.3 * dt_s)
-        correction = horizontal.predict(accel_mps2, rate_rad_s[2], dt_s, accel_noise, agitation)
+        correction = horizontal.predict(accel_mps2, rate_rad_s[2], dt_s, vibration.sideways_noise, agitation)
         attitude.world_from_body = _turned(attitude.world_from_body, correction)
         (x_m, y_m), (vx_mps, vy_mps) = horizontal.position_m.tolist(), horizontal.velocity_mps.tolist()
-        vertical.predict(accel_mps2[2], dt_s, accel_noise, agitation, math.hypot(vx_mps, vy_mps))
+        vertical.predict(accel_mps2[2], dt_s, vibration.accel_noise, agitation, math.hypot(vx_mps, vy_mps))
         if self.at_rest and imu.t_s - self._rested_s > 0.05:
             self._rested_s = imu.t_s
             horizontal.rest()
@@ -112,8 +127,8 @@ class Navigator:
         age_s, moved_m, sped_mps, _ = self._history.look_back(sample.t_s, self._attitude.world_from_body)
         position_m = vector(north_m, east_m, 0.0) - moved_m
         velocity_mps = vector(sample.north_mps, sample.east_mps, 0.0) - sped_mps
-        # A fix's error outlasts many fixes, so beside vision GPS only checks the drift.
-        sigma_m = max(sample.accuracy_m, 0.3) * (4.0 if self.has_vision else 1.0)
+        # A fix's error outlasts many fixes, so beside vision GPS mostly checks the drift.
+        sigma_m = max(sample.accuracy_m, 0.3) * (2.0 if self.has_vision else 1.0)
         if self._horizontal.fuse_gps(position_m, velocity_mps, age_s, sigma_m):
             self._gps_s = sample.t_s
 
@@ -162,20 +177,3 @@ def _turned(world_from_body: Array, world_rotation_rad: Array) -> Array:
 def _rotation_to(wanted: Array, actual: Array) -> Array:
     """The world-frame rotation vector from one attitude to another."""
     return quat_log(quat_multiply(wanted, quat_inverse(actual)))
-
-
-@kernel
-def _process_noise(memory: Array, rate_rad_s: Array, accel_mps2: Array, dt_s: float) -> tuple[float, float]:
-    """How far to doubt the IMU: the density of its vibration, and how fast its errors may be changing.
-
-    `memory` holds the last acceleration, its mean squared step, the last yaw rate and its smoothed slope.
-    """
-    step = 0.0
-    for i in range(3):
-        step += (accel_mps2[i] - memory[i]) ** 2 / 3.0
-        memory[i] = accel_mps2[i]
-    memory[3] += min(dt_s / 0.5, 1.0) * (step - memory[3])
-    memory[5] += min(dt_s / 0.2, 1.0) * ((rate_rad_s[2] - memory[4]) / dt_s - memory[5])
-    memory[4] = rate_rad_s[2]
-    # The board averages neighbouring samples, so the noise is larger than the steps between them suggest.
-    return 0.002 + 4.0 * 0.004 * memory[3], min(1e-3 * memory[5] ** 2, 1.0)

@@ -1,6 +1,7 @@
 """The three-rotor flight, from the takeover to the landing or the hand-back."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,7 +65,10 @@ class ThreeRotorFlight:
             self._settled_s = self._settled_s + dt_s if self._controller.settled else 0.0
         recovered = self._settled_s > _SETTLED_S
         blind = self._watch_resources(status, recovered)
-        setpoint = self._guidance.update(estimate, dt_s, recovered, blind, has_range)
+        steered = estimate
+        if not estimate.horizontal_valid and self._navigator.can_brake:
+            steered = replace(estimate, horizontal_valid=True)
+        setpoint = self._guidance.update(steered, dt_s, recovered, blind, has_range)
         descending = self._guidance.landing or blind
         speeds = rotor_speeds * self._pushing
         touched = self._touchdown.update(estimate, imu.accel_mps2[2], speeds, has_range, dt_s)
@@ -79,7 +83,7 @@ class ThreeRotorFlight:
             setpoint.stop_spin = self._hand_back.progress is not Progress.PROBING
         thrusts_n = np.zeros(4)
         if self.phase is not Phase.LANDED:
-            thrusts_n = self._controller.update(estimate, setpoint, status.command_delay_s)
+            thrusts_n = self._controller.update(steered, setpoint, status.command_delay_s)
         notices = tuple(self._notices)
         self._notices.clear()
         return Decision(estimate, self.phase, self._motor, thrusts_n, setpoint.position_m, notices)

@@ -149,7 +149,8 @@ class VisualOdometry:
         key_due = self._is_keyframe_due(t_s, found, pixels)
         if features >= 2 * MIN_FEATURES:  # with fewer, as at a start, the young ones must help
             found, pixels = found[persistent], pixels[persistent]
-        smoother.point_sigma = (1.5 * tracker.noise_px + 0.05) / view.focal_px
+        # Wider than the tracker's noise, or depths that fit that noise would pass a tilt off as a shift.
+        smoother.point_sigma = (4.0 * tracker.noise_px + 0.1) / view.focal_px
         smoother.observe(self._slots[found], view.to_plane(pixels), 1 if self._shed_level else 2)
         if not (np.isfinite(smoother.state).all() and self._agrees(found, pixels)):
             smoother.clear()
@@ -213,7 +214,7 @@ class VisualOdometry:
             swing_mps = rotate(attitude, cross(shot[RATE : RATE + 3], self._imu_position_m))
             velocity_mps = state[VELOCITY : VELOCITY + 3] - swing_mps
             # A tilt and a shift look alike from above, which costs about this factor.
-            sigma_m = float(8.0 * smoother.point_sigma * shot[HEIGHT] / math.sqrt(features))
+            sigma_m = float(3.0 * smoother.point_sigma * shot[HEIGHT] / math.sqrt(features))
         offset_s, scale = smoother.calibration[TIME_OFFSET], smoother.calibration[GYRO_SCALE + 2]
         pose = position_m, velocity_mps, attitude
         return VisionResult(
