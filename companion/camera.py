@@ -10,6 +10,7 @@ from spinhold.settings import Settings
 
 Row = tuple[float, float, float]
 LOOKING_DOWN = ((0.0, -1.0, 0.0), (1.0, 0.0, 0.0), (0.0, 0.0, 1.0))  # with the image's top forward
+MAX_BATCH_EVENTS = 33_000  # a little more than vision reads of a batch; older events are not kept or logged
 
 
 class CameraCalibration(Settings):

@@ -13,7 +13,7 @@ from companion.results import CoreInput, Decision, Estimate, Phase, VisionResult
 from companion.supervision.destinations import Destinations
 from companion.supervision.detector import FailureDetector, Finding
 from companion.supervision.flight import ThreeRotorFlight
-from spinhold.rotations import tilt_rad
+from spinhold.rotations import dot, tilt_rad
 from spinhold.samples import (
     AutopilotAttitude,
     BaroSample,
@@ -87,12 +87,12 @@ class Core:
         finding = detector.update(imu, flying and not self._failed_motor)
         speeds = detector.speeds
         if self._failed_motor and not (last and last.phase is Phase.HANDING_BACK):
-            speeds = speeds * (np.arange(4) != self._failed_motor - 1)
-        lifting = (
-            self._config.vehicle.max_thrust_n * float(speeds @ speeds)
-            > _LIFTING * self._config.vehicle.weight_n
-        )
-        self._has_flown |= status.armed and (lifting or status is _NO_BOARD)
+            speeds = speeds.copy()
+            speeds[self._failed_motor - 1] = 0.0
+        if status.armed and not self._has_flown:
+            vehicle = self._config.vehicle
+            lifting = vehicle.max_thrust_n * dot(speeds, speeds) > _LIFTING * vehicle.weight_n
+            self._has_flown = lifting or status is _NO_BOARD
         self._navigator.at_rest = not self._has_flown
         rate_rad_s = self._spin.repair(
             imu.gyro_rad_s, speeds, min(imu.t_s - last.estimate.t_s, 0.05) if last else 0.0

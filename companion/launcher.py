@@ -23,7 +23,8 @@ from mavlink_bridge.transport import Transport
 from spinhold.errors import InputError
 
 _log = logging.getLogger("spinhold")
-_GIL_SLICE_S = 1e-4  # the longest that another thread may keep the control loop waiting
+# How long a thread may keep the GIL from another: briefly while the control loop waits, long once it runs.
+_WAITING_SLICE_S, _WORKING_SLICE_S = 2e-5, 5e-3
 _AFTER_FLIGHT_S, _IDLE_LOG_S = 5.0, 120.0
 
 
@@ -60,11 +61,13 @@ def _loop(
 ) -> None:
     board, chores_s, spoke_s = companion.board, -math.inf, -math.inf
     while not stop or board.engaged:
-        data = transport.read(0.002 if board.engaged else 0.01)
+        data = transport.read(0.002 if board.entering(time.monotonic()) else 0.01)
+        sys.setswitchinterval(_WORKING_SLICE_S)
         now_s = time.monotonic()
         companion.receive(data, now_s)
         if board.heard_s == now_s:
             transport.answer_last_sender()
+        sys.setswitchinterval(_WAITING_SLICE_S)
         transport.write(board.drain())
         while vision and vision.results:
             companion.add_vision(vision.results.popleft())
@@ -104,7 +107,7 @@ class _Logbook:
             gc.collect()
         if self._log and self._log.problem != self._problem:
             self._problem = self._log.problem
-            self._companion.say(f"log: {self._problem or 'writing again'}", now_s)
+            self._companion.say(self._problem or "log is writing again", now_s)
 
     def close(self) -> None:
         if self._log:
@@ -126,7 +129,6 @@ def _favour_this_thread() -> None:
     gc.collect()
     gc.freeze()
     gc.disable()
-    sys.setswitchinterval(_GIL_SLICE_S)
     if sys.platform == "linux":
         with suppress(OSError):  # it takes LimitRTPRIO, which the shipped service has
             os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(10))

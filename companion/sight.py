@@ -8,10 +8,11 @@ import math
 from collections import deque
 from collections.abc import Callable
 
+from companion.camera import MAX_BATCH_EVENTS
 from companion.config import CompanionConfig
 from companion.results import Estimate, VisionResult
 from companion.vision.odometry import VisualOdometry
-from spinhold.samples import CameraSample, ImuSample
+from spinhold.samples import CameraSample, EventBatch, ImuSample
 
 _log = logging.getLogger("spinhold")
 IMU_MARGIN_S = 0.002  # the odometry may place a frame this much later than its stamp
@@ -40,6 +41,9 @@ class Sight:
     def process(self, sample: CameraSample) -> VisionResult | None:
         """The sample's time is on the board's clock, and `imu_s` should have passed it."""
         self.samples += 1
+        if isinstance(sample, EventBatch):
+            columns = sample.offset_us, sample.x, sample.y, sample.polarity
+            sample = EventBatch(sample.t_s, *(column[-MAX_BATCH_EVENTS:] for column in columns))
         self._record(sample)
         try:
             self._feed_inertial()

@@ -9,6 +9,7 @@ from companion.config import CompanionConfig
 from companion.core import Core
 from companion.results import VisionResult
 from companion.vision.odometry import warm_up as warm_up_vision
+from mavlink_bridge.offboard import warm_up as warm_up_commands
 from spinhold.rotations import GRAVITY_MPS2, unrotate
 from spinhold.samples import (
     AutopilotAttitude,
@@ -31,6 +32,7 @@ def prepare_process(config: CompanionConfig) -> None:
     key = config.model_dump_json(include={"camera", "vision", "control"})
     if key not in _prepared:
         _rehearse(config)
+        warm_up_commands()
         if config.camera.kind != "none":
             warm_up_vision(config)
         _prepared.add(key)

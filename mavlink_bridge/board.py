@@ -92,6 +92,10 @@ class Board:
     def restoring(self) -> bool:
         return self._pass_through is not None and self._pass_through.restoring
 
+    def entering(self, now_s: float) -> bool:
+        """While the board enters Offboard, `poll` should be called every 2 ms."""
+        return self._offboard.entering(now_s)
+
     def drain(self) -> list[bytes]:
         """The packets to send, in order."""
         return self._wire.drain()
@@ -161,14 +165,14 @@ class Board:
         return 1.5 * self.clock.round_trip_s + 0.012
 
     def _from_autopilot(self, message: Message, now_s: float) -> list[BoardSample]:
-        self.heard_s = now_s
+        self.heard_s, kind = now_s, message.get_msgId()
         if (
-            message.get_msgId() == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU
+            kind == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU
             and message.time_usec * 1e-6 < self._decoder.board_s - 1
         ):
             self.boots += 1
             self._begin()
-        if message.get_msgId() == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
+        if kind == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
             self._greeted = message.autopilot == mavlink.MAV_AUTOPILOT_PX4
             self._killed = message.system_status == mavlink.MAV_STATE_FLIGHT_TERMINATION
             self._set_armed(bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED), now_s)
@@ -179,7 +183,7 @@ class Board:
             if isinstance(samples[-1], MotorOutputs):
                 self._offboard.on_outputs(samples[-1].outputs, now_s)
             return list(samples)
-        match message.get_msgId():
+        match kind:
             case mavlink.MAVLINK_MSG_ID_HEARTBEAT | mavlink.MAVLINK_MSG_ID_CURRENT_MODE:
                 return self._on_mode(message.custom_mode, now_s)
             case mavlink.MAVLINK_MSG_ID_TIMESYNC:

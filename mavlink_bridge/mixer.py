@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mavlink_bridge.wire import Message
+from spinhold.compiled import kernel
 from spinhold.rotations import Array
 
 Values = Mapping[str, int | float]
@@ -32,11 +33,13 @@ def mixing_matrix(values: Values) -> Array:
     return mix
 
 
+@kernel
 def thrust_of_output(outputs: Array, curve: float) -> Array:
     """The model of THR_MDL_FAC: a share of full thrust from a share of full signal."""
     return (curve * outputs + (1.0 - curve)) * outputs
 
 
+@kernel
 def output_of_thrust(thrusts: Array, curve: float) -> Array:
     if curve < 1e-6:
         return thrusts
@@ -66,8 +69,8 @@ class OutputMap:
 
     port: int
     fields: tuple[str, ...]
-    idle: Array
-    full: Array
+    idle: tuple[float, ...]
+    span: tuple[float, ...]  # from idle to full
 
     @classmethod
     def of(cls, values: Values, bank: str, channels: tuple[int, ...]) -> "OutputMap":
@@ -79,14 +82,13 @@ class OutputMap:
             full = np.array([values.get(f"{bank}_MAX{channel}", 2000) for channel in channels])
         flipped = np.array([int(values.get(f"{bank}_REV", 0)) >> (channel - 1) & 1 for channel in channels])
         idle, full = np.where(flipped, full, idle), np.where(flipped, idle, full)
-        return cls(
-            _BANKS.index(bank), tuple(f"servo{channel}_raw" for channel in channels), idle * 1.0, full * 1.0
-        )
+        fields = tuple(f"servo{channel}_raw" for channel in channels)
+        span = np.where(full == idle, 1, full - idle)
+        return cls(_BANKS.index(bank), fields, tuple(idle.tolist()), tuple(span.tolist()))
 
     def decode(self, message: Message) -> Array:
-        return np.array(
-            [
-                min(max((getattr(message, field) - idle) / (full - idle or 1.0), 0.0), 1.0)
-                for field, idle, full in zip(self.fields, self.idle.tolist(), self.full.tolist(), strict=True)
-            ]
-        )
+        shares = [
+            (getattr(message, field) - idle) / span
+            for field, idle, span in zip(self.fields, self.idle, self.span, strict=True)
+        ]
+        return np.array([0.0 if share < 0.0 else 1.0 if share > 1.0 else share for share in shares])

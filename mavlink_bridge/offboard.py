@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
-from mavlink_bridge.mixer import Values, mixing_matrix, thrust_of_output
+from mavlink_bridge.mixer import Values, mixing_matrix, output_of_thrust, thrust_of_output
 from mavlink_bridge.modes import Mode
 from mavlink_bridge.pass_through import torque_per_setpoint
 from mavlink_bridge.wire import AUTOPILOT, Wire, mavlink
-from spinhold.rotations import Array
+from spinhold.compiled import kernel
+from spinhold.rotations import Array, dot
 from spinhold.samples import Order
 
 _STANDBY_PERIOD_S = 0.1
 _ENTERING_S, _REPEAT_S = 0.04, 0.0018
 _FORCE = 21196
+_SETPOINT = mavlink.MAVLink_set_attitude_target_message
+_RATES_ONLY, _LEVEL = mavlink.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE, (1.0, 0.0, 0.0, 0.0)
 _ORDER_OF_MODE: dict[int, Order] = {
     Mode.HOLD: Order.HOLD,
     Mode.POSITION: Order.HOLD,
@@ -21,6 +24,11 @@ _ORDER_OF_MODE: dict[int, Order] = {
     Mode.RETURN: Order.RETURN,
     Mode.MISSION: Order.CONTINUE,
 }
+
+
+def warm_up() -> None:
+    """Compile what a command needs, which otherwise happens at the takeover."""
+    _setpoint(np.eye(4), output_of_thrust(np.zeros(4), 0.5), 0.5)
 
 
 class Offboard:
@@ -32,7 +40,7 @@ class Offboard:
         self._wanted: Mode | None = None
         self._held = False  # the board has been in Offboard since the takeover
         self._asked_s = self._sent_s = -math.inf
-        self._setpoint = [0.0, 0.0, 0.0, 0.5]
+        self._setpoint = (0.0, 0.0, 0.0, 0.5)
         self._taken_s = -math.inf
         self._idle_commands = self._stray_outputs = 0
 
@@ -61,17 +69,19 @@ class Offboard:
         self._wanted = None
 
     def command(self, outputs: Array, now_s: float) -> None:
-        self._setpoint = (self._setpoint_from_motors @ thrust_of_output(outputs, self._curve)).tolist()
+        self._setpoint = _setpoint(self._setpoint_from_motors, outputs, self._curve)
         self._idle_commands = self._idle_commands + 1 if 0.0 in outputs.tolist() else 0
         self._send(now_s, *self._setpoint)
+
+    def entering(self, now_s: float) -> bool:
+        return now_s - self._taken_s < _ENTERING_S and self._wanted is Mode.OFFBOARD
 
     def repeat(self, now_s: float) -> None:
         """PX4 drops the setpoints that come before it is in Offboard.
 
         Its replies to the takeover hold up the next IMU samples just then, so do not wait for those.
         """
-        entering = self._wanted is Mode.OFFBOARD and now_s - self._taken_s < _ENTERING_S
-        if entering and now_s - self._sent_s > _REPEAT_S:
+        if self.entering(now_s) and now_s - self._sent_s > _REPEAT_S:
             self._send(now_s, *self._setpoint)
 
     def force_disarm(self) -> None:
@@ -119,14 +129,14 @@ class Offboard:
 
     def _send(self, now_s: float, roll: float, pitch: float, yaw: float, thrust: float) -> None:
         self._sent_s = now_s
-        self._wire.mav.set_attitude_target_send(
-            int(now_s * 1e3) % 2**32,
-            self._system_id,
-            AUTOPILOT,
-            mavlink.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE,
-            (1.0, 0.0, 0.0, 0.0),
-            roll,
-            pitch,
-            yaw,
-            thrust,
-        )
+        time_ms, target, rates = int(now_s * 1e3) % 2**32, (self._system_id, AUTOPILOT), (roll, pitch, yaw)
+        if self._wire.mav.signing.sign_outgoing:
+            self._wire.mav.set_attitude_target_send(time_ms, *target, _RATES_ONLY, _LEVEL, *rates, thrust)
+        else:
+            self._wire.send_plain(_SETPOINT, time_ms, *_LEVEL, *rates, thrust, *target, _RATES_ONLY)
+
+
+@kernel
+def _setpoint(from_motors: Array, outputs: Array, curve: float) -> tuple[float, float, float, float]:
+    thrusts, (roll, pitch, yaw, lift) = thrust_of_output(outputs, curve), from_motors
+    return dot(roll, thrusts), dot(pitch, thrusts), dot(yaw, thrusts), dot(lift, thrusts)

@@ -22,6 +22,7 @@ _TINY_K = 1e-6
 _BURST_CLEARS_S = 0.1
 _INTERLOCK = "COM_ARMABLE"
 GAINS = tuple(f"MC_{axis}RATE_K" for axis in _AXES)
+_INTEGRAL_LIMITS = tuple(f"MC_{axis[0]}R_INT_LIM" for axis in _AXES)
 
 # In the order of sending; a name that stands twice is sent twice.
 _BURST: tuple[tuple[str, int | float], ...] = (
@@ -31,8 +32,9 @@ _BURST: tuple[tuple[str, int | float], ...] = (
     ("MC_AIRMODE", 2),  # modes 0 and 1 desaturate before adding yaw, which bends feasible commands
     ("MC_YAW_TQ_CUTOFF", 0.0),  # a filter on yaw torque delays every motor; absent before v1.16
     *((name, _TINY_K) for name in GAINS),
-    *((f"MC_{axis[0]}R_INT_LIM", 0.0) for axis in _AXES),  # clears what the integrator holds
+    *((name, 0.0) for name in _INTEGRAL_LIMITS),  # clears what the integrator holds
     ("MC_AIRMODE", 2),
+    *((name, 0.0) for name in _INTEGRAL_LIMITS),
 )
 # Each of these failsafes would leave Offboard. The companion watches battery and fence itself.
 _FAILSAFES_OFF = {

@@ -1,6 +1,7 @@
 """MAVLink 2 bytes in and out, with no socket: framing that survives garbage, and signing."""
 
 import re
+import struct
 from collections.abc import Collection
 from typing import Any
 
@@ -12,10 +13,39 @@ Message = Any  # pymavlink's generated classes
 AUTOPILOT, COMPANION = mavlink.MAV_COMP_ID_AUTOPILOT1, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
 _START = re.compile(b"[\xfd\xfe]")
 _HEADER_BYTES = 10
+_BUSIEST = (mavlink.MAVLINK_MSG_ID_HIGHRES_IMU, mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW)
+_V2_HEADER = struct.Struct("<BBxxBBBI")  # the message id has three bytes: leave out the last
 
 
 def message_id(packet: bytes | bytearray) -> int:
     return int.from_bytes(packet[7:10], "little") if packet[0] == mavlink.PROTOCOL_MARKER_V2 else packet[5]
+
+
+class _PlainMessage:
+    """An unsigned MAVLink 2 message of numbers alone, by pymavlink's layout at a fifth of its cost."""
+
+    def __init__(self, kind: Any, frame: bytearray) -> None:
+        payload = frame[_HEADER_BYTES:-2].ljust(kind.unpacker.size, b"\0")
+        vars(self).update(zip(kind.ordered_fieldnames, kind.unpacker.unpack_from(payload), strict=True))
+        self._kind, self._frame = kind, frame
+
+    def get_msgId(self) -> int:
+        return int(self._kind.id)
+
+    def get_type(self) -> str:
+        return str(self._kind.msgname)
+
+    def get_srcSystem(self) -> int:
+        return self._frame[5]
+
+    def get_srcComponent(self) -> int:
+        return self._frame[6]
+
+    def get_signed(self) -> bool:
+        return False
+
+    def get_msgbuf(self) -> bytearray:
+        return self._frame
 
 
 class Wire:
@@ -37,6 +67,15 @@ class Wire:
 
     def write(self, packet: bytes) -> None:
         self._outgoing.append(packet)
+
+    def send_plain(self, kind: Any, *values: float) -> None:
+        """The quick way to send, if nothing is signed. The values are in the order of `kind.unpacker`."""
+        mav, payload = self.mav, kind.unpacker.pack(*values).rstrip(b"\0") or b"\0"
+        header = mavlink.PROTOCOL_MARKER_V2, len(payload), mav.seq, mav.srcSystem, mav.srcComponent, kind.id
+        frame = _V2_HEADER.pack(*header)[:-1] + payload
+        checksum = mavlink.x25crc(frame[1:] + kind.crc_extra.to_bytes()).crc
+        self._outgoing.append(frame + checksum.to_bytes(2, "little"))
+        mav.seq = (mav.seq + 1) % 256
 
     def drain(self) -> list[bytes]:
         packets, self._outgoing = self._outgoing, []
@@ -60,15 +99,14 @@ class Wire:
             end = checksum_at + 2 + (13 if is_v2 and header[2] else 0)
             if len(unread) < end:
                 break
-            checked = unread[at + 1 : checksum_at]
-            checked.append(kind.crc_extra)
+            checked = bytes(unread[at + 1 : checksum_at]) + kind.crc_extra.to_bytes()
             if mavlink.x25crc(checked).crc != int.from_bytes(unread[checksum_at : checksum_at + 2], "little"):
                 at += 1
                 continue
-            if (self._wanted is None or kind.id in self._wanted) and (
-                message := self._decode(unread[at:end])
-            ):
-                messages.append(message)
+            if self._wanted is None or kind.id in self._wanted:
+                frame, is_plain = unread[at:end], is_v2 and not header[2] and kind.id in _BUSIEST
+                if message := _PlainMessage(kind, frame) if is_plain else self._decode(frame):
+                    messages.append(message)
             at = end
         del unread[: at if start else len(unread)]
         return messages

@@ -1,14 +1,11 @@
 """Hosts `spinhold run` as its own process: MAVLink through a pseudo-terminal, the camera over loopback."""
 
-import os
 import select
 import shutil
 import subprocess
 import sys
 import time
-import tty
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 import yaml
@@ -17,6 +14,7 @@ from companion.config import CompanionConfig
 from companion.logs.readers import read_recording
 from companion.logs.recording import Recording
 from mavlink_bridge.wire import Wire, mavlink, message_id
+from sitl.cables import SerialCable, TimedCable
 from sitl.camera_server import CameraServer
 from sitl.onboard import Record
 from spinhold.errors import InputError
@@ -33,19 +31,17 @@ class ProcessCompanion:
         folder: Path,
         log_path: Path | None,
         wall_time_s: Callable[[float], float],
+        cable: SerialCable | TimedCable | None = None,
     ) -> None:
         """`wall_time_s` gives the Unix time that a simulated time stands for."""
         self.record = Record()
-        self.latencies_s: list[
-            float
-        ] = []  # from writing an IMU sample to reading the command that answers it
+        self.latencies_s: list[float] = []  # from writing an IMU sample to the command that answers it
         self._folder, self._log_path, self._wall_time_s = folder, log_path, wall_time_s
-        self._line, self._far_end = os.openpty()
-        tty.setraw(self._far_end)
-        os.set_blocking(self._line, False)
+        self._cable = cable or SerialCable()
         self._wire = Wire(0, 0)
         self._imu_written_s: float | None = None
-        overrides = {"link.url": f"serial:{os.ttyname(self._far_end)}:921600"}
+        self._flying = False
+        overrides = {"link.url": self._cable.url}
         self._camera = None
         if config.camera.kind != "none" and config.camera.calibration:
             self._camera = CameraServer(config.camera.calibration, config.camera.kind)
@@ -58,7 +54,7 @@ class ProcessCompanion:
             command = [sys.executable, "-m", "companion.cli", "run", "--config", str(path)]
             self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=console, stderr=console)
         deadline_s = time.monotonic() + _START_TIMEOUT_S
-        while not select.select([self._line], [], [], 0.1)[0]:  # its first heartbeat
+        while not select.select([self._cable], [], [], 0.1)[0]:  # its first heartbeat
             if self.process.poll() is not None or time.monotonic() > deadline_s:
                 self.close()
                 raise InputError(f"spinhold run did not start: {self.console().strip().splitlines()[-1:]}")
@@ -75,9 +71,9 @@ class ProcessCompanion:
         for arrival_s, data in arrivals:
             leaving += self._listen(arrival_s)
             is_imu = len(data) > 10 and message_id(data) == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU
-            self._imu_written_s = time.time() if is_imu else self._imu_written_s
-            with suppress(BlockingIOError):  # nobody reads the far end
-                os.write(self._line, data)
+            if is_imu and self._imu_written_s is None:  # an unanswered sample goes on counting
+                self._imu_written_s = time.time()
+            self._cable.write(data)
         return leaving + self._listen(until_s)
 
     def close(self) -> None:
@@ -87,8 +83,7 @@ class ProcessCompanion:
         except subprocess.TimeoutExpired:  # it is flying
             self.process.kill()
             self.process.wait()
-        os.close(self._line)
-        os.close(self._far_end)
+        self._cable.close()
         if self._camera:
             self._camera.close()
         if logs := sorted((self._folder / "logs").glob("*.mcap"), key=lambda path: path.stat().st_size):
@@ -99,16 +94,17 @@ class ProcessCompanion:
 
     def _listen(self, until_s: float) -> list[tuple[float, bytes]]:
         heard = []
-        while select.select([self._line], [], [], max(0.0, self._wall_time_s(until_s) - time.time()))[0]:
-            now_s = time.time()
+        while select.select([self._cable], [], [], max(0.0, self._wall_time_s(until_s) - time.time()))[0]:
+            now_s, data = self._cable.read()
             t_s = min(until_s, until_s + now_s - self._wall_time_s(until_s))
-            for message in self._wire.parse(os.read(self._line, 65536)):
+            for message in self._wire.parse(data):
                 heard.append((t_s, bytes(message.get_msgbuf())))
-                commands = (
-                    message.get_msgId() == mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET
-                    and message.body_yaw_rate
-                )
-                if commands and self._imu_written_s:
-                    self.latencies_s.append(now_s - self._imu_written_s)
-                    self._imu_written_s = None
+                if message.get_msgId() == mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET:
+                    self._note_command(now_s, flying=bool(message.body_yaw_rate))
         return heard
+
+    def _note_command(self, now_s: float, flying: bool) -> None:
+        written_s, was_flying, self._flying = self._imu_written_s, self._flying, flying
+        if written_s and now_s > written_s:
+            self._imu_written_s = None
+            self.latencies_s += [now_s - written_s] if flying and was_flying else []

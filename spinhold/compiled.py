@@ -11,11 +11,11 @@ import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^from ((?:spinhold|companion|sitl)[\w.]*) import", re.MULTILINE)
+_IMPORT = re.compile(rb"^from ((?:spinhold|companion|mavlink_bridge|sitl)[\w.]*) import", re.MULTILINE)
 
 
 def kernel(function: _Function, **options: Any) -> _Function:
-    """Compile on first use, cache on disk, and release the GIL while running.
+    """Compile on first use, and cache on disk. It keeps the GIL, so no thread can cut into a control tick.
 
     numba notices a change only in the kernel's own file, and would go on running the old code of kernels
     and constants that it imports. So each module's cache is in a folder named after all that it imports.
@@ -25,9 +25,14 @@ def kernel(function: _Function, **options: Any) -> _Function:
     base = Path(chosen) if chosen else Path(__file__).parent / "__pycache__"
     config.CACHE_DIR = str(base / f"kernels-{_fingerprint(function.__module__)}")
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+        return cast(_Function, numba.njit(cache=True, error_model="numpy", **options)(function))
     finally:
         config.CACHE_DIR = chosen
+
+
+def long_kernel(function: _Function) -> _Function:
+    """For the vision thread's slow steps, which must let the control loop run meanwhile."""
+    return kernel(function, nogil=True)
 
 
 @functools.cache

@@ -15,7 +15,8 @@ from companion.control.recovery import improve_plan, new_plan
 from companion.control.relaxed_hover import MAX_LEAN, MIN_LEAN, relaxed_hover
 from companion.results import Estimate
 from companion.vehicle import Vehicle
-from spinhold.rotations import Array, rotate, unrotate, vector
+from spinhold.compiled import kernel
+from spinhold.rotations import Array, dot, rotate, unrotate, vector
 
 _BRAKING_RAD_PER_MPS, _MAX_BRAKING_RAD = 0.5, 0.42
 _SETTLED_RAD, _UPSET_RAD = 0.3, 0.95
@@ -49,7 +50,9 @@ class Controller:
         good = np.arange(4) != self._failed
         self._hover = hover = self._hovers[self._failed]
         self._hover_speeds = np.sqrt(hover.thrusts_n.clip(1e-3) / self._airframe.max_thrust_n) * good
-        self._lean = hover.lean
+        self._lean, self._toward = hover.lean, hover.toward.tolist()
+        arm_m = self._airframe.effectiveness[1:, self._failed] * (1.0, 1.0, 0.0)
+        self._newtons_per_rad_s2 = arm_m * self._airframe.inertia_kg_m2 / dot(arm_m, arm_m)
         self._t_s = t_s
         self._predictor = Predictor(self._airframe, t_s, rate_rad_s, speeds * good, targets * good)
         self._low_n, self._high_n = np.zeros(4), self._airframe.max_thrust_n * good
@@ -61,14 +64,13 @@ class Controller:
     @property
     def fourth_rotor_surplus_n(self) -> float:
         """The torque that the model misses, as thrust at the failed rotor."""
-        arm = self._airframe.effectiveness[1:3, self._failed]
-        return float(arm @ (self._airframe.inertia_kg_m2 * self._predictor.missed_rad_s2)[:2] / (arm @ arm))
+        return dot(self._newtons_per_rad_s2, self._predictor.missed_rad_s2)
 
     def update(self, estimate: Estimate, setpoint: Setpoint, delay_s: float) -> Array:
         """The thrust to command of each motor, which will arrive `delay_s` after the estimate's time."""
         airframe, published = self._airframe, self._config.law == "paper" and not setpoint.stop_spin
         dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s
-        axis = self._govern_spin(float(estimate.rate_rad_s[2]), dt_s, setpoint.stop_spin, published)
+        axis = self._govern_spin(estimate.rate_rad_s.item(2), dt_s, setpoint.stop_spin, published)
         force_mps2 = position_loop(
             setpoint.position_m - estimate.position_m,
             setpoint.velocity_mps - estimate.velocity_mps,
@@ -81,10 +83,8 @@ class Controller:
             airframe.rotor_lag_s,
             dt_s if self.settled else 0.0,
         )
-        axis_world = rotate(estimate.world_from_body, axis)
-        self.settled = angle_between(axis_world, -force_mps2) < _SETTLED_RAD and (
-            published or not self._planned_share
-        )
+        astray_rad, tilt_rad = _axis_angles(estimate.world_from_body, axis, force_mps2)
+        self.settled = astray_rad < _SETTLED_RAD and (published or not self._planned_share)
         if published:
             state = estimate.world_from_body, estimate.rate_rad_s
             wrench = published_wrench(airframe, *state, force_mps2, axis, self._integral_rad_s2, dt_s)
@@ -94,16 +94,11 @@ class Controller:
         speeds, attitude, rate = predictor.look_ahead(
             estimate.t_s, estimate.world_from_body, estimate.rate_rad_s, delay_s
         )
-        self._share_out(math.acos(min(max(axis_world[2], -1.0), 1.0)), rate[2], dt_s, setpoint.stop_spin)
+        self._share_out(tilt_rad, rate.item(2), dt_s, setpoint.stop_spin)
         self._low_n[self._failed] = 0.0 if setpoint.stop_spin else setpoint.fourth_rotor_n
         self._high_n[self._failed] = airframe.max_thrust_n if setpoint.stop_spin else setpoint.fourth_rotor_n
-        missed = predictor.missed_rad_s2
-        ahead = coast(airframe, speeds, attitude, rate, missed)
-        bounds = self._low_n, self._high_n
-        thrusts_n = holding_thrusts(
-            airframe, *ahead, speeds, missed, force_mps2, axis, *bounds, setpoint.stop_spin
-        )
-        targets = overdrive(thrusts_n, speeds, self._high_n, airframe.max_thrust_n)
+        ahead, bounds = (attitude, rate, speeds, predictor.missed_rad_s2), (self._low_n, self._high_n)
+        targets = _holding_targets(airframe, *ahead, force_mps2, axis, *bounds, setpoint.stop_spin)
         if self._planned_share:
             down = unrotate(attitude, _braking_down(setpoint.velocity_mps - estimate.velocity_mps, estimate))
             targets += self._planned_share * (self._recover(estimate, speeds, down, rate, dt_s) - targets)
@@ -154,9 +149,34 @@ class Controller:
         return self._axis(lean * min(max((share - 0.3) / (_SPUN_UP - 0.3), 0.0), 1.0))
 
     def _axis(self, lean: float) -> Array:
-        return vector(
-            lean * self._hover.toward[0], lean * self._hover.toward[1], math.sqrt(1.0 - lean * lean)
-        )
+        return np.array((lean * self._toward[0], lean * self._toward[1], math.sqrt(1.0 - lean * lean)))
+
+
+@kernel
+def _axis_angles(world_from_body: Array, axis: Array, force_mps2: Array) -> tuple[float, float]:
+    """From where the spin axis should point, and from the vertical."""
+    axis_world = rotate(world_from_body, axis)
+    return angle_between(axis_world, -force_mps2), math.acos(min(max(axis_world[2], -1.0), 1.0))
+
+
+@kernel
+def _holding_targets(
+    airframe: Airframe,
+    attitude: Array,
+    rate: Array,
+    speeds: Array,
+    missed_rad_s2: Array,
+    force_mps2: Array,
+    axis: Array,
+    low_n: Array,
+    high_n: Array,
+    stop_spin: bool,
+) -> Array:
+    attitude, rate = coast(airframe, speeds, attitude, rate, missed_rad_s2)
+    thrusts_n = holding_thrusts(
+        airframe, attitude, rate, speeds, missed_rad_s2, force_mps2, axis, low_n, high_n, stop_spin
+    )
+    return overdrive(thrusts_n, speeds, high_n, airframe.max_thrust_n)
 
 
 def _braking_down(error_mps: Array, estimate: Estimate) -> Array:

@@ -4,11 +4,12 @@ from collections import deque
 
 import numpy as np
 
+from companion.camera import MAX_BATCH_EVENTS
 from spinhold.rotations import Array
 
 BATCH_US = 20_000
-MAX_BATCH_EVENTS = 240_000  # a DAVIS346 tops out at 12 million events a second
 _BACKLOG_BATCHES = 5
+_BACKLOG_EVENTS = 1_200_000  # that many batches of a DAVIS346 at its fastest
 _MAX_WAIT_S = 0.025
 
 
@@ -39,7 +40,7 @@ class EventBatcher:
         self._start_us = max(self._start_us, last_us - _BACKLOG_BATCHES * BATCH_US)
         self._packets.append(events)
         self._count += len(events)
-        while self._count - len(self._packets[0]) >= _BACKLOG_BATCHES * MAX_BATCH_EVENTS:
+        while self._count - len(self._packets[0]) >= _BACKLOG_EVENTS:
             self._count -= len(self._packets.popleft())
 
     def take(self, now_s: float) -> Array | None:
@@ -50,8 +51,9 @@ class EventBatcher:
         if last_us - self._start_us < 0.95 * BATCH_US and now_s - self._waiting_since_s < _MAX_WAIT_S:
             return None
         # NumPy copies records field by field, but raw bytes at once.
-        record = self._packets[0].dtype
-        events = np.concatenate([packet.view(np.uint8) for packet in self._packets]).view(record)
+        events = self._packets[0]
+        if len(self._packets) > 1:
+            events = np.concatenate([packet.view(np.uint8) for packet in self._packets]).view(events.dtype)
         stamps_us = events["timestamp"]
         first = int(np.searchsorted(stamps_us, self._start_us))
         start_us = int(stamps_us[first])

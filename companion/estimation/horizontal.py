@@ -31,7 +31,7 @@ class HorizontalFilter:
     @property
     def gyro_scale(self) -> float:
         """The true rate about the spin axis over the gyro's."""
-        return 1.0 + float(self._state[_GYRO_SCALE_ERROR])
+        return 1.0 + self._state.item(_GYRO_SCALE_ERROR)
 
     @property
     def velocity_sigma_mps(self) -> float:

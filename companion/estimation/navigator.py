@@ -19,6 +19,7 @@ from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample
 _MAX_AGE_S = 0.4  # of a measurement that is still worth fusing
 _VISION_TIMEOUT_S, _GPS_TIMEOUT_S, _HEIGHT_TIMEOUT_S = 0.2, 0.6, 1.0
 _MAX_VELOCITY_SIGMA_MPS, _MAX_BRAKING_SIGMA_MPS = 0.7, 3.0
+_DOWN = np.array([0.0, 0.0, 1.0])
 _CALM_RAD_S = 3.0  # the autopilot's attitude is trusted below this rate
 
 
@@ -78,18 +79,22 @@ class Navigator:
         if saturated:
             agitation += 1.0
             horizontal.doubt_heading(0.3 * dt_s)
-        correction = horizontal.predict(accel_mps2, rate_rad_s[2], dt_s, vibration.sideways_noise, agitation)
+        correction = horizontal.predict(
+            accel_mps2, rate_rad_s.item(2), dt_s, vibration.sideways_noise, agitation
+        )
         attitude.world_from_body = _turned(attitude.world_from_body, correction)
         (x_m, y_m), (vx_mps, vy_mps) = horizontal.position_m.tolist(), horizontal.velocity_mps.tolist()
-        vertical.predict(accel_mps2[2], dt_s, vibration.accel_noise, agitation, math.hypot(vx_mps, vy_mps))
+        vertical.predict(
+            accel_mps2.item(2), dt_s, vibration.accel_noise, agitation, math.hypot(vx_mps, vy_mps)
+        )
         if self.at_rest and imu.t_s - self._rested_s > 0.05:
             self._rested_s = imu.t_s
             horizontal.rest()
             vertical.rest()
         return Estimate(
             imu.t_s,
-            vector(x_m, y_m, vertical.z_m),
-            vector(vx_mps, vy_mps, vertical.vz_mps),
+            np.array((x_m, y_m, vertical.z_m)),
+            np.array((vx_mps, vy_mps, vertical.vz_mps)),
             attitude.world_from_body,
             rate_rad_s,
             vertical.height_m,
@@ -101,7 +106,7 @@ class Navigator:
         if math.isnan(sample.range_m) or not self._is_recent(sample.t_s):
             return
         age_s, moved_m, _, attitude = self._history.look_back(sample.t_s, self._attitude.world_from_body)
-        north_m, east_m, down_m = rotate(attitude, self._range_position_m + vector(0.0, 0.0, sample.range_m))
+        north_m, east_m, down_m = rotate(attitude, self._range_position_m + sample.range_m * _DOWN).tolist()
         sideways_m = math.hypot(north_m, east_m)
         if down_m > 0.8 * sideways_m and self._vertical.fuse_range(down_m + moved_m[2], sideways_m, age_s):
             self._range_s = sample.t_s

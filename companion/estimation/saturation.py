@@ -17,7 +17,7 @@ class SpinExtrapolator:
         self._missed_rad_s2 = 0.0
 
     def repair(self, gyro_rad_s: Array, rotor_speeds: Array, dt_s: float) -> Array:
-        spin_rad_s = float(gyro_rad_s[2])
+        spin_rad_s = gyro_rad_s.item(2)
         self.saturated = abs(spin_rad_s) > self._limit_rad_s
         if abs(spin_rad_s) > 0.7 * self._limit_rad_s and rotor_speeds.any():
             gyro_rad_s = gyro_rad_s.copy()

@@ -21,15 +21,15 @@ class VerticalFilter:
 
     @property
     def z_m(self) -> float:
-        return float(self._state[_Z])
+        return self._state.item(_Z)
 
     @property
     def vz_mps(self) -> float:
-        return float(self._state[_VZ])
+        return self._state.item(_VZ)
 
     @property
     def height_m(self) -> float:
-        return float(self._state[_GROUND] - self._state[_Z])
+        return self._state.item(_GROUND) - self._state.item(_Z)
 
     def predict(
         self, accel_mps2: float, dt_s: float, accel_noise: float, agitation: float, speed_mps: float

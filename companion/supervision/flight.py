@@ -36,7 +36,6 @@ class ThreeRotorFlight:
         self.phase = Phase.RECOVERING
         self._config, self._controller, self._navigator = config, controller, navigator
         self._motor, self._mission_index = motor, mission_index
-        self._pushing = np.arange(4) != motor - 1
         self._guidance = Guidance(config, estimate, destinations)
         self._touchdown = TouchdownDetector(config.vehicle)
         self._notices = self._guidance.notices
@@ -70,8 +69,7 @@ class ThreeRotorFlight:
             steered = replace(estimate, horizontal_valid=True)
         setpoint = self._guidance.update(steered, dt_s, recovered, blind, has_range)
         descending = self._guidance.landing or blind
-        speeds = rotor_speeds * self._pushing
-        touched = self._touchdown.update(estimate, imu.accel_mps2[2], speeds, has_range, dt_s)
+        touched = self._touchdown.update(estimate, imu.accel_mps2.item(2), rotor_speeds, has_range, dt_s)
         if self.phase is not Phase.LANDED:
             if touched and descending:
                 self.phase = Phase.LANDED
@@ -81,8 +79,9 @@ class ThreeRotorFlight:
         if self._hand_back:
             setpoint.fourth_rotor_n = self._hand_back.probe_n
             setpoint.stop_spin = self._hand_back.progress is not Progress.PROBING
-        thrusts_n = np.zeros(4)
-        if self.phase is not Phase.LANDED:
+        if self.phase is Phase.LANDED:
+            thrusts_n = np.zeros(4)
+        else:
             thrusts_n = self._controller.update(steered, setpoint, status.command_delay_s)
         notices = tuple(self._notices)
         self._notices.clear()

@@ -88,7 +88,7 @@ class Guidance:
             self._velocity_mps,
             self._position_m if blind else goal_m,
             estimate.position_m,
-            estimate.position_m[2] + estimate.height_m - _CLEARANCE_M,
+            estimate.position_m.item(2) + estimate.height_m - _CLEARANCE_M,
             sink_mps,
             config.cruise_mps,
             dt_s,

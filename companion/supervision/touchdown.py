@@ -2,7 +2,7 @@
 
 from companion.results import Estimate
 from companion.vehicle import Vehicle
-from spinhold.rotations import GRAVITY_MPS2, Array
+from spinhold.rotations import GRAVITY_MPS2, Array, dot
 
 _NEAR_M = 0.12  # under the legs
 _IMPACT_MPS, _IMPACT_S = 0.15, 0.08
@@ -22,14 +22,14 @@ class TouchdownDetector:
     ) -> bool:
         """`speeds` are those of the rotors that push. Call it all through the flight, so that it learns."""
         vehicle = self._vehicle
-        thrust_mps2 = vehicle.max_thrust_n * float(speeds @ speeds) / vehicle.mass_kg
+        thrust_mps2 = vehicle.max_thrust_n * dot(speeds, speeds) / vehicle.mass_kg
         (p, q, r), (x_m, y_m, z_m) = estimate.rate_rad_s.tolist(), vehicle.imu_position_m
         circling_mps2 = r * (p * x_m + q * y_m) - (p * p + q * q) * z_m  # it ends when the spin does
         push_mps2 = circling_mps2 - accel_z_mps2 - thrust_mps2 - self._usual_mps2
         self._impact_mps += (push_mps2 - self._impact_mps / _IMPACT_S) * dt_s
         self._support_mps2 += (push_mps2 - self._support_mps2) * dt_s / 0.1
         self._usual_mps2 += min(max(push_mps2, -1.0), 1.0) * dt_s / 2.0
-        still = abs(estimate.velocity_mps[2]) < 0.4 and thrust_mps2 < 0.85 * GRAVITY_MPS2
+        still = thrust_mps2 < 0.85 * GRAVITY_MPS2 and abs(estimate.velocity_mps[2]) < 0.4
         in_view = has_range and estimate.height_m > vehicle.leg_height_m + 0.5
         supported = self._support_mps2 > _SUPPORT_MPS2 and still and not in_view
         self._supported_s = self._supported_s + dt_s if supported else 0.0

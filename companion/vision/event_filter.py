@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from spinhold.compiled import kernel
+from spinhold.compiled import long_kernel
 from spinhold.rotations import Array
 from spinhold.samples import EventBatch
 
@@ -74,7 +74,7 @@ class EventFilter:
         self._activity += 1e-6  # a silent pixel must not decay into slow, denormal numbers
 
 
-@kernel
+@long_kernel
 def _sift(
     t_s: float,
     offset_us: Array,

@@ -13,7 +13,7 @@ import numpy as np
 from companion.camera import CameraCalibration
 from companion.vision.event_filter import EventFilter
 from companion.vision.lens import body_rays
-from spinhold.compiled import kernel
+from spinhold.compiled import kernel, long_kernel
 from spinhold.rotations import Array, norm, quat_advance, quat_matrix
 from spinhold.samples import EventBatch
 
@@ -140,7 +140,7 @@ def _reach_s(gyro: Array, t_s: float) -> float:
     return min(age_s, _MAX_AGE_S)
 
 
-@kernel
+@long_kernel
 def _turns(gyro: Array, t_s: float, ages_s: Array, turn_share: float) -> Array:
     """The rotations from the body at each of the falling `ages_s` to the body at `t_s`."""
     turns, step_rad = np.empty((len(ages_s), 3, 3)), np.empty(3)
@@ -167,7 +167,7 @@ def _turns(gyro: Array, t_s: float, ages_s: Array, turn_share: float) -> Array:
     return turns
 
 
-@kernel
+@long_kernel
 def _splat(rays: Array, pixels: Array, warps: Array, dither_px: Array, counts: Array, width: int) -> None:
     """Count each event in a view pixel beside where its ray lands. The middle loop vectorises."""
     xs, ys, zs = np.empty((3, dither_px.shape[1]), np.float32)

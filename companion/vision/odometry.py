@@ -71,14 +71,14 @@ class VisualOdometry:
 
     def add_imu(self, imu: ImuSample, estimate: Estimate) -> None:
         """The estimate gives the height, and the attitude and velocity to start from."""
-        saturated = estimate.rate_rad_s[2] != imu.gyro_rad_s[2]
-        self._imu.add(imu.t_s, estimate.rate_rad_s, imu.accel_mps2, bool(saturated))
+        saturated = estimate.rate_rad_s.item(2) != imu.gyro_rad_s.item(2)
+        self._imu.add(imu.t_s, estimate.rate_rad_s, imu.accel_mps2, saturated)
         self._estimates.append(estimate)
         if self._framer:
             self._framer.add_gyro(imu.t_s, estimate.rate_rad_s)
 
     def shed(self, level: int) -> None:
-        """1 tracks fewer features and iterates once; 2 also skips every other image."""
+        """1 tracks fewer features; 2 also skips every other image."""
         self._shed_level = level
 
     def snapshot(self) -> TrackedImage | None:
@@ -137,7 +137,10 @@ class VisualOdometry:
         if image is None:
             return 0
         unsure = t_s - self._matched_s > 0.05 or len(smoother.times_s) == 2
-        found, pixels = tracker.track(image, view.to_pixels(smoother.expect(self._slots)), 2 if unsure else 1)
+        predicted_px = view.to_pixels(smoother.expect(self._slots))
+        found, pixels = tracker.track(image, predicted_px, 2 if unsure else 0)
+        if not (len(found) or unsure):  # the IMU's prediction is rarely more than a pixel or two off
+            found, pixels = tracker.track(image, predicted_px, 2)
         self._ages[found] += 1
         persistent = self._ages[found] >= _PERSISTENT_FRAMES
         self._seen, features = (t_s, image, pixels, persistent), int(np.count_nonzero(persistent))
@@ -151,7 +154,7 @@ class VisualOdometry:
             found, pixels = found[persistent], pixels[persistent]
         # Wider than the tracker's noise, or depths that fit that noise would pass a tilt off as a shift.
         smoother.point_sigma = (4.0 * tracker.noise_px + 0.1) / view.focal_px
-        smoother.observe(self._slots[found], view.to_plane(pixels), 1 if self._shed_level else 2)
+        smoother.observe(self._slots[found], view.to_plane(pixels), 2 if unsure or key_due else 1)
         if not (np.isfinite(smoother.state).all() and self._agrees(found, pixels)):
             smoother.clear()
             return 0

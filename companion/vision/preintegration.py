@@ -34,7 +34,7 @@ class ImuBuffer:
             self._rows[: self._count] = self._rows[self._count :]
         _append(self._rows, self._count, t_s, rate_rad_s, accel_mps2, saturated)
         self._count += 1
-        self.oldest_s, self.newest_s = self._rows[0, _TIME], t_s
+        self.oldest_s, self.newest_s = self._rows.item(0, _TIME), t_s
 
     def extend(self, motion: Array, from_s: float, to_s: float) -> Array:
         """Add a span to `motion` in place, and return the body's rate at its end."""

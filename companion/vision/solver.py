@@ -18,7 +18,7 @@ from companion.vision.residuals import (
     reprojection,
 )
 from companion.vision.window import CALIBRATION_SIZE, STEP_SIZE, TIME_OFFSET, Window, apply_step
-from spinhold.compiled import kernel
+from spinhold.compiled import kernel, long_kernel
 from spinhold.rotations import Array
 
 
@@ -39,7 +39,7 @@ def camera_poses(states: Array, shots: Array, time_offset_s: float, lever_m: Arr
     return poses, jacobians
 
 
-@kernel
+@long_kernel
 def normal_equations(window: Window) -> tuple[Array, Array, float, Array, Array]:
     """The reduced Hessian and gradient, over the states and then the calibration, and the cost.
 
@@ -158,7 +158,7 @@ def _add_landmarks(window: Window, poses: Array) -> tuple[Array, Array, float]:
     return reduced, couplings, total
 
 
-@kernel
+@long_kernel
 def _iterate(window: Window, iterations: int) -> None:
     count = len(window.states)
     for _ in range(iterations):

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from companion.vision.view import SIDE_PX, LevelView
-from spinhold.compiled import kernel
+from spinhold.compiled import kernel, long_kernel
 from spinhold.rotations import Array
 
 MIN_FEATURES = 8
@@ -79,7 +79,7 @@ class Tracker:
         return corners_px[self._view.covers(corners_px)]
 
 
-@kernel
+@long_kernel
 def _spread(kept_px: Array, corners_px: Array, count: int) -> Array:
     """The first `count` corners that keep their distance from all others."""
     taken = np.empty((len(kept_px) + count, 2), np.float32)
@@ -95,7 +95,7 @@ def _spread(kept_px: Array, corners_px: Array, count: int) -> Array:
     return taken[len(kept_px) : size]
 
 
-@kernel
+@long_kernel
 def _require_likeness(before: Array, after: Array, before_px: Array, after_px: Array, good: Array) -> None:
     """Clear `good` where the two patches, each at its nearest pixel, do not correlate."""
     side = 2 * _PATCH_RADIUS_PX + 1

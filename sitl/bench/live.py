@@ -12,6 +12,7 @@ import numpy as np
 from companion.results import Phase
 from mavlink_bridge.wire import AUTOPILOT, Wire, mavlink, message_id
 from sitl.bench.tape import Packets, Tape
+from sitl.cables import TimedCable
 from sitl.flight import open_flight
 from sitl.process_companion import ProcessCompanion
 from sitl.scenario import load_scenario
@@ -25,11 +26,13 @@ class LiveFigures:
 
 
 def play_live(tape: Tape) -> LiveFigures:
-    """The player only writes and listens, so a latency is the companion's and the pseudo-terminal's."""
+    """A latency runs from just before the player sends, so it includes the companion's waking up."""
     wire, epoch_s = Wire(1, AUTOPILOT, {mavlink.MAVLINK_MSG_ID_TIMESYNC}), 0.0
     with tempfile.TemporaryDirectory(prefix="spinhold-") as folder:
         config = tape.config.model_copy(update={"backup_file": f"{folder}/originals.json"})
-        with closing(ProcessCompanion(config, Path(folder), None, lambda t_s: epoch_s + t_s)) as companion:
+        with closing(
+            ProcessCompanion(config, Path(folder), None, lambda t_s: epoch_s + t_s, TimedCable())
+        ) as companion:
             gc.collect()
             epoch_s, started_s = time.time(), 0.0
             answers: Packets = []
