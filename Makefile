@@ -14,7 +14,8 @@ test: .venv/.test
 	$(BIN)/pytest -n 2 --dist loadgroup -m "not regression"
 
 regression: .venv/.test
-	$(BIN)/pytest -n 2 --dist loadgroup tests/flights
+	$(BIN)/pytest -n 2 tests/flights -m "not realtime"
+	$(BIN)/pytest tests/flights -m realtime
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -24,7 +24,7 @@ from spinhold.errors import InputError
 
 _log = logging.getLogger("spinhold")
 # How long a thread may keep the GIL from another: briefly while the control loop waits, long once it runs.
-_WAITING_SLICE_S, _WORKING_SLICE_S = 2e-5, 5e-3
+_WAITING_SLICE_S, _WORKING_SLICE_S = 2e-5, 6e-4
 _AFTER_FLIGHT_S, _IDLE_LOG_S = 5.0, 120.0
 
 

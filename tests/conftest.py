@@ -4,6 +4,8 @@ import pytest
 from hypothesis import settings
 
 from companion.config_file import load_vehicle
+from sitl.px4_process import build_folder
+from spinhold.errors import InputError
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -21,3 +23,17 @@ def shared_data():
 @pytest.fixture(scope="session")
 def vehicle():
     return load_vehicle("paper")
+
+
+@pytest.fixture(scope="session")
+def px4():
+    try:
+        build_folder()
+    except InputError:
+        pytest.skip("no PX4 SITL build: build px4_sitl_default, or set PX4_BUILD_DIR")
+    return "px4"
+
+
+@pytest.fixture(params=["builtin", pytest.param("px4", marks=pytest.mark.px4)])
+def autopilot(request):
+    return request.getfixturevalue("px4") if request.param == "px4" else "builtin"

@@ -93,6 +93,9 @@ def _cpu_s(pid: int) -> float:
 
 
 def _memory_mb(pid: int) -> float:
-    """Resident, with the libraries that both processes map counted in each."""
-    lines = (line for member in _family(pid) for line in (member / "status").read_text().splitlines())
-    return sum(int(line.split()[1]) for line in lines if line.startswith("VmRSS:")) * 1024 / 1e6
+    """Resident. Both processes map the same libraries, which count once."""
+    lines = [line.split() for member in _family(pid) for line in (member / "status").read_text().splitlines()]
+    own_kb, mapped_kb = (
+        [int(line[1]) for line in lines if line[0] == key] for key in ("RssAnon:", "RssFile:")
+    )
+    return (sum(own_kb) + max(mapped_kb)) * 1024 / 1e6

@@ -1,0 +1,124 @@
+"""The commands as users run them: a flight's files, and the bench commands against a board on the ground."""
+
+import json
+import select
+import subprocess
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from companion.logs.calibrate import calibrate
+from companion.logs.replay import replay
+from sitl.cables import TimedCable
+from sitl.flight import open_flight
+from sitl.onboard import Record
+from tests.flights.flying import SEED, board_values, command, run, scenario, wait
+
+HEADER = "t,x,y,z,vx,vy,vz,qw,qx,qy,qz,p,q,r"
+
+
+def test_a_flight_writes_files_that_replay_and_calibrate(tmp_path):
+    words = "--set task=hover --set duration_s=10 --set failure.motor=4 --seed"
+    done = run("sitl.cli", "fly", *words.split(), SEED, "--out", tmp_path)
+    assert done.returncode == 0 and str(tmp_path / "report.html") in done.stdout
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["outcome"], summary["detected_motor"], summary["touchdown_speed_mps"]) == (
+        "holding",
+        4,
+        None,
+    )
+    for name in ("truth.csv", "estimate.csv"):
+        lines = (tmp_path / name).read_text().splitlines()
+        assert lines[0] == HEADER and len(lines) > 50 * summary["flight_s"]
+    assert "holding" in (tmp_path / "report.html").read_text().lower()
+
+    again = replay(tmp_path / "flight.mcap", tmp_path / "again")
+    assert again["decisions_reproduced"] == again["decisions_compared"] > 4000
+
+    found, planted = calibrate(tmp_path / "flight.mcap").values, summary["planted"]
+    miss_m = np.cross(np.subtract(found["imu_position_m"], planted["imu_position_m"]), found["spin_axis"])
+    assert np.linalg.norm(miss_m) < 0.002
+    assert found["time_offset_s"] == pytest.approx(planted["time_offset_s"], abs=3e-4)
+
+
+def test_a_crash_exits_with_3(tmp_path):
+    done = run("sitl.cli", "fly", "--set", "companion_on=false", "--out", tmp_path)
+    assert done.returncode == 3 and done.stdout.startswith("crashed")
+
+
+def test_bad_input_is_one_line(tmp_path):
+    done = run("sitl.cli", "fly", "--set", "failure.moter=2", "--out", tmp_path)
+    assert (done.returncode, done.stderr) == (
+        1,
+        "error: --set: failure.moter: unknown key; did you mean motor?\n",
+    )
+
+
+class Bench:
+    """A board on the ground, with its companion link on a loopback port."""
+
+    def __init__(self, flight, folder):
+        self.record, self.flight, self._cable = Record(), flight, TimedCable()
+        self.close = self._cable.close
+        self.config = folder / "config.yaml"
+        self.config.write_text(
+            f"vehicle: paper\nlink: {{url: '{self._cable.url}'}}\nbackup_file: originals.json\n"
+        )
+        flight.world.onboard = self
+
+    def run(self, arrivals, until_s):
+        for _, data in arrivals:
+            self._cable.write(data)
+        heard = []
+        while select.select([self._cable], [], [], 0)[0]:
+            heard.append((until_s, self._cable.read()[1]))
+        return heard
+
+    def spinhold(self, *words):
+        line = command("companion.cli", *words, "--config", self.config)
+        with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+            wait(self.flight, 120.0, lambda: process.poll() is not None)
+            return process.wait(), process.stdout.read()
+
+    def set(self, name, value):
+        self.flight.world.station.parameters.write(name, value, self.flight.world.t_s)
+        wait(self.flight, 0.5)
+
+
+@pytest.fixture
+def bench(autopilot, tmp_path):
+    with open_flight(scenario("companion_on=false"), SEED, autopilot, realtime=True) as flight:
+        wait(flight, 1.0)
+        yield Bench(flight, tmp_path)
+
+
+@pytest.mark.regression
+@pytest.mark.realtime
+def test_check_passes_a_good_board_and_names_what_is_wrong_with_a_bad_one(bench):
+    wait(bench.flight, 3.0)
+    status, output = bench.spinhold("check")
+    assert status == 0 and "Fit to fly." in output, output
+    bench.set("MC_BAT_SCALE_EN", 1)
+    bench.set("CA_ROTOR2_PX", -0.3)
+    status, output = bench.spinhold("check")
+    assert status == 1 and "FAIL  MC_BAT_SCALE_EN is 1" in output and "motor 3 differs" in output
+
+
+def test_params_compares_applies_with_a_backup_and_restores(bench):
+    wait(bench.flight, 2.0)
+    bench.set("CA_R1_SLEW", 0.5)
+    status, output = bench.spinhold("params", "compare")
+    assert status == 1 and "CA_R1_SLEW is 0.5, should be 0" in output
+    assert bench.spinhold("params", "apply")[0] == 0
+    assert board_values(bench.flight, "CA_R1_SLEW") == [0.0]
+    assert bench.spinhold("params", "restore")[0] == 0
+    assert board_values(bench.flight, "CA_R1_SLEW") == [0.5]
+
+
+def test_check_with_no_board_still_judges_the_airframe(tmp_path):
+    with closing(TimedCable()) as silent:
+        (tmp_path / "c.yaml").write_text(f"vehicle: paper\nlink: {{url: '{silent.url}'}}\n")
+        done = run("companion.cli", "check", "--config", tmp_path / "c.yaml")
+    assert done.returncode == 1 and "FAIL  no board" in done.stdout
+    assert "without motor 4: spins at 2" in done.stdout and "thrust margin" in done.stdout

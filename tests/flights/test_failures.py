@@ -1,0 +1,94 @@
+"""Failures as they come: at speed, high up, late, partial, and the drill."""
+
+import numpy as np
+import pytest
+
+from companion.results import Phase
+from sitl.score import truth_rows
+from tests.flights.flying import SEED, aloft, finish, flown, phase, said, wait
+
+GPS_ONLY = "camera.kind=none gps=always"
+
+
+def test_a_propeller_lost_at_speed_above_the_range_sensors_reach(autopilot):
+    words = "task=land failure.kind=propeller failure.motor=2 altitude_m=22 speed_mps=8 wind.speed_mps=4"
+    summary = flown(words, autopilot)
+    assert (summary.outcome, summary.detected_motor, summary.parameters_restored) == ("landed", 2, True)
+    assert summary.detected_s - summary.failure_s < 0.06 and summary.touchdown_speed_mps < 1.0
+
+
+@pytest.mark.parametrize("motor", [1, 4])
+def test_it_recovers_from_a_tumble(autopilot, motor):
+    words = f"task=land altitude_m=10 companion.detection.hold_back_s=0.2 failure.motor={motor}"
+    summary = flown(words, autopilot, SEED + motor)
+    assert summary.outcome == "landed" and summary.max_tilt_deg > 120
+
+
+def test_a_weak_motor_gets_a_warning_and_no_takeover(autopilot):
+    summary = flown(
+        f"task=hover duration_s=6 failure.kind=partial failure.remaining=0.7 {GPS_ONLY}", autopilot
+    )
+    assert (summary.outcome, summary.takeover_s) == ("landed", None)
+    assert "motor 1 is weak: land soon" in said(summary)
+
+
+def test_a_motor_too_weak_for_the_autopilot_is_taken_over(autopilot):
+    summary = flown(f"task=land failure.kind=partial failure.remaining=0.3 {GPS_ONLY}", autopilot)
+    assert (summary.outcome, summary.detected_motor) == ("landed", 1)
+
+
+def test_the_governor_keeps_the_spin_inside_the_gyros_range():
+    """The airframe has a third less yaw drag than its file says."""
+    with aloft(f"task=hover duration_s=15 {GPS_ONLY}") as flight:
+        plant = flight.world.plant
+        plant.body = plant.body._replace(yaw_damping_nms=0.65 * plant.body.yaw_damping_nms)
+        summary, last_seconds = finish(flight), truth_rows(flight.world)[-500:]
+    assert summary.outcome == "holding" and np.abs(last_seconds[:, 13]).max() < 0.8 * 34.9
+
+
+def test_it_rides_through_a_saturated_gyro():
+    with aloft("task=hover duration_s=12 altitude_m=6") as flight:
+        flight.world.fail()
+        wait(flight, 5.0)
+        rate_rad_s = flight.world.plant.rate_rad_s
+        for _ in range(100):  # a torque from outside winds the spin up
+            rate_rad_s[2] += np.sign(rate_rad_s[2]) * 0.24
+            flight.world.step()
+        assert abs(rate_rad_s[2]) > 36
+        summary = finish(flight)
+    assert summary.outcome == "holding" and summary.tracking_rmse_m < 1.0
+
+
+def test_a_low_battery_ends_the_journey():
+    with aloft(f"task=hover {GPS_ONLY}") as flight:
+        flight.world.fail()
+        wait(flight, 3.0)
+        flight.world.autopilot.battery_percent = 10
+        summary = finish(flight)
+    assert summary.outcome == "landed" and "battery low" in said(summary)
+
+
+def test_the_drill_gives_a_healthy_vehicle_back(autopilot):
+    words = "task=hover duration_s=16 failure.motor=0 altitude_m=5"
+    keys = {"companion": {"drill": {"enabled": True, "duration_s": 4}}}
+    operator = [{"after_s": 4, "action": "drill", "motor": 3}]
+    summary = flown(words, autopilot, operator=operator, **keys)
+    assert (summary.outcome, summary.parameters_restored) == ("completed", True)
+    assert {"drill: idling motor 3", "handed back to the autopilot"} <= set(said(summary))
+    assert summary.spin_rad_s > 10
+
+
+def test_the_drill_is_off_unless_configured():
+    operator = [{"after_s": 2, "action": "drill"}]
+    summary = flown(f"task=hover duration_s=3 failure.motor=0 {GPS_ONLY}", operator=operator)
+    assert summary.takeover_s is None and "no drill: not enabled" in said(summary)
+
+
+def test_a_dead_motor_is_never_handed_back(autopilot):
+    with aloft(f"task=hover {GPS_ONLY}", autopilot) as flight:
+        flight.world.fail()
+        wait(flight, 4.0)
+        flight.world.station.drill(0)
+        wait(flight, 5.0)
+        assert phase(flight) is Phase.FLYING and flight.world.truth.contact is None
+        assert "motor 1 is dead: no hand-back" in said(flight.conclude())

@@ -1,0 +1,103 @@
+"""A bad link, a dead companion, a rebooted board and a full disk."""
+
+import errno
+import os
+
+import pytest
+
+from mavlink_bridge.backup import read_backup
+from mavlink_bridge.wire import mavlink
+from sitl.flight import open_flight
+from tests.flights.flying import SEED, aloft, board_values, finish, flown, said, scenario, wait
+
+GPS_ONLY = "camera.kind=none gps=always"
+WATCHED = ("COM_ARMABLE", "MC_AIRMODE", "MC_ROLLRATE_K", "MC_YR_INT_LIM")
+
+
+@pytest.mark.parametrize("words", ["link.loss=0.05", "link.garbage=0.05", "link.strangers=true"])
+def test_it_lands_over_a_link_with(autopilot, words):
+    summary = flown(f"task=land altitude_m=6 companion.drill.enabled=true {words} {GPS_ONLY}", autopilot)
+    assert (summary.outcome, summary.detected_motor, summary.parameters_restored) == ("landed", 1, True)
+    assert summary.takeover_s > summary.failure_s
+
+
+def test_it_lands_while_signing(autopilot, tmp_path):
+    (tmp_path / "key").write_text("5a" * 32)
+    summary = flown(f"task=land companion.link.signing_key_file={tmp_path / 'key'} {GPS_ONLY}", autopilot)
+    assert (summary.outcome, summary.parameters_restored) == ("landed", True)
+
+
+def test_killed_in_healthy_flight_it_changes_nothing(autopilot):
+    with aloft(f"task=hover duration_s=5 failure.motor=0 {GPS_ONLY}", autopilot) as flight:
+        flight.stop_companion()
+        summary = finish(flight)
+    assert (summary.outcome, summary.parameters_restored) == ("completed", True)
+    assert summary.max_tilt_deg < 20
+
+
+def test_killed_in_pass_through_the_board_refuses_to_arm_until_the_next_start(autopilot):
+    with aloft(f"task=hover {GPS_ONLY}", autopilot) as flight:
+        world, backup_path = flight.world, flight.scratch / "originals.json"
+        originals, saved = board_values(flight, *WATCHED), read_backup(backup_path).values
+        world.fail()
+        wait(flight, 3.0)
+        flight.stop_companion()
+        flight.run(flight.script.order(lambda gcs: gcs.action.kill()))
+        wait(flight, 3.0)
+        stand_up(world)
+        world.autopilot.reboot()
+        wait(flight, 12.0)
+        assert board_values(flight, *WATCHED) == pytest.approx([0, 2, 1e-6, 0.0])
+        flight.run(flight.script.order(lambda gcs: (gcs.action.hold(), gcs.action.arm())))
+        assert world.station.refusal and not world.armed
+
+        flight.start_companion()
+        for _ in flight.script.wait(lambda: False, 5.0):
+            world.step()
+            assert world.plant.steps % 10 or read_backup(backup_path).values == saved
+        assert board_values(flight, *WATCHED) == originals
+        flight.run(flight.script.order(lambda gcs: (gcs.action.hold(), gcs.action.arm()), "arm"))
+        wait(flight, 0.5)
+        assert world.armed
+
+
+def stand_up(world):
+    """As someone would who has picked up the pieces."""
+    world.plant.state[:] = world.truth.states[0]
+
+
+def test_it_guards_a_board_that_has_rebooted(autopilot):
+    with open_flight(scenario("task=land"), SEED, autopilot) as flight:
+        flight.run(flight.script.prepare())
+        flight.world.autopilot.reboot()
+        wait(flight, 8.0)
+        flight.run(flight.script.take_off())
+        summary = finish(flight)
+    assert summary.outcome == "landed" and "board rebooted" in said(summary)
+    assert "no vision or GPS: descending" not in said(summary)
+
+
+def fill_the_disk(monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr("mavlink_bridge.pass_through.write_backup", refuse)
+    monkeypatch.setattr("companion.logs.mcap_writer.McapWriter.end_chunk", refuse)
+
+
+def test_a_disk_that_fills_up_does_not_stop_the_rescue(autopilot, monkeypatch, tmp_path):
+    with open_flight(scenario("task=land"), SEED, autopilot, tmp_path) as flight:
+        flight.run(flight.script.prepare())
+        fill_the_disk(monkeypatch)
+        flight.run(flight.script.take_off())
+        summary = finish(flight)
+    assert (summary.outcome, summary.parameters_restored) == ("landed", True)
+
+
+def test_with_no_backup_on_disk_it_says_so_and_never_takes_over(monkeypatch):
+    fill_the_disk(monkeypatch)
+    with aloft(f"task=land {GPS_ONLY}") as flight:
+        assert flight.world.station.companion_state == mavlink.MAV_STATE_BOOT
+        summary = finish(flight)
+    assert (summary.outcome, summary.takeover_s) == ("crashed", None)
+    assert {"not ready: backup: No space left on device", "motor 1 failed: NOT READY"} <= set(said(summary))

@@ -1,0 +1,129 @@
+"""The paper's flights, and the controls that show what the companion adds."""
+
+import numpy as np
+import pytest
+
+from sitl.flight import open_flight
+from tests.flights.flying import SEED, aloft, finish, flown, said, scenario, wait, when_said
+
+regression = pytest.mark.regression
+
+
+def assert_holds(summary, motor, rmse_m=0.15):
+    assert (summary.outcome, summary.detected_motor) == ("holding", motor)
+    assert summary.tracking_rmse_m < rmse_m
+    assert summary.tilt_error_rms_deg < 2.0
+    assert summary.spin_rad_s == pytest.approx(21.0, abs=2.0)
+
+
+def assert_flies_the_square(summary):
+    assert (summary.outcome, summary.parameters_restored) == ("landed", True)
+    assert len(summary.setpoint_errors_m) == 9 and max(summary.setpoint_errors_m) < 0.25
+    assert summary.altitude_loss_m < 0.5 and summary.touchdown_speed_mps < 1.0
+    assert max(summary.output_error_rms, summary.transient_output_error_rms) < 0.005
+
+
+@pytest.mark.parametrize("motor", [1, *(pytest.param(motor, marks=regression) for motor in (2, 3, 4))])
+def test_the_square(autopilot, motor):
+    assert_flies_the_square(flown(f"failure.motor={motor}", autopilot, SEED + motor))
+
+
+@pytest.mark.parametrize("motor", [pytest.param(2, marks=regression), 3])
+def test_a_hover_over_gravel(autopilot, shared_data, motor):
+    ground = {"texture": str(shared_data / "ground/gravel.png")}
+    assert_holds(flown(f"task=hover failure.motor={motor}", autopilot, ground=ground), motor)
+
+
+@regression
+def test_the_square_on_events(autopilot):
+    assert_flies_the_square(flown("camera.kind=events failure.motor=4", autopilot))
+
+
+@pytest.mark.parametrize("motor", [1, pytest.param(3, marks=regression)])
+def test_events_hold_at_ten_lux(motor):
+    summary = flown(f"task=hover duration_s=10 camera.kind=events light_lux=10 failure.motor={motor}")
+    assert_holds(summary, motor, 0.25)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "vehicle=deadcat",
+        "link.latency_ms=15",
+        "sensors=rough duration_s=30",
+        pytest.param("ground.texture=tiles", marks=regression),
+        pytest.param("companion.vision.solver=ceres", marks=regression),
+    ],
+)
+def test_a_hover_with(words):
+    assert_holds(flown(f"task=hover duration_s=12 failure.motor=2 {words}"), 2)
+
+
+@regression
+@pytest.mark.parametrize("relief", ["steps", "boxes"])
+def test_uneven_ground_does_not_move_the_vehicle_up_and_down(relief):
+    with aloft(f"ground.relief={relief}") as flight:
+        summary = finish(flight)
+        heights_m = -np.array(flight.world.truth.states)[round((summary.failure_s + 5) * 250) :, 2][:9000]
+    assert summary.outcome == "landed" and np.ptp(heights_m) < 0.4
+
+
+def test_with_the_companion_off_it_crashes(autopilot):
+    summary = flown("companion_on=false", autopilot)
+    assert summary.outcome == "crashed" and summary.flight_s - summary.failure_s < 1.5
+
+
+def test_with_no_camera_it_cannot_hold_its_place_in_wind(autopilot):
+    with aloft("task=hover camera.kind=none wind.speed_mps=4 altitude_m=12", autopilot) as flight:
+        start_m = flight.world.plant.position_m.copy()
+        summary = finish(flight)
+        assert np.linalg.norm((flight.world.truth.contact.position_m - start_m)[:2]) > 0.5
+    assert "no vision or GPS: descending" in said(summary)
+
+
+def test_gps_holds_it_when_there_is_no_camera():
+    summary = flown("task=hover duration_s=12 camera.kind=none gps=always wind.speed_mps=4")
+    assert summary.outcome == "holding" and summary.tracking_rmse_m < 0.5
+    assert "navigating by GPS" in said(summary)
+
+
+def test_a_healthy_flight_is_never_taken_over(autopilot):
+    words = "task=hover failure.motor=0 camera.kind=none manoeuvres=true battery_sag=0.15 wind.speed_mps=6"
+    summary = flown(f"{words} altitude_m=8", autopilot)
+    assert (summary.outcome, summary.detected_s, said(summary)) == ("completed", None, ["Spinhold ready"])
+    assert summary.max_tilt_deg > 30
+
+
+def test_a_camera_that_stops_is_known_within_half_a_second():
+    with aloft("task=hover wind.speed_mps=2 camera.stops_after_s=8") as flight:
+        summary, stopped_s = finish(flight), flight.script.at_altitude_s + 8
+    assert 0 < when_said(summary, "no vision") - stopped_s < 0.5
+    assert summary.outcome == "landed" and summary.landing_error_m < 1.5
+
+
+@pytest.mark.parametrize(
+    "words", ["light_lux=1", pytest.param("light_lux=30 ground.texture=bare", marks=regression)]
+)
+def test_with_nothing_to_see_it_lands_nearby(words):
+    summary = flown(f"task=hover {words}")
+    assert summary.outcome == "landed" and summary.landing_error_m < 3.0
+    assert "position lost" in said(summary)
+
+
+def test_the_same_seed_gives_the_same_flight():
+    def states(seed):
+        with open_flight(scenario("task=hover duration_s=1 failure.after_s=0.5"), seed) as flight:
+            flight.run(flight.script.run())
+            return np.array(flight.world.truth.states)
+
+    first = states(SEED)
+    assert np.array_equal(first, states(SEED)) and not np.array_equal(first[-1], states(SEED + 1)[-1])
+
+
+def test_an_error_in_vision_does_not_stop_the_control_loop(monkeypatch):
+    with aloft("task=hover") as flight:
+        flight.world.fail()
+        wait(flight, 3.0)
+        monkeypatch.setattr("companion.vision.tracker.Tracker.track", lambda *_: 1 / 0)
+        summary = finish(flight)
+    assert summary.outcome == "landed" and "vision error: ZeroDivisionError" in said(summary)
