@@ -1,0 +1,104 @@
+"""The filters, open loop on an analytic spin."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from companion.config import CompanionConfig, EstimationConfig
+from companion.estimation.attitude import ComplementaryFilter
+from companion.estimation.navigator import Navigator
+from companion.logs.trajectory import down_in_body
+from companion.results import VisionResult
+from sitl.optics.ground import Ground
+from spinhold.rotations import quat_exp, quat_multiply, rotate
+from spinhold.samples import AutopilotAttitude, BaroSample
+from tests.kinematics import RelaxedHover
+
+
+@pytest.mark.parametrize("spin_rad_s", [21.0, -21.0])
+def test_the_rotation_correction_removes_the_standard_filters_error(vehicle, spin_rad_s):
+    def error_deg(kind):
+        motion, lever_m = RelaxedHover(spin_rad_s=spin_rad_s), vehicle.imu_position_m
+        attitude = ComplementaryFilter(EstimationConfig(filter=kind, tilt_p=4.0), lever_m)
+        for imu, _ in motion.stream(6.0, np.random.default_rng(0), lever_m):
+            attitude.update(imu.t_s, imu.gyro_rad_s, imu.accel_mps2)
+        ours, true = down_in_body(np.array([attitude.world_from_body, motion.pose_at(imu.t_s)[1]]))
+        return np.degrees(np.arccos(ours @ true))
+
+    assert error_deg("corrected") < 2.0 < 0.5 * error_deg("standard")
+
+
+def navigate(vehicle, tamper_vision=lambda result: result, tamper_range=lambda sample: sample, seconds=8.0):
+    """Rows of time, position error, height error and validity. Vision comes 40 ms late."""
+    motion, rng, ground = RelaxedHover(failure_s=2.0), np.random.default_rng(0), Ground()
+    navigator, late, rows = Navigator(CompanionConfig(vehicle=vehicle)), deque(), []
+    for tick, (imu, _) in enumerate(motion.stream(seconds, rng, vehicle.imu_position_m, gyro_scale=1.004)):
+        estimate, true = navigator.update(imu, imu.gyro_rad_s, False), motion.truth(imu.t_s)
+        if tick % 5 == 0:
+            navigator.add_autopilot_attitude(AutopilotAttitude(imu.t_s, true.world_from_body))
+            navigator.add_baro(BaroSample(imu.t_s, true.height_m + rng.normal(0, 0.2)))
+            navigator.add_range(tamper_range(motion.range_sample(imu.t_s, ground, rng)))
+            pose = true.position_m + rng.normal(0, 0.005, 3), true.velocity_mps, true.world_from_body
+            late.append(tamper_vision(VisionResult(imu.t_s, True, 1, *pose, 0.02, 50, 0.0, 1.0)))
+            if len(late) > 2:
+                navigator.add_vision(late.popleft())
+        rows.append([imu.t_s, *(estimate.position_m - true.position_m), estimate.height_m - true.height_m])
+    rows = np.array(rows)[375:]
+    return navigator, rows[:, 1:4] - rows[0, 1:4], rows[:, 4]
+
+
+def test_late_vision_is_fused_at_its_own_time_and_shows_the_gyros_scale(vehicle):
+    navigator, errors_m, _ = navigate(vehicle)
+    assert np.abs(errors_m).max() < 0.06 and navigator.has_vision
+    assert navigator._horizontal.gyro_scale == pytest.approx(1 / 1.004, abs=5e-4)
+
+
+def test_a_restart_of_vision_in_another_frame_makes_no_jump(vehicle):
+    turn = quat_exp(np.array([0, 0, 2.0]))
+
+    def restart(result):
+        if result.t_s < 5.0:
+            return replace(result, tracking=result.t_s < 4.8)
+        moved_m, turned = rotate(turn, result.position_m) + 40.0, quat_multiply(turn, result.world_from_body)
+        return replace(result, epoch=2, position_m=moved_m, world_from_body=turned)
+
+    navigator, errors_m, _ = navigate(vehicle, restart)
+    assert np.abs(errors_m).max() < 0.1 and np.abs(np.diff(errors_m, axis=0)).max() < 0.04
+    assert navigator.has_vision
+
+
+def test_vision_that_jumps_does_not_take_the_estimate_along(vehicle):
+    _, errors_m, _ = navigate(
+        vehicle, lambda item: replace(item, position_m=item.position_m + 3.0 * (item.t_s > 5))
+    )
+    assert np.abs(errors_m).max() < 0.1
+
+
+def test_the_loss_of_vision_is_known_at_once(vehicle):
+    navigator, *_ = navigate(vehicle, lambda result: replace(result, tracking=result.t_s < 7.7))
+    assert not navigator.has_vision and navigator.can_brake
+
+
+def test_range_outliers_are_ignored(vehicle):
+    def spoil(sample):
+        return replace(sample, range_m=0.3) if round(sample.t_s * 50) % 20 == 19 else sample
+
+    _, errors_m, height_errors_m = navigate(vehicle, tamper_range=spoil)
+    assert np.abs(errors_m[:, 2]).max() < 0.06 and np.abs(height_errors_m).max() < 0.06
+
+
+def test_a_step_in_the_ground_changes_the_height_and_not_the_position(vehicle):
+    def step(sample):
+        return replace(sample, range_m=sample.range_m - 0.5 * (sample.t_s > 5))
+
+    _, errors_m, height_errors_m = navigate(vehicle, tamper_range=step)
+    assert np.abs(errors_m[:, 2]).max() < 0.08 and height_errors_m[-1] == pytest.approx(-0.5, abs=0.06)
+
+
+def test_the_barometer_holds_the_height_beyond_the_range_sensors_reach(vehicle):
+    navigator, errors_m, _ = navigate(
+        vehicle, tamper_range=lambda sample: replace(sample, range_m=np.nan) if sample.t_s > 2 else sample
+    )
+    assert not navigator.has_range and np.abs(errors_m[:, 2]).max() < 0.3

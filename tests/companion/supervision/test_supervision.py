@@ -1,0 +1,142 @@
+import math
+
+import numpy as np
+import pytest
+
+from companion.config import DetectionConfig
+from companion.results import Estimate
+from companion.supervision.destinations import Destinations
+from companion.supervision.detector import FailureDetector
+from companion.supervision.touchdown import TouchdownDetector
+from mavlink_bridge.mixer import output_of_thrust
+from sitl.optics.ground import Ground
+from sitl.plant import Plant, draw_body
+from sitl.sensors import Sensors
+from spinhold.geodesy import Origin
+from spinhold.rotations import GRAVITY_MPS2
+from spinhold.samples import ImuSample, MotorOutputs, Route
+
+ORIGIN, STILL, LEVEL = Origin(47.0, 8.0), np.zeros(3), np.array([1.0, 0, 0, 0])
+
+
+def first_finding(vehicle, seed, upset, profile="default"):
+    """The delay and the finding, for a mismatched plant under a rate loop that is `upset` from 4 s on."""
+    rng, mix = np.random.default_rng(seed), np.linalg.inv(vehicle.effectiveness)
+    plant, detector = Plant(draw_body(vehicle, rng)), FailureDetector(vehicle, DetectionConfig())
+    sensors = Sensors(vehicle, profile, Ground(), (47.0, 8.0, 0.0), rng)
+    plant.position_m[2], weak = -100.0, None
+    while plant.t_s < 5.0:
+        readings = sensors.read(plant)
+        finding = detector.update(
+            ImuSample(plant.t_s, readings.gyro_rad_s, readings.accel_mps2), plant.t_s > 0.3
+        )
+        weak = weak or (finding and (plant.t_s - 4.0, finding))
+        if finding and finding.fatal:
+            return plant.t_s - 4.0, finding
+        thrusts_n = mix @ [vehicle.weight_n, *(-np.array([0.06, 0.06, 0.01]) * plant.rate_rad_s)]
+        outputs = output_of_thrust(np.clip(thrusts_n / vehicle.max_thrust_n, 0, 1), vehicle.thrust_curve)
+        detector.add_outputs(MotorOutputs(plant.t_s, outputs))
+        if plant.t_s >= 4.0:
+            upset(plant)
+        plant.velocity_mps[:] = 0
+        plant.step(outputs, STILL, 0.0)
+    return weak
+
+
+@pytest.mark.parametrize("profile", ["default", "rough"])
+@pytest.mark.parametrize("lost", ["motor_share", "propeller_share"])
+@pytest.mark.parametrize("motor", [1, 2, 3, 4])
+def test_a_total_loss_is_named_quickly(vehicle, motor, lost, profile):
+    delay_s, finding = first_finding(
+        vehicle, motor, lambda plant: getattr(plant, lost).put(motor - 1, 0), profile
+    )
+    assert (finding.motor, finding.fatal) == (motor, True) and 0 < delay_s < 0.04
+
+
+def test_a_partial_loss_is_sized_and_not_fatal(vehicle):
+    _, finding = first_finding(vehicle, 0, lambda plant: plant.propeller_share.put(2, 0.75))
+    assert (finding.motor, finding.fatal) == (3, False) and 0.1 < finding.loss < 0.3
+
+
+@pytest.mark.parametrize(
+    "upset",
+    [
+        lambda plant: plant.motor_share.fill(0.85),
+        lambda plant: plant.rate_rad_s.put(0, 3.0) if plant.steps == 1000 else None,
+    ],
+    ids=["a sagging battery", "a knock"],
+)
+def test_what_is_no_rotors_fault_names_none(vehicle, upset):
+    assert first_finding(vehicle, 0, upset) is None
+
+
+def touches(vehicle, height_m, has_range, push_mps2, thrust_weights=1.0, rate_rad_s=STILL):
+    """After 3 s of spinning flight, whether a second of this makes the detector fire."""
+    detector, lever_m = TouchdownDetector(vehicle), np.array(vehicle.imu_position_m)
+
+    def step(height_m, push_mps2, weights, rate_rad_s):
+        speeds = np.full(3, math.sqrt(weights * vehicle.weight_n / 3 / vehicle.max_thrust_n))
+        circling_mps2 = np.cross(rate_rad_s, np.cross(rate_rad_s, lever_m))[2]
+        estimate = Estimate(0.0, STILL, STILL, LEVEL, rate_rad_s, height_m, True, True)
+        return detector.update(
+            estimate, circling_mps2 - weights * GRAVITY_MPS2 - push_mps2, speeds, has_range, 0.004
+        )
+
+    assert not any(step(3.0, 0.0, 1.0, np.array([5.7, 5.1, -22.0])) for _ in range(750))
+    return any(step(height_m, push_mps2, thrust_weights, rate_rad_s) for _ in range(250))
+
+
+def test_touchdown_needs_a_force_from_the_ground(vehicle):
+    assert touches(vehicle, 0.1, True, 4.0)
+    assert touches(vehicle, 3.0, False, 3.0, thrust_weights=0.7), "a wrong height, and the spin has stopped"
+    assert not touches(vehicle, 0.1, True, 0.0), "the range sensor says so, and nothing pushes"
+    assert not touches(vehicle, 2.0, True, 4.0, thrust_weights=0.6), "an updraught, with the ground in sight"
+    assert not touches(vehicle, 0.1, False, 0.0, thrust_weights=0.5), "a fall"
+
+
+def destinations(rally_m=(), waypoints_m=(), shapes=(), ends_at_home=False):
+    """Each shape is whether to stay inside it, and its corners."""
+    fence = [
+        [number, inside, *ORIGIN.to_global(*corner), 0.0]
+        for number, (inside, corners) in enumerate(shapes)
+        for corner in corners
+    ]
+    waypoints = [[index, *ORIGIN.to_global(*point[:2]), point[2]] for index, point in enumerate(waypoints_m)]
+    rally = [ORIGIN.to_global(*point) for point in rally_m]
+    rows = np.reshape(waypoints, (-1, 4)), np.reshape(rally, (-1, 2)), np.reshape(fence, (-1, 5))
+    return Destinations(Route(0.0, *rows, np.array([47.0, 8.0]), ends_at_home), ORIGIN)
+
+
+WALL = (0, [(10, -30), (12, -30), (12, 30), (10, 30)])
+START_M = np.array([20.0, 0.0, -10.0])
+
+
+def test_the_nearest_rally_point_is_the_nearest_by_the_way_there():
+    journey = destinations([(8, 0), (45, 0)], shapes=[WALL]).plan("rally", START_M, -1)
+    assert np.array(journey.points_m) == pytest.approx(np.array([[45, 0, -10]]), abs=0.01)
+
+
+def test_with_no_rally_point_it_goes_home_round_the_fence():
+    journey = destinations(shapes=[WALL]).plan("rally", START_M, -1)
+    assert journey.name == "home" and all(abs(point[1]) > 30 for point in journey.points_m[:-1])
+
+
+def test_it_stays_inside_a_concave_fence():
+    corners = [(-5, -5), (25, -5), (25, 25), (15, 25), (15, 5), (-5, 5)]
+    places = destinations(shapes=[(1, corners)])
+    points_m = [np.array([20.0, 20, -10]), *places.plan("home", np.array([20.0, 20, -10]), -1).points_m]
+    legs = (np.linspace(points_m[n], points_m[n + 1], 50) for n in range(len(points_m) - 1))
+    assert len(points_m) == 3 and all(places.fence.allows(point) for leg in legs for point in leg)
+
+
+def test_a_goal_outside_the_fence_has_no_journey():
+    assert (
+        destinations(shapes=[(1, [(10, -9), (30, -9), (30, 9), (10, 9)])]).plan("home", START_M, -1) is None
+    )
+
+
+def test_the_mission_goes_on_from_its_current_item():
+    places = destinations(waypoints_m=[(5, 0, 8), (30, 0, 8), (30, 9, 12)], ends_at_home=True)
+    expected = np.array([[30, 0, -8], [30, 9, -12], [0, 0, -12]])
+    assert np.array(places.plan("mission", START_M, 1).points_m) == pytest.approx(expected, abs=0.01)
+    assert places.plan("mission", START_M, -1) is None

@@ -1,0 +1,138 @@
+"""The bridge against the built-in board on the ground, with no companion above it."""
+
+import json
+
+import numpy as np
+import pytest
+
+from mavlink_bridge.backup import read_backup
+from mavlink_bridge.board import Board, BoardSettings
+from mavlink_bridge.telemetry import DRILL_COMMAND
+from mavlink_bridge.wire import COMPANION, Wire, mavlink, message_id
+from sitl.autopilot import boot_parameters
+from sitl.builtin.board import BuiltinBoard
+from sitl.scenario import load_scenario
+from sitl.sensors import Readings
+from spinhold.samples import OperatorOrder
+
+KEY = bytes(range(32))
+STOCK = {"MAN_ARM_GESTURE": 1, "MC_YAW_TQ_CUTOFF": 2.0, "MC_ROLLRATE_K": 1.3}
+
+
+class Rig:
+    def __init__(self, folder, loss=0.0, **values):
+        self.autopilot = BuiltinBoard(boot_parameters(load_scenario()) | STOCK | values)
+        self.values = self.autopilot._parameters.values
+        self.path, self.t_s, self.writes = folder / "originals.json", 0.0, []
+        self._loss, self._rng = loss, np.random.default_rng(0)
+        self.start()
+
+    def start(self, **settings):
+        self.board = Board(BoardSettings(backup_path=self.path, **settings))
+
+    def run(self, seconds, each=lambda: None):
+        for _ in range(round(seconds / 0.004)):
+            self.t_s += 0.004
+            each()
+            sent = self._lossy(self.board.drain())
+            self.writes += [
+                message.param_id
+                for packet in sent
+                if message_id(packet) == mavlink.MAVLINK_MSG_ID_PARAM_SET
+                for message in Wire(0, 0).parse(packet)
+            ]
+            step = self.autopilot.step(Readings(self.t_s, np.zeros(3), np.array([0, 0, -9.8])), sent)
+            self.board.receive(b"".join(self._lossy([packet for _, packet in step.to_companion])), self.t_s)
+            self.board.poll(self.t_s)
+        return self
+
+    def take_over(self):
+        self.autopilot._commander.armed = True
+        self.run(3.0).run(1.5, lambda: self.board.command(np.array([0.0, 0.5, 0.6, 0.6]), self.t_s))
+
+    def _lossy(self, packets):
+        return [packet for packet in packets if self._rng.random() >= self._loss]
+
+
+@pytest.fixture
+def rig(tmp_path):
+    return Rig(tmp_path).run(4.0)
+
+
+def test_the_originals_are_on_disk_before_it_is_ready(rig):
+    assert rig.board.status.ready and not rig.writes
+    assert read_backup(rig.path).values["MC_ROLLRATE_K"] == pytest.approx(1.3)
+
+
+@pytest.mark.parametrize("loss", [0.0, 0.15])
+def test_every_write_arrives_and_is_undone_with_the_interlock_last(tmp_path, loss):
+    rig = Rig(tmp_path, loss).run(8.0)
+    originals = dict(rig.values)
+    rig.take_over()
+    assert (rig.values["COM_ARMABLE"], rig.values["MC_AIRMODE"], rig.values["GF_ACTION"]) == (0, 2, 0)
+    assert rig.board.status.in_pass_through and (loss or rig.writes[0] == "COM_ARMABLE")
+    rig.run(2.0, lambda: rig.board.status.armed and rig.board.disarm(rig.t_s))
+    assert rig.values == pytest.approx(originals) and rig.writes[-1] == "COM_ARMABLE"
+
+
+def test_a_board_in_pass_through_with_no_backup_is_refused_and_nothing_is_saved(rig):
+    rig.take_over()
+    rig.autopilot.reboot()
+    rig.path.write_text("{")
+    rig.start()
+    rig.run(4.0)
+    assert [problem.text for problem in rig.board.problems] == ["board left in pass-through, no backup"]
+    assert rig.path.read_text() == "{" and rig.values["COM_ARMABLE"] == 0
+
+
+def test_a_backup_of_format_1_restores_a_board(tmp_path):
+    rig = Rig(tmp_path, COM_ARMABLE=0, MC_PITCHRATE_K=1e-6)
+    values = {"COM_ARMABLE": 1, "MC_PITCHRATE_K": 0.9}
+    rig.path.write_text(
+        json.dumps({"version": 1, "board_uid": f"{1:016x}", "in_flight": True, "values": values})
+    )
+    rig.run(4.0)
+    assert {name: rig.values[name] for name in values} == pytest.approx(values) and rig.board.status.ready
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("MC_BAT_SCALE_EN", 1), ("CA_R2_SLEW", 0.1), ("CBRK_FLIGHTTERM", 0)]
+)
+def test_a_parameter_that_breaks_pass_through_is_named(tmp_path, name, value):
+    board = Rig(tmp_path, **{name: value}).run(4.0).board
+    assert not board.status.ready and board.problems[0].text == f"{name} is {value:g}"
+
+
+def test_another_system_id_is_not_our_board(tmp_path):
+    rig = Rig(tmp_path)
+    rig.start(system_id=2)
+    assert rig.run(2.0).board.problems[0].text == "no PX4 with system id 2"
+
+
+def drill(system_id, key=None):
+    wire = Wire(system_id, 190)
+    if key:
+        wire.sign(key, 1.7e9)
+    wire.mav.command_long_send(1, COMPANION, DRILL_COMMAND, 0, 2, 0, 0, 0, 0, 0, 0)
+    return wire.drain()[0]
+
+
+def obeys(board, packet):
+    return any(isinstance(sample, OperatorOrder) for sample in board.receive(packet, 0.0))
+
+
+def test_only_configured_operators_are_obeyed():
+    board = Board(BoardSettings(operator_ids=(200,)))
+    assert obeys(board, drill(200)) and not obeys(board, drill(255))
+
+
+def test_with_a_key_an_order_must_be_signed_and_new():
+    board = Board(BoardSettings(signing_key=KEY), 1.7e9)
+    assert not obeys(board, drill(255)) and not obeys(board, drill(255, bytes(32)))
+    assert obeys(board, drill(255, KEY)) and not obeys(board, drill(255, KEY))
+    checker = Wire(255, 190)
+    checker.sign(KEY, 1.7e9)
+    assert (
+        all(message.get_signed() for message in checker.parse(b"".join(board.drain())))
+        and checker.mav.signing.goodsig_count
+    )
