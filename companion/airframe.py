@@ -37,6 +37,12 @@ class Airframe(NamedTuple):
 
 
 @kernel
+def response_s(airframe: Airframe) -> float:
+    """The lag that the gains follow. With quicker rotors, the link and the IMU's rate set the pace."""
+    return max(airframe.rotor_lag_s, 0.03)
+
+
+@kernel
 def speeds_of_outputs(outputs: Array, curve: float) -> Array:
     """Steady rotor speeds, as shares of full speed, for motor outputs from 0 to 1."""
     return np.sqrt(curve * outputs * outputs + (1.0 - curve) * outputs)

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -24,6 +24,7 @@ class Record:
     """What the companion decided, for scoring."""
 
     decisions: list[Decision] = field(default_factory=list)
+    boot_s: float = 0.0  # when the board's clock last started, on the simulator's
     detected_s: float | None = None  # when it knew, on the simulator's clock
     takeover_s: float | None = None  # when it knew that the board obeys it
     thrusts_of_packet: dict[bytes, Array] = field(default_factory=dict)  # of the commands on their way
@@ -33,6 +34,8 @@ class Record:
         if isinstance(item, BoardStatus) and item.in_pass_through and self.takeover_s is None:
             self.takeover_s = item.t_s if now_s is None else now_s
         elif isinstance(item, Decision):
+            if self.boot_s:
+                item = replace(item, estimate=replace(item.estimate, t_s=item.estimate.t_s + self.boot_s))
             self.decisions.append(item)
             if item.failed_motor and self.detected_s is None:
                 self.detected_s = item.estimate.t_s if now_s is None else now_s
@@ -69,7 +72,12 @@ class LockstepCompanion:
         self._now_s = self._control_free_s = self._vision_free_s = 0.0
 
     def show(self, delivered_s: float, sample: CameraSample) -> None:
-        self._images.append((delivered_s, sample))
+        """The camera stamps on the board's first clock. After a reboot TIMESYNC maps that, as in flight."""
+        board = self.companion.board
+        if board.boots:
+            sample = replace(sample, t_s=sample.t_s + board.clock.offset_s)
+        if board.clock.synchronised or not board.boots:
+            self._images.append((delivered_s, sample))
 
     def run(self, arrivals: list[tuple[float, bytes]], until_s: float) -> list[tuple[float, bytes]]:
         leaving = []

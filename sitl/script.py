@@ -20,6 +20,7 @@ from spinhold.rotations import norm
 Steps = Iterator[None]
 _READY_TIMEOUT_S, _ARM_TIMEOUT_S, _CLIMB_TIMEOUT_S, _FLIGHT_TIMEOUT_S = 20.0, 40.0, 120.0, 1500.0
 _SETTLE_S = 3.0
+_LAUNCH_TRIES, _LIFT_TIMEOUT_S = 3, 15.0
 SOFT_SPEED_MPS, SOFT_TILT_RAD = 1.5, math.radians(30.0)
 
 
@@ -81,15 +82,9 @@ class Script:
     def take_off(self) -> Steps:
         world, keys = self._world, self._keys
         self.stage, height_m = "taking off", keys.altitude_m
-        if self._waypoints is None:
-            yield from self.order(
-                lambda gcs: (gcs.action.hold(), gcs.action.arm(), gcs.action.takeoff()), "take off"
-            )
-        else:
+        if self._waypoints is not None:
             height_m = float(self._waypoints[0, 3]) if len(self._waypoints) else 0.0
-            yield from self.order(
-                lambda gcs: (gcs.action.hold(), gcs.action.arm(), gcs.mission.start_mission()), "start"
-            )
+        yield from self._launch()
         tolerance_m = 0.3 + 0.03 * height_m
 
         def levelled() -> bool:
@@ -146,6 +141,23 @@ class Script:
                 same_value(values[name], value) for name, value in self._originals.items()
             )
             yield from self.wait(lambda: self.parameters_restored, 1.0)
+
+    def _launch(self) -> Steps:
+        """PX4 can acknowledge a start and then refuse it, as while it is still checking a new fence."""
+        world, is_mission = self._world, self._waypoints is not None
+
+        def start(gcs: GroundStation) -> None:
+            gcs.action.hold()
+            gcs.action.arm()
+            (gcs.mission.start_mission if is_mission else gcs.action.takeoff)()
+
+        for _ in range(_LAUNCH_TRIES):
+            yield from self.order(start, "take off")
+            yield from self.wait(lambda: world.truth.airborne, _LIFT_TIMEOUT_S)
+            if world.truth.airborne:
+                return
+        said = "; ".join(text.strip() for _, text in world.station.autopilot_texts[-3:])
+        raise InputError(f"the autopilot would not take off: {said or 'it gave no reason'}")
 
     def _steer(self, elapsed_s: float) -> None:
         """What the operator does while the autopilot flies."""

@@ -96,6 +96,11 @@ class World:
             )
         self.sensors.has_gps &= self.scenario.keys.gps == "always"
 
+    def reboot_board(self) -> None:
+        self.autopilot.reboot()
+        if self.onboard:
+            self.onboard.record.boot_s = self.t_s
+
     def sag(self, share: float) -> None:
         """The battery gives this share less thrust."""
         self.plant.motor_share[:] = self._health * math.sqrt(1.0 - share)

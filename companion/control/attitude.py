@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from companion.airframe import Airframe, free_torque
+from companion.airframe import Airframe, free_torque, response_s
 from companion.control.allocation import allocate_bounded
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, cross, dot, norm, rotate, unrotate, vector
@@ -44,7 +44,7 @@ def published_wrench(
 ) -> Array:
     """Thrust and torque as the paper has them: P 200, D 30 and I 10 at a lag of 30 ms, and no look-ahead."""
     down = unrotate(attitude, -force_mps2 / norm(force_mps2))
-    gain_p, gain_d = 0.18 / airframe.rotor_lag_s**2, 0.9 / airframe.rotor_lag_s
+    gain_p, gain_d = 0.18 / response_s(airframe) ** 2, 0.9 / response_s(airframe)
     integral_rad_s2[0] -= 0.05 * gain_p * (down[1] - axis[1]) * dt_s
     integral_rad_s2[1] += 0.05 * gain_p * (down[0] - axis[0]) * dt_s
     acceleration = reduced_attitude_law(down, axis, rate, gain_p, gain_d) + integral_rad_s2
@@ -73,7 +73,7 @@ def holding_thrusts(
         across = cross(cross(axis, down), axis)
         down = math.cos(_MAX_STEP_RAD) * axis + math.sin(_MAX_STEP_RAD) * across / (norm(across) + 1e-12)
     acceleration = reduced_attitude_law(
-        down, axis, rate, 0.3 / airframe.rotor_lag_s**2, 0.9 / airframe.rotor_lag_s
+        down, axis, rate, 0.3 / response_s(airframe) ** 2, 0.9 / response_s(airframe)
     )
     acceleration[2] = -_STOPPING_PER_S * rate[2]
     torque = airframe.inertia_kg_m2 * (acceleration - missed_rad_s2) - free_torque(airframe, rate, speeds)

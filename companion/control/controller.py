@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from companion.airframe import Airframe
+from companion.airframe import Airframe, response_s
 from companion.config import ControlConfig
 from companion.control.allocation import allocate_clipped
 from companion.control.attitude import angle_between, holding_thrusts, published_wrench
@@ -37,7 +37,7 @@ class Setpoint:
 class Controller:
     def __init__(self, vehicle: Vehicle, config: ControlConfig) -> None:
         self._airframe = Airframe.of(vehicle)
-        self._config = config
+        self._config, self._response_s = config, response_s(self._airframe)
         self._gyro_range_rad_s = vehicle.gyro_range_rad_s
         spin_rad_s = config.spin_share * vehicle.gyro_range_rad_s
         self._hovers = [relaxed_hover(vehicle, motor, spin_rad_s) for motor in (1, 2, 3, 4)]
@@ -80,7 +80,7 @@ class Controller:
             estimate.rate_rad_s,
             axis,
             self._integral_mps2,
-            airframe.rotor_lag_s,
+            self._response_s,
             dt_s if self.settled else 0.0,
         )
         astray_rad, tilt_rad = _axis_angles(estimate.world_from_body, axis, force_mps2)

@@ -105,7 +105,11 @@ def _model(airframe: Airframe, missed_rad_s2: Array) -> Array:
         model[3, i] = np.sign(airframe.effectiveness[3, i]) * airframe.rotor_momentum_nms
     for axis in range(3):
         model[4, axis], model[5, axis] = inertia[axis], missed_rad_s2[axis]
-    model[6, 0], model[6, 1] = airframe.max_thrust_n / airframe.mass_kg, 1.0 / airframe.rotor_lag_s
+    # A shorter lag would make the steps of Runge-Kutta unstable.
+    model[6, 0], model[6, 1] = (
+        airframe.max_thrust_n / airframe.mass_kg,
+        1.0 / max(airframe.rotor_lag_s, 0.5 * _STEP_S),
+    )
     model[6, 2] = airframe.yaw_damping_nms
     return model
 

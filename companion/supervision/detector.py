@@ -31,6 +31,7 @@ _RESIDUAL, _MODELLED, _IMPULSE, _TIME = 0, 3, 6, 10
 # Rows of what is learned about the healthy vehicle.
 _SCALE, _TRIM, _DRIFT = 0, 1, 2
 _WEAK_LOSS = 0.1
+_ROUGHEST_VARIANCE = 0.1  # where the noise starts, until the first second of flight has shown the real one
 _OUTPUT_TIMEOUT_S = 0.03
 
 
@@ -55,7 +56,7 @@ class FailureDetector:
         self._sums = np.zeros((_RING, 11))
         self._count = self._usable = 0
         self._learned = np.array([np.ones(3), np.zeros(3), np.zeros(3)])
-        self._variance = np.full((len(_WINDOWS), 3), 0.01)
+        self._variance = np.full((len(_WINDOWS), 3), _ROUGHEST_VARIANCE)
 
     def add_outputs(self, sample: MotorOutputs) -> None:
         self.targets = speeds_of_outputs(sample.outputs, self._curve)
@@ -150,7 +151,7 @@ def _step(
                 motor, loss, fatal = suspect, share, True
             elif w == len(_WINDOWS) - 1 and share > max(_WEAK_LOSS + 2.0 * sigma, 5.0 * sigma):
                 motor, loss = suspect, share
-        _learn_noise(window, learned, variance[w], dt_s)
+        _learn_noise(window, learned, variance[w], max(dt_s / 0.7, 2.0 / (count + 40)))
         if _WINDOWS[w] == 14:
             _learn_mismatch(window, signature, learned, dt_s)
     return motor, min(loss, 1.0), fatal
@@ -181,13 +182,11 @@ def _fit(
 
 
 @kernel
-def _learn_noise(window: Array, learned: Array, variance: Array, dt_s: float) -> None:
+def _learn_noise(window: Array, learned: Array, variance: Array, share: float) -> None:
     for axis in range(3):
         surprise = window[_RESIDUAL + axis] - learned[_DRIFT, axis] * window[_TIME]
         # Clipped, so that a failure's own first samples do not pass for noise.
-        variance[axis] += (
-            dt_s / 0.7 * (min(surprise * surprise, 6.0 * variance[axis] + 1e-6) - variance[axis])
-        )
+        variance[axis] += share * (min(surprise * surprise, 6.0 * variance[axis] + 1e-6) - variance[axis])
 
 
 @kernel

@@ -64,7 +64,7 @@ def test_a_vehicles_own_file_is_named_in_its_errors(tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "problem"),
-    [({"max_thrust_n": 5.0}, "too little thrust"), ({"yaw_damping_nms": 0.0005}, "saturate the gyro")],
+    [({"max_thrust_n": 5.0}, "too little thrust"), ({"gyro_range_rad_s": 17.5}, "saturate the gyro")],
 )
 def test_an_airframe_that_cannot_fly_on_three_rotors_is_named(vehicle, change, problem):
     assert not airframe_problems(CompanionConfig(vehicle=vehicle))

@@ -45,7 +45,7 @@ def test_killed_in_pass_through_the_board_refuses_to_arm_until_the_next_start(au
         flight.run(flight.script.order(lambda gcs: gcs.action.kill()))
         wait(flight, 3.0)
         stand_up(world)
-        world.autopilot.reboot()
+        world.reboot_board()
         wait(flight, 12.0)
         assert board_values(flight, *WATCHED) == pytest.approx([0, 2, 1e-6, 0.0])
         flight.run(flight.script.order(lambda gcs: (gcs.action.hold(), gcs.action.arm())))
@@ -69,7 +69,7 @@ def stand_up(world):
 def test_it_guards_a_board_that_has_rebooted(autopilot):
     with open_flight(scenario("task=land"), SEED, autopilot) as flight:
         flight.run(flight.script.prepare())
-        flight.world.autopilot.reboot()
+        flight.world.reboot_board()
         wait(flight, 8.0)
         flight.run(flight.script.take_off())
         summary = finish(flight)

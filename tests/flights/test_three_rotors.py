@@ -48,7 +48,6 @@ def test_events_hold_at_ten_lux(motor):
 @pytest.mark.parametrize(
     "words",
     [
-        "vehicle=deadcat",
         "link.latency_ms=15",
         "sensors=rough duration_s=30",
         pytest.param("ground.texture=tiles", marks=regression),
@@ -57,6 +56,13 @@ def test_events_hold_at_ten_lux(motor):
 )
 def test_a_hover_with(words):
     assert_holds(flown(f"task=hover duration_s=12 failure.motor=2 {words}"), 2)
+
+
+@pytest.mark.parametrize("motor", [2, pytest.param(3, marks=regression)])
+def test_the_second_vehicle_flies_with_no_tuning(motor):
+    summary = flown(f"task=hover duration_s=12 vehicle=deadcat failure.motor={motor}")
+    assert (summary.outcome, summary.detected_motor) == ("holding", motor)
+    assert summary.tracking_rmse_m < 0.15 and summary.tilt_error_rms_deg < 2.0
 
 
 @regression

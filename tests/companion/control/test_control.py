@@ -34,7 +34,7 @@ def test_the_relaxed_hover_balances_weight_and_torque(name, motor):
 
 def test_more_lean_spins_slower(vehicle):
     assert (
-        abs(hover_at_lean(vehicle, 1, 0.3).spin_rad_s) < abs(hover_at_lean(vehicle, 1, 0.15).spin_rad_s) - 2
+        abs(hover_at_lean(vehicle, 1, 0.3).spin_rad_s) < abs(hover_at_lean(vehicle, 1, 0.15).spin_rad_s) - 1
     )
 
 

@@ -50,7 +50,7 @@ def test_it_recovers_and_moves_a_metre(motor, lag_s):
     plant, controller = Multirotor(params, state), Controller(vehicle_of(params), ControlConfig())
     working = np.arange(4) != motor - 1
     on_the_way, goal_m, misses_m = deque([hover * working] * DELAY_STEPS), np.array([1.0, 0, 0]), []
-    for step in range(1750):
+    for step in range(1750 if lag_s < 0.05 else 3500):
         x, y, z, w = state["q"]
         motion = state["x"] * FLIP, state["v"] * FLIP, np.array([w, x, -y, -z]), state["w"] * FLIP
         estimate = Estimate(step * STEP_S, *motion, 5.0, True, True)

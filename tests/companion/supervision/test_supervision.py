@@ -53,6 +53,10 @@ def test_a_total_loss_is_named_quickly(vehicle, motor, lost, profile):
     assert (finding.motor, finding.fatal) == (motor, True) and 0 < delay_s < 0.04
 
 
+def test_heavy_vibration_raises_no_alarm_before_it_has_been_learned(vehicle):
+    assert not any(first_finding(vehicle, seed, lambda plant: None, "rough") for seed in range(12))
+
+
 def test_a_partial_loss_is_sized_and_not_fatal(vehicle):
     _, finding = first_finding(vehicle, 0, lambda plant: plant.propeller_share.put(2, 0.75))
     assert (finding.motor, finding.fatal) == (3, False) and 0.1 < finding.loss < 0.3
