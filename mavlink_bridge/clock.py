@@ -2,14 +2,13 @@
 
 import math
 from collections import deque
-from statistics import median
 
 from mavlink_bridge.wire import Message, Wire
 
 _PERIOD_S = 0.05
-_MIN_REPLIES = 8
-_SLEW_S = 1e-5  # a reply: a step in camera times would look like a turn to the odometry
-_STEP_ABOVE_S = 0.003
+_MIN_REPLIES, _WINDOW = 8, 64
+# A step in camera times looks like a turn to the odometry. So the offset only creeps, at up to 100 ppm.
+_GAIN, _SLEW_S, _STEP_ABOVE_S = 0.005, 5e-6, 0.02
 
 
 class Clock:
@@ -19,7 +18,7 @@ class Clock:
         self._wire = wire
         self._asked_s = -math.inf
         self._asked_ns: deque[int] = deque(maxlen=16)
-        self._replies: deque[tuple[float, float]] = deque(maxlen=64)  # round trip, offset
+        self._replies: deque[tuple[float, float]] = deque(maxlen=_WINDOW)  # round trip, offset
 
     @property
     def synchronised(self) -> bool:
@@ -39,8 +38,15 @@ class Clock:
         elif message.ts1 in self._asked_ns:
             asked_s = message.ts1 * 1e-9
             self._replies.append((now_s - asked_s, message.tc1 * 1e-9 - 0.5 * (now_s + asked_s)))
-            self.round_trip_s = median(reply[0] for reply in self._replies)
-            best_s = min(self._replies)[1]  # the quickest exchange waited least in either direction
-            if len(self._replies) > _MIN_REPLIES and abs(best_s - self.offset_s) < _STEP_ABOVE_S:
-                best_s = self.offset_s + min(max(best_s - self.offset_s, -_SLEW_S), _SLEW_S)
-            self.offset_s = best_s
+            self._update()
+
+    def _update(self) -> None:
+        replies = sorted(self._replies)
+        quicker = replies[: len(replies) // 2 + 1]  # they waited least in either direction
+        self.round_trip_s = quicker[-1][0]
+        measured_s = sum(offset_s for _, offset_s in quicker) / len(quicker)
+        error_s = measured_s - self.offset_s
+        if len(replies) < _WINDOW or abs(error_s) > _STEP_ABOVE_S:
+            self.offset_s = measured_s
+        else:
+            self.offset_s += min(max(_GAIN * error_s, -_SLEW_S), _SLEW_S)
