@@ -77,5 +77,7 @@ _SIMULATION = (
     Setting("EKF2_GPS_DELAY", 100.0, "The simulated receiver's delay."),
     Setting("EKF2_MAG_CHECK", 0, "The simulated magnetic field is the same everywhere."),
     Setting("COM_ARM_MAG_STR", 0, "The simulated magnetic field is the same everywhere."),
+    Setting("EKF2_REQ_SACC", 0.05, "Keeps GPS yaw off: v1.15 trusts it in a vertical climb, and turns away."),
+    Setting("EKF2_GPS_CHECK", 229, "So that the limit above does not also reject the fix."),
     Setting("SDLOG_MODE", -1, "PX4's logger would slow the lockstep."),
 )

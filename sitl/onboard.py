@@ -1,5 +1,6 @@
 """Hosts the companion inside the simulator's process, in lockstep."""
 
+import gc
 import time
 from collections import deque
 from collections.abc import Callable
@@ -66,6 +67,8 @@ class LockstepCompanion:
         self.record = Record()
         self._log = FlightLog(log_path, config, lossless=True) if log_path else None
         self._tap, self._slowdown = tap, slowdown
+        if slowdown:
+            gc.disable()  # as the launcher does; it would be collecting the simulator's objects
         self.companion = Companion(config, self._note)
         self._images: deque[tuple[float, CameraSample]] = deque(maxlen=4)
         self._results: deque[tuple[float, VisionResult]] = deque()
@@ -100,6 +103,8 @@ class LockstepCompanion:
         return leaving
 
     def close(self) -> None:
+        if self._slowdown:
+            gc.enable()
         if self._log:
             self._log.close()
 

@@ -1,8 +1,10 @@
 """Helpers for closed-loop flights. Scenario keys are written as after `--set`."""
 
+import json
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import asdict
 
 from companion.results import Phase
 from sitl.flight import fly, open_flight
@@ -15,8 +17,14 @@ def scenario(words, **keys):
     return load_scenario(None, parse_overrides(words.split()) | keys)
 
 
+def shown(summary):
+    """pytest prints this for a test that fails, and for all with `-rP`."""
+    print(json.dumps(asdict(summary)))
+    return summary
+
+
 def flown(words, autopilot="builtin", seed=SEED, **keys):
-    return fly(scenario(words, **keys), seed, autopilot)
+    return shown(fly(scenario(words, **keys), seed, autopilot))
 
 
 @contextmanager
@@ -35,7 +43,7 @@ def wait(flight, seconds, until=lambda: False):
 def finish(flight):
     flight.run(flight.script.fly())
     flight.run(flight.script.finish())
-    return flight.conclude()
+    return shown(flight.conclude())
 
 
 def phase(flight):

@@ -69,7 +69,8 @@ def test_each_policy_lands_on_its_target_after_a_failure_in_the_survey(
         last = flight.world.scenario.plan.items[11].params
         stop_m = flight.record.decisions[-1].reference_m[:2]
         target_m = {"land": stop_m, "rally": RALLY_M, "home": (0, 0), "mission": home.to_local(*last[4:6])}
-        assert summary.outcome == "landed" and math.dist(landed_at_m(flight), target_m[policy]) < 1.0
+        print("from the target, m:", miss_m := math.dist(landed_at_m(flight), target_m[policy]))
+        assert summary.outcome == "landed" and miss_m < 1.0
         assert np.linalg.norm(flight.world.truth.states[round(summary.failure_s * 250)][3:5]) > 2.0
 
 

@@ -23,15 +23,29 @@ def assert_flies_the_square(summary):
     assert max(summary.output_error_rms, summary.transient_output_error_rms) < 0.005
 
 
-@pytest.mark.parametrize("motor", [1, *(pytest.param(motor, marks=regression) for motor in (2, 3, 4))])
-def test_the_square(autopilot, motor):
-    assert_flies_the_square(flown(f"failure.motor={motor}", autopilot, SEED + motor))
+def cases(quick):
+    """Each motor over each ground. All but one are left to `make regression`."""
+    every = [(motor, ground) for motor in (1, 2, 3, 4) for ground in ("default", "gravel")]
+    return [case if case == quick else pytest.param(*case, marks=regression) for case in every]
 
 
-@pytest.mark.parametrize("motor", [pytest.param(2, marks=regression), 3])
-def test_a_hover_over_gravel(autopilot, shared_data, motor):
-    ground = {"texture": str(shared_data / "ground/gravel.png")}
-    assert_holds(flown(f"task=hover failure.motor={motor}", autopilot, ground=ground), motor)
+@pytest.fixture
+def texture(request, ground):
+    if ground == "gravel":
+        return {"texture": str(request.getfixturevalue("shared_data") / "ground/gravel.png")}
+    return {"texture": ground}
+
+
+@pytest.mark.parametrize(("motor", "ground"), cases(quick=(1, "default")))
+def test_the_square(autopilot, motor, ground, texture):
+    seed = SEED + 10 * motor + (ground == "gravel")
+    assert_flies_the_square(flown(f"failure.motor={motor}", autopilot, seed, ground=texture))
+
+
+@pytest.mark.parametrize(("motor", "ground"), cases(quick=(3, "gravel")))
+def test_a_hover(autopilot, motor, ground, texture):
+    seed = SEED + 10 * motor + 2 + (ground == "gravel")
+    assert_holds(flown(f"task=hover failure.motor={motor}", autopilot, seed, ground=texture), motor)
 
 
 @regression
