@@ -90,6 +90,8 @@ def check_camera(config: CompanionConfig) -> Findings:
             while time.monotonic() < deadline_s:
                 if sample := camera.read(0.1):
                     times_s.append(sample.t_s)
+            if camera.problem:
+                raise InputError(camera.problem)
     except InputError as error:
         yield Problem(str(error), "Correct camera.source or camera.calibration; see docs/tx2.md.")
         return

@@ -72,6 +72,10 @@ class Sight:
             self.shed_level, self._settling = level, _SETTLE_SAMPLES
             self._odometry.shed(level)
 
+    def report(self, problem: str) -> None:
+        """A line for the operator."""
+        self._problem = problem
+
     def take_problem(self) -> str:
         problem, self._problem = self._problem, ""
         return problem

@@ -21,6 +21,7 @@ class VisionThread(threading.Thread):
         self.results: deque[VisionResult] = deque(maxlen=8)
         self._camera, self._board, self._sight = camera, companion.board, sight
         self._stopping = False
+        self._problem: str | None = None
 
     def run(self) -> None:
         while not self._stopping:
@@ -38,6 +39,11 @@ class VisionThread(threading.Thread):
         sample = self._camera.read(0.2)
         while sample and (newer := self._camera.read(0.0)):  # when behind, skip to the newest
             sample = newer
+        if self._camera.problem != self._problem:
+            self._problem = self._camera.problem
+            self._sight.report("camera lost" if self._problem else "camera is back")
+            if self._problem:
+                _log.warning(self._problem)
         clock = self._board.clock
         if sample is None or not clock.synchronised:
             return

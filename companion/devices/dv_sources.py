@@ -17,7 +17,7 @@ from companion.devices.timing import ArrivalClock
 from spinhold.errors import InputError
 from spinhold.samples import CameraSample
 
-_POLL_S = 0.001  # dv has no blocking read
+_POLL_S, _QUIET_S = 0.001, 0.013  # dv has no blocking read, and at 50 Hz nothing comes soon after a sample
 _PACKETS_A_POLL = 100
 _MAX_CLOCK_ERROR_S = 5.0
 
@@ -92,6 +92,7 @@ def _samples(
     yield None
     batcher = EventBatcher()
     is_running = getattr(source, "isRunningAny", None) or source.isRunning
+    sampled_s = -math.inf
     while is_running():
         origin_us = round(-1e6 * host_minus_source_s())
         sample: CameraSample | None = None
@@ -102,7 +103,9 @@ def _samples(
             check_resolution(sample.image.shape[::-1], resolution)
         yield sample
         if sample is None:
-            time.sleep(_POLL_S)
+            time.sleep(max(_POLL_S, sampled_s + _QUIET_S - time.monotonic()))
+        else:
+            sampled_s = time.monotonic()
     raise InputError("disconnected")
 
 
