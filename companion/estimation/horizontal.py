@@ -25,6 +25,7 @@ class HorizontalFilter:
     def __init__(self) -> None:
         self._state = np.zeros(_SIZE)
         self._covariance = np.diag([1e-4, 1e-4, 16.0, 16.0, 0.2, 0.2, 1.0, 1.0, 0.01, 0.005**2, 1.0])
+        self._misplaced = 0  # fixes in a row
         self.position_m = self._state[_POSITION : _POSITION + 2]
         self.velocity_mps = self._state[_VELOCITY : _VELOCITY + 2]
 
@@ -60,9 +61,10 @@ class HorizontalFilter:
         state, covariance = self._state, self._covariance
         moving = _fuse_velocity(state, covariance, velocity_mps, age_s, 0.2, 6.0)
         placed = _fuse_position(state, covariance, position_m, age_s, False, sigma_m, 6.0)
-        for i in (0, 1):  # GPS that keeps disagreeing wins in the end
+        self._misplaced = 0 if placed else min(self._misplaced + 1, 30)
+        for i in (0, 1):  # GPS that keeps disagreeing wins, however far off it is
             covariance[_VELOCITY + i, _VELOCITY + i] += 0.0 if moving else 0.1
-            _doubt_place(covariance, i, 0.0 if placed else sigma_m**2)
+            _doubt_place(covariance, i, 0.0 if placed else sigma_m**2 * 1.5**self._misplaced)
         return moving
 
     def start_vision(self, moved_m: Array, age_s: float, heading_offset_rad: float) -> None:

@@ -19,6 +19,7 @@ from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample
 _MAX_AGE_S = 0.4  # of a measurement that is still worth fusing
 _VISION_TIMEOUT_S, _GPS_TIMEOUT_S, _HEIGHT_TIMEOUT_S = 0.2, 0.6, 1.0
 _MAX_VELOCITY_SIGMA_MPS, _MAX_BRAKING_SIGMA_MPS = 0.7, 3.0
+_GPS_WINS_AFTER, _VISION_BARRED_S = 3, 5.0  # fixes in a row whose velocity disagrees
 _DOWN = np.array([0.0, 0.0, 1.0])
 _CALM_RAD_S = 3.0  # the autopilot's attitude is trusted below this rate
 
@@ -40,7 +41,8 @@ class Navigator:
         self._aligned = False
         self._origin_fixes = 0
         self._last_vision: VisionResult | None = None
-        self._vision_misses = 0
+        self._vision_misses = self._gps_misses = 0
+        self._fix_s = self._vision_barred_s = -math.inf  # the last fix, fused or not; the end of the bar
 
     @property
     def has_vision(self) -> bool:
@@ -103,6 +105,8 @@ class Navigator:
         )
 
     def add_range(self, sample: RangeSample) -> None:
+        if math.isnan(sample.range_m):
+            self._vertical.miss_range()
         if math.isnan(sample.range_m) or not self._is_recent(sample.t_s):
             return
         age_s, moved_m, _, attitude = self._history.look_back(sample.t_s, self._attitude.world_from_body)
@@ -119,6 +123,7 @@ class Navigator:
     def add_gps(self, sample: GpsSample) -> None:
         if not self._is_recent(sample.t_s):
             return
+        self._fix_s = sample.t_s
         if self.origin is None:
             here = Origin(sample.latitude_deg, sample.longitude_deg)
             self.origin = Origin(*here.to_global(*(-self._horizontal.position_m)))
@@ -135,7 +140,11 @@ class Navigator:
         # A fix's error outlasts many fixes, so beside vision GPS mostly checks the drift.
         sigma_m = max(sample.accuracy_m, 0.3) * (2.0 if self.has_vision else 1.0)
         if self._horizontal.fuse_gps(position_m, velocity_mps, age_s, sigma_m):
-            self._gps_s = sample.t_s
+            self._gps_s, self._gps_misses = sample.t_s, 0
+        else:
+            self._gps_misses += 1
+            if self._gps_misses >= _GPS_WINS_AFTER:  # as when ground beyond the range's reach fakes the scale
+                self._vision_barred_s, self._last_vision = sample.t_s + _VISION_BARRED_S, None
 
     def add_autopilot_attitude(self, sample: AutopilotAttitude) -> None:
         """The autopilot has a compass: its heading ties ours to north until the spin begins."""
@@ -154,7 +163,8 @@ class Navigator:
             attitude.world_from_body = _turned(attitude.world_from_body, error * (0.05, 0.05, 0.0))
 
     def add_vision(self, result: VisionResult) -> None:
-        if not result.tracking or not self._is_recent(result.t_s):
+        barred = result.t_s < self._vision_barred_s and self._t_s - self._fix_s < _GPS_TIMEOUT_S
+        if barred or not result.tracking or not self._is_recent(result.t_s):
             return
         age_s, moved_m, _, attitude = self._history.look_back(result.t_s, self._attitude.world_from_body)
         offset_rad = _rotation_to(attitude, result.world_from_body)[2]

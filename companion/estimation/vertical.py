@@ -1,5 +1,7 @@
 """Height and climb rate from the IMU, the range sensor and the barometer, over ground that may step."""
 
+import math
+
 import numpy as np
 
 from companion.estimation.kalman import couple, forget, fuse
@@ -9,6 +11,8 @@ from spinhold.rotations import Array
 _Z, _VZ, _ACCEL_ERROR, _GROUND, _BARO_OFFSET = range(5)
 _RANGE_NOISE_M, _BARO_NOISE_M = 0.025, 0.4
 _TILT_ERROR_RAD = 0.02
+_UNEVENNESS_SHARE = 0.03  # of each sample: it remembers about two turns
+_TRUSTED_AFTER = 3  # returns in a row
 _STEP_AFTER = 3  # rejected ranges in a row that agree on a new ground
 
 
@@ -18,6 +22,7 @@ class VerticalFilter:
         self._state = np.array([0.0, 0.0, 0.0, leg_height_m, 0.0])
         self._covariance = np.diag([1e-4, 1.0, 0.1, 100.0, 1e8])
         self._rejected_m: list[float] = []
+        self._unevenness_m2, self._returns = 0.0, 0
 
     @property
     def z_m(self) -> float:
@@ -46,11 +51,19 @@ class VerticalFilter:
         if not self._fuse((-1, 0, 0, 0, 1), altitude_m, _BARO_NOISE_M, 6.0):
             self._covariance[_BARO_OFFSET, _BARO_OFFSET] += 0.05  # so that a lasting jump is taken in the end
 
+    def miss_range(self) -> None:
+        """Nothing was within reach. Stray returns among such samples must never add up to a ground."""
+        self._rejected_m, self._returns = [], 0
+
     def fuse_range(self, drop_m: float, sideways_m: float, age_s: float) -> bool:
         """The beam met the ground `drop_m` below where the vehicle is now, had it not moved in `age_s`."""
+        self._returns += 1
+        if self._returns < _TRUSTED_AFTER:
+            return False
         row = (-1, age_s, 0, 1, 0)
         sigma_m = _RANGE_NOISE_M + _TILT_ERROR_RAD * sideways_m
-        if not self._fuse(row, drop_m, sigma_m, 4.0):
+        self._learn_unevenness(drop_m - self.height_m, sigma_m)
+        if not self._fuse(row, drop_m, math.sqrt(sigma_m**2 + 2.0 * self._unevenness_m2), 4.0):
             self._rejected_m = [*self._rejected_m[1 - _STEP_AFTER :], drop_m - self.height_m]
             if len(self._rejected_m) < _STEP_AFTER or np.ptp(self._rejected_m) > 5 * sigma_m:
                 return False
@@ -58,6 +71,13 @@ class VerticalFilter:
             self._fuse(row, drop_m, sigma_m, np.inf)
         self._rejected_m = []
         return True
+
+    def _learn_unevenness(self, miss_m: float, sigma_m: float) -> None:
+        """In a spin the beam circles over any edge below. Then it says less of our own height."""
+        known_m2 = self._unevenness_m2
+        excess_m2 = min(miss_m**2 - sigma_m**2, 6.0 * known_m2 + 0.01)  # so that an outlier adds little
+        self._unevenness_m2 = max(known_m2 + _UNEVENNESS_SHARE * (excess_m2 - known_m2), 0.0)
+        self._covariance[_GROUND, _GROUND] += _UNEVENNESS_SHARE * max(known_m2 - sigma_m**2, 0.0)
 
     def _fuse(self, row: tuple[float, ...], measured: float, sigma: float, gate: float) -> bool:
         return fuse(self._state, self._covariance, np.array(row, dtype=float), measured, sigma * sigma, gate)

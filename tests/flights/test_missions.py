@@ -67,7 +67,7 @@ def test_each_policy_lands_on_its_target_after_a_failure_in_the_survey(
     with aloft(words, autopilot, plan=str(tmp_path / "survey.plan")) as flight:
         summary = finish(flight)
         last = flight.world.scenario.plan.items[11].params
-        stop_m = flight.record.decisions[-1].reference_m[:2]
+        stop_m = next(item for item in flight.record.decisions if item.phase is Phase.LANDED).reference_m[:2]
         target_m = {"land": stop_m, "rally": RALLY_M, "home": (0, 0), "mission": home.to_local(*last[4:6])}
         print("from the target, m:", miss_m := math.dist(landed_at_m(flight), target_m[policy]))
         assert summary.outcome == "landed" and miss_m < 1.0

@@ -50,7 +50,7 @@ def test_a_frame_arrives_whole_and_stamped_mid_exposure_on_the_monotonic_clock()
 
 def test_events_arrive_exactly_and_a_closed_stream_is_named():
     rng = np.random.default_rng(1)
-    offset_us = np.append(np.sort(rng.integers(-19_999, 0, 49_999)), 0).astype(np.int32)
+    offset_us = np.append(np.sort(rng.integers(-19_999, 0, 29_999)), 0).astype(np.int32)
     x, y, polarity = (rng.integers(0, limit, 30_000).astype(np.int16) for limit in (346, 260, 2))
     sent = EventBatch(3.0, offset_us, x, y, polarity.astype(np.int8))
     with closing(CameraServer(CALIBRATION, "events")) as server, connect(server.source, "events") as camera:

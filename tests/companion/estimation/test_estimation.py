@@ -12,8 +12,9 @@ from companion.estimation.navigator import Navigator
 from companion.logs.trajectory import down_in_body
 from companion.results import VisionResult
 from sitl.optics.ground import Ground
+from spinhold.geodesy import Origin
 from spinhold.rotations import quat_exp, quat_multiply, rotate
-from spinhold.samples import AutopilotAttitude, BaroSample
+from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample
 from tests.kinematics import RelaxedHover
 
 
@@ -30,12 +31,17 @@ def test_the_rotation_correction_removes_the_standard_filters_error(vehicle, spi
     assert error_deg("corrected") < 2.0 < 0.5 * error_deg("standard")
 
 
-def navigate(vehicle, tamper_vision=lambda result: result, tamper_range=lambda sample: sample, seconds=8.0):
-    """Rows of time, position error, height error and validity. Vision comes 40 ms late."""
+def navigate(
+    vehicle, tamper_vision=lambda result: result, tamper_range=lambda sample: sample, seconds=8.0, gps=False
+):
+    """The navigator, and its errors of position and height from 1.5 s on. Vision comes 40 ms late."""
     motion, rng, ground = RelaxedHover(failure_s=2.0), np.random.default_rng(0), Ground()
     navigator, late, rows = Navigator(CompanionConfig(vehicle=vehicle)), deque(), []
     for tick, (imu, _) in enumerate(motion.stream(seconds, rng, vehicle.imu_position_m, gyro_scale=1.004)):
         estimate, true = navigator.update(imu, imu.gyro_rad_s, False), motion.truth(imu.t_s)
+        if gps and tick % 25 == 0:
+            place = Origin(47.0, 8.0).to_global(*true.position_m[:2])
+            navigator.add_gps(GpsSample(imu.t_s, *place, *true.velocity_mps[:2], 0.3))
         if tick % 5 == 0:
             navigator.add_autopilot_attitude(AutopilotAttitude(imu.t_s, true.world_from_body))
             navigator.add_baro(BaroSample(imu.t_s, true.height_m + rng.normal(0, 0.2)))
@@ -102,3 +108,30 @@ def test_the_barometer_holds_the_height_beyond_the_range_sensors_reach(vehicle):
         vehicle, tamper_range=lambda sample: replace(sample, range_m=np.nan) if sample.t_s > 2 else sample
     )
     assert not navigator.has_range and np.abs(errors_m[:, 2]).max() < 0.3
+
+
+def test_stray_returns_beyond_the_sensors_reach_are_no_ground(vehicle):
+    def stray(sample):
+        is_stray = round(sample.t_s * 50) % 40 == 0
+        return replace(sample, range_m=1.0 if is_stray else np.nan) if sample.t_s > 2 else sample
+
+    navigator, _, height_errors_m = navigate(vehicle, tamper_range=stray)
+    assert not navigator.has_range and np.abs(height_errors_m).max() < 0.3
+
+
+def test_a_beam_that_circles_over_an_edge_does_not_move_the_vehicle(vehicle):
+    def edge(sample):
+        return replace(
+            sample, range_m=sample.range_m - 0.17 * (sample.t_s > 3) * round(np.sin(21 * sample.t_s) + 1)
+        )
+
+    _, errors_m, _ = navigate(vehicle, tamper_range=edge, seconds=15.0)
+    assert np.abs(errors_m[:, 2]).max() < 0.25
+
+
+def test_gps_overrules_vision_that_runs_away(vehicle):
+    def run_away(result):
+        return replace(result, position_m=result.position_m + np.array([max(result.t_s - 4, 0) ** 2, 0, 0]))
+
+    navigator, errors_m, _ = navigate(vehicle, run_away, seconds=14.0, gps=True)
+    assert np.abs(errors_m).max() < 2.0 and navigator.has_gps
