@@ -12,6 +12,7 @@ from spinhold.compiled import kernel
 from spinhold.rotations import Array, norm, vector
 
 _ACCELERATION_MPS2, _BRAKING_MPS2 = 1.5, 3.0
+_EASING_S = 0.08  # a step in acceleration would drive a rotor to its limit
 _LEASH_M = 2.0  # the reference waits for a vehicle that is further behind
 _ARRIVED_M = 0.4
 _SLOW_BELOW_M, _SLOW_BELOW_BY_BARO_M = 0.5, 4.0
@@ -30,6 +31,7 @@ class Guidance:
         self._start = estimate
         self._position_m = estimate.position_m.copy()
         self._velocity_mps = estimate.velocity_mps * (1.0, 1.0, 0.0)
+        self._acceleration_mps2 = np.zeros(3)
         self._points_m: list[Array] = []
         self._dwell_s = 0.0  # at each point; 0 moves on at arrival, infinity stays
         self._since_s = estimate.t_s
@@ -83,9 +85,10 @@ class Guidance:
             sink_mps = min(sink_mps, max(config.descent_mps, config.touchdown_mps))
         if not estimate.horizontal_valid:
             self._position_m[:2], self._velocity_mps[:2] = estimate.position_m[:2], 0.0
-        acceleration_mps2 = _pursue(
+        _pursue(
             self._position_m,
             self._velocity_mps,
+            self._acceleration_mps2,
             self._position_m if blind else goal_m,
             estimate.position_m,
             estimate.position_m.item(2) + estimate.height_m - _CLEARANCE_M,
@@ -93,7 +96,7 @@ class Guidance:
             config.cruise_mps,
             dt_s,
         )
-        return Setpoint(self._position_m.copy(), self._velocity_mps.copy(), acceleration_mps2)
+        return Setpoint(self._position_m.copy(), self._velocity_mps.copy(), self._acceleration_mps2.copy())
 
     def _stopping_point(self) -> Array:
         level_mps = self._velocity_mps * (1.0, 1.0, 0.0)
@@ -108,14 +111,15 @@ class Guidance:
 def _pursue(
     position_m: Array,
     velocity_mps: Array,
+    acceleration_mps2: Array,
     goal_m: Array,
     vehicle_m: Array,
     lowest_z_m: float,
     sink_mps: float,
     cruise_mps: float,
     dt_s: float,
-) -> Array:
-    """Move the reference in place toward `goal_m`, and return its acceleration."""
+) -> None:
+    """Move the reference in place toward `goal_m`."""
     gap = vector(goal_m[0] - position_m[0], goal_m[1] - position_m[1], 0.0)
     distance_m = norm(gap) + 1e-9
     wanted = gap * (
@@ -129,7 +133,7 @@ def _pursue(
     acceleration *= min(1.0, limit / (norm(acceleration) + 1e-9))
     behind_m = np.array([_LEASH_M, _LEASH_M, 0.4 if sink_mps > 0.0 else np.inf])
     for i in range(3):
-        velocity_mps[i] += acceleration[i] * dt_s
+        acceleration_mps2[i] += (acceleration[i] - acceleration_mps2[i]) * dt_s / _EASING_S
+        velocity_mps[i] += acceleration_mps2[i] * dt_s
         moved_m = position_m[i] + velocity_mps[i] * dt_s
         position_m[i] = min(max(moved_m, vehicle_m[i] - behind_m[i]), vehicle_m[i] + behind_m[i])
-    return acceleration
