@@ -6,7 +6,14 @@ import numpy as np
 
 from companion.vehicle import Vehicle
 from mavlink_bridge.mixer import mixing_matrix
-from mavlink_bridge.requirements import COMPANION_LINK, GPS_DENIED, REQUIRED, REQUIRED_ON_SERIAL, Setting
+from mavlink_bridge.requirements import (
+    COMPANION_LINK,
+    GPS_DENIED,
+    RECOMMENDED,
+    REQUIRED,
+    REQUIRED_ON_SERIAL,
+    Setting,
+)
 
 TITLES = {
     "companion": "What the companion needs of the board: its link, and what pass-through relies on.",
@@ -17,7 +24,7 @@ TITLES = {
 
 def profile(name: str, vehicle: Vehicle) -> tuple[Setting, ...]:
     if name == "companion":
-        return (*COMPANION_LINK, *REQUIRED, *REQUIRED_ON_SERIAL, *_geometry(vehicle))
+        return (*COMPANION_LINK, *REQUIRED, *REQUIRED_ON_SERIAL, *RECOMMENDED, *_geometry(vehicle))
     return GPS_DENIED if name == "gps-denied" else (*_tuning(vehicle), *_SIMULATION)
 
 

@@ -25,7 +25,7 @@ from spinhold.errors import InputError
 _log = logging.getLogger("spinhold")
 # How long a thread may keep the GIL from another: briefly while the control loop waits, long once it runs.
 _WAITING_SLICE_S, _WORKING_SLICE_S = 2e-5, 6e-4
-_AFTER_FLIGHT_S, _IDLE_LOG_S = 5.0, 120.0
+_RESTORE_S, _AFTER_FLIGHT_S, _IDLE_LOG_S = 5.0, 5.0, 120.0
 
 
 def run(config: CompanionConfig) -> None:
@@ -60,7 +60,8 @@ def _loop(
     stop: list[int],
 ) -> None:
     board, chores_s, spoke_s = companion.board, -math.inf, -math.inf
-    while not stop or board.engaged:
+    flown_s = -math.inf
+    while not stop or board.engaged or (board.restoring and time.monotonic() - flown_s < _RESTORE_S):
         data = transport.read(0.002 if board.entering(time.monotonic()) else 0.01)
         sys.setswitchinterval(_WORKING_SLICE_S)
         now_s = time.monotonic()
@@ -73,6 +74,7 @@ def _loop(
             companion.add_vision(vision.results.popleft())
         companion.poll(now_s)
         transport.write(board.drain())
+        flown_s = now_s if board.engaged else flown_s
         if now_s - chores_s > 0.25:
             chores_s = now_s
             notify("WATCHDOG=1")

@@ -9,6 +9,8 @@ from mavlink_bridge.transport import Address
 from spinhold.errors import InputError
 from spinhold.textfile import read_text, user_path
 
+_MIN_BAUD = 921_600
+
 
 def make_board(config: CompanionConfig, guard: bool = True) -> Board:
     """Without `guard` the bridge only looks at the board."""
@@ -17,6 +19,8 @@ def make_board(config: CompanionConfig, guard: bool = True) -> Board:
         address = Address.parse(link.url)
     except ValueError as error:
         raise InputError(f"link.url: {error}, not {link.url!r}") from None
+    if address.scheme == "serial" and address.number < _MIN_BAUD:
+        raise InputError(f"link.url: a takeover needs {_MIN_BAUD} baud or more, not {address.number}")
     settings = BoardSettings(
         link.system_id,
         link.operator_ids,

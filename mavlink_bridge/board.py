@@ -184,8 +184,10 @@ class Board:
                 self._offboard.on_outputs(samples[-1].outputs, now_s)
             return list(samples)
         match kind:
-            case mavlink.MAVLINK_MSG_ID_HEARTBEAT | mavlink.MAVLINK_MSG_ID_CURRENT_MODE:
-                return self._on_mode(message.custom_mode, now_s)
+            case mavlink.MAVLINK_MSG_ID_HEARTBEAT:
+                return self._on_mode(message.custom_mode, None, now_s)
+            case mavlink.MAVLINK_MSG_ID_CURRENT_MODE:
+                return self._on_mode(message.custom_mode, message.intended_custom_mode, now_s)
             case mavlink.MAVLINK_MSG_ID_TIMESYNC:
                 self.clock.handle(message, now_s)
             case mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
@@ -212,9 +214,9 @@ class Board:
                 self._missions.handle(message, now_s)
         return []
 
-    def _on_mode(self, mode: int, now_s: float) -> list[BoardSample]:
+    def _on_mode(self, mode: int, intended: int | None, now_s: float) -> list[BoardSample]:
         was_active = self._offboard.active
-        order = self._offboard.on_mode(mode, now_s)
+        order = self._offboard.on_mode(mode, intended, now_s)
         if was_active and not self._offboard.active and not order:
             self.telemetry.say("mode refused: flying on three rotors", urgent=True)
         return [*self._status_news(), *([OperatorOrder(self._decoder.board_s, order)] if order else [])]
@@ -257,6 +259,9 @@ class Board:
                 problems.append(Problem(f"{name} is too slow", fix))
                 if not self.engaged:
                     self.streams.ask_again()
+        if self._offboard.intended is None:
+            fix = "Use PX4 v1.16, or a v1.15 that is built with MAVLink's development dialect."
+            problems.append(Problem("board sends no CURRENT_MODE", fix))
         if self.clock.round_trip_s > MAX_ROUND_TRIP_S:
             fix = f"The round trip must be under {MAX_ROUND_TRIP_S * 1e3:.0f} ms: wire the board directly."
             problems.append(Problem("link is too slow", fix))

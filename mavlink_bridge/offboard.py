@@ -14,6 +14,7 @@ from spinhold.samples import Order
 
 _STANDBY_PERIOD_S = 0.1
 _ENTERING_S, _REPEAT_S = 0.04, 0.0018
+_HOLD_REFUSED_S = 0.15
 _FORCE = 21196
 _SETPOINT = mavlink.MAVLink_set_attitude_target_message
 _RATES_ONLY, _LEVEL = mavlink.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE, (1.0, 0.0, 0.0, 0.0)
@@ -34,6 +35,7 @@ def warm_up() -> None:
 class Offboard:
     def __init__(self, wire: Wire, system_id: int) -> None:
         self.mode = 0  # the board's `custom_mode`
+        self.intended: int | None = None  # the last that anyone asked for: `mode` differs in a failsafe
         self._wire, self._system_id = wire, system_id
         self._setpoint_from_motors = np.zeros((4, 4))
         self._curve = 0.0
@@ -41,7 +43,7 @@ class Offboard:
         self._held = False  # the board has been in Offboard since the takeover
         self._asked_s = self._sent_s = -math.inf
         self._setpoint = (0.0, 0.0, 0.0, 0.5)
-        self._taken_s = -math.inf
+        self._taken_s = self._given_s = -math.inf
         self._idle_commands = self._stray_outputs = 0
 
     @property
@@ -62,7 +64,7 @@ class Offboard:
         """A setpoint of zero comes first: with its own gains back, PX4 would take ours for rates."""
         for _ in range(2):
             self._send(now_s, 0.0, 0.0, 0.0, self._setpoint[3])
-        self._wanted = Mode.HOLD
+        self._wanted, self._given_s = Mode.HOLD, now_s
         self._ask(now_s)
 
     def forget(self) -> None:
@@ -88,10 +90,14 @@ class Offboard:
         """PX4 refuses a normal disarm while it believes that it flies, and a spin keeps it believing so."""
         self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, _FORCE, 0)
 
-    def on_mode(self, mode: int, now_s: float) -> Order | None:
-        """While the companion flies, a change of mode is undone at once, and read as an order."""
+    def on_mode(self, mode: int, intended: int | None, now_s: float) -> Order | None:
+        """While the companion flies, a change of mode is undone at once. A failsafe's is no order.
+
+        A heartbeat does not tell the intended mode.
+        """
         changed, self.mode = mode != self.mode, mode
-        if self._wanted is Mode.HOLD and mode != Mode.OFFBOARD:
+        self.intended = self.intended if intended is None else intended
+        if self._wanted in (Mode.HOLD, Mode.LAND) and mode != Mode.OFFBOARD:
             self._wanted = None
         if self._wanted is not Mode.OFFBOARD or not changed:
             return None
@@ -99,7 +105,7 @@ class Offboard:
         if mode == Mode.OFFBOARD:
             return None
         self._ask(now_s)
-        return _ORDER_OF_MODE.get(mode) if was_held else None
+        return _ORDER_OF_MODE.get(mode) if was_held and intended in (mode, None) else None
 
     def on_outputs(self, outputs: Array, now_s: float) -> None:
         """The message about a mode change can be lost. The idle motor starting up tells of it too."""
@@ -109,10 +115,13 @@ class Offboard:
             self._ask(now_s)
 
     def poll(self, now_s: float, armed: bool, timeout_s: float) -> None:
+        if self._wanted is Mode.HOLD and now_s - self._given_s > _HOLD_REFUSED_S + timeout_s:
+            self._wanted = Mode.LAND  # Hold needs a global position
         if self._wanted is not None and self.mode != self._wanted and now_s - self._asked_s > timeout_s:
             self._ask(now_s)
-        # PX4 enters Offboard only on a fresh setpoint. Ours would disturb a program that is using the mode.
-        standing_by = self._wanted is None and armed and self.mode != Mode.OFFBOARD
+        # PX4 enters Offboard only on a fresh setpoint. Ours would disturb a program that is using the mode,
+        # and would clear the failsafe that PX4 enters when that program dies.
+        standing_by = self._wanted is None and armed and Mode.OFFBOARD not in (self.mode, self.intended)
         if standing_by and now_s - self._sent_s > _STANDBY_PERIOD_S:
             self._send(now_s, 0.0, 0.0, 0.0, 0.5)
 

@@ -27,6 +27,7 @@ class Setting:
 
 
 _CHANGES_MAPPING = "Any other value changes how a torque setpoint reaches the motors."
+_PREEMPTS = "The failure itself would raise this failsafe, before a takeover could turn it off."
 REQUIRED = (
     Setting("CA_AIRFRAME", 0, "The companion inverts the multirotor allocator."),
     Setting("CA_ROTOR_COUNT", 4, "The companion flies quadrotors."),
@@ -40,6 +41,8 @@ REQUIRED = (
         121212,
         "A recovery passes 60 degrees of tilt, which must not terminate the flight.",
     ),
+    Setting("COM_ACT_FAIL_ACT", 0, _PREEMPTS),
+    Setting("COM_IMB_PROP_ACT", 0, _PREEMPTS, lambda value: value <= 0),
     Setting("COM_OF_LOSS_T", 1.0, "Standby setpoints come ten times a second.", lambda value: value >= 0.5),
     Setting(
         "IMU_INTEG_RATE", 250, "It caps HIGHRES_IMU, which sets the control rate.", lambda value: value >= 200
@@ -54,6 +57,9 @@ REQUIRED_ON_SERIAL = (
     ),
     Setting("MAN_ARM_GESTURE", 0, "One write fewer at takeover. Arm with a switch or a ground station."),
     Setting("MC_YAW_TQ_CUTOFF", 0.0, "One write fewer at takeover. PX4 v1.15 has no such filter."),
+)
+RECOMMENDED = (
+    Setting("COM_LKDOWN_TKO", 0.0, "Otherwise a recovery's tilt disarms PX4 in the first 4 s after arming."),
 )
 COMPANION_LINK = (
     Setting("MAV_1_CONFIG", 102, "The companion is wired to TELEM 2. Reboot, and load this file again."),

@@ -16,11 +16,10 @@ _DEFAULTS: dict[str, int | float] = {
     **{f"CA_ROTOR{n}_CT": 6.5 for n in range(4)},
     **{f"PWM_MAIN_FUNC{n}": 100 + n if n <= 4 else 0 for n in range(1, 9)},
     **dict.fromkeys(("COM_ARMABLE", "MAN_ARM_GESTURE", "COM_RC_OVERRIDE"), 1),
-    **dict.fromkeys(
-        ("MC_AIRMODE", "NAV_DLL_ACT", "COM_ACT_FAIL_ACT", "COM_IMB_PROP_ACT", "COM_RCL_EXCEPT"), 0
-    ),
+    **dict.fromkeys(("MC_AIRMODE", "NAV_DLL_ACT", "COM_WIND_MAX_ACT", "COM_RCL_EXCEPT"), 0),
     "MC_YAW_TQ_CUTOFF": 2.0,
     "COM_LOW_BAT_ACT": 3,
+    "COM_FLTT_LOW_ACT": 3,
     "GF_ACTION": 2,
     "EKF2_EV_CTRL": 0,
     "MPC_XY_CRUISE": 5.0,

@@ -136,3 +136,9 @@ def test_with_a_key_an_order_must_be_signed_and_new():
         all(message.get_signed() for message in checker.parse(b"".join(board.drain())))
         and checker.mav.signing.goodsig_count
     )
+
+
+def test_a_board_that_does_not_tell_its_mode_at_once_is_refused(tmp_path):
+    rig = Rig(tmp_path)
+    rig.autopilot._companion.mav.current_mode_send = lambda *_: None
+    assert [problem.text for problem in rig.run(4.0).board.problems] == ["board sends no CURRENT_MODE"]
