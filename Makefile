@@ -11,10 +11,10 @@ test: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n 2 --dist loadgroup -m "not regression"
+	$(BIN)/pytest -n 2 -m "not regression"
 
 regression: .venv/.test
-	$(BIN)/pytest -n 2 tests/flights -m "not realtime"
+	$(BIN)/pytest -n 2 tests/flights tests/sitl/test_trace.py -m "not realtime"
 	$(BIN)/pytest tests/flights -m realtime
 
 $(BIN)/pip:

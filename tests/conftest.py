@@ -34,6 +34,6 @@ def px4():
     return "px4"
 
 
-@pytest.fixture(params=["builtin", pytest.param("px4", marks=pytest.mark.px4)])
+@pytest.fixture(params=["builtin", pytest.param("px4", marks=[pytest.mark.px4, pytest.mark.regression])])
 def autopilot(request):
     return request.getfixturevalue("px4") if request.param == "px4" else "builtin"

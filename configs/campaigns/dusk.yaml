@@ -3,6 +3,7 @@ description: A hover on frames, in less and less light, to find where they give 
 flights: 5
 scenario:
   task: hover
+  altitude_m: 3
   duration_s: 15
   light_lux: 5
 draws:

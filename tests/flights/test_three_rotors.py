@@ -48,6 +48,13 @@ def test_a_hover(autopilot, motor, ground, texture):
     assert_holds(flown(f"task=hover failure.motor={motor}", autopilot, seed, ground=texture), motor)
 
 
+@pytest.mark.px4
+def test_a_landing_on_px4(px4):
+    """The one flight on PX4 that `make test` makes."""
+    summary = flown("task=land", px4)
+    assert (summary.outcome, summary.detected_motor, summary.parameters_restored) == ("landed", 1, True)
+
+
 @regression
 def test_the_square_on_events(autopilot):
     assert_flies_the_square(flown("camera.kind=events failure.motor=4", autopilot))

@@ -31,17 +31,17 @@ def read_tlog(recording: Recording) -> Iterator[Item]:
         system_id = system_id or message.get_srcSystem()
         if message.get_srcSystem() != system_id:
             recording.assume(f"Several vehicles are in the log; system {system_id}, the first, is read.")
-        elif message.id == mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
+        elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
             if message.param_id.startswith(_OUTPUT_PARAMETERS):
                 parameters[message.param_id], mapped = unpack_value(message), False
-        elif message.id == mavlink.MAVLINK_MSG_ID_SCALED_IMU:
+        elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_SCALED_IMU:
             if abs(message.time_boot_ms * 1e-3 - highres_s) > _PREFER_HIGHRES_S:
                 decoder.board_s = message.time_boot_ms * 1e-3
                 yield _scaled_imu(message)
         else:
-            if message.id == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU:
+            if message.get_msgId() == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU:
                 highres_s = message.time_usec * 1e-6
-            elif message.id == mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW and not mapped:
+            elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW and not mapped:
                 channels, mapped = motor_channels(parameters), True
                 decoder.outputs = OutputMap.of(parameters, *channels) if channels else None
             yield from decoder.decode(message)
