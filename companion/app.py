@@ -44,7 +44,7 @@ class Companion:
     def receive(self, data: bytes, now_s: float) -> None:
         samples = self.board.receive(data, now_s)
         if self.board.boots != self._boots:
-            self._boots, self._route = self.board.boots, None
+            self._boots, self._route, self._announced = self.board.boots, None, ""
             self.renew()
             self.say("board rebooted", now_s)
         for sample in samples:

@@ -30,6 +30,8 @@ from spinhold.samples import (
 _NO_THRUSTS, _NO_REFERENCE = np.full(4, np.nan), np.full(3, np.nan)
 _NO_BOARD = BoardStatus(0.0, True, True, False, False, False, math.nan, -1, 0.012)
 _LIFTING = 0.85  # of the weight: with less thrust since arming, the vehicle still stands where it stood
+_SETTLED_LIFT, _SETTLED_S = 0.7, 0.4  # so little thrust, so long and so low, is only possible on the ground
+_WEAK_FOR_S = 5.0  # after it was last found so, an upset is no longer blamed on a weak motor
 _UPSET_TILT_RAD, _UPSET_YAW_RAD_S = 1.1, 6.0
 
 
@@ -51,7 +53,7 @@ class Core:
         self._notices: list[str] = []
         self._has_flown = False
         self._drill_motor = self._weak_motor = self._failed_motor = 0
-        self._failed_s = math.inf
+        self._failed_s, self._carried_s, self._weak_s = math.inf, -math.inf, -math.inf
 
     def accept(self, item: CoreInput) -> None:
         match item:
@@ -89,11 +91,8 @@ class Core:
         if self._failed_motor and not (last and last.phase is Phase.HANDING_BACK):
             speeds = speeds.copy()
             speeds[self._failed_motor - 1] = 0.0
-        if status.armed and not self._has_flown:
-            vehicle = self._config.vehicle
-            lifting = vehicle.max_thrust_n * dot(speeds, speeds) > _LIFTING * vehicle.weight_n
-            self._has_flown = lifting or status is _NO_BOARD
-        self._navigator.at_rest = not self._has_flown
+        if self._flight is None:
+            self._watch_ground(imu.t_s, dot(speeds, speeds), aloft)
         rate_rad_s = self._spin.repair(
             imu.gyro_rad_s, speeds, min(imu.t_s - last.estimate.t_s, 0.05) if last else 0.0
         )
@@ -113,15 +112,27 @@ class Core:
         self._last = decision
         return decision
 
+    def _watch_ground(self, t_s: float, rotor_thrusts: float, aloft: bool) -> None:
+        """On the ground neither camera nor range sees, so the navigator is told that the vehicle stands."""
+        vehicle, status = self._config.vehicle, self._status
+        lift = vehicle.max_thrust_n * rotor_thrusts / vehicle.weight_n if status.armed else 0.0
+        self._has_flown |= lift > _LIFTING or status is _NO_BOARD
+        if lift > _SETTLED_LIFT or (aloft and status.armed) or status is _NO_BOARD:
+            self._carried_s = t_s
+        self._navigator.at_rest = not self._has_flown
+        self._navigator.has_landed = self._has_flown and t_s - self._carried_s > _SETTLED_S
+
     def _stand_by(self, estimate: Estimate, finding: Finding | None, flying: bool) -> None:
         if not self._route_placed and self._has_flown:
             self._destinations, self._route_placed = Destinations(self._route, self._navigator.origin), True
+        self._weak_s = estimate.t_s if finding else self._weak_s
+        still_weak = self._weak_motor and estimate.t_s - self._weak_s < _WEAK_FOR_S
         if finding and finding.fatal:
             self._declare_failed(finding.motor, estimate.t_s)
         elif finding and not self._weak_motor:
             self._weak_motor = finding.motor
             self._notices.append(f"motor {finding.motor} is weak: land soon")
-        elif self._weak_motor and flying and not self._failed_motor and _is_upset(estimate):
+        elif still_weak and flying and not self._failed_motor and _is_upset(estimate):
             self._declare_failed(self._weak_motor, estimate.t_s)
         drill_motor, self._drill_motor = self._drill_motor, 0
         due = estimate.t_s >= self._failed_s + self._config.detection.hold_back_s

@@ -47,10 +47,10 @@ class HorizontalFilter:
     def doubt_heading(self, variance: float) -> None:
         self._covariance[_HEADING_ERROR, _HEADING_ERROR] += variance
 
-    def rest(self) -> None:
-        """The vehicle stands at its take-off point."""
+    def rest(self, at_origin: bool) -> None:
         zero = np.zeros(3)
-        _fuse_position(self._state, self._covariance, zero, 0.0, False, 0.01, np.inf)
+        if at_origin:
+            _fuse_position(self._state, self._covariance, zero, 0.0, False, 0.01, np.inf)
         _fuse_velocity(self._state, self._covariance, zero, 0.0, 0.02, np.inf)
 
     def fuse_heading(self, error_rad: float, sigma_rad: float) -> None:

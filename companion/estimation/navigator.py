@@ -29,6 +29,7 @@ class Navigator:
         vehicle = config.vehicle
         self.origin: Origin | None = None  # the take-off point, once GPS has told it
         self.at_rest = False  # set while the vehicle waits for take-off
+        self.has_landed = False  # set while it stands somewhere else
         self._attitude = ComplementaryFilter(config.estimation, vehicle.imu_position_m)
         self._history = InertialHistory(np.array(vehicle.imu_position_m))
         self._horizontal = HorizontalFilter()
@@ -89,10 +90,10 @@ class Navigator:
         vertical.predict(
             accel_mps2.item(2), dt_s, vibration.accel_noise, agitation, math.hypot(vx_mps, vy_mps)
         )
-        if self.at_rest and imu.t_s - self._rested_s > 0.05:
+        if (self.at_rest or self.has_landed) and imu.t_s - self._rested_s > 0.05:
             self._rested_s = imu.t_s
-            horizontal.rest()
-            vertical.rest()
+            horizontal.rest(self.at_rest)
+            vertical.rest(self.at_rest)
         return Estimate(
             imu.t_s,
             np.array((x_m, y_m, vertical.z_m)),

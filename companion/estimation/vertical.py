@@ -41,11 +41,11 @@ class VerticalFilter:
     ) -> None:
         _predict(self._state, self._covariance, accel_mps2, dt_s, accel_noise, agitation, speed_mps)
 
-    def rest(self) -> None:
-        """The vehicle stands at its take-off point."""
-        self._fuse((1, 0, 0, 0, 0), 0.0, 0.01, np.inf)
+    def rest(self, at_origin: bool) -> None:
+        if at_origin:
+            self._fuse((1, 0, 0, 0, 0), 0.0, 0.01, np.inf)
         self._fuse((0, 1, 0, 0, 0), 0.0, 0.02, np.inf)
-        self._fuse((0, 0, 0, 1, 0), self._leg_height_m, 0.01, np.inf)
+        self._fuse((-1, 0, 0, 1, 0), self._leg_height_m, 0.01, np.inf)
 
     def fuse_baro(self, altitude_m: float) -> None:
         if not self._fuse((-1, 0, 0, 0, 1), altitude_m, _BARO_NOISE_M, 6.0):
@@ -77,7 +77,7 @@ class VerticalFilter:
         known_m2 = self._unevenness_m2
         excess_m2 = min(miss_m**2 - sigma_m**2, 6.0 * known_m2 + 0.01)  # so that an outlier adds little
         self._unevenness_m2 = max(known_m2 + _UNEVENNESS_SHARE * (excess_m2 - known_m2), 0.0)
-        self._covariance[_GROUND, _GROUND] += _UNEVENNESS_SHARE * max(known_m2 - sigma_m**2, 0.0)
+        self._covariance[_GROUND, _GROUND] += 0.3 * max(known_m2 - 0.5 * sigma_m**2, 0.0)
 
     def _fuse(self, row: tuple[float, ...], measured: float, sigma: float, gate: float) -> bool:
         return fuse(self._state, self._covariance, np.array(row, dtype=float), measured, sigma * sigma, gate)

@@ -32,6 +32,13 @@ def test_a_weak_motor_gets_a_warning_and_no_takeover(autopilot):
     assert "motor 1 is weak: land soon" in said(summary)
 
 
+@pytest.mark.regression
+def test_vibration_and_a_steep_turn_are_no_weak_motor():
+    words = "task=hover duration_s=120 manoeuvres=true failure.motor=0 camera.kind=none vehicle=deadcat"
+    words += " sensors=rough altitude_m=22.61 wind.speed_mps=6.086 wind.gust_mps=2.353 battery_sag=0.05782"
+    assert said(flown(f"{words} link.latency_ms=4.699", seed=3055)) == ["Spinhold ready"]
+
+
 def test_a_motor_too_weak_for_the_autopilot_is_taken_over(autopilot):
     summary = flown(f"task=land failure.kind=partial failure.remaining=0.3 {GPS_ONLY}", autopilot)
     assert (summary.outcome, summary.detected_motor) == ("landed", 1)

@@ -73,7 +73,7 @@ def test_it_guards_a_board_that_has_rebooted(autopilot):
         wait(flight, 8.0)
         flight.run(flight.script.take_off())
         summary = finish(flight)
-    assert summary.outcome == "landed" and "board rebooted" in said(summary)
+    assert summary.outcome == "landed" and said(summary).count("Spinhold ready") == 2
     assert "no vision or GPS: descending" not in said(summary)
 
 
