@@ -31,7 +31,7 @@ _RESIDUAL, _MODELLED, _IMPULSE, _TIME = 0, 3, 6, 10
 # Rows of what is learned about the healthy vehicle.
 _SCALE, _TRIM, _DRIFT = 0, 1, 2
 _WEAK_LOSS = 0.1
-_WEAK_SAMPLES = 50  # a weak rotor stays weak, and vibration does not
+_WEAK_SAMPLES = 15  # vibration passes for a weak rotor only for a few samples
 _ROUGHEST_VARIANCE = 0.1  # where the noise starts, until the first second of flight has shown the real one
 _OUTPUT_TIMEOUT_S = 0.03
 
