@@ -1,6 +1,6 @@
 version: 1
 description: Two hours of hard flying with nothing wrong. Any takeover is a false alarm.
-flights: 50
+flights: 60
 scenario:
   task: hover
   duration_s: 120
