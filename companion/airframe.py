@@ -1,7 +1,7 @@
 """The companion's model of how rotors turn the body. Detector, estimator and controller share it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,10 @@ from spinhold.compiled import kernel
 from spinhold.rotations import Array, cross, vector
 
 _TIMELINE = 32  # targets kept: 128 ms at 250 Hz, which bounds the delay that can be compensated
+
+
+# numba takes a plain tuple from Python ten times faster than a named one.
+AirframeNumbers = tuple[Any, ...]
 
 
 class Airframe(NamedTuple):

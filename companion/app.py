@@ -14,11 +14,12 @@ from companion.sight import Sight
 from mavlink_bridge.board import BoardSample
 from mavlink_bridge.mixer import output_of_thrust
 from mavlink_bridge.requirements import Problem
+from spinhold.rotations import Array
 from spinhold.samples import ImuSample, RangeSample, Route
 
 _log = logging.getLogger("spinhold")
 _READINESS_SETTLES_S, _REMINDER_S = 2.0, 30.0
-_ODOMETRY_PERIOD_S = 0.03
+_ODOMETRY_PERIOD_S, _REVIEW_PERIOD_S = 0.03, 0.02
 
 
 class Companion:
@@ -27,6 +28,7 @@ class Companion:
     def __init__(self, config: CompanionConfig, record: Callable[[object], None] = lambda item: None) -> None:
         self.board = make_board(config)
         self.record = record
+        self.on_command: Callable[[], None] = lambda: None  # the moment to drain the board, ahead of all else
         self.sight = Sight(config, lambda item: self.record(item)) if config.camera.kind != "none" else None
         self.decision: Decision | None = None
         self.said: deque[tuple[float, str]] = deque(maxlen=200)
@@ -39,7 +41,7 @@ class Companion:
         self._geometry: tuple[int, list[Problem]] = (-1, [])
         self._has_range = False
         self._readiness = self._announced = ""
-        self._readiness_s = self._announced_s = self._odometry_s = -math.inf
+        self._readiness_s = self._announced_s = self._odometry_s = self._reviewed_s = -math.inf
 
     def receive(self, data: bytes, now_s: float) -> None:
         samples = self.board.receive(data, now_s)
@@ -69,9 +71,12 @@ class Companion:
         for sample in self.board.poll(now_s):
             self._accept(sample)
         try:
+            self._send_odometry(now_s)
+            if now_s - self._reviewed_s < _REVIEW_PERIOD_S:
+                return
+            self._reviewed_s = now_s
             self._update_vetoes()
             self._announce_readiness(now_s)
-            self._send_odometry(now_s)
             if self.sight and (problem := self.sight.take_problem()):
                 self.say(problem, now_s)
         except Exception:  # telemetry must not stop the control loop
@@ -89,22 +94,26 @@ class Companion:
         self.record(sample)
 
     def _tick(self, imu: ImuSample, now_s: float) -> None:
+        if (commanded_n := self._core.react(imu)) is not None:
+            self._command(commanded_n, now_s)
         self.decision = decision = self._core.step(imu)
-        vehicle = self._config.vehicle
         if decision.phase is Phase.STANDBY:
             self.board.hand_back(now_s)
-        else:
-            self.board.command(
-                output_of_thrust(decision.thrusts_n / vehicle.max_thrust_n, vehicle.thrust_curve), now_s
-            )
-            if decision.phase is Phase.LANDED:
-                self.board.disarm(now_s)
+        elif decision.thrusts_n is not commanded_n:  # at the takeover, and once landed
+            self._command(decision.thrusts_n, now_s)
+        if decision.phase is Phase.LANDED:
+            self.board.disarm(now_s)
         self.record(imu)
         self.record(decision)
         if self.sight:
             self.sight.add_imu(imu, decision.estimate)
         for notice in decision.notices:
             self.say(notice, now_s)
+
+    def _command(self, thrusts_n: Array, now_s: float) -> None:
+        vehicle = self._config.vehicle
+        self.board.command(output_of_thrust(thrusts_n / vehicle.max_thrust_n, vehicle.thrust_curve), now_s)
+        self.on_command()
 
     def _update_vetoes(self) -> None:
         """A sensor must have worked once. If it stops later, a takeover without it still beats a fall."""

@@ -7,13 +7,13 @@ import numpy as np
 from companion.airframe import Airframe
 from companion.config import CompanionConfig
 from companion.control.controller import Controller
-from companion.estimation.navigator import Navigator
+from companion.estimation.navigator import Navigator, Stance
 from companion.estimation.saturation import SpinExtrapolator
 from companion.results import CoreInput, Decision, Estimate, Phase, VisionResult
 from companion.supervision.destinations import Destinations
 from companion.supervision.detector import FailureDetector, Finding
 from companion.supervision.flight import ThreeRotorFlight
-from spinhold.rotations import dot, tilt_rad
+from spinhold.rotations import Array, dot, tilt_rad
 from spinhold.samples import (
     AutopilotAttitude,
     BaroSample,
@@ -76,6 +76,15 @@ class Core:
             case Route():
                 self._route, self._route_placed = item, False
 
+    def react(self, imu: ImuSample) -> Array | None:
+        """The thrusts for a sample, ahead of its `step`, which must follow. None when only `step` can tell.
+
+        The decisions are the same whether or not this is called.
+        """
+        if self._flight and self._last and imu.t_s > self._last.estimate.t_s:
+            return self._flight.react(imu)
+        return None
+
     def step(self, imu: ImuSample) -> Decision:
         """A sample that is no newer than the last changes nothing, and gets the last decision again."""
         last = self._last
@@ -119,8 +128,10 @@ class Core:
         self._has_flown |= lift > _LIFTING or status is _NO_BOARD
         if lift > _SETTLED_LIFT or (aloft and status.armed) or status is _NO_BOARD:
             self._carried_s = t_s
-        self._navigator.at_rest = not self._has_flown
-        self._navigator.has_landed = self._has_flown and t_s - self._carried_s > _SETTLED_S
+        if not self._has_flown:
+            self._navigator.stance = Stance.AT_ORIGIN
+        else:
+            self._navigator.stance = Stance.LANDED if t_s - self._carried_s > _SETTLED_S else Stance.FLYING
 
     def _stand_by(self, estimate: Estimate, finding: Finding | None, flying: bool) -> None:
         if not self._route_placed and self._has_flown:

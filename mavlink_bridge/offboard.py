@@ -138,11 +138,8 @@ class Offboard:
 
     def _send(self, now_s: float, roll: float, pitch: float, yaw: float, thrust: float) -> None:
         self._sent_s = now_s
-        time_ms, target, rates = int(now_s * 1e3) % 2**32, (self._system_id, AUTOPILOT), (roll, pitch, yaw)
-        if self._wire.mav.signing.sign_outgoing:
-            self._wire.mav.set_attitude_target_send(time_ms, *target, _RATES_ONLY, _LEVEL, *rates, thrust)
-        else:
-            self._wire.send_plain(_SETPOINT, time_ms, *_LEVEL, *rates, thrust, *target, _RATES_ONLY)
+        time_ms, target = int(now_s * 1e3) % 2**32, (self._system_id, AUTOPILOT)
+        self._wire.send_plain(_SETPOINT, time_ms, *_LEVEL, roll, pitch, yaw, thrust, *target, _RATES_ONLY)
 
 
 @kernel

@@ -1,10 +1,13 @@
 """MAVLink 2 bytes in and out, with no socket: framing that survives garbage, and signing."""
 
+import hashlib
 import re
 import struct
+from collections import namedtuple
 from collections.abc import Collection
 from typing import Any
 
+from fastcrc.crc16 import mcrf4xx
 from pymavlink.dialects.v20 import development as mavlink
 
 __all__ = ["AUTOPILOT", "COMPANION", "Message", "Wire", "mavlink", "message_id"]
@@ -13,39 +16,51 @@ Message = Any  # pymavlink's generated classes
 AUTOPILOT, COMPANION = mavlink.MAV_COMP_ID_AUTOPILOT1, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
 _START = re.compile(b"[\xfd\xfe]")
 _HEADER_BYTES = 10
-_BUSIEST = (mavlink.MAVLINK_MSG_ID_HIGHRES_IMU, mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW)
-_V2_HEADER = struct.Struct("<BBxxBBBI")  # the message id has three bytes: leave out the last
+_V2, _SIGNED, _SIGNATURE_BYTES = mavlink.PROTOCOL_MARKER_V2, mavlink.MAVLINK_IFLAG_SIGNED, 13
+# Marker, length, flags, sequence, system, component, and the message id's low and high parts.
+_V2_HEADER = struct.Struct("<BBBxBBBHB")
+_CHECKSUM = struct.Struct("<H")
 
 
 def message_id(packet: bytes | bytearray) -> int:
-    return int.from_bytes(packet[7:10], "little") if packet[0] == mavlink.PROTOCOL_MARKER_V2 else packet[5]
+    return int.from_bytes(packet[7:10], "little") if packet[0] == _V2 else packet[5]
 
 
 class _PlainMessage:
-    """An unsigned MAVLink 2 message of numbers alone, by pymavlink's layout at a fifth of its cost."""
+    """An unsigned MAVLink 2 message of numbers alone, by pymavlink's layout at a tenth of its cost."""
 
-    def __init__(self, kind: Any, frame: bytearray) -> None:
-        payload = frame[_HEADER_BYTES:-2].ljust(kind.unpacker.size, b"\0")
-        vars(self).update(zip(kind.ordered_fieldnames, kind.unpacker.unpack_from(payload), strict=True))
-        self._kind, self._frame = kind, frame
+    __slots__ = ()
+    kind: Any
+    frame: bytes
 
     def get_msgId(self) -> int:
-        return int(self._kind.id)
+        return int(self.kind.id)
 
     def get_type(self) -> str:
-        return str(self._kind.msgname)
+        return str(self.kind.msgname)
 
     def get_srcSystem(self) -> int:
-        return self._frame[5]
+        return self.frame[5]
 
     def get_srcComponent(self) -> int:
-        return self._frame[6]
+        return self.frame[6]
 
     def get_signed(self) -> bool:
         return False
 
-    def get_msgbuf(self) -> bytearray:
-        return self._frame
+    def get_msgbuf(self) -> bytes:
+        return self.frame
+
+
+def _plain_type(kind: Any) -> type:
+    fields = namedtuple("fields", [*kind.ordered_fieldnames, "frame"])  # type: ignore[misc]
+    return type(kind.msgname, (fields, _PlainMessage), {"kind": kind, "__slots__": ()})
+
+
+_PLAIN_TYPES: dict[int, Any] = {
+    kind.id: _plain_type(kind)
+    for kind in (mavlink.MAVLink_highres_imu_message, mavlink.MAVLink_servo_output_raw_message)
+}
 
 
 class Wire:
@@ -55,7 +70,7 @@ class Wire:
         """Only messages with a `wanted` id are decoded, since decoding is most of the cost."""
         self.mav = mavlink.MAVLink(self, system_id, component_id)
         self._wanted = wanted
-        self._unread = bytearray()
+        self._unread = b""
         self._outgoing: list[bytes] = []
 
     def sign(self, key: bytes, unix_time_s: float) -> None:
@@ -69,12 +84,20 @@ class Wire:
         self._outgoing.append(packet)
 
     def send_plain(self, kind: Any, *values: float) -> None:
-        """The quick way to send, if nothing is signed. The values are in the order of `kind.unpacker`."""
+        """The quick way to send. The values are in the order of `kind.unpacker`."""
         mav, payload = self.mav, kind.unpacker.pack(*values).rstrip(b"\0") or b"\0"
-        header = mavlink.PROTOCOL_MARKER_V2, len(payload), mav.seq, mav.srcSystem, mav.srcComponent, kind.id
-        frame = _V2_HEADER.pack(*header)[:-1] + payload
-        checksum = mavlink.x25crc(frame[1:] + kind.crc_extra.to_bytes()).crc
-        self._outgoing.append(frame + checksum.to_bytes(2, "little"))
+        signing = mav.signing
+        flags = _SIGNED if signing.sign_outgoing else 0
+        frame = _V2_HEADER.pack(
+            _V2, len(payload), flags, mav.seq, mav.srcSystem, mav.srcComponent, kind.id, 0
+        )
+        frame += payload
+        frame += _CHECKSUM.pack(mcrf4xx(frame[1:] + kind.crc_extra.to_bytes()))
+        if flags:
+            frame += signing.link_id.to_bytes() + signing.timestamp.to_bytes(6, "little")
+            frame += hashlib.sha256(signing.secret_key + frame).digest()[:6]
+            signing.timestamp += 1
+        self._outgoing.append(frame)
         mav.seq = (mav.seq + 1) % 256
 
     def drain(self) -> list[bytes]:
@@ -83,32 +106,38 @@ class Wire:
 
     def parse(self, data: bytes) -> list[Message]:
         """After a bad frame, go on from its second byte: pymavlink would drop the good ones inside it."""
-        unread, messages, at = self._unread, [], 0
-        unread += data
-        while start := _START.search(unread, at):
-            at = start.start()
+        unread, messages, at = self._unread + data, [], 0
+        while at < len(unread):
+            if unread[at] != _V2:
+                start = _START.search(unread, at)
+                at = start.start() if start else len(unread)
             if len(unread) < at + _HEADER_BYTES:
                 break
-            header = unread[at : at + _HEADER_BYTES]
-            kind = mavlink.mavlink_map.get(message_id(header))
-            is_v2 = header[0] == mavlink.PROTOCOL_MARKER_V2
-            if kind is None or (is_v2 and header[2] > mavlink.MAVLINK_IFLAG_SIGNED):
+            marker, length, flags, _, _, _, low_id, high_id = _V2_HEADER.unpack_from(unread, at)
+            if marker == _V2:
+                number, checksum_at = low_id | high_id << 16, at + length + _HEADER_BYTES
+            else:
+                number, checksum_at, flags = unread[at + 5], at + length + 6, 0
+            kind = mavlink.mavlink_map.get(number)
+            if kind is None or flags > _SIGNED:
                 at += 1
                 continue
-            checksum_at = at + header[1] + (10 if is_v2 else 6)
-            end = checksum_at + 2 + (13 if is_v2 and header[2] else 0)
+            end = checksum_at + 2 + flags * _SIGNATURE_BYTES
             if len(unread) < end:
                 break
-            checked = bytes(unread[at + 1 : checksum_at]) + kind.crc_extra.to_bytes()
-            if mavlink.x25crc(checked).crc != int.from_bytes(unread[checksum_at : checksum_at + 2], "little"):
+            checksum = mcrf4xx(unread[at + 1 : checksum_at] + kind.crc_extra.to_bytes())
+            if checksum != unread[checksum_at] | unread[checksum_at + 1] << 8:
                 at += 1
                 continue
-            if self._wanted is None or kind.id in self._wanted:
-                frame, is_plain = unread[at:end], is_v2 and not header[2] and kind.id in _BUSIEST
-                if message := _PlainMessage(kind, frame) if is_plain else self._decode(frame):
-                    messages.append(message)
-            at = end
-        del unread[: at if start else len(unread)]
+            frame, at = unread[at:end], end
+            if self._wanted is not None and number not in self._wanted:
+                continue
+            if marker == _V2 and not flags and number in _PLAIN_TYPES:
+                values = kind.unpacker.unpack_from(frame[_HEADER_BYTES:-2].ljust(kind.unpacker.size, b"\0"))
+                messages.append(_PLAIN_TYPES[number](*values, frame))
+            elif message := self._decode(bytearray(frame)):
+                messages.append(message)
+        self._unread = unread[at:]
         return messages
 
     def _decode(self, frame: bytearray) -> Message | None:

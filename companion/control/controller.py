@@ -8,11 +8,12 @@ import numpy as np
 from companion.airframe import Airframe, response_s
 from companion.config import ControlConfig
 from companion.control.allocation import allocate_clipped
-from companion.control.attitude import angle_between, holding_thrusts, published_wrench
+from companion.control.attitude import angle_between, published_wrench
+from companion.control.inner_loop import InnerLoop
 from companion.control.position import position_loop
-from companion.control.prediction import Predictor, coast, overdrive
 from companion.control.recovery import improve_plan, new_plan
 from companion.control.relaxed_hover import MAX_LEAN, MIN_LEAN, relaxed_hover
+from companion.estimation.saturation import CLIPPED_FROM
 from companion.results import Estimate
 from companion.vehicle import Vehicle
 from spinhold.compiled import kernel
@@ -21,7 +22,7 @@ from spinhold.rotations import Array, dot, rotate, unrotate, vector
 _BRAKING_RAD_PER_MPS, _MAX_BRAKING_RAD = 0.5, 0.42
 _SETTLED_RAD, _UPSET_RAD = 0.3, 0.95
 _SPUN_UP = 0.75  # of the hover's spin
-_HANDOVER_S = 0.1
+_HANDOVER_S, _USUAL_STEP_S = 0.1, 0.004
 _CROWDED = 0.8  # of the gyro's range
 
 
@@ -35,6 +36,8 @@ class Setpoint:
 
 
 class Controller:
+    """For each IMU sample, `react` gives the command at once, and `update` prepares for the next."""
+
     def __init__(self, vehicle: Vehicle, config: ControlConfig) -> None:
         self._airframe = Airframe.of(vehicle)
         self._config, self._response_s = config, response_s(self._airframe)
@@ -54,21 +57,30 @@ class Controller:
         arm_m = self._airframe.effectiveness[1:, self._failed] * (1.0, 1.0, 0.0)
         self._newtons_per_rad_s2 = arm_m * self._airframe.inertia_kg_m2 / dot(arm_m, arm_m)
         self._t_s = t_s
-        self._predictor = Predictor(self._airframe, t_s, rate_rad_s, speeds * good, targets * good)
-        self._low_n, self._high_n = np.zeros(4), self._airframe.max_thrust_n * good
+        clipped_from_rad_s = CLIPPED_FROM * self._gyro_range_rad_s
+        self._inner = InnerLoop(self._airframe, clipped_from_rad_s, rate_rad_s, speeds * good, targets * good)
+        self._inner.high_n = self._airframe.max_thrust_n * good
+        self._aimed = False
+        self._thrusts_n: Array | None = None  # for the present sample, once `react` has seen it
         self._integral_mps2, self._integral_rad_s2 = np.zeros(3), np.zeros(3)
         self._plan = new_plan(np.minimum(1.3 * self._hover_speeds, 1.0))
-        self._planned_share = 1.0  # of the command; the rest is the attitude law's
         self._start_z_m: float | None = None
 
     @property
     def fourth_rotor_surplus_n(self) -> float:
         """The torque that the model misses, as thrust at the failed rotor."""
-        return dot(self._newtons_per_rad_s2, self._predictor.missed_rad_s2)
+        return dot(self._newtons_per_rad_s2, self._inner.missed_rad_s2)
+
+    def react(self, t_s: float, gyro_rad_s: Array) -> Array | None:
+        """What `update` will return for this sample, or None if that needs the sample's estimate."""
+        if self._aimed and self._thrusts_n is None:
+            self._thrusts_n = self._inner.react(t_s, gyro_rad_s)
+        return self._thrusts_n
 
     def update(self, estimate: Estimate, setpoint: Setpoint, delay_s: float) -> Array:
         """The thrust to command of each motor, which will arrive `delay_s` after the estimate's time."""
         airframe, published = self._airframe, self._config.law == "paper" and not setpoint.stop_spin
+        thrusts_n, self._thrusts_n = self.react(estimate.t_s, estimate.rate_rad_s), None
         dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s
         axis = self._govern_spin(estimate.rate_rad_s.item(2), dt_s, setpoint.stop_spin, published)
         force_mps2 = position_loop(
@@ -84,34 +96,34 @@ class Controller:
             dt_s if self.settled else 0.0,
         )
         astray_rad, tilt_rad = _axis_angles(estimate.world_from_body, axis, force_mps2)
-        self.settled = astray_rad < _SETTLED_RAD and (published or not self._planned_share)
+        inner, self._aimed = self._inner, not published
+        self.settled = astray_rad < _SETTLED_RAD and (published or not inner.planned_share)
         if published:
             state = estimate.world_from_body, estimate.rate_rad_s
             wrench = published_wrench(airframe, *state, force_mps2, axis, self._integral_rad_s2, dt_s)
-            return allocate_clipped(airframe.effectiveness, wrench, self._high_n)
+            return allocate_clipped(airframe.effectiveness, wrench, inner.high_n)
 
-        predictor = self._predictor
-        speeds, attitude, rate = predictor.look_ahead(
-            estimate.t_s, estimate.world_from_body, estimate.rate_rad_s, delay_s
-        )
-        self._share_out(tilt_rad, rate.item(2), dt_s, setpoint.stop_spin)
-        self._low_n[self._failed] = 0.0 if setpoint.stop_spin else setpoint.fourth_rotor_n
-        self._high_n[self._failed] = airframe.max_thrust_n if setpoint.stop_spin else setpoint.fourth_rotor_n
-        ahead, bounds = (attitude, rate, speeds, predictor.missed_rad_s2), (self._low_n, self._high_n)
-        targets = _holding_targets(airframe, *ahead, force_mps2, axis, *bounds, setpoint.stop_spin)
-        if self._planned_share:
-            down = unrotate(attitude, _braking_down(setpoint.velocity_mps - estimate.velocity_mps, estimate))
-            targets += self._planned_share * (self._recover(estimate, speeds, down, rate, dt_s) - targets)
-        predictor.commit(targets, delay_s)
-        return airframe.max_thrust_n * targets * targets
+        self._share_out(tilt_rad, estimate.rate_rad_s.item(2), dt_s, setpoint.stop_spin)
+        inner.low_n[self._failed] = 0.0 if setpoint.stop_spin else setpoint.fourth_rotor_n
+        inner.high_n[self._failed] = airframe.max_thrust_n if setpoint.stop_spin else setpoint.fourth_rotor_n
+        inner.aim(estimate, force_mps2, axis, setpoint.stop_spin, delay_s)
+        if thrusts_n is None:  # the first sample, for which nothing was prepared
+            self._recover(estimate, setpoint, delay_s, 0.0)
+            thrusts_n = inner.react(estimate.t_s, estimate.rate_rad_s)
+        self._recover(estimate, setpoint, delay_s + _USUAL_STEP_S, dt_s)
+        return thrusts_n
 
-    def _recover(
-        self, estimate: Estimate, speeds: Array, down: Array, rate_rad_s: Array, dt_s: float
-    ) -> Array:
+    def _recover(self, estimate: Estimate, setpoint: Setpoint, ahead_s: float, dt_s: float) -> None:
+        """While the planner has a share, plan from where the next command will find the vehicle."""
+        inner = self._inner
+        if not inner.planned_share:
+            return
+        speeds, attitude, rate_rad_s = inner.look_ahead(ahead_s)
+        down = unrotate(attitude, _braking_down(setpoint.velocity_mps - estimate.velocity_mps, estimate))
         hover, z_m = self._hover, float(estimate.position_m[2])
         self._start_z_m = z_m if self._start_z_m is None else max(self._start_z_m, z_m - 0.5)
         improve_plan(
-            self._airframe,
+            tuple(self._airframe),
             self._plan,
             dt_s,
             down,
@@ -119,24 +131,24 @@ class Controller:
             speeds,
             float(estimate.velocity_mps[2]),
             z_m - self._start_z_m,
-            self._predictor.missed_rad_s2,
+            inner.missed_rad_s2,
             self._axis(hover.lean),
             hover.spin_rad_s,
             self._hover_speeds,
         )
-        return self._plan[0]
+        inner.planned_targets = self._plan[0]
 
     def _share_out(self, tilt_rad: float, yaw_rate_rad_s: float, dt_s: float, stopping: bool) -> None:
         """The planner flies until the axis is near the vertical and the spin is up, and again in an upset."""
-        spin_share = yaw_rate_rad_s / self._hover.spin_rad_s
+        inner, spin_share = self._inner, yaw_rate_rad_s / self._hover.spin_rad_s
         if stopping:
-            self._planned_share = 0.0
+            inner.planned_share = 0.0
         elif tilt_rad > _UPSET_RAD:
-            self._planned_share = 1.0
-        elif self._planned_share < 1.0 or (
+            inner.planned_share = 1.0
+        elif inner.planned_share < 1.0 or (
             tilt_rad < _SETTLED_RAD + _MAX_BRAKING_RAD and spin_share > _SPUN_UP
         ):
-            self._planned_share, self._start_z_m = max(0.0, self._planned_share - dt_s / _HANDOVER_S), None
+            inner.planned_share, self._start_z_m = max(0.0, inner.planned_share - dt_s / _HANDOVER_S), None
 
     def _govern_spin(self, yaw_rate_rad_s: float, dt_s: float, stopping: bool, published: bool) -> Array:
         """The body's spin axis. More lean loads the opposite rotor, whose drag slows the spin."""
@@ -157,26 +169,6 @@ def _axis_angles(world_from_body: Array, axis: Array, force_mps2: Array) -> tupl
     """From where the spin axis should point, and from the vertical."""
     axis_world = rotate(world_from_body, axis)
     return angle_between(axis_world, -force_mps2), math.acos(min(max(axis_world[2], -1.0), 1.0))
-
-
-@kernel
-def _holding_targets(
-    airframe: Airframe,
-    attitude: Array,
-    rate: Array,
-    speeds: Array,
-    missed_rad_s2: Array,
-    force_mps2: Array,
-    axis: Array,
-    low_n: Array,
-    high_n: Array,
-    stop_spin: bool,
-) -> Array:
-    attitude, rate = coast(airframe, speeds, attitude, rate, missed_rad_s2)
-    thrusts_n = holding_thrusts(
-        airframe, attitude, rate, speeds, missed_rad_s2, force_mps2, axis, low_n, high_n, stop_spin
-    )
-    return overdrive(thrusts_n, speeds, high_n, airframe.max_thrust_n)
 
 
 def _braking_down(error_mps: Array, estimate: Estimate) -> Array:

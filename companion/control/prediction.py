@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from companion.airframe import Airframe, lagged_speeds, new_timeline, push_targets, rate_change
+from companion.airframe import Airframe, lagged_speeds, rate_change
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, quat_advance
 
@@ -12,41 +12,18 @@ _OBSERVER_RAD_S = 28.0
 _LEAD = 2.0  # the rotors are overdriven, to answer this many times faster than they lag
 
 
-class Predictor:
-    def __init__(
-        self, airframe: Airframe, t_s: float, rate_rad_s: Array, speeds: Array, targets: Array
-    ) -> None:
-        self.missed_rad_s2 = np.zeros(3)
-        self._airframe, self._t_s = airframe, t_s
-        self._speeds, self._rate_rad_s = speeds.copy(), rate_rad_s.copy()
-        self._timeline = new_timeline()
-        self._timeline[:, 1:] = targets
-
-    def look_ahead(
-        self, t_s: float, attitude: Array, gyro_rad_s: Array, delay_s: float
-    ) -> tuple[Array, Array, Array]:
-        """Rotor speeds, attitude and rate when the next command arrives, under those already on their way."""
-        dt_s, self._t_s = min(t_s - self._t_s, 0.05), t_s
-        state = self._timeline, self._speeds, self._rate_rad_s, self.missed_rad_s2
-        return _look_ahead(self._airframe, *state, attitude, gyro_rad_s, t_s, dt_s, delay_s)
-
-    def commit(self, targets: Array, delay_s: float) -> None:
-        push_targets(self._timeline, self._t_s + delay_s, targets)
-
-
 @kernel
-def _look_ahead(
+def observe(
     airframe: Airframe,
     timeline: Array,
     speeds: Array,
     rate_rad_s: Array,
     missed_rad_s2: Array,
-    attitude: Array,
     gyro_rad_s: Array,
     t_s: float,
     dt_s: float,
-    delay_s: float,
-) -> tuple[Array, Array, Array]:
+) -> None:
+    """Bring `speeds`, `rate_rad_s` and `missed_rad_s2` forward to `t_s`, in place."""
     after = lagged_speeds(timeline, speeds, t_s - dt_s, t_s, airframe.rotor_lag_s)
     change = rate_change(airframe, rate_rad_s, speeds, after, dt_s)
     share = min(_OBSERVER_RAD_S * dt_s, 0.25)
@@ -57,8 +34,22 @@ def _look_ahead(
         missed_rad_s2[i] += 1.5 * _OBSERVER_RAD_S * share * surprise
     for i in range(4):
         speeds[i] = after[i]
-    steps = max(1, math.ceil(delay_s / 0.007))
-    step_s = delay_s / steps
+
+
+@kernel
+def look_ahead(
+    airframe: Airframe,
+    timeline: Array,
+    speeds: Array,
+    rate_rad_s: Array,
+    missed_rad_s2: Array,
+    attitude: Array,
+    t_s: float,
+    ahead_s: float,
+) -> tuple[Array, Array, Array]:
+    """Rotor speeds, attitude and rate at `t_s + ahead_s`, under the commands on their way."""
+    steps = max(1, math.ceil(ahead_s / 0.007))
+    step_s, after = ahead_s / steps, speeds
     for step in range(steps):
         before = after
         after = lagged_speeds(

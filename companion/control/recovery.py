@@ -8,7 +8,7 @@ each tick, starting from its last plan. Its state is the vertical in the body fr
 
 import numpy as np
 
-from companion.airframe import Airframe
+from companion.airframe import Airframe, AirframeNumbers
 from companion.control.allocation import minimise_in_box
 from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array
@@ -30,7 +30,7 @@ def new_plan(speeds: Array) -> Array:
 
 @kernel
 def improve_plan(
-    airframe: Airframe,
+    airframe: AirframeNumbers,
     plan: Array,
     elapsed_s: float,
     down: Array,
@@ -44,7 +44,7 @@ def improve_plan(
     hover_speeds: Array,
 ) -> None:
     """Move `plan` on by `elapsed_s` and improve it in place. A rotor whose hover speed is zero stays off."""
-    model = _model(airframe, missed_rad_s2)
+    model = _model(Airframe(*airframe), missed_rad_s2)
     # On its back only the attitude counts: to lose least height within the plan, it would stay there.
     inverted = min(max(-3.0 * down[2], 0.0), 1.0)
     states, goal, weights = np.empty((_STEPS + 1, _SIZE)), np.zeros(_SIZE), np.zeros(_SIZE)

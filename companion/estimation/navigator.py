@@ -1,6 +1,7 @@
 """Joins the attitude filter and the two Kalman filters into one estimate at the IMU's rate."""
 
 import math
+from enum import Enum, auto
 
 import numpy as np
 
@@ -24,12 +25,17 @@ _DOWN = np.array([0.0, 0.0, 1.0])
 _CALM_RAD_S = 3.0  # the autopilot's attitude is trusted below this rate
 
 
+class Stance(Enum):
+    AT_ORIGIN = auto()  # it waits for take-off
+    FLYING = auto()
+    LANDED = auto()  # it stands somewhere else
+
+
 class Navigator:
     def __init__(self, config: CompanionConfig) -> None:
         vehicle = config.vehicle
         self.origin: Origin | None = None  # the take-off point, once GPS has told it
-        self.at_rest = False  # set while the vehicle waits for take-off
-        self.has_landed = False  # set while it stands somewhere else
+        self.stance = Stance.FLYING
         self._attitude = ComplementaryFilter(config.estimation, vehicle.imu_position_m)
         self._history = InertialHistory(np.array(vehicle.imu_position_m))
         self._horizontal = HorizontalFilter()
@@ -90,10 +96,11 @@ class Navigator:
         vertical.predict(
             accel_mps2.item(2), dt_s, vibration.accel_noise, agitation, math.hypot(vx_mps, vy_mps)
         )
-        if (self.at_rest or self.has_landed) and imu.t_s - self._rested_s > 0.05:
+        at_origin = self.stance is Stance.AT_ORIGIN
+        if self.stance is not Stance.FLYING and imu.t_s - self._rested_s > 0.05:
             self._rested_s = imu.t_s
-            horizontal.rest(self.at_rest)
-            vertical.rest(self.at_rest)
+            horizontal.rest(at_origin)
+            vertical.rest(at_origin)
         return Estimate(
             imu.t_s,
             np.array((x_m, y_m, vertical.z_m)),
@@ -102,13 +109,14 @@ class Navigator:
             rate_rad_s,
             vertical.height_m,
             horizontal.velocity_sigma_mps < _MAX_VELOCITY_SIGMA_MPS,
-            self.at_rest or imu.t_s - max(self._range_s, self._baro_s) < _HEIGHT_TIMEOUT_S,
+            at_origin or imu.t_s - max(self._range_s, self._baro_s) < _HEIGHT_TIMEOUT_S,
         )
 
     def add_range(self, sample: RangeSample) -> None:
         if math.isnan(sample.range_m):
             self._vertical.miss_range()
-        if math.isnan(sample.range_m) or not self._is_recent(sample.t_s):
+            return
+        if not self._is_recent(sample.t_s):
             return
         age_s, moved_m, _, attitude = self._history.look_back(sample.t_s, self._attitude.world_from_body)
         north_m, east_m, down_m = rotate(attitude, self._range_position_m + sample.range_m * _DOWN).tolist()
@@ -129,7 +137,7 @@ class Navigator:
             here = Origin(sample.latitude_deg, sample.longitude_deg)
             self.origin = Origin(*here.to_global(*(-self._horizontal.position_m)))
         north_m, east_m = self.origin.to_local(sample.latitude_deg, sample.longitude_deg)
-        if self.at_rest:
+        if self.stance is Stance.AT_ORIGIN:
             self._origin_fixes = min(self._origin_fixes + 1, 50)
             self.origin = Origin(
                 *self.origin.to_global(north_m / self._origin_fixes, east_m / self._origin_fixes)
@@ -155,7 +163,7 @@ class Navigator:
         error = _rotation_to(
             sample.world_from_body, self._history.look_back(sample.t_s, attitude.world_from_body)[3]
         )
-        if not self._aligned or (self.at_rest and abs(error[2]) > 0.2):
+        if not self._aligned or (self.stance is Stance.AT_ORIGIN and abs(error[2]) > 0.2):
             attitude.world_from_body = _turned(attitude.world_from_body, error)
             self._aligned = True
             return

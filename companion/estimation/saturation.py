@@ -5,14 +5,14 @@ import math
 from companion.airframe import Airframe, rate_change
 from spinhold.rotations import Array
 
-_CLIPPED_FROM = 0.985  # of the range: the board subtracts its bias estimate after the sensor has clipped
+CLIPPED_FROM = 0.985  # of the range: the board subtracts its bias estimate after the sensor has clipped
 
 
 class SpinExtrapolator:
     def __init__(self, airframe: Airframe, gyro_range_rad_s: float) -> None:
         self.saturated = False
         self._airframe = airframe
-        self._limit_rad_s = _CLIPPED_FROM * gyro_range_rad_s
+        self._limit_rad_s = CLIPPED_FROM * gyro_range_rad_s
         self._spin_rad_s = 0.0
         self._missed_rad_s2 = 0.0
 

@@ -79,12 +79,14 @@ class VerticalFilter:
                 return False
             self._leave_level()
             forget(self._covariance, _GROUND, 1e4)
-            self._fuse(row, drop_m + np.mean(self._rejected_m) - miss_m, sigma_m / math.sqrt(_STEP_AFTER), np.inf)
+            self._fuse(
+                row, drop_m + np.mean(self._rejected_m) - miss_m, sigma_m / math.sqrt(_STEP_AFTER), np.inf
+            )
         self._rejected_m = []
         return True
 
     def _return_to_level(self, ground_z_m: float, sigma_m: float) -> None:
-        """In a spin the beam circles over any edge below. Knowing both sides, it still tells our own height."""
+        """In a spin the beam circles over any edge below. With both sides known, it still tells our z."""
         self._levels = [level for level in self._levels if self._returns - level[1] < _LEVEL_MEMORY]
         nearest_m = min(abs(ground_z_m - self._state.item(_GROUND)), _RANGE_GATE * sigma_m)
         for level in self._levels:

@@ -4,11 +4,11 @@ The mcap package writes the rare records. Messages are packed here, as its write
 """
 
 import struct
-import zlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, BinaryIO
 
+from fastcrc.crc32 import iso_hdlc as crc32
 from mcap import records
 from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
@@ -17,7 +17,7 @@ MAGIC = b"\x89MCAP0\r\n"
 _MESSAGE_HEAD = struct.Struct("<BQHIQQ")
 _CHUNK_HEAD = struct.Struct("<BQQQQIIQ")
 _RECORD_HEAD_BYTES, _INDEX_ENTRY_BYTES, _CHUNK_INDEX_BYTES = 9, 16, 250
-_CHUNK_BYTES = 512 << 10
+_CHUNK_BYTES, _LARGE_BYTES = 512 << 10, 16 << 10
 _MESSAGE = int(Opcode.MESSAGE)
 
 
@@ -41,6 +41,7 @@ class McapWriter:
         )
         file.write(start + described + _packed([*schemas, *channels]))
         self.size = 2 * file.tell()  # no less than the finished file would take
+        self._blocks: list[bytes] = []  # small messages are joined into these, and large ones not copied
         self._parts: list[bytes] = []
         self._entries: list[list[int]] = [[] for _ in range(len(channels) + 1)]  # times and offsets, in turn
         self._chunk_bytes = 0
@@ -49,10 +50,14 @@ class McapWriter:
 
     def add(self, channel: int, time_ns: int, data: bytes) -> None:
         size = _MESSAGE_HEAD.size + len(data)
-        self._parts += (
-            _MESSAGE_HEAD.pack(_MESSAGE, size - _RECORD_HEAD_BYTES, channel, 0, time_ns, time_ns),
-            data,
+        self._parts.append(
+            _MESSAGE_HEAD.pack(_MESSAGE, size - _RECORD_HEAD_BYTES, channel, 0, time_ns, time_ns)
         )
+        if len(data) < _LARGE_BYTES:
+            self._parts.append(data)
+        else:
+            self._blocks += b"".join(self._parts), data
+            self._parts = []
         self._entries[channel] += time_ns, self._chunk_bytes
         self._chunk_bytes += size
         self.size += size + _INDEX_ENTRY_BYTES
@@ -60,28 +65,31 @@ class McapWriter:
             self.end_chunk()
 
     def end_chunk(self) -> None:
-        if not self._parts:
+        if not self._chunk_bytes:
             return
-        file, body, start = self._file, b"".join(self._parts), self._file.tell()
+        file, start, checksum = self._file, self._file.tell(), 0
+        blocks = [*self._blocks, b"".join(self._parts)]
+        for block in blocks:
+            checksum = crc32(block, checksum)
         used = {channel: entries for channel, entries in enumerate(self._entries) if entries}
         first_ns, last_ns = (
             min(entries[0] for entries in used.values()),
             max(entries[-2] for entries in used.values()),
         )
-        length = _CHUNK_HEAD.size + len(body)
+        length = _CHUNK_HEAD.size + self._chunk_bytes
         file.write(
             _CHUNK_HEAD.pack(
                 Opcode.CHUNK,
                 length - _RECORD_HEAD_BYTES,
                 first_ns,
                 last_ns,
-                len(body),
-                zlib.crc32(body),
+                self._chunk_bytes,
+                checksum,
                 0,
-                len(body),
+                self._chunk_bytes,
             )
         )
-        file.write(body)
+        file.writelines(blocks)
         offsets, index = {}, b""
         for channel, entries in used.items():
             offsets[channel], size = start + length + len(index), 8 * len(entries)
@@ -100,12 +108,12 @@ class McapWriter:
                 message_index_offsets=offsets,
                 message_index_length=len(index),
                 compression="",
-                compressed_size=len(body),
-                uncompressed_size=len(body),
+                compressed_size=self._chunk_bytes,
+                uncompressed_size=self._chunk_bytes,
             )
         )
         self.size += 2 * _CHUNK_INDEX_BYTES
-        self._parts, self._chunk_bytes = [], 0
+        self._blocks, self._parts, self._chunk_bytes = [], [], 0
 
     def finish(self) -> None:
         self.end_chunk()

@@ -76,12 +76,16 @@ class Codec:
         self._head, self._values = struct.Struct(codes), attrgetter(*paths)
 
     def encode(self, item: Any) -> bytes:
-        values = self._values(item)
-        data = self._head.pack(*values[: len(self._scalars)])
-        for at, (_, dtype, length, _) in enumerate(self._arrays, len(self._scalars)):
-            array = values[at] if values[at].dtype is dtype else values[at].astype(dtype)
-            data += array.tobytes() if length else _COUNT.pack(array.size) + array.tobytes()
-        return data
+        values, first = self._values(item), len(self._scalars)
+        parts: list[bytes | memoryview] = [self._head.pack(*values[:first])]
+        for array, (_, dtype, length, _) in zip(values[first:], self._arrays, strict=True):
+            if not length:
+                parts.append(_COUNT.pack(array.size))
+            if length and array.dtype is dtype:
+                parts.append(array.tobytes())
+            else:  # a list can be long, and is copied only once
+                parts.append(np.ascontiguousarray(array, dtype).data)
+        return b"".join(parts)
 
     def decode(self, data: bytes) -> Any:
         """Raises ValueError or struct.error if the bytes are not such a message."""

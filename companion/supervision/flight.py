@@ -17,7 +17,7 @@ from spinhold.rotations import Array
 from spinhold.samples import BoardStatus, ImuSample, Order
 
 _SETTLED_S = 0.5
-_BLIND_FOR_GOOD_S = 3.0
+_BLIND_TUMBLE_S, _BLIND_FOR_GOOD_S = 0.2, 3.0
 _POLICY_OF_ORDER = {Order.HOLD: "hold", Order.LAND: "land", Order.RETURN: "home", Order.CONTINUE: "mission"}
 
 
@@ -39,7 +39,7 @@ class ThreeRotorFlight:
         self._guidance = Guidance(config, estimate, destinations)
         self._touchdown = TouchdownDetector(config.vehicle)
         self._notices = self._guidance.notices
-        self._t_s = self._sighted_s = estimate.t_s
+        self._t_s = self._held_s = self._sighted_s = estimate.t_s
         self._hand_back: HandBack | None = None
         self._hand_back_s = estimate.t_s + config.drill.duration_s if drill else math.inf
         self._surplus_n = self._settled_s = 0.0
@@ -57,7 +57,11 @@ class ThreeRotorFlight:
         elif order in _POLICY_OF_ORDER:
             self._guidance.follow(_POLICY_OF_ORDER[order], self._t_s, self._mission_index)
 
+    def react(self, imu: ImuSample) -> Array | None:
+        return None if self.phase is Phase.LANDED else self._controller.react(imu.t_s, imu.gyro_rad_s)
+
     def step(self, imu: ImuSample, estimate: Estimate, status: BoardStatus, rotor_speeds: Array) -> Decision:
+        self.react(imu)
         dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s
         has_range = self._navigator.has_range
         if self.phase is Phase.RECOVERING:
@@ -91,10 +95,15 @@ class ThreeRotorFlight:
         """Land sooner when the battery or the estimate require it. True while nothing holds the position."""
         navigator = self._navigator
         source = "vision" if navigator.has_vision else "GPS" if navigator.has_gps else "nothing"
+        if source != "nothing":
+            self._held_s = self._t_s
+        elif not (recovered or self._source) and self._t_s - self._held_s > _BLIND_TUMBLE_S:
+            self._source = "nothing yet"
+            self._notices.append("no vision or GPS: recovering first")
         if source != "nothing" or not recovered:
             self._sighted_s = self._t_s
         if recovered and source != self._source and self.phase is not Phase.LANDED:
-            near_ground = self._guidance.landing and self._source
+            near_ground = self._guidance.landing and self._source in ("vision", "GPS")
             if source == "nothing" and not near_ground:
                 self._notices.append("no vision or GPS: descending")
             elif source != "nothing" and (self._source or source == "GPS"):

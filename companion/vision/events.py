@@ -12,18 +12,17 @@ import numpy as np
 
 from companion.camera import CameraCalibration
 from companion.vision.event_filter import EventFilter
+from companion.vision.event_warp import MAX_AGE_S, reach_s, run_warps, splat, turns_since
 from companion.vision.lens import body_rays
-from spinhold.compiled import kernel, long_kernel
-from spinhold.rotations import Array, norm, quat_advance, quat_matrix
+from spinhold.rotations import Array
 from spinhold.samples import EventBatch
 
 WINDOW_EVENTS = 64_000
 _MIN_EVENTS = 1500
-_MAX_AGE_S = 0.4
-_MAX_TURN_RAD = 0.5
 _GYRO_SAMPLES = 512  # the whole window at 1 kHz
 _MAX_GYRO_GAP_S = 0.1
 _RUNS = 160  # the window is cut into runs of events that share one warp
+_RAY_SCALE = 4096.0  # reaches 83 degrees off the axis
 _SMOOTHING_PX = 1.0
 _LEVELLING_PX = 25
 _MEAN_GREY = 80.0
@@ -44,7 +43,11 @@ class EventFramer:
     ) -> None:
         self._filter = EventFilter(calibration.resolution, WINDOW_EVENTS)
         pixels = np.indices(calibration.resolution[::-1])[::-1].reshape(2, -1).T
-        self._rays = body_rays(calibration, pixels).astype(np.float32)
+        # Each event looks up its ray, so the table is as small as can be: x and y over z, in fixed point.
+        self._body_from_ray = np.array(calibration.body_from_camera) * (1.0, 1.0, _RAY_SCALE)
+        rays = body_rays(calibration, pixels) @ np.array(calibration.body_from_camera)
+        slopes = np.rint(_RAY_SCALE * rays[:, :2] / np.maximum(rays[:, 2:], 1e-6))
+        self._rays = slopes.clip(-32767, 32767).astype(np.int16)
         self._view_matrix, self._view_shape = np.array(view_matrix, np.float64), view_size[::-1]
         self._gyro: deque[tuple[float, ...]] = deque(maxlen=_GYRO_SAMPLES)
         self._batch_s = self._previous_batch_s = -math.inf
@@ -91,19 +94,19 @@ class EventFramer:
     def _window(
         self, t_s: float, view_from_body: Array, drift_per_s: Array, turn_share: float
     ) -> tuple[float, Array, Array] | None:
-        """The events' median time, their pixels, and each run's warp from body rays to the view."""
+        """The events' median time, their pixels, and each run's warp from rays to the view."""
         times_s, pixels = self._filter.latest()
         if len(pixels) < _MIN_EVENTS or not self._gyro or self._gyro[-1][0] < t_s - _MAX_GYRO_GAP_S:
             return None
-        gyro = self._gyro_since(t_s - min(self._batch_s - times_s[0], _MAX_AGE_S))
-        first = np.searchsorted(times_s, self._batch_s - _reach_s(gyro, t_s))
+        gyro = self._gyro_since(t_s - min(self._batch_s - times_s[0], MAX_AGE_S))
+        first = np.searchsorted(times_s, self._batch_s - reach_s(gyro, t_s))
         times_s, pixels = times_s[first:], pixels[first:]
         if len(pixels) < _MIN_EVENTS:
             return None
         ages_s = self._batch_s - times_s[(2 * np.arange(_RUNS) + 1) * len(pixels) // (2 * _RUNS)]
-        turns = view_from_body @ _turns(gyro, t_s, ages_s, turn_share)
-        turns -= ages_s[:, None, None] * drift_per_s[:, None] * turns[:, 2:]
-        return float(times_s[len(pixels) // 2]), pixels, (self._view_matrix @ turns).astype(np.float32)
+        turns = turns_since(gyro, t_s, ages_s, turn_share)
+        warps = run_warps(self._view_matrix, view_from_body, turns, self._body_from_ray, ages_s, drift_per_s)
+        return float(times_s[len(pixels) // 2]), pixels, warps
 
     def _gyro_since(self, start_s: float) -> Array:
         """Rows of time and rate, newest first, back to the first that is older than `start_s`."""
@@ -116,7 +119,7 @@ class EventFramer:
 
     def _sum(self, pixels: Array, warps: Array) -> Array:
         counts = np.zeros(self._view_shape, np.float32)
-        _splat(self._rays, pixels, warps, _DITHER_PX, counts.reshape(-1), counts.shape[1])
+        splat(self._rays, pixels, warps, _DITHER_PX, counts.reshape(-1), counts.shape[1])
         return cv2.GaussianBlur(counts, (5, 5), _SMOOTHING_PX)
 
 
@@ -124,68 +127,3 @@ def _coherence(older: Array, newer: Array) -> float:
     """The correlation of two images' fine detail: near 0 for noise."""
     a, b = (image - cv2.blur(image, (7, 7)) for image in (older, newer))
     return float(np.vdot(a, b)) / (cv2.norm(a) * cv2.norm(b) + 1e-9)
-
-
-@kernel
-def _reach_s(gyro: Array, t_s: float) -> float:
-    """How far back the window may go: the gyro's error and the camera's circling grow with the turn."""
-    turn_rad, age_s = 0.0, 0.0
-    for row in range(len(gyro)):
-        step_s = t_s - gyro[row, 0] - age_s
-        if step_s > 0.0:
-            speed_rad_s = norm(gyro[row, 1:])
-            if turn_rad + speed_rad_s * step_s > _MAX_TURN_RAD:
-                return min(age_s + (_MAX_TURN_RAD - turn_rad) / speed_rad_s, _MAX_AGE_S)
-            turn_rad, age_s = turn_rad + speed_rad_s * step_s, age_s + step_s
-    return min(age_s, _MAX_AGE_S)
-
-
-@long_kernel
-def _turns(gyro: Array, t_s: float, ages_s: Array, turn_share: float) -> Array:
-    """The rotations from the body at each of the falling `ages_s` to the body at `t_s`."""
-    turns, step_rad = np.empty((len(ages_s), 3, 3)), np.empty(3)
-    now_from_then = np.array([1.0, 0.0, 0.0, 0.0])
-    age_s, row = 0.0, 0
-    for run in range(len(ages_s) - 1, -1, -1):
-        while age_s < ages_s[run]:
-            while row < len(gyro) and t_s - gyro[row, 0] <= age_s:
-                row += 1
-            newer, older = max(row - 1, 0), min(row, len(gyro) - 1)
-            next_age_s = min(ages_s[run], t_s - gyro[row, 0]) if row < len(gyro) else ages_s[run]
-            share = 0.0
-            if older > newer:
-                share = (t_s - 0.5 * (age_s + next_age_s) - gyro[older, 0]) / (
-                    gyro[newer, 0] - gyro[older, 0]
-                )
-            for axis in range(3):
-                rate_rad_s = gyro[older, axis + 1] + share * (gyro[newer, axis + 1] - gyro[older, axis + 1])
-                step_rad[axis] = turn_share * rate_rad_s * (age_s - next_age_s)
-            now_from_then, age_s = quat_advance(now_from_then, step_rad), next_age_s
-        matrix = quat_matrix(now_from_then)
-        for i in range(9):
-            turns[run, i // 3, i % 3] = matrix[i // 3, i % 3]
-    return turns
-
-
-@long_kernel
-def _splat(rays: Array, pixels: Array, warps: Array, dither_px: Array, counts: Array, width: int) -> None:
-    """Count each event in a view pixel beside where its ray lands. The middle loop vectorises."""
-    xs, ys, zs = np.empty((3, dither_px.shape[1]), np.float32)
-    places = np.empty(dither_px.shape[1], np.int32)
-    columns, rows, zero = np.float32(width), np.float32(len(counts) // width), np.float32(0.0)
-    for run in range(len(warps)):
-        events = pixels[run * len(pixels) // len(warps) : (run + 1) * len(pixels) // len(warps)]
-        for n in range(len(events)):
-            xs[n], ys[n], zs[n] = rays[events[n], 0], rays[events[n], 1], rays[events[n], 2]
-        a, b, c = warps[run, 0, 0], warps[run, 0, 1], warps[run, 0, 2]
-        d, e, f = warps[run, 1, 0], warps[run, 1, 1], warps[run, 1, 2]
-        g, h, i = warps[run, 2, 0], warps[run, 2, 1], warps[run, 2, 2]
-        for n in range(len(events)):
-            scale = np.float32(1.0) / (g * xs[n] + h * ys[n] + i * zs[n])
-            x = (a * xs[n] + b * ys[n] + c * zs[n]) * scale + dither_px[0, n]
-            y = (d * xs[n] + e * ys[n] + f * zs[n]) * scale + dither_px[1, n]
-            inside = (scale > zero) & (x >= zero) & (x < columns) & (y >= zero) & (y < rows)
-            places[n] = np.int32(np.floor(y) * columns + np.floor(x) if inside else zero)
-        for n in range(len(events)):
-            counts[np.uint32(places[n])] += np.float32(1.0)
-    counts[0] = 0.0  # where the events outside the view went

@@ -33,9 +33,11 @@ def test_the_quick_decoder_agrees_with_pymavlink(values):
         assert getattr(ours, method)() == getattr(theirs, method)()
 
 
-@given(st.lists(floats, min_size=4, max_size=4), st.integers(0, 255))
-def test_the_quick_encoder_agrees_with_pymavlink(setpoint, mask):
+@given(st.lists(floats, min_size=4, max_size=4), st.integers(0, 255), st.booleans())
+def test_the_quick_encoder_agrees_with_pymavlink(setpoint, mask, signed):
     ours, theirs = Wire(1, 191), Wire(1, 191)
+    for wire in (ours, theirs) if signed else ():
+        wire.sign(bytes(range(32)), 1.8e9)
     for _ in range(2):
         ours.send_plain(mavlink.MAVLink_set_attitude_target_message, 9, 1, 0, 0, 0, *setpoint, 1, 1, mask)
         theirs.mav.set_attitude_target_send(9, 1, 1, mask, (1, 0, 0, 0), *setpoint)
