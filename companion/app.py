@@ -4,13 +4,13 @@ import logging
 import math
 from collections import deque
 from collections.abc import Callable
+from typing import Protocol
 
 from companion.config import CompanionConfig
 from companion.core import Core
 from companion.fitness import NO_IMAGES, NO_RANGE, airframe_problems, geometry_problems
 from companion.link import make_board
-from companion.results import Decision, Phase, VisionResult
-from companion.sight import Sight
+from companion.results import Decision, Estimate, Phase, VisionResult
 from mavlink_bridge.board import BoardSample
 from mavlink_bridge.mixer import output_of_thrust
 from mavlink_bridge.requirements import Problem
@@ -22,17 +22,26 @@ _READINESS_SETTLES_S, _REMINDER_S = 2.0, 30.0
 _ODOMETRY_PERIOD_S, _REVIEW_PERIOD_S = 0.03, 0.02
 
 
+class Eyes(Protocol):
+    """The odometry's side: a `Sight`, or the sidecar that holds one."""
+
+    has_seen: bool
+
+    def add_imu(self, imu: ImuSample, estimate: Estimate) -> None: ...
+
+    def take_problem(self) -> str: ...
+
+
 class Companion:
     """No socket, thread or clock: `now_s` is the caller's monotonic time; `board.drain()` has the output."""
 
-    def __init__(self, config: CompanionConfig, record: Callable[[object], None] = lambda item: None) -> None:
+    def __init__(self, config: CompanionConfig, record: Callable[[object], None], eyes: Eyes | None) -> None:
         self.board = make_board(config)
         self.record = record
         self.on_command: Callable[[], None] = lambda: None  # the moment to drain the board, ahead of all else
-        self.sight = Sight(config, lambda item: self.record(item)) if config.camera.kind != "none" else None
         self.decision: Decision | None = None
         self.said: deque[tuple[float, str]] = deque(maxlen=200)
-        self._config = config
+        self._config, self._eyes = config, eyes
         self._route: Route | None = None
         self._origins = 0
         self._core = Core(config)
@@ -77,7 +86,7 @@ class Companion:
             self._reviewed_s = now_s
             self._update_vetoes()
             self._announce_readiness(now_s)
-            if self.sight and (problem := self.sight.take_problem()):
+            if self._eyes and (problem := self._eyes.take_problem()):
                 self.say(problem, now_s)
         except Exception:  # telemetry must not stop the control loop
             _log.exception("telemetry failed")
@@ -105,8 +114,8 @@ class Companion:
             self.board.disarm(now_s)
         self.record(imu)
         self.record(decision)
-        if self.sight:
-            self.sight.add_imu(imu, decision.estimate)
+        if self._eyes:
+            self._eyes.add_imu(imu, decision.estimate)
         for notice in decision.notices:
             self.say(notice, now_s)
 
@@ -128,7 +137,7 @@ class Companion:
         board.vetoes = self._airframe_problems + self._geometry[1]
         if not self._has_range:
             board.vetoes.append(NO_RANGE)
-        if self.sight and not self.sight.samples:
+        if self._config.camera.kind != "none" and not (self._eyes and self._eyes.has_seen):
             board.vetoes.append(NO_IMAGES)
 
     def _announce_readiness(self, now_s: float) -> None:

@@ -1,7 +1,4 @@
-"""Runs the visual odometry so that nothing it does can stop the control loop.
-
-`add_imu` belongs to the control loop and only queues. `process` may run on another thread.
-"""
+"""Runs the visual odometry so that no error in it reaches the caller, and sheds load when it is slow."""
 
 import logging
 import math
@@ -23,7 +20,7 @@ _SHED_ABOVE, _RELAX_BELOW, _SETTLE_SAMPLES = 0.6, 0.3, 25  # shares of the frame
 
 class Sight:
     def __init__(self, config: CompanionConfig, record: Callable[[object], None]) -> None:
-        self.samples = 0
+        self.has_seen = False
         self.imu_s = -math.inf
         self.shed_level = 0
         self._config, self._record = config, record
@@ -40,7 +37,7 @@ class Sight:
 
     def process(self, sample: CameraSample) -> VisionResult | None:
         """The sample's time is on the board's clock, and `imu_s` should have passed it."""
-        self.samples += 1
+        self.has_seen = True
         if isinstance(sample, EventBatch):
             columns = sample.offset_us, sample.x, sample.y, sample.polarity
             sample = EventBatch(sample.t_s, *(column[-MAX_BATCH_EVENTS:] for column in columns))
@@ -71,10 +68,6 @@ class Sight:
         if level != self.shed_level and self._settling <= 0:
             self.shed_level, self._settling = level, _SETTLE_SAMPLES
             self._odometry.shed(level)
-
-    def report(self, problem: str) -> None:
-        """A line for the operator."""
-        self._problem = problem
 
     def take_problem(self) -> str:
         problem, self._problem = self._problem, ""

@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 
-import cv2
 import numpy as np
 
 from companion.config import CompanionConfig
 from companion.core import Core
 from companion.results import VisionResult
-from companion.vision.odometry import warm_up as warm_up_vision
 from mavlink_bridge.offboard import warm_up as warm_up_commands
 from spinhold.rotations import GRAVITY_MPS2, unrotate
 from spinhold.samples import (
@@ -28,14 +26,28 @@ _prepared: set[str] = set()
 
 
 def prepare_process(config: CompanionConfig) -> None:
-    cv2.setNumThreads(0)
+    """For a process that runs both control and vision."""
     key = config.model_dump_json(include={"camera", "vision", "control"})
     if key not in _prepared:
-        _rehearse(config)
-        warm_up_commands()
-        if config.camera.kind != "none":
-            warm_up_vision(config)
+        prepare_control(config)
+        prepare_vision(config)
         _prepared.add(key)
+
+
+def prepare_control(config: CompanionConfig) -> None:
+    _rehearse(config)
+    warm_up_commands()
+
+
+def prepare_vision(config: CompanionConfig) -> None:
+    """Its imports are here, so that the control loop's own process never loads them."""
+    import cv2
+
+    from companion.vision.odometry import warm_up
+
+    cv2.setNumThreads(0)
+    if config.camera.kind != "none":
+        warm_up(config)
 
 
 def _rehearse(config: CompanionConfig) -> None:

@@ -12,7 +12,7 @@ from companion.app import Companion
 from companion.config import CompanionConfig
 from companion.logs.flight_log import FlightLog
 from companion.results import Decision, VisionResult
-from companion.sight import IMU_MARGIN_S
+from companion.sight import IMU_MARGIN_S, Sight
 from mavlink_bridge.wire import mavlink, message_id
 from spinhold.rotations import Array
 from spinhold.samples import BoardStatus, CameraSample
@@ -69,7 +69,8 @@ class LockstepCompanion:
         self._tap, self._slowdown = tap, slowdown
         if slowdown:
             gc.disable()  # as the launcher does; it would be collecting the simulator's objects
-        self.companion = Companion(config, self._note)
+        self.sight = Sight(config, self._note) if config.camera.kind != "none" else None
+        self.companion = Companion(config, self._note, self.sight)
         self._images: deque[tuple[float, CameraSample]] = deque(maxlen=4)
         self._results: deque[tuple[float, VisionResult]] = deque()
         self._now_s = self._control_free_s = self._vision_free_s = 0.0
@@ -109,7 +110,7 @@ class LockstepCompanion:
             self._log.close()
 
     def _look(self, now_s: float) -> None:
-        sight = self.companion.sight
+        sight = self.sight
         if sight is None or self._vision_free_s > now_s or not self._images:
             return
         while len(self._images) > 1 and self._images[1][1].t_s + IMU_MARGIN_S <= sight.imu_s:

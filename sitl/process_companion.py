@@ -52,7 +52,9 @@ class ProcessCompanion:
         path.write_text(yaml.safe_dump(merged(config.model_dump(mode="json"), overrides)))
         with (folder / "companion.txt").open("wb") as console:
             command = [sys.executable, "-m", "companion.cli", "run", "--config", str(path)]
-            self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=console, stderr=console)
+            self.process = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=console
+            )
         deadline_s = time.monotonic() + _START_TIMEOUT_S
         while not select.select([self._cable], [], [], 0.1)[0]:  # its first heartbeat
             if self.process.poll() is not None or time.monotonic() > deadline_s:
@@ -82,7 +84,7 @@ class ProcessCompanion:
             self.process.wait(2.0)
         except subprocess.TimeoutExpired:  # it is flying
             self.process.kill()
-            self.process.wait()
+        self.process.communicate()  # its sidecar holds the pipe until the log is finished
         self._cable.close()
         if self._camera:
             self._camera.close()

@@ -26,13 +26,15 @@ def open_camera(config: CameraConfig) -> "Camera":
 class Camera:
     """Samples are stamped on `time.monotonic()`'s clock, without the calibration's time shift."""
 
-    def __init__(self, config: CameraConfig) -> None:
+    def __init__(self, config: CameraConfig, must_open: bool = True) -> None:
         self.problem: str | None = None  # why the camera is down, while it is
         self._config = config
         self._reading = threading.Lock()
         self._closed = threading.Event()
         self._reopen_s = 0.0
         self._start()
+        if not must_open:
+            return
         try:
             self._receive()
         except BaseException:

@@ -81,6 +81,10 @@ class FlightLog:
         if self._running:
             self._queue.append(item)
 
+    def note_lost(self, records: int) -> None:
+        """Count records that were dropped on their way here."""
+        self._dropped_other += records
+
     def close(self) -> None:
         """Write what is queued, and the index."""
         self._closing.set()

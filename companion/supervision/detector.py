@@ -31,7 +31,8 @@ _RESIDUAL, _MODELLED, _IMPULSE, _TIME = 0, 3, 6, 10
 # Rows of what is learned about the healthy vehicle.
 _SCALE, _TRIM, _DRIFT = 0, 1, 2
 _WEAK_LOSS = 0.1
-_WEAK_SAMPLES = 15  # vibration passes for a weak rotor only for a few samples
+# Vibration and gusts pass for a slightly weak rotor, but not for long. So a smaller loss must last longer.
+_WEAK_SAMPLES, _CLEAR_LOSS = 15, 0.3
 _ROUGHEST_VARIANCE = 0.1  # where the noise starts, until the first second of flight has shown the real one
 _OUTPUT_TIMEOUT_S = 0.03
 
@@ -55,7 +56,8 @@ class FailureDetector:
         self._outputs_s = -math.inf
         self._last: ImuSample | None = None
         self._sums = np.zeros((_RING, 11))
-        self._count = self._usable = self._doubts = 0
+        self._count = self._usable = 0
+        self._doubts = 0.0
         self._learned = np.array([np.ones(3), np.zeros(3), np.zeros(3)])
         self._variance = np.full((len(_WINDOWS), 3), _ROUGHEST_VARIANCE)
 
@@ -90,8 +92,8 @@ class FailureDetector:
             dt_s,
             self._takeover_loss,
         )
-        self._doubts = self._doubts + 1 if motor else max(self._doubts - 1, 0)
-        self._doubts = min(self._doubts, 2 * _WEAK_SAMPLES)
+        self._doubts += min(loss / _CLEAR_LOSS, 1.0) ** 3 if motor else -0.5
+        self._doubts = min(max(self._doubts, 0.0), 2.0 * _WEAK_SAMPLES)
         return Finding(motor, loss, fatal) if fatal or (motor and self._doubts >= _WEAK_SAMPLES) else None
 
 

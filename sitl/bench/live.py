@@ -79,11 +79,11 @@ def soak(seed: int, minutes: float) -> dict[str, float]:
 
 
 def _family(pid: int) -> list[Path]:
-    """The companion and its capture process."""
+    """The companion, its sidecar and the capture process."""
     members = [Path(f"/proc/{pid}")]
     for path in Path("/proc").glob("[0-9]*/status"):
         with suppress(OSError):  # it has ended
-            members += [path.parent] if f"PPid:\t{pid}\n" in path.read_text() else []
+            members += _family(int(path.parent.name)) if f"PPid:\t{pid}\n" in path.read_text() else []
     return members
 
 
@@ -93,7 +93,7 @@ def _cpu_s(pid: int) -> float:
 
 
 def _memory_mb(pid: int) -> float:
-    """Resident. Both processes map the same libraries, which count once."""
+    """Resident. The processes map the same libraries, which count once."""
     lines = [line.split() for member in _family(pid) for line in (member / "status").read_text().splitlines()]
     own_kb, mapped_kb = (
         [int(line[1]) for line in lines if line[0] == key] for key in ("RssAnon:", "RssFile:")

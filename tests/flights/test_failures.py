@@ -33,10 +33,17 @@ def test_a_weak_motor_gets_a_warning_and_no_takeover(autopilot):
 
 
 @pytest.mark.regression
-def test_vibration_and_a_steep_turn_are_no_weak_motor():
-    words = "task=hover duration_s=120 manoeuvres=true failure.motor=0 camera.kind=none vehicle=deadcat"
-    words += " sensors=rough altitude_m=22.61 wind.speed_mps=6.086 wind.gust_mps=2.353 battery_sag=0.05782"
-    assert said(flown(f"{words} link.latency_ms=4.699", seed=3055)) == ["Spinhold ready"]
+@pytest.mark.parametrize(
+    ("seed", "keys"),
+    [
+        (3055, ("deadcat", "rough", 22.61, 6.086, 2.353, 0.05782, 4.699)),
+        (4006, ("paper", "default", 14.93, 7.893, 2.417, 0.1534, 5.044)),
+    ],
+)
+def test_vibration_gusts_and_steep_turns_are_no_weak_motor(seed, keys):
+    words = "task=hover duration_s=120 manoeuvres=true failure.motor=0 camera.kind=none vehicle={} sensors={}"
+    words += " altitude_m={} wind.speed_mps={} wind.gust_mps={} battery_sag={} link.latency_ms={}"
+    assert said(flown(words.format(*keys), seed=seed)) == ["Spinhold ready"]
 
 
 def test_a_motor_too_weak_for_the_autopilot_is_taken_over(autopilot):

@@ -7,7 +7,6 @@ from sitl.flight import open_flight
 from tests.flights.flying import SEED, aloft, finish, flown, said, scenario, wait, when_said
 
 regression = pytest.mark.regression
-OVER_STEPS = pytest.mark.xfail(reason="it lands, but its height spans 0.56 m over a flight of steps")
 
 
 def assert_holds(summary, motor, rmse_m=0.15):
@@ -88,7 +87,7 @@ def test_the_second_vehicle_flies_with_no_tuning(motor):
 
 
 @regression
-@pytest.mark.parametrize("relief", [pytest.param("steps", marks=OVER_STEPS), "boxes"])
+@pytest.mark.parametrize("relief", ["steps", "boxes"])
 def test_uneven_ground_does_not_move_the_vehicle_up_and_down(relief):
     with aloft(f"ground.relief={relief}") as flight:
         summary = finish(flight)

@@ -1,0 +1,50 @@
+"""The series of flight logs in the configured folder."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from companion.config import CompanionConfig
+from companion.logs.flight_log import FlightLog, new_log_path
+from spinhold.errors import InputError
+
+
+class Logbook:
+    """Nothing here raises: what goes wrong is told by `take_problem`."""
+
+    def __init__(self, config: CompanionConfig) -> None:
+        self._config = config
+        self._log: FlightLog | None = None
+        self._path: Path | None = None
+        self._refusal: str | None = None
+        self._told: str | None = None
+        self.begin(keep_last=True)
+
+    def begin(self, keep_last: bool) -> None:
+        self.close()
+        if self._path and not keep_last:
+            with suppress(OSError):
+                self._path.unlink()
+        self._log = self._path = self._refusal = None
+        try:
+            self._path = new_log_path(self._config.log)
+            self._log = FlightLog(self._path, self._config)
+        except (OSError, InputError) as error:
+            self._refusal, self._told = f"no log: {getattr(error, 'strerror', None) or error}", None
+
+    def record(self, item: object) -> None:
+        if self._log:
+            self._log.record(item)
+
+    def note_lost(self, records: int) -> None:
+        if self._log:
+            self._log.note_lost(records)
+
+    def take_problem(self) -> str:
+        """A line for the operator, once for each change."""
+        problem = self._log.problem if self._log else self._refusal
+        told, self._told = self._told, problem
+        return "" if problem == told else problem or "log is writing again"
+
+    def close(self) -> None:
+        if self._log:
+            self._log.close()
