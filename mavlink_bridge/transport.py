@@ -18,6 +18,7 @@ _LOOPBACK = "127.0.0.1"
 _NETWORK = re.compile(r"(udpin|udpout|tcp):(?:([\w.-]+):)?(\d{1,5})", re.I)
 _SERIAL = re.compile(r"(serial):(/.+):(\d{4,8})", re.I)
 _REOPEN_S = 0.5
+_READ_BYTES = 8192  # several times the largest datagram of PX4 or a MAVLink router
 
 
 @dataclass(frozen=True)
@@ -85,9 +86,9 @@ class Transport:
 
     def _read_ready(self) -> bytes:
         if self._address.scheme.startswith("udp"):
-            data, sender = self._channel.recvfrom(65536)
+            data, sender = self._channel.recvfrom(_READ_BYTES)
             self._sender = sender if self._address.scheme == "udpin" else None
-        elif not (data := os.read(self._channel.fileno(), 65536)):
+        elif not (data := os.read(self._channel.fileno(), _READ_BYTES)):
             raise ConnectionResetError
         return bytes(data)
 

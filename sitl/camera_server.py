@@ -11,6 +11,7 @@ from sitl.aedat4_wire import packet, stream_header
 from spinhold.samples import CameraSample
 
 _QUEUED_PACKETS = 10
+_Stamped = tuple[CameraSample, float]
 
 
 class CameraServer:
@@ -19,15 +20,14 @@ class CameraServer:
     def __init__(self, calibration: CameraCalibration, kind: CameraKind) -> None:
         self._header = stream_header(kind, calibration.resolution)
         self._listener = socket.create_server(("127.0.0.1", 0))
-        self._clients: dict[socket.socket, queue.Queue[bytes]] = {}
+        self._clients: dict[socket.socket, queue.Queue[_Stamped | None]] = {}
         self.source = f"aedat4:127.0.0.1:{self._listener.getsockname()[1]}"
         self._acceptor = threading.Thread(target=self._accept, name="camera server", daemon=True)
         self._acceptor.start()
 
     def send(self, sample: CameraSample, unix_time_s: float) -> None:
         """`unix_time_s` stands for `sample.t_s`. Never blocks: a slow client loses samples."""
-        if self._clients:
-            self._offer(packet(sample, unix_time_s))
+        self._offer((sample, unix_time_s))
 
     def close(self) -> None:
         with suppress(OSError):
@@ -37,12 +37,12 @@ class CameraServer:
         for client in list(self._clients):
             with suppress(OSError):
                 client.shutdown(socket.SHUT_RDWR)
-        self._offer(b"")
+        self._offer(None)
 
-    def _offer(self, data: bytes) -> None:
+    def _offer(self, item: _Stamped | None) -> None:
         for outbox in list(self._clients.values()):
             with suppress(queue.Full):
-                outbox.put_nowait(data)
+                outbox.put_nowait(item)
 
     def _accept(self) -> None:
         with suppress(OSError):
@@ -56,8 +56,7 @@ class CameraServer:
     def _serve(self, client: socket.socket) -> None:
         with client, suppress(OSError):
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            data = self._header
-            while data:
-                client.sendall(data)
-                data = self._clients[client].get()
+            client.sendall(self._header)
+            while item := self._clients[client].get():  # packed here, as a flood of events takes milliseconds
+                client.sendall(packet(*item))
         del self._clients[client]

@@ -1,9 +1,12 @@
 """`spinhold run` as its own process, in real time: its latency, processor time and memory. Linux only."""
 
 import gc
+import os
+import sys
 import tempfile
 import time
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,9 +33,8 @@ def play_live(tape: Tape) -> LiveFigures:
     wire, epoch_s = Wire(1, AUTOPILOT, {mavlink.MAVLINK_MSG_ID_TIMESYNC}), 0.0
     with tempfile.TemporaryDirectory(prefix="spinhold-") as folder:
         config = tape.config.model_copy(update={"backup_file": f"{folder}/originals.json"})
-        with closing(
-            ProcessCompanion(config, Path(folder), None, lambda t_s: epoch_s + t_s, TimedCable())
-        ) as companion:
+        companion = ProcessCompanion(config, Path(folder), None, lambda t_s: epoch_s + t_s, TimedCable())
+        with closing(companion), _punctual():
             gc.collect()
             epoch_s, started_s = time.time(), 0.0
             answers: Packets = []
@@ -55,6 +57,21 @@ def play_live(tape: Tape) -> LiveFigures:
     if last.phase is not Phase.FLYING or not last.estimate.horizontal_valid:
         raise RuntimeError("the companion did not fly the tape, so its times mean nothing")
     return LiveFigures(companion.latencies_s, cpu_s / (tape.steps[-1].until_s - tape.failure_s), memory_mb)
+
+
+@contextmanager
+def _punctual() -> Iterator[None]:
+    """A board has a processor of its own. Here the player must not wait for the camera's server or vision."""
+    interval_s = sys.getswitchinterval()
+    sys.setswitchinterval(5e-5)
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(5))
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval_s)
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 
 
 def soak(seed: int, minutes: float) -> dict[str, float]:
