@@ -12,12 +12,14 @@ from mavlink_bridge.requirements import (
     RECOMMENDED,
     REQUIRED,
     REQUIRED_ON_SERIAL,
+    REQUIRED_ON_V1_15,
     Setting,
 )
 
 TITLES = {
     "companion": "What the companion needs of the board: its link, and what pass-through relies on.",
     "gps-denied": "Flight with no GPS, on the companion's ODOMETRY. Load it after companion.params.",
+    "v1.15": "What PX4 v1.15 needs besides. Load it after companion.params.",
     "sitl": "For simulation only: PX4 SITL behind the Spinhold simulator. Load it after companion.params.",
 }
 
@@ -25,7 +27,9 @@ TITLES = {
 def profile(name: str, vehicle: Vehicle) -> tuple[Setting, ...]:
     if name == "companion":
         return (*COMPANION_LINK, *REQUIRED, *REQUIRED_ON_SERIAL, *RECOMMENDED, *_geometry(vehicle))
-    return GPS_DENIED if name == "gps-denied" else (*_tuning(vehicle), *_SIMULATION)
+    if name == "sitl":
+        return (*_tuning(vehicle), *_SIMULATION)
+    return {"gps-denied": GPS_DENIED, "v1.15": REQUIRED_ON_V1_15}[name]
 
 
 def _geometry(vehicle: Vehicle) -> list[Setting]:

@@ -10,7 +10,7 @@ from mavlink_bridge.mixer import Values
 from mavlink_bridge.param_file import ParamFile, read_params, write_params
 from mavlink_bridge.parameters import same_value
 from mavlink_bridge.pass_through import has_pass_through_gains
-from mavlink_bridge.requirements import Setting, firmware_problems
+from mavlink_bridge.requirements import Setting, firmware_problems, firmware_settings
 from spinhold.errors import InputError
 from spinhold.textfile import user_path
 
@@ -27,17 +27,15 @@ def write(config: CompanionConfig, folder: Path) -> list[str]:
 
 def compare(config: CompanionConfig, file: Path | None) -> list[str]:
     """Against the board, or against a file that QGroundControl saved from it."""
-    settings = _wanted(config)
     if file:
         saved = read_params(file)
-        firmware, values = saved.firmware, saved.values
+        firmware, values, settings = saved.firmware, saved.values, _wanted(config, saved.firmware)
     else:
         with closing(Session(config)) as session:
             session.connect()
-            firmware, values = (
-                session.board.survey.firmware,
-                session.read(setting.name for setting in settings),
-            )
+            firmware = session.board.survey.firmware
+            settings = _wanted(config, firmware)
+            values = session.read(setting.name for setting in settings)
     lines = [
         f"{problem.text}. {problem.fix}" for problem in (firmware_problems(firmware) if firmware else [])
     ]
@@ -49,7 +47,7 @@ def compare(config: CompanionConfig, file: Path | None) -> list[str]:
 
 def apply(config: CompanionConfig) -> list[str]:
     """A value that is already in the backup stays there, so that applying twice loses nothing."""
-    settings, path = _wanted(config), _backup_path(config)
+    path = _backup_path(config)
     with closing(Session(config)) as session:
         session.connect()
         firmware = session.board.survey.firmware
@@ -59,6 +57,7 @@ def apply(config: CompanionConfig) -> list[str]:
             raise InputError(
                 f"{config.link.url}: the board is in pass-through; run `spinhold params restore` first"
             )
+        settings = _wanted(config, firmware)
         values = session.read(setting.name for setting in settings)
         changes = {setting.name: setting.value for setting in _unmet(settings, values)}
         absent = [f"not on this board: {setting.name}" for setting in settings if setting.name not in values]
@@ -97,9 +96,10 @@ def restore(config: CompanionConfig, file: Path | None) -> list[str]:
     ]
 
 
-def _wanted(config: CompanionConfig) -> list[Setting]:
+def _wanted(config: CompanionConfig, firmware: tuple[int, int, int] | None) -> list[Setting]:
     names = ("companion", "gps-denied") if config.link.send_odometry else ("companion",)
-    return [setting for name in names for setting in profile(name, config.vehicle)]
+    settings = [setting for name in names for setting in profile(name, config.vehicle)]
+    return list({setting.name: setting for setting in (*settings, *firmware_settings(firmware))}.values())
 
 
 def _unmet(settings: list[Setting], values: Values) -> list[Setting]:

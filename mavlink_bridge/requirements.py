@@ -58,6 +58,12 @@ REQUIRED_ON_SERIAL = (
     Setting("MAN_ARM_GESTURE", 0, "One write fewer at takeover. Arm with a switch or a ground station."),
     Setting("MC_YAW_TQ_CUTOFF", 0.0, "One write fewer at takeover. PX4 v1.15 has no such filter."),
 )
+REQUIRED_ON_V1_15 = (
+    Setting(
+        "MAN_ARM_GESTURE", 0, "Otherwise PX4 turns airmode 2 into 1. Arm with a switch or a ground station."
+    ),
+    Setting("MC_AIRMODE", 2, "Pass-through needs it, and v1.15's allocator takes no change while armed."),
+)
 RECOMMENDED = (
     Setting("COM_LKDOWN_TKO", 0.0, "Otherwise a recovery's tilt disarms PX4 in the first 4 s after arming."),
 )
@@ -91,6 +97,11 @@ def parameter_problems(values: Values, settings: tuple[Setting, ...]) -> list[Pr
         for setting in settings
         if setting.name in values and not setting.is_met(values[setting.name])
     ]
+
+
+def firmware_settings(version: tuple[int, int, int] | None) -> tuple[Setting, ...]:
+    """What this firmware needs besides `REQUIRED`."""
+    return REQUIRED_ON_V1_15 if version and version < (1, 16, 0) else ()
 
 
 def firmware_problems(version: tuple[int, int, int]) -> list[Problem]:

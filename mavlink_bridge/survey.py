@@ -19,6 +19,7 @@ from mavlink_bridge.requirements import (
     REQUIRED_ON_SERIAL,
     Problem,
     firmware_problems,
+    firmware_settings,
     parameter_problems,
 )
 from mavlink_bridge.wire import AUTOPILOT, Message, Wire, mavlink
@@ -77,7 +78,8 @@ class Survey:
         values = self._parameters.values
         if missing := self.missing:
             return [Problem(f"board lacks {missing[0]}", "Use PX4's multicopter firmware, or a better link.")]
-        problems = parameter_problems(values, self._settings)
+        settings = {setting.name: setting for setting in self._settings + firmware_settings(self.firmware)}
+        problems = parameter_problems(values, tuple(settings.values()))
         if self.outputs is None:
             fix = "Assign Motor 1-4 to outputs 1-8 of either MAIN or AUX. CAN ESCs are not supported."
             problems.append(Problem("motors 1-4 not on one output bank", fix))

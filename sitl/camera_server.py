@@ -58,5 +58,6 @@ class CameraServer:
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             client.sendall(self._header)
             while item := self._clients[client].get():  # packed here, as a flood of events takes milliseconds
-                client.sendall(packet(*item))
+                for part in packet(*item):
+                    client.sendall(part)
         del self._clients[client]

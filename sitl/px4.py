@@ -12,11 +12,12 @@ from contextlib import ExitStack, suppress
 import numpy as np
 
 from mavlink_bridge.mixer import Values
+from mavlink_bridge.requirements import firmware_settings
 from mavlink_bridge.wire import Wire, mavlink
 from sitl.autopilot import BoardStep, gps_course
 from sitl.builtin.streams import send_range
 from sitl.plant import STEP_S
-from sitl.px4_process import Px4Process
+from sitl.px4_process import Px4Process, build_version
 from sitl.sensors import GPS_ACCURACY_M, Readings
 from spinhold.errors import InputError
 from spinhold.rotations import Array
@@ -38,7 +39,8 @@ class Px4Board:
             self._listener.settimeout(_BOOT_TIMEOUT_S)
             self._companion, self._ground = (cleanup.enter_context(_udp_socket()) for _ in range(2))
             self._process = Px4Process(cleanup)
-            self._boot(boot_values)
+            needed = {setting.name: setting.value for setting in firmware_settings(build_version())}
+            self._boot({**boot_values, **needed})
             cleanup.callback(lambda: self._hil.close())
             self._cleanup = cleanup.pop_all()
 

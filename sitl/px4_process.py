@@ -3,6 +3,7 @@
 import ctypes
 import fcntl
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -27,6 +28,15 @@ def build_folder() -> Path:
     if not (folder / "bin/px4").is_file():
         raise InputError(f"{folder}: no PX4 SITL build here; build px4_sitl_default, or set PX4_BUILD_DIR")
     return folder.resolve()
+
+
+def build_version() -> tuple[int, int, int] | None:
+    """The release that the build's own header names, if it is there."""
+    with suppress(OSError):
+        header = (build_folder() / "src/lib/version/build_git_version.h").read_text()
+        if found := re.search(r'PX4_GIT_TAG_STR "v(\d+)\.(\d+)\.(\d+)', header):
+            return int(found[1]), int(found[2]), int(found[3])
+    return None
 
 
 class Px4Process:

@@ -15,7 +15,7 @@ _IMPORT = re.compile(rb"^from ((?:spinhold|companion|mavlink_bridge|sitl)[\w.]*)
 
 
 def kernel(function: _Function, **options: Any) -> _Function:
-    """Compile on first use, and cache on disk. It keeps the GIL, so no thread can cut into a control tick.
+    """Compile on first use, and cache on disk.
 
     numba notices a change only in the kernel's own file, and would go on running the old code of kernels
     and constants that it imports. So each module's cache is in a folder named after all that it imports.
@@ -31,7 +31,7 @@ def kernel(function: _Function, **options: Any) -> _Function:
 
 
 def long_kernel(function: _Function) -> _Function:
-    """For the vision thread's slow steps, which must let the control loop run meanwhile."""
+    """For slow steps, which let other threads run meanwhile."""
     return kernel(function, nogil=True)
 
 

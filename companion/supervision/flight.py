@@ -39,7 +39,8 @@ class ThreeRotorFlight:
         self._guidance = Guidance(config, estimate, destinations)
         self._touchdown = TouchdownDetector(config.vehicle)
         self._notices = self._guidance.notices
-        self._t_s = self._held_s = self._sighted_s = estimate.t_s
+        self._t_s = self._sighted_s = estimate.t_s
+        self._seen_s = math.inf  # when vision last held the position, once it has
         self._hand_back: HandBack | None = None
         self._hand_back_s = estimate.t_s + config.drill.duration_s if drill else math.inf
         self._surplus_n = self._settled_s = 0.0
@@ -95,11 +96,11 @@ class ThreeRotorFlight:
         """Land sooner when the battery or the estimate require it. True while nothing holds the position."""
         navigator = self._navigator
         source = "vision" if navigator.has_vision else "GPS" if navigator.has_gps else "nothing"
-        if source != "nothing":
-            self._held_s = self._t_s
-        elif not (recovered or self._source) and self._t_s - self._held_s > _BLIND_TUMBLE_S:
+        if source == "vision":
+            self._seen_s = self._t_s
+        elif not (recovered or self._source) and self._t_s - self._seen_s > _BLIND_TUMBLE_S:
             self._source = "nothing yet"
-            self._notices.append("no vision or GPS: recovering first")
+            self._notices.append("no vision: recovering first")
         if source != "nothing" or not recovered:
             self._sighted_s = self._t_s
         if recovered and source != self._source and self.phase is not Phase.LANDED:

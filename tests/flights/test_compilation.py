@@ -3,6 +3,9 @@ import sys
 
 import pytest
 
+from sitl.flight import fly
+from tests.flights.flying import SEED, scenario
+
 # In a process of its own, since other tests have loaded every kernel into this one.
 PROGRAM = """
 import sys
@@ -32,3 +35,44 @@ def test_nothing_compiles_after_ready(camera, pytestconfig):
     line = [sys.executable, "-c", PROGRAM, camera]
     done = subprocess.run(line, capture_output=True, text=True, cwd=pytestconfig.rootpath, check=False)
     assert done.stdout.split() == ["down"], done.stderr
+
+
+# The control loop and the sidecar warm up apart, so neither may rely on what the other compiled.
+HALF = """
+import sys
+from pathlib import Path
+from numba.core.dispatcher import Dispatcher
+from companion.core import Core
+from companion.logs.readers import read_recording
+from companion.logs.recording import Recording
+from companion.sight import Sight
+from companion.startup import prepare_control, prepare_vision
+from tests.flights.flying import scenario
+
+config, is_control = scenario("task=land").config, sys.argv[1] == "control"
+items = list(read_recording(Recording(Path(sys.argv[2]))))
+(prepare_control if is_control else prepare_vision)(config)
+part = Core(config) if is_control else Sight(config, lambda item: None)
+compile_for_args = Dispatcher._compile_for_args
+Dispatcher._compile_for_args = lambda self, *rest: print(self) or compile_for_args(self, *rest)
+for item in items:
+    kind = type(item).__name__
+    if is_control:
+        (part.step if kind == "ImuSample" else part.accept)(item)
+    elif kind == "ImuSample":
+        imu = item
+    elif kind == "Decision":
+        part.add_imu(imu, item.estimate)
+    elif kind == "Frame":
+        part.process(item)
+print("done")
+"""
+
+
+@pytest.mark.regression
+def test_control_and_vision_each_compile_their_own(tmp_path, pytestconfig):
+    assert fly(scenario("task=land"), SEED, out=tmp_path).outcome == "landed"
+    for half in ("control", "vision"):
+        line = [sys.executable, "-c", HALF, half, tmp_path / "flight.mcap"]
+        done = subprocess.run(line, capture_output=True, text=True, cwd=pytestconfig.rootpath, check=False)
+        assert done.stdout.split() == ["done"], done.stderr

@@ -1,9 +1,13 @@
 """`spinhold run` as its own process: MAVLink through a pseudo-terminal, and the camera over loopback."""
 
+import os
+import signal
+from pathlib import Path
+
 import pytest
 
 from sitl.flight import fly
-from tests.flights.flying import SEED, scenario
+from tests.flights.flying import SEED, aloft, finish, said, scenario, shown, wait
 
 pytestmark = [pytest.mark.regression, pytest.mark.realtime]
 
@@ -11,6 +15,19 @@ pytestmark = [pytest.mark.regression, pytest.mark.realtime]
 def test_it_flies_in_real_time(autopilot, tmp_path):
     guidance = {"policy": "setpoints", "setpoints_m": [[0, 0, 0], [1, 0, 0]]}
     flight = scenario("companion_process=true altitude_m=5", companion={"guidance": guidance})
-    summary = fly(flight, SEED, autopilot, tmp_path, realtime=True)
+    summary = shown(fly(flight, SEED, autopilot, tmp_path, realtime=True))
     assert (summary.outcome, summary.detected_motor, summary.parameters_restored) == ("landed", 1, True)
     assert summary.tracking_rmse_m < 0.3
+
+
+def test_the_control_loop_outlives_its_sidecar():
+    words = "task=land companion_process=true altitude_m=8 gps=always"
+    with aloft(words, realtime=True) as flight:
+        pid = flight.world.onboard.process.pid
+        (sidecar,) = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        flight.world.fail()
+        wait(flight, 0.5)
+        os.kill(int(sidecar), signal.SIGKILL)
+        summary = finish(flight)
+    assert (summary.outcome, summary.parameters_restored) == ("landed", True)
+    assert "vision and log stopped: restarting" in said(summary)

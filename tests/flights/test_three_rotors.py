@@ -121,11 +121,12 @@ def test_a_healthy_flight_is_never_taken_over(autopilot):
     assert summary.max_tilt_deg > 30
 
 
-def test_a_camera_that_stops_is_known_within_half_a_second():
-    with aloft("task=hover wind.speed_mps=2 camera.stops_after_s=8") as flight:
-        summary, stopped_s = finish(flight), flight.script.at_altitude_s + 8
+@pytest.mark.parametrize("after_s", [8, 3], ids=["in the hover", "at the failure"])
+def test_a_camera_that_stops_is_known_within_half_a_second(after_s):
+    with aloft(f"task=hover wind.speed_mps=2 camera.stops_after_s={after_s}") as flight:
+        summary, stopped_s = finish(flight), flight.script.at_altitude_s + after_s
     assert 0 < when_said(summary, "no vision") - stopped_s < 0.5
-    assert summary.outcome == "landed" and summary.landing_error_m < 1.5
+    assert summary.outcome == "landed" and summary.landing_error_m < (1.5 if after_s == 8 else 3.0)
 
 
 @pytest.mark.parametrize(

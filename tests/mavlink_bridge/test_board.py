@@ -142,3 +142,10 @@ def test_a_board_that_does_not_tell_its_mode_at_once_is_refused(tmp_path):
     rig = Rig(tmp_path)
     rig.autopilot._companion.mav.current_mode_send = lambda *_: None
     assert [problem.text for problem in rig.run(4.0).board.problems] == ["board sends no CURRENT_MODE"]
+
+
+@pytest.mark.parametrize(("airmode", "problems"), [(0, ["MC_AIRMODE is 0"]), (2, [])])
+def test_v1_15_must_have_airmode_2_before_it_arms(tmp_path, monkeypatch, airmode, problems):
+    monkeypatch.setattr("sitl.builtin.board._VERSION", 1 << 24 | 15 << 16 | 4 << 8 | 255)
+    board = Rig(tmp_path, MC_AIRMODE=airmode, MAN_ARM_GESTURE=0).run(4.0).board
+    assert [problem.text for problem in board.problems] == problems and board.status.ready == (not problems)

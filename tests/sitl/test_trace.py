@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sitl.px4_process import build_version
 from sitl.trace import record_trace
 
 RECORDED = json.loads(Path(__file__).with_name("px4-v1.16.0-trace.json").read_text())
@@ -13,7 +14,10 @@ RECORDED = json.loads(Path(__file__).with_name("px4-v1.16.0-trace.json").read_te
 def test_the_board_gives_the_recorded_outputs(autopilot):
     trace = record_trace(autopilot)
     assert trace["setpoints"] == RECORDED["setpoints"]
-    for phase, outputs in RECORDED["outputs"].items():
+    expected = dict(RECORDED["outputs"])
+    if autopilot == "px4" and (build_version() or (1, 16)) < (1, 16):  # it keeps the airmode that it armed in
+        expected |= {phase: expected["airmode 2"] for phase in expected if phase.startswith("airmode")}
+    for phase, outputs in expected.items():
         np.testing.assert_allclose(trace["outputs"][phase], outputs, atol=0.0025, err_msg=phase)
 
 

@@ -81,7 +81,7 @@ def test_a_damaged_packet_costs_the_capture_process_only_and_the_stream_is_opene
             opened.wait(PATIENCE_S)
             first.sendall(struct.pack("<ii", 5, 64) + bytes(64))
             with listener.accept()[0] as second:
-                second.sendall(header + packet(Frame(0.0, IMAGE, 0.0), time.time()))
+                second.sendall(header + b"".join(packet(Frame(0.0, IMAGE, 0.0), time.time())))
                 done.wait(PATIENCE_S)
 
     with socket.create_server(("127.0.0.1", 0)) as listener:

@@ -9,6 +9,7 @@ import pytest
 from companion.config import CompanionConfig, EstimationConfig
 from companion.estimation.attitude import ComplementaryFilter
 from companion.estimation.navigator import Navigator
+from companion.estimation.vertical import VerticalFilter
 from companion.logs.trajectory import down_in_body
 from companion.results import VisionResult
 from sitl.optics.ground import Ground
@@ -135,3 +136,17 @@ def test_gps_overrules_vision_that_runs_away(vehicle):
 
     navigator, errors_m, _ = navigate(vehicle, run_away, seconds=14.0, gps=True)
     assert np.abs(errors_m).max() < 2.0 and navigator.has_gps
+
+
+@pytest.mark.parametrize("step_m", [0.17, 0.5])
+def test_a_beam_that_circles_over_an_edge_still_holds_the_height(step_m):
+    """With no barometer, and an accelerometer whose bias changes as the edge comes."""
+    vertical, rng, z_m = VerticalFilter(0.1), np.random.default_rng(0), []
+    for tick in range(5000):
+        t_s = 0.004 * tick
+        vertical.predict(0.05 * (t_s > 5), 0.004, 0.01, 0.0, 0.0)
+        if tick % 5 == 0:
+            over = t_s > 5 and np.sin(21 * t_s) > 0
+            vertical.fuse_range(3.0 - step_m * over + rng.normal(0, 0.02), 0.5, 0.0)
+        z_m.append(vertical.z_m)
+    assert np.ptp(z_m[1000:]) < 0.15

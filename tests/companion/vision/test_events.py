@@ -111,6 +111,17 @@ def test_lone_events_hot_pixels_and_impossible_ones_are_dropped():
     assert events.latest()[1].tolist() == [20 * 64 + 4 * step + 1 for step in range(12)]
 
 
+def test_a_hot_pixel_is_found_in_a_flood_too():
+    events, rng = EventFilter((32, 24), 4000), np.random.default_rng(0)
+    for step in range(12):
+        x, y = rng.integers(24, size=(2, 2500))
+        hot = rng.random(2500) < 0.03
+        x[hot], y[hot] = 7, 9
+        events.add(batch_of(0.02 * step, x, y))
+    pixels = events.latest()[1]
+    assert 9 * 32 + 7 not in pixels and len(pixels) > 1850
+
+
 @pytest.mark.parametrize("size", [300, 500, 1_000_000])
 def test_a_flood_leaves_only_the_latest_events(size):
     events, rng = EventFilter((32, 24), 1000), np.random.default_rng(0)

@@ -1,0 +1,96 @@
+"""The sidecar as a real process, with the simulator's camera server over loopback."""
+
+import socket
+import time
+from contextlib import closing
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from companion.config import CameraConfig, LogConfig
+from companion.config_file import load_camera
+from companion.results import Decision, Estimate, Phase
+from companion.sidecar import channel
+from companion.sidecar.channel import Channel, Lost, Notice
+from companion.sidecar.handle import Sidecar
+from sitl.camera_server import CameraServer
+from spinhold.errors import InputError
+from spinhold.samples import Frame, ImuSample, RangeSample
+from tests.companion.logs.recordings import CONFIG, imu_samples, read
+
+CLOCK = SimpleNamespace(offset_s=0.0, synchronised=True)  # the board's clock is the host's
+CALIBRATION = load_camera("davis346", CONFIG.vehicle)
+IMAGE = np.kron(np.random.default_rng(0).integers(0, 256, (33, 44)), np.ones((8, 8)))[:260, :346]
+PATIENCE_S = 300.0  # it may have to compile
+
+
+def configured(folder, source=None):
+    camera = CameraConfig(kind="frames", source=source, calibration=CALIBRATION) if source else CONFIG.camera
+    return CONFIG.model_copy(update={"log": LogConfig(folder=str(folder)), "camera": camera})
+
+
+def first_pose(sidecar, server):
+    """Hover over a still scene until the odometry tracks it."""
+    still, level, deadline_s = np.zeros(3), np.array([1.0, 0.0, 0.0, 0.0]), time.monotonic() + PATIENCE_S
+    while time.monotonic() < deadline_s:
+        server.send(Frame(0.0, IMAGE.astype(np.uint8), 0.0), time.time())
+        for _ in range(5):
+            time.sleep(0.004)
+            t_s = time.monotonic()
+            estimate = Estimate(t_s, still, still, level, still, 3.0, True, True)
+            sidecar.record(ImuSample(t_s, still, np.array([0.0, 0.0, -9.81])))
+            sidecar.record(Decision(estimate, Phase.STANDBY, 0, np.zeros(4), still, ()))
+            for result in sidecar.exchange(CLOCK, t_s):
+                if result.tracking:
+                    return result
+    pytest.fail("no pose came")
+
+
+def test_a_reader_that_stalls_costs_bounded_memory_and_is_told_what_it_lost(monkeypatch):
+    monkeypatch.setattr(channel, "_MAX_UNSENT_BYTES", 1000)
+    near, far = map(Channel, socket.socketpair())
+    with closing(near), closing(far):
+        for n in range(50_000):
+            near.put(RangeSample(float(n), 1.0))
+            near.flush()
+        near.put(ImuSample(0.0, None, None))
+        items = []
+        while not near.flush() or not isinstance(items[-1], Lost):
+            items += far.take()
+        near.put(Notice("end"))
+        near.flush()
+        assert far.take() == [Notice("end")]
+    assert [item.t_s for item in items[:-1]] == list(range(len(items) - 1))
+    assert 0 < items[-1].records == 50_001 - (len(items) - 1)
+
+
+def test_each_flight_gets_a_whole_log_and_waiting_leaves_none(tmp_path):
+    with closing(Sidecar(configured(tmp_path))) as sidecar:
+        for count, keep in ((10, False), (20_000, True), (30, None)):
+            for imu in imu_samples(count):
+                sidecar.record(imu)
+            if keep is not None:
+                sidecar.begin_log(keep_last=keep)
+    logs = [read(path, ImuSample) for path in sorted(tmp_path.iterdir())]
+    assert [len(samples) for samples, _ in logs] == [20_000, 30]
+
+
+def test_a_camera_that_cannot_be_opened_is_one_line(tmp_path):
+    with pytest.raises(InputError, match=r"^camera\.source: .*video9: no such device"):
+        Sidecar(configured(tmp_path, str(tmp_path / "video9")))
+
+
+def test_after_a_crash_it_starts_again_with_a_new_epoch_and_a_new_log(tmp_path):
+    server = CameraServer(CALIBRATION, "frames")
+    with closing(server), closing(Sidecar(configured(tmp_path, server.source))) as sidecar:
+        assert not sidecar.has_seen
+        before = first_pose(sidecar, server)
+        assert sidecar.has_seen
+        sidecar._process.kill()
+        sidecar._process.wait()
+        while sidecar.exchange(CLOCK, time.monotonic()):  # what it had sent
+            pass
+        assert first_pose(sidecar, server).epoch > before.epoch
+        assert "vision and log stopped: restarting" in iter(sidecar.take_problem, "")
+    assert len(list(tmp_path.iterdir())) == 2
