@@ -190,6 +190,8 @@ class Core:
     def _drill_refusal(self) -> str:
         if not self._config.drill.enabled:
             return "not enabled"
+        if self._config.control.law == "paper":
+            return "the paper's law cannot hand back"
         if not self._status.ready or self._weak_motor or self._failed_motor:
             return "not ready"
         if not (self._navigator.has_vision or self._navigator.has_gps):

@@ -66,12 +66,12 @@ def _loop(companion: Companion, transport: Transport, sidecar: Sidecar, stop: li
 
 
 class _Chores:
-    """The watchdog, the console, and one log for each flight. A log of nothing but waiting is deleted."""
+    """The watchdog, the console, and one log for each flight."""
 
     def __init__(self, companion: Companion, sidecar: Sidecar) -> None:
         self._companion, self._sidecar = companion, sidecar
         self._done_s = -math.inf
-        self._flown, self._log_due_s, self._boots = False, time.monotonic() + _IDLE_LOG_S, 0
+        self._log_due_s, self._starts = time.monotonic() + _IDLE_LOG_S, (0, sidecar.starts)
 
     def poll(self, now_s: float) -> None:
         if now_s - self._done_s < _CHORES_S:
@@ -81,11 +81,12 @@ class _Chores:
             if said_s > self._done_s:
                 _log.info(text)
         self._done_s, board = now_s, self._companion.board
+        starts = board.boots, self._sidecar.starts  # after either, the log no longer replays from its start
         if board.status.armed:
-            self._flown, self._log_due_s = True, now_s + _AFTER_FLIGHT_S
-        elif now_s > self._log_due_s or board.boots != self._boots:
-            self._sidecar.begin_log(keep_last=self._flown)
-            self._flown, self._log_due_s, self._boots = False, now_s + _IDLE_LOG_S, board.boots
+            self._log_due_s = now_s + _AFTER_FLIGHT_S
+        elif now_s > self._log_due_s or starts != self._starts:
+            self._log_due_s, self._starts = now_s + _IDLE_LOG_S, starts
+            self._sidecar.begin_log()
             self._companion.renew()
             gc.collect()
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from companion.config import CompanionConfig
+from companion.config import CompanionConfig, ControlConfig
+from companion.control.controller import Controller, Setpoint
 from companion.core import Core
-from companion.results import VisionResult
+from companion.results import Estimate, VisionResult
 from mavlink_bridge.offboard import warm_up as warm_up_commands
 from spinhold.rotations import GRAVITY_MPS2, unrotate
 from spinhold.samples import (
@@ -53,7 +54,8 @@ def prepare_vision(config: CompanionConfig) -> None:
 def _rehearse(config: CompanionConfig) -> None:
     """Take a throwaway core through every kernel that it can reach in flight."""
     drill = config.drill.model_copy(update={"enabled": True, "min_height_m": 0.0})
-    core = Core(config.model_copy(update={"drill": drill}))
+    control = config.control.model_copy(update={"law": ControlConfig().law})  # which allows a drill
+    core = Core(config.model_copy(update={"drill": drill, "control": control}))
     level, still = np.array([1.0, 0.0, 0.0, 0.0]), np.zeros(3)
     status = BoardStatus(0.0, True, True, False, True, False, 1.0, 0, 0.012)
     fence = np.array([[1, 1, 0.0, 0.0, 50.0], [2, 0, 2e-4, 0.0, 5.0]])
@@ -72,4 +74,9 @@ def _rehearse(config: CompanionConfig) -> None:
         core.accept(VisionResult(t_s, True, 0, still, still, level, 0.02, 50, 0.0, 1.0))
         if step in (150, 160):
             core.accept(OperatorOrder(t_s, Order.DRILL if step == 150 else Order.CONTINUE, 1))
+    estimate, setpoint = (
+        Estimate(0.0, still, still, level, still, 3.0, True, True),
+        Setpoint(still, still, still),
+    )
+    Controller(config.vehicle, config.control).update(estimate, setpoint, 0.012)  # by the configured law
     unrotate(level, still)  # for ODOMETRY

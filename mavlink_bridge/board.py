@@ -230,7 +230,7 @@ class Board:
 
     def _poll_survey(self, now_s: float) -> None:
         survey, values, path = self.survey, self.parameters.values, self._settings.backup_path
-        if not survey.poll(now_s):
+        if not survey.poll(now_s, self._armed):
             return
         self._decoder.outputs = survey.outputs
         self._decoder.gps_delay_s = values.get("EKF2_GPS_DELAY", 110.0) / 1000

@@ -38,7 +38,7 @@ class Survey:
         self._settings = REQUIRED + (REQUIRED_ON_SERIAL if serial else ())
         self._asked_s = -math.inf
         self._channels: tuple[str, tuple[int, ...]] | None = None
-        self._revision = -1
+        self._revision, self._needs_disarm = -1, False
         parameters.read(
             [*FUNCTION_NAMES, *_NEEDED, *(setting.name for setting in self._settings), "EKF2_GPS_DELAY"]
         )
@@ -48,7 +48,7 @@ class Survey:
         self.firmware = (version >> 24, version >> 16 & 0xFF, version >> 8 & 0xFF)
         self.uid = f"{message.uid:016x}"
 
-    def poll(self, now_s: float) -> bool:
+    def poll(self, now_s: float, armed: bool) -> bool:
         """True when the findings are new."""
         parameters = self._parameters
         if self.firmware is None:
@@ -57,7 +57,7 @@ class Survey:
                 request = (mavlink.MAV_CMD_REQUEST_MESSAGE, 0, mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION)
                 self._wire.mav.command_long_send(self._system_id, AUTOPILOT, *request, 0, 0, 0, 0, 0, 0)
             return False
-        if parameters.reading or parameters.revision == self._revision:
+        if parameters.reading or parameters.revision == self._revision or (armed and self._needs_disarm):
             return False
         channels = motor_channels(parameters.values)
         if channels and channels != self._channels:
@@ -67,6 +67,8 @@ class Survey:
         self._revision, self.complete = parameters.revision, True
         self.outputs = OutputMap.of(parameters.values, *channels) if channels else None
         self.problems = firmware_problems(self.firmware) or self._parameter_problems()
+        # What v1.15 lacked at arming it lacks until the disarm, whatever is set meanwhile.
+        self._needs_disarm = bool(parameter_problems(parameters.values, firmware_settings(self.firmware)))
         return True
 
     @property

@@ -16,9 +16,8 @@ _MAX_UNSENT_BYTES = 4_000_000  # about half a minute of flight
 _READ_BYTES = 1 << 16
 
 
-@dataclass(frozen=True)
 class NewLog:
-    keep_last: bool
+    pass
 
 
 @dataclass(frozen=True)
@@ -43,45 +42,46 @@ class Notice:
     text: str
 
 
-class FirstImage:
-    pass
+@dataclass(frozen=True)
+class Alive:
+    has_seen: bool  # the camera has given an image
 
 
 class Channel:
-    """Once the far end has gone, `is_open` is false and nothing more happens."""
+    """`is_open` turns false once the far end has gone, and all that it sent has been taken."""
 
     def __init__(self, end: socket.socket) -> None:
         self.is_open = True
+        self.lost = 0  # records that could not be sent, and that the far end has yet to hear of
         self._socket = end
         self._socket.setblocking(False)
         self._unsent, self._unread = bytearray(), b""
-        self._lost = 0
 
     def put(self, item: object) -> None:
         """Queue for `flush`. What cannot be encoded, or finds the queue full, is counted and reported."""
-        if len(self._unsent) > _MAX_UNSENT_BYTES:
-            self._lost += 1
+        if not self.is_open or (len(self._unsent) > _MAX_UNSENT_BYTES and type(item) is not NewLog):
+            self.lost += 1
             return
         index, encode = _CODEC_OF.get(type(item), (_PICKLED, pickle.dumps))
         try:
             data = encode(item)
         except Exception:
-            self._lost += 1
+            self.lost += 1
         else:
             self._unsent += _HEAD.pack(index, len(data)) + data
 
     def flush(self) -> bool:
         """Send what the far end has room for. True when nothing is left."""
-        if self._lost and len(self._unsent) <= _MAX_UNSENT_BYTES:
-            self.put(Lost(self._lost))
-            self._lost = 0
+        if self.lost and self.is_open and len(self._unsent) <= _MAX_UNSENT_BYTES:
+            self.put(Lost(self.lost))
+            self.lost = 0
         if self._unsent and self.is_open:
             try:
                 del self._unsent[: self._socket.send(self._unsent)]
             except BlockingIOError:
                 pass
-            except OSError:
-                self.is_open = False
+            except OSError:  # it has gone, but what it sent is still to be taken
+                self._unsent.clear()
         return not (self._unsent and self.is_open)
 
     def take(self, timeout_s: float | None = 0.0) -> list[Any]:

@@ -13,14 +13,14 @@ from companion.config import CompanionConfig
 from companion.devices.camera import Camera
 from companion.logs.logbook import Logbook
 from companion.results import Decision
-from companion.sidecar.channel import Channel, FirstImage, Lost, NewLog, Notice, Started, Timing
+from companion.sidecar.channel import Alive, Channel, Lost, NewLog, Notice, Started, Timing
 from companion.sight import IMU_MARGIN_S, Sight
 from companion.startup import prepare_vision
 from spinhold.errors import InputError
 from spinhold.samples import ImuSample
 
 _log = logging.getLogger("spinhold")
-_IDLE_S, _IMU_WAIT_S = 0.1, 0.03
+_IDLE_S, _IMU_WAIT_S, _ALIVE_PERIOD_S = 0.1, 0.03, 0.25
 
 
 class _Worker:
@@ -35,6 +35,7 @@ class _Worker:
 
     def run(self) -> None:
         """Until the control loop has gone. It sleeps on the camera, and reads the records in batches."""
+        alive_s = -math.inf
         while self._channel.is_open:
             try:
                 if self._camera and self._sight:
@@ -49,6 +50,9 @@ class _Worker:
             for text in (self._log.take_problem(), self._sight and self._sight.take_problem()):
                 if text:
                     self._channel.put(Notice(text))
+            if time.monotonic() - alive_s > _ALIVE_PERIOD_S:
+                alive_s = time.monotonic()
+                self._channel.put(Alive(bool(self._sight and self._sight.has_seen)))
             self._channel.flush()
 
     def accept(self, items: list[object]) -> None:
@@ -57,7 +61,7 @@ class _Worker:
                 case Timing():
                     self._offset_s = item.board_less_host_s
                 case NewLog():
-                    self._log.begin(item.keep_last)
+                    self._log.begin()
                 case Lost():
                     self._log.note_lost(item.records)
                 case ImuSample():
@@ -88,8 +92,6 @@ class _Worker:
             if (left_s := deadline_s - time.monotonic()) <= 0.0:
                 break
             self._read_records(left_s)
-        if not sight.has_seen:
-            self._channel.put(FirstImage())
         started_s = time.monotonic()
         if result := sight.process(sample):
             self._channel.put(result)
@@ -113,7 +115,7 @@ def _main(channel: Channel) -> None:
             channel.put(Started(str(error)))
             channel.flush()
             return
-        worker = _Worker(config, channel, camera, cleanup.enter_context(closing(Logbook(config))))
+        worker = _Worker(config, channel, camera, cleanup.enter_context(closing(Logbook(config, again))))
         gc.collect()
         gc.freeze()
         channel.put(Started())

@@ -51,7 +51,9 @@ class ThreeRotorFlight:
     def obey(self, order: Order) -> None:
         if self.phase in (Phase.LANDED, Phase.HANDING_BACK):
             return
-        if order is Order.HAND_BACK:
+        if order is Order.HAND_BACK and self._config.control.law == "paper":
+            self._notices.append("refused: the paper's law cannot test a motor")
+        elif order is Order.HAND_BACK:
             self._hand_back_s = self._t_s
         elif self._must_land:
             self._notices.append(f"refused: {self._must_land}")

@@ -95,23 +95,27 @@ def soak(seed: int, minutes: float) -> dict[str, float]:
     }
 
 
-def _family(pid: int) -> list[Path]:
+def process_family(pid: int) -> list[Path]:
     """The companion, its sidecar and the capture process."""
     members = [Path(f"/proc/{pid}")]
     for path in Path("/proc").glob("[0-9]*/status"):
         with suppress(OSError):  # it has ended
-            members += _family(int(path.parent.name)) if f"PPid:\t{pid}\n" in path.read_text() else []
+            members += process_family(int(path.parent.name)) if f"PPid:\t{pid}\n" in path.read_text() else []
     return members
 
 
 def _cpu_s(pid: int) -> float:
-    threads = (path for member in _family(pid) for path in member.glob("task/*/schedstat"))
+    threads = (path for member in process_family(pid) for path in member.glob("task/*/schedstat"))
     return 1e-9 * sum(int(path.read_text().split()[0]) for path in threads)
 
 
 def _memory_mb(pid: int) -> float:
     """Resident. The processes map the same libraries, which count once."""
-    lines = [line.split() for member in _family(pid) for line in (member / "status").read_text().splitlines()]
+    lines = [
+        line.split()
+        for member in process_family(pid)
+        for line in (member / "status").read_text().splitlines()
+    ]
     own_kb, mapped_kb = (
         [int(line[1]) for line in lines if line[0] == key] for key in ("RssAnon:", "RssFile:")
     )

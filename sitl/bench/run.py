@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sitl.bench.baselines import bare_opencv_ms, compare_event_frames, compare_solvers
+from sitl.bench.echo import echo_latencies_s
 from sitl.bench.live import play_live, soak
 from sitl.bench.stages import WHOLE_FRAME, time_stages
 from sitl.bench.tape import record_tape
@@ -40,6 +41,7 @@ def _measure(seed: int) -> dict[str, Any]:
         _tell("timing it")
         timings, live = time_stages(tape), play_live(tape)
         stages_s = timings.stages_s | {"IMU in to command out, live": live.latencies_s}
+        stages_s["a bare echo, live"] = echo_latencies_s()
         figures["stages_ms"][camera] = {name: _spread_ms(times_s) for name, times_s in stages_s.items()}
         prefix = "" if camera == "frames" else "events_"
         figures |= {

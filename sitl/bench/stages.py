@@ -29,11 +29,12 @@ from sitl.onboard import LockstepCompanion
 WHOLE_FRAME = "whole VIO frame"
 _STAGES = {
     "MAVLink in, a packet": (Board, "receive"),
-    "control tick": (Core, "step"),
+    "inner loop": (Core, "react"),
+    "command out": (Board, "command"),
+    "rest of the tick": (Core, "step"),
     "  detector": (FailureDetector, "update"),
     "  estimator": (Navigator, "update"),
-    "  controller": (Controller, "update"),
-    "command out": (Board, "command"),
+    "  outer loops and planner": (Controller, "update"),
     "timers and telemetry": (Companion, "poll"),
     WHOLE_FRAME: (Sight, "process"),
     "  level view": (LevelView, "draw"),

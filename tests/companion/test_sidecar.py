@@ -1,5 +1,6 @@
 """The sidecar as a real process, with the simulator's camera server over loopback."""
 
+import signal
 import socket
 import time
 from contextlib import closing
@@ -16,7 +17,7 @@ from companion.sidecar.channel import Channel, Lost, Notice
 from companion.sidecar.handle import Sidecar
 from sitl.camera_server import CameraServer
 from spinhold.errors import InputError
-from spinhold.samples import Frame, ImuSample, RangeSample
+from spinhold.samples import BoardStatus, Frame, ImuSample, RangeSample
 from tests.companion.logs.recordings import CONFIG, imu_samples, read
 
 CLOCK = SimpleNamespace(offset_s=0.0, synchronised=True)  # the board's clock is the host's
@@ -65,13 +66,24 @@ def test_a_reader_that_stalls_costs_bounded_memory_and_is_told_what_it_lost(monk
     assert 0 < items[-1].records == 50_001 - (len(items) - 1)
 
 
+def test_what_was_sent_is_read_even_after_an_answer_has_failed():
+    near, far = map(Channel, socket.socketpair())
+    near.put(Notice("last words"))
+    near.flush()
+    near.close()
+    with closing(far):
+        far.put(Notice("too late"))
+        far.flush()
+        assert (far.take(), far.take(), far.is_open) == ([Notice("last words")], [], False)
+
+
 def test_each_flight_gets_a_whole_log_and_waiting_leaves_none(tmp_path):
     with closing(Sidecar(configured(tmp_path))) as sidecar:
-        for count, keep in ((10, False), (20_000, True), (30, None)):
+        for count, armed in ((10, False), (20_000, True), (30, False)):
+            sidecar.begin_log()
+            sidecar.record(BoardStatus(0.0, armed, armed, False, True, False, 1.0, -1, 0.012))
             for imu in imu_samples(count):
                 sidecar.record(imu)
-            if keep is not None:
-                sidecar.begin_log(keep_last=keep)
     logs = [read(path, ImuSample) for path in sorted(tmp_path.iterdir())]
     assert [len(samples) for samples, _ in logs] == [20_000, 30]
 
@@ -81,16 +93,17 @@ def test_a_camera_that_cannot_be_opened_is_one_line(tmp_path):
         Sidecar(configured(tmp_path, str(tmp_path / "video9")))
 
 
-def test_after_a_crash_it_starts_again_with_a_new_epoch_and_a_new_log(tmp_path):
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
+def test_after_a_crash_or_a_hang_it_starts_again_with_a_new_epoch_and_log(tmp_path, blow):
     server = CameraServer(CALIBRATION, "frames")
     with closing(server), closing(Sidecar(configured(tmp_path, server.source))) as sidecar:
         assert not sidecar.has_seen
         before = first_pose(sidecar, server)
-        assert sidecar.has_seen
-        sidecar._process.kill()
-        sidecar._process.wait()
-        while sidecar.exchange(CLOCK, time.monotonic()):  # what it had sent
-            pass
+        sidecar._process.result().send_signal(blow)
+        late_s = time.monotonic()
+        while sidecar.starts == 1:
+            late_s += 1.0
+            sidecar.exchange(CLOCK, late_s)
         assert first_pose(sidecar, server).epoch > before.epoch
         assert "vision and log stopped: restarting" in iter(sidecar.take_problem, "")
     assert len(list(tmp_path.iterdir())) == 2

@@ -10,7 +10,7 @@ from companion.results import Phase
 from sitl.flight import fly, open_flight
 from sitl.scenario import load_scenario, parse_overrides
 
-SEED = 500
+SEED = 6000
 
 
 def scenario(words, **keys):

@@ -106,3 +106,12 @@ def test_a_dead_motor_is_never_handed_back(autopilot):
         wait(flight, 5.0)
         assert phase(flight) is Phase.FLYING and flight.world.truth.contact is None
         assert "motor 1 is dead: no hand-back" in said(flight.conclude())
+
+
+def test_the_papers_law_refuses_a_hand_back():
+    with aloft(f"task=hover duration_s=6 companion.control.law=paper link.latency_ms=0 {GPS_ONLY}") as flight:
+        flight.world.fail()
+        wait(flight, 0.2)
+        flight.world.station.drill(0)
+        summary = finish(flight)
+    assert "refused: the paper's law cannot test a motor" in said(summary)

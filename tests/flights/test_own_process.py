@@ -2,10 +2,10 @@
 
 import os
 import signal
-from pathlib import Path
 
 import pytest
 
+from sitl.bench.live import process_family
 from sitl.flight import fly
 from tests.flights.flying import SEED, aloft, finish, said, scenario, shown, wait
 
@@ -23,11 +23,10 @@ def test_it_flies_in_real_time(autopilot, tmp_path):
 def test_the_control_loop_outlives_its_sidecar():
     words = "task=land companion_process=true altitude_m=8 gps=always"
     with aloft(words, realtime=True) as flight:
-        pid = flight.world.onboard.process.pid
-        (sidecar,) = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        sidecar = process_family(flight.world.onboard.process.pid)[1]
         flight.world.fail()
         wait(flight, 0.5)
-        os.kill(int(sidecar), signal.SIGKILL)
+        os.kill(int(sidecar.name), signal.SIGKILL)
         summary = finish(flight)
     assert (summary.outcome, summary.parameters_restored) == ("landed", True)
     assert "vision and log stopped: restarting" in said(summary)

@@ -149,3 +149,13 @@ def test_v1_15_must_have_airmode_2_before_it_arms(tmp_path, monkeypatch, airmode
     monkeypatch.setattr("sitl.builtin.board._VERSION", 1 << 24 | 15 << 16 | 4 << 8 | 255)
     board = Rig(tmp_path, MC_AIRMODE=airmode, MAN_ARM_GESTURE=0).run(4.0).board
     assert [problem.text for problem in board.problems] == problems and board.status.ready == (not problems)
+
+
+def test_on_v1_15_an_airmode_set_in_flight_counts_only_after_the_disarm(tmp_path, monkeypatch):
+    monkeypatch.setattr("sitl.builtin.board._VERSION", 1 << 24 | 15 << 16 | 4 << 8 | 255)
+    rig = Rig(tmp_path, MC_AIRMODE=0, MAN_ARM_GESTURE=0).run(4.0)
+    rig.autopilot._commander.armed = True
+    rig.run(1.5).board.parameters.write("MC_AIRMODE", 2, rig.t_s)
+    assert not rig.run(1.0).board.status.ready and rig.values["MC_AIRMODE"] == 2
+    rig.autopilot._commander.armed = False
+    assert rig.run(1.5).board.status.ready
