@@ -1,6 +1,7 @@
 """Helpers for closed-loop flights. Scenario keys are written as after `--set`."""
 
 import json
+import os
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from companion.results import Phase
 from sitl.flight import fly, open_flight
 from sitl.scenario import load_scenario, parse_overrides
 
-SEED = 6000
+SEED = int(os.environ.get("SPINHOLD_TEST_SEED", "500"))
 
 
 def scenario(words, **keys):
