@@ -88,11 +88,12 @@ class ProcessCompanion:
         self._cable.close()
         if self._camera:
             self._camera.close()
-        if logs := sorted((self._folder / "logs").glob("*.mcap"), key=lambda path: path.stat().st_size):
-            for item in read_recording(Recording(logs[-1])):
+        logs = sorted((self._folder / "logs").glob("*.mcap"))  # a restart of the sidecar splits a flight
+        for path in logs:
+            for item in read_recording(Recording(path)):
                 self.record.note(item)
-            if self._log_path:
-                shutil.move(logs[-1], self._log_path)
+        if logs and self._log_path:
+            shutil.move(max(logs, key=lambda path: path.stat().st_size), self._log_path)
 
     def _listen(self, until_s: float) -> list[tuple[float, bytes]]:
         heard = []
