@@ -167,7 +167,8 @@ class Navigator:
             attitude.world_from_body = _turned(attitude.world_from_body, error)
             self._aligned = True
             return
-        self._horizontal.fuse_heading(error[2], 0.1)
+        # Its error lasts many seconds, and grows after take-off. So beside vision it only checks the drift.
+        self._horizontal.fuse_heading(error[2], 0.5 if self.has_vision else 0.1)
         if not (self.has_vision or self.has_gps):
             attitude.world_from_body = _turned(attitude.world_from_body, error * (0.05, 0.05, 0.0))
 
