@@ -66,7 +66,7 @@ def test_it_rides_through_a_saturated_gyro():
         wait(flight, 5.0)
         rate_rad_s = flight.world.plant.rate_rad_s
         for _ in range(100):  # a torque from outside winds the spin up
-            rate_rad_s[2] += np.sign(rate_rad_s[2]) * 0.24
+            rate_rad_s[2] += np.sign(rate_rad_s[2]) * 0.28
             flight.world.step()
         assert abs(rate_rad_s[2]) > 36
         summary = finish(flight)
