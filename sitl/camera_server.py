@@ -11,6 +11,9 @@ from sitl.aedat4_wire import packet, stream_header
 from spinhold.samples import CameraSample
 
 _QUEUED_PACKETS = 10
+# A kernel without preemption finishes a send before it runs anything else on that processor, the companion's
+# control loop included. A flood's 4 MB in one send would hold it up for a millisecond.
+_SEND_BYTES = 1 << 16
 _Stamped = tuple[CameraSample, float]
 
 
@@ -59,5 +62,6 @@ class CameraServer:
             client.sendall(self._header)
             while item := self._clients[client].get():  # packed here, as a flood of events takes milliseconds
                 for part in packet(*item):
-                    client.sendall(part)
+                    for at in range(0, len(part), _SEND_BYTES):
+                        client.sendall(part[at : at + _SEND_BYTES])
         del self._clients[client]
