@@ -31,8 +31,8 @@ _RESIDUAL, _MODELLED, _IMPULSE, _TIME = 0, 3, 6, 10
 # Rows of what is learned about the healthy vehicle.
 _SCALE, _TRIM, _DRIFT = 0, 1, 2
 _WEAK_LOSS = 0.1
-# Vibration and gusts pass for a slightly weak rotor, but not for long. So a smaller loss must last longer.
-_WEAK_SAMPLES, _CLEAR_LOSS = 15, 0.3
+# Gusts and vibration can pass for the first loss. Between the two, a smaller loss must last longer.
+_GUST_LOSS, _CLEAR_LOSS, _WEAK_SAMPLES = 0.17, 0.21, 15
 _ROUGHEST_VARIANCE = 0.1  # where the noise starts, until the first second of flight has shown the real one
 _OUTPUT_TIMEOUT_S = 0.03
 
@@ -92,7 +92,8 @@ class FailureDetector:
             dt_s,
             self._takeover_loss,
         )
-        self._doubts += min(loss / _CLEAR_LOSS, 1.0) ** 3 if motor else -0.5
+        weight = (loss - _GUST_LOSS) / (_CLEAR_LOSS - _GUST_LOSS)
+        self._doubts += min(max(weight, 0.0), 1.0) if motor else -0.5
         self._doubts = min(max(self._doubts, 0.0), 2.0 * _WEAK_SAMPLES)
         return Finding(motor, loss, fatal) if fatal or (motor and self._doubts >= _WEAK_SAMPLES) else None
 

@@ -133,9 +133,10 @@ def test_a_camera_that_stops_is_known_within_half_a_second(after_s):
     "words", ["light_lux=1", pytest.param("light_lux=30 ground.texture=bare", marks=regression)]
 )
 def test_with_nothing_to_see_it_lands_nearby(words):
-    summary = flown(f"task=hover {words}")
+    with aloft(f"task=hover {words}") as flight:
+        summary = finish(flight)
     assert summary.outcome == "landed" and summary.landing_error_m < 3.0
-    assert "position lost" in said(summary)
+    assert any("position lost" in decision.notices for decision in flight.record.decisions)
 
 
 def test_the_same_seed_gives_the_same_flight():

@@ -57,8 +57,9 @@ def test_heavy_vibration_raises_no_alarm_before_it_has_been_learned(vehicle):
     assert not any(first_finding(vehicle, seed, lambda plant: None, "rough") for seed in range(12))
 
 
-def test_a_partial_loss_is_sized_and_not_fatal(vehicle):
-    _, finding = first_finding(vehicle, 0, lambda plant: plant.propeller_share.put(2, 0.75))
+@pytest.mark.parametrize("seed", range(6))
+def test_a_partial_loss_is_sized_and_not_fatal(vehicle, seed):
+    _, finding = first_finding(vehicle, seed, lambda plant: plant.propeller_share.put(2, 0.75))
     assert (finding.motor, finding.fatal) == (3, False) and 0.1 < finding.loss < 0.3
 
 
