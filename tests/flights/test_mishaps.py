@@ -71,10 +71,12 @@ def test_it_guards_a_board_that_has_rebooted(autopilot):
         flight.run(flight.script.prepare())
         flight.world.reboot_board()
         wait(flight, 8.0)
+        sent = [text for _, text in flight.world.onboard.companion.said]  # the link may lose a line
+        assert sent == ["Spinhold ready", "board rebooted", "Spinhold ready"]
+        assert flight.world.station.companion_state == mavlink.MAV_STATE_STANDBY
         flight.run(flight.script.take_off())
         summary = finish(flight)
-    assert summary.outcome == "landed" and said(summary).count("Spinhold ready") == 2
-    assert "no vision or GPS: descending" not in said(summary)
+    assert summary.outcome == "landed" and "no vision or GPS: descending" not in said(summary)
 
 
 def fill_the_disk(monkeypatch):
