@@ -24,7 +24,7 @@ from spinhold.rotations import Array
 
 _LOOPBACK = "127.0.0.1"
 _IMU_FIELDS, _FIELD_FIELDS, _BARO_FIELDS = 0x3F, 0x1C0, 0x1A00
-_BOOT_TIMEOUT_S, _STEP_TIMEOUT_S = 30.0, 10.0
+_BOOT_TIMEOUT_S, _STEP_TIMEOUT_S, _MAX_SILENT_STEPS = 30.0, 1.0, 10
 
 
 class Px4Board:
@@ -34,6 +34,7 @@ class Px4Board:
         self._boot_s: float | None = None
         self._outputs: Array = np.zeros(4)
         self._armed = self._in_lockstep = False
+        self._silent_steps = 0
         with ExitStack() as cleanup:
             self._listener = cleanup.enter_context(socket.create_server((_LOOPBACK, 0)))
             self._listener.settimeout(_BOOT_TIMEOUT_S)
@@ -68,8 +69,10 @@ class Px4Board:
         if from_companion:
             self._companion.sendto(b"".join(from_companion), self._companion_peer)
             packets += self._answers(readings.t_s)
+        if self._in_lockstep:
+            self._read_outputs(0.0)  # one that came late would pass for this step's
         self._send_sensors(readings, time_us)
-        self._read_outputs()
+        self._await_outputs()
         packets += self._answers(readings.t_s)
         self._wire.mav.hil_sensor_send(time_us + round(STEP_S / 2 * 1e6), *[0.0] * 13, 0)
         self._send()
@@ -126,9 +129,15 @@ class Px4Board:
         except OSError:
             raise self._failure("stopped") from None
 
-    def _read_outputs(self) -> None:
-        """Until PX4 has sent its first outputs it is still booting, and needs the clock to move."""
-        while select.select([self._hil], [], [], _STEP_TIMEOUT_S if self._in_lockstep else STEP_S / 2)[0]:
+    def _await_outputs(self) -> None:
+        """PX4 needs the clock to move while it boots, and when it sleeps to retry a save of parameters."""
+        answered = self._read_outputs(_STEP_TIMEOUT_S if self._in_lockstep else STEP_S / 2)
+        self._silent_steps = self._silent_steps + 1 if self._in_lockstep and not answered else 0
+        if self._silent_steps == _MAX_SILENT_STEPS:
+            raise self._failure("stopped answering")
+
+    def _read_outputs(self, timeout_s: float) -> bool:
+        while select.select([self._hil], [], [], timeout_s)[0]:
             try:
                 data = self._hil.recv(65536)
             except OSError:
@@ -139,9 +148,8 @@ class Px4Board:
                 self._in_lockstep = True
                 self._outputs = np.clip(np.nan_to_num(messages[-1].controls[:4]), 0.0, 1.0)
                 self._armed = bool(messages[-1].mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
-                return
-        if self._in_lockstep:
-            raise self._failure("stopped answering")
+                return True
+        return False
 
     def _failure(self, what: str) -> InputError:
         last_line = (self.console().strip().splitlines() or ["nothing"])[-1]
