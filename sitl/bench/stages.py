@@ -1,5 +1,6 @@
 """Plays a tape through the companion as fast as it will go, and times each stage."""
 
+import gc
 import tempfile
 import time
 from collections import defaultdict
@@ -93,7 +94,11 @@ def _after_the_failure(tape: Tape) -> Iterator[tuple[LockstepCompanion, list[Ste
         with closing(LockstepCompanion(config, Path(folder, "flight.mcap"))) as companion:
             _play(companion, [step for step in tape.steps if step.until_s <= tape.failure_s])
             time.sleep(0.5)  # for the log to catch up
-            yield companion, [step for step in tape.steps if step.until_s > tape.failure_s]
+            gc.disable()  # as in flight. Here a collection would walk the whole tape.
+            try:
+                yield companion, [step for step in tape.steps if step.until_s > tape.failure_s]
+            finally:
+                gc.enable()
 
 
 def _play(companion: LockstepCompanion, steps: list[Step]) -> None:
