@@ -83,6 +83,8 @@ def _image_tile(path: Path) -> _Tile:
     if not path.is_file():
         names = ", ".join(BUILT_IN_TEXTURES)
         raise InputError(f"{path}: no such file, and not one of the built-in textures: {names}")
+    errors_only = 2  # OpenCV 4.11 would add a warning of its own about a cut file
+    getattr(cv2.utils, "logging", cv2).setLogLevel(errors_only)
     try:
         if path.stat().st_size > _MAX_IMAGE_BYTES:
             raise InputError(f"{path}: larger than the limit of {_MAX_IMAGE_BYTES >> 20} MiB")
