@@ -15,6 +15,7 @@ from companion.logs.trajectory import estimate_row, write_trajectory
 from companion.startup import prepare_process
 from sitl.onboard import LockstepCompanion, Onboard, Record
 from sitl.process_companion import ProcessCompanion
+from sitl.px4 import Px4Board
 from sitl.scenario import Scenario
 from sitl.score import Summary, score, truth_rows
 from sitl.script import Script, Steps
@@ -43,6 +44,8 @@ class Flight:
         if scenario.keys.companion_on:
             prepare_process(self.config)
         self.world = World(scenario, seed, autopilot, cleanup, watched=realtime)
+        if out and isinstance(board := self.world.autopilot, Px4Board):
+            cleanup.callback(lambda: (out / "px4.txt").write_text(board.console()))
         self.script = Script(self.world)
         self.record = Record()
         self._seed, self._autopilot, self._out, self._realtime = seed, autopilot, out, realtime
@@ -85,7 +88,6 @@ class Flight:
             write_trajectory(out / "estimate.csv", np.array(rows).reshape(-1, 14))
             fields = asdict(summary) | {"scenario": self.world.scenario.keys.model_dump(mode="json")}
             (out / "summary.json").write_text(json.dumps(fields, indent=2, allow_nan=False) + "\n")
-            write_report(out)
         return summary
 
     def _wall_time_s(self, t_s: float) -> float:
@@ -100,7 +102,8 @@ def open_flight(
 ) -> Iterator[Flight]:
     if out:
         out.mkdir(parents=True, exist_ok=True)
-        (out / "flight.mcap").unlink(missing_ok=True)  # an older flight's must not pass for this one's
+        for name in ("flight.mcap", "px4.txt"):  # an older flight's must not pass for this one's
+            (out / name).unlink(missing_ok=True)
     with ExitStack() as cleanup:
         yield Flight(scenario, seed, autopilot, out, realtime, cleanup)
 
@@ -116,4 +119,7 @@ def fly(
     """With no `out`, nothing is written. `progress` hears the stage and the simulated time."""
     with open_flight(scenario, seed, autopilot, out, realtime) as flight:
         flight.run(flight.script.run(), progress)
-        return flight.conclude()
+        summary = flight.conclude()
+    if out:
+        write_report(out)
+    return summary

@@ -19,11 +19,13 @@ class Line:
         self._flying: deque[tuple[float, bytes]] = deque()
         self._free_s = self._arrival_s = 0.0
 
-    def send(self, packet: bytes, t_s: float) -> None:
+    def send(self, packet: bytes, t_s: float) -> bool:
+        """False if the packet is lost."""
         fate, jitter = self._rng.random(), self._rng.random()
         if fate > 1.0 - self._link.garbage:
             self._queue(self._rng.bytes(int(self._rng.integers(1, 40))), t_s, jitter, lost=False)
-        self._queue(packet, t_s, jitter, lost=fate < self._link.loss)
+        self._queue(packet, t_s, jitter, lost := fate < self._link.loss)
+        return not lost
 
     def arrivals(self, until_s: float) -> list[tuple[float, bytes]]:
         arrived = []

@@ -42,6 +42,7 @@ class Summary:
     transient_output_error_rms: float | None = None
     parameters_restored: bool | None = None
     notices: list[tuple[float, str]] = field(default_factory=list)
+    lost_notices: list[tuple[float, str]] = field(default_factory=list)
     planted: dict[str, Any] = field(default_factory=dict)
     version: int = 1
 
@@ -64,6 +65,7 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
     summary.touchdown_speed_mps = truth.contact.speed_mps if truth.contact else None
     summary.parameters_restored = script.parameters_restored
     summary.notices = [(round(t_s, 2), text) for t_s, text in world.station.companion_texts]
+    summary.lost_notices = [(round(t_s, 2), text) for t_s, text in truth.lost_notices]
     summary.planted = {
         "imu_position_m": world.sensors.imu_position_m.tolist(),
         "gyro_scale": (1.0 / world.sensors.scale[:3]).tolist(),

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mavlink_bridge.mixer import thrust_of_output
+from mavlink_bridge.wire import Wire, mavlink
 from sitl.autopilot import Autopilot, boot_parameters
 from sitl.builtin.board import BuiltinBoard
 from sitl.ground_station import GroundStation
@@ -37,9 +38,8 @@ class Truth:
     """What really happened, for scoring. Nothing here reaches the companion."""
 
     states: list[Array] = field(default_factory=list)  # one a step
-    output_errors: list[tuple[float, float]] = field(
-        default_factory=list
-    )  # time, mean square over the motors
+    output_errors: list[tuple[float, float]] = field(default_factory=list)  # time, the motors' mean square
+    lost_notices: list[tuple[float, str]] = field(default_factory=list)  # on the line to the board
     failure_s: float | None = None
     contact: Contact | None = None  # the first after take-off
     airborne: bool = False
@@ -131,7 +131,9 @@ class World:
             if delivery:
                 onboard.show(*delivery)
             for left_s, packet in onboard.run(self._downlink.arrivals(t_s + STEP_S), t_s + STEP_S):
-                self._uplink.send(packet, left_s)
+                if not self._uplink.send(packet, left_s):
+                    lines = Wire(0, 0, {mavlink.MAVLINK_MSG_ID_STATUSTEXT}).parse(packet)
+                    self.truth.lost_notices += [(left_s, line.text) for line in lines]
 
     def _compare_outputs(self, onboard: Onboard, delivered: list[bytes]) -> None:
         """The board's outputs against the last command that has reached it."""

@@ -1,17 +1,21 @@
 """Helpers for closed-loop flights. Scenario keys are written as after `--set`."""
 
 import json
+import math
 import os
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from pathlib import Path
 
 from companion.results import Phase
-from sitl.flight import fly, open_flight
+from sitl.flight import open_flight
 from sitl.scenario import load_scenario, parse_overrides
 
 SEED = int(os.environ.get("SPINHOLD_TEST_SEED", "500"))
+evidence = None  # the present test's folder, which pytest keeps if it fails: see conftest.py
 
 
 def scenario(words, **keys):
@@ -24,14 +28,25 @@ def shown(summary):
     return summary
 
 
+def opened(words, autopilot="builtin", seed=SEED, realtime=False, **keys):
+    """A flight on the ground. Its log has one image a second, and all that replays the control loop."""
+    chosen, out = scenario(words, **keys), evidence and Path(tempfile.mkdtemp(prefix="flight-", dir=evidence))
+    print("its files:", out)
+    log = chosen.config.log.model_copy(update={"images": "samples"})
+    config = chosen.config.model_copy(update={"log": log})
+    return open_flight(replace(chosen, config=config), seed, autopilot, out, realtime)
+
+
 def flown(words, autopilot="builtin", seed=SEED, **keys):
-    return shown(fly(scenario(words, **keys), seed, autopilot))
+    with opened(words, autopilot, seed, **keys) as flight:
+        flight.run(flight.script.run())
+        return shown(flight.conclude())
 
 
 @contextmanager
 def aloft(words, autopilot="builtin", seed=SEED, realtime=False, **keys):
     """A flight that has reached its altitude."""
-    with open_flight(scenario(words, **keys), seed, autopilot, realtime=realtime) as flight:
+    with opened(words, autopilot, seed, realtime, **keys) as flight:
         flight.run(flight.script.prepare())
         flight.run(flight.script.take_off())
         yield flight
@@ -51,12 +66,17 @@ def phase(flight):
     return flight.record.decisions[-1].phase if flight.record.decisions else Phase.STANDBY
 
 
-def said(summary):
-    return [text for _, text in summary.notices]
+def _notices(summary):
+    """Each reached the ground station through the autopilot, unless the simulated line lost it."""
+    return sorted(summary.notices + summary.lost_notices, key=lambda notice: notice[0])
+
+
+def said(summary, before_s=math.inf):
+    return [text for t_s, text in _notices(summary) if t_s < before_s]
 
 
 def when_said(summary, start):
-    return next(t_s for t_s, text in summary.notices if text.startswith(start))
+    return next(t_s for t_s, text in _notices(summary) if text.startswith(start))
 
 
 def board_values(flight, *names):

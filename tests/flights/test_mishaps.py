@@ -8,7 +8,7 @@ import pytest
 from mavlink_bridge.backup import read_backup
 from mavlink_bridge.wire import mavlink
 from sitl.flight import open_flight
-from tests.flights.flying import SEED, aloft, board_values, finish, flown, said, scenario, wait
+from tests.flights.flying import SEED, aloft, board_values, finish, flown, opened, said, scenario, wait
 
 GPS_ONLY = "camera.kind=none gps=always"
 WATCHED = ("COM_ARMABLE", "MC_AIRMODE", "MC_ROLLRATE_K", "MC_YR_INT_LIM")
@@ -67,15 +67,15 @@ def stand_up(world):
 
 
 def test_it_guards_a_board_that_has_rebooted(autopilot):
-    with open_flight(scenario("task=land"), SEED, autopilot) as flight:
+    with opened("task=land", autopilot) as flight:
         flight.run(flight.script.prepare())
         flight.world.reboot_board()
         wait(flight, 8.0)
-        sent = [text for _, text in flight.world.onboard.companion.said]  # the link may lose a line
-        assert sent == ["Spinhold ready", "board rebooted", "Spinhold ready"]
+        ready_s = flight.world.t_s
         assert flight.world.station.companion_state == mavlink.MAV_STATE_STANDBY
         flight.run(flight.script.take_off())
         summary = finish(flight)
+    assert said(summary, ready_s) == ["Spinhold ready", "board rebooted", "Spinhold ready"]
     assert summary.outcome == "landed" and "no vision or GPS: descending" not in said(summary)
 
 
