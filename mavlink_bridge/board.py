@@ -43,7 +43,7 @@ _POLL_PERIOD_S = 0.01
 _SILENCE_S = 1.0
 MIN_RATE_HZ = 150
 MAX_ROUND_TRIP_S = 0.045
-_BOARD_DELAY_S = 0.002  # from the IMU's timestamp to its message leaving
+_MAX_IMU_STEP_S, _REBOOT_S = 0.1, 1.0
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,7 @@ class Board:
         self.boots = 0  # a reboot restarts the board's clock, and all that was learned from it is void
         self.vetoes: list[Problem] = []  # the caller's own reasons not to be ready
         self._settings = settings
+        self._stamp_s = 0.0
         self._wire = Wire(settings.system_id, COMPANION, _WANTED)
         if settings.signing_key:
             self._wire.sign(settings.signing_key, unix_time_s)
@@ -120,6 +121,8 @@ class Board:
 
     def command(self, outputs: Array, now_s: float) -> None:
         """Give each motor this share of its full signal, taking over first if need be."""
+        if not self._armed:  # the command answers a sample that came in one read with the disarming
+            return
         if self._pass_through is None:
             raise RuntimeError("the board is not ready for a takeover")
         if not self._pass_through.engaged:
@@ -166,12 +169,8 @@ class Board:
 
     def _from_autopilot(self, message: Message, now_s: float) -> list[BoardSample]:
         self.heard_s, kind = now_s, message.get_msgId()
-        if (
-            kind == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU
-            and message.time_usec * 1e-6 < self._decoder.board_s - 1
-        ):
-            self.boots += 1
-            self._begin()
+        if kind == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU and not self._follow(message.time_usec * 1e-6, now_s):
+            return []
         if kind == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
             self._greeted = message.autopilot == mavlink.MAV_AUTOPILOT_PX4
             self._killed = message.system_status == mavlink.MAV_STATE_FLIGHT_TERMINATION
@@ -213,6 +212,17 @@ class Board:
             ):
                 self._missions.handle(message, now_s)
         return []
+
+    def _follow(self, stamp_s: float, now_s: float) -> bool:
+        """Whether to believe an IMU sample's time. A jump counts only once the next sample confirms it."""
+        step_s, self._stamp_s = stamp_s - self._stamp_s, stamp_s
+        if abs(step_s) > _MAX_IMU_STEP_S:
+            return False
+        if stamp_s < self._decoder.board_s - _REBOOT_S:
+            self.boots += 1
+            self._begin()
+        self.clock.note_imu(stamp_s, now_s)
+        return True
 
     def _on_mode(self, mode: int, intended: int | None, now_s: float) -> list[BoardSample]:
         was_active = self._offboard.active
@@ -278,7 +288,7 @@ class Board:
             self._offboard.active,
             self._battery_fraction,
             self._missions.index if self._offboard.mode == Mode.MISSION else -1,
-            round(self.clock.round_trip_s + self._settings.imu_delay_s + _BOARD_DELAY_S, 3),
+            round(self.clock.round_trip_s + self._settings.imu_delay_s + self.clock.imu_wait_s, 3),
         )
         if status == self.status:
             return []

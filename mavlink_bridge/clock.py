@@ -1,4 +1,4 @@
-"""The board's clock and the link's round trip, from TIMESYNC."""
+"""The board's clock, the link's round trip and the age of the IMU's samples, from TIMESYNC."""
 
 import math
 from collections import deque
@@ -9,6 +9,8 @@ _PERIOD_S = 0.05
 _MIN_REPLIES, _WINDOW = 8, 64
 # A step in camera times looks like a turn to the odometry. So the offset only creeps, at up to 100 ppm.
 _GAIN, _SLEW_S, _STEP_ABOVE_S = 0.005, 5e-6, 0.02
+_USUAL_WAIT_S, _LATE_S, _MAX_WAIT_S = 0.002, 0.003, 0.04
+_WAITS = 16  # they span more than one reply
 
 
 class Clock:
@@ -19,10 +21,26 @@ class Clock:
         self._asked_s = -math.inf
         self._asked_ns: deque[int] = deque(maxlen=16)
         self._replies: deque[tuple[float, float]] = deque(maxlen=_WINDOW)  # round trip, offset
+        self._latest_offset_s = -math.inf  # the last reply's stamp less its arrival
+        self._waits_s = deque([0.0], maxlen=_WAITS)
 
     @property
     def synchronised(self) -> bool:
         return len(self._replies) >= _MIN_REPLIES
+
+    @property
+    def imu_wait_s(self) -> float:
+        """From a sample's timestamp to its message leaving the board.
+
+        PX4's VehicleIMU takes one queued sample a run. So once it has been held up, it can stay up to seven
+        samples behind for many seconds, which is a crash if it is not allowed for.
+        """
+        wait_s = min(self._waits_s)
+        return min(wait_s, _MAX_WAIT_S) if wait_s > _LATE_S else _USUAL_WAIT_S
+
+    def note_imu(self, stamp_s: float, now_s: float) -> None:
+        """Against the last reply, which came the same way: the link and the clocks' drift cancel."""
+        self._waits_s.append(now_s + self._latest_offset_s - stamp_s)
 
     def poll(self, now_s: float) -> None:
         if now_s - self._asked_s >= _PERIOD_S:
@@ -36,7 +54,7 @@ class Clock:
             if self.synchronised:
                 self._wire.mav.timesync_send(round((now_s + self.offset_s) * 1e9), message.ts1)
         elif message.ts1 in self._asked_ns:
-            asked_s = message.ts1 * 1e-9
+            asked_s, self._latest_offset_s = message.ts1 * 1e-9, message.tc1 * 1e-9 - now_s
             self._replies.append((now_s - asked_s, message.tc1 * 1e-9 - 0.5 * (now_s + asked_s)))
             self._update()
 

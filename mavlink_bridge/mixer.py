@@ -27,7 +27,8 @@ def mixing_matrix(values: Values) -> Array:
     """Motor setpoints from roll, pitch, yaw and thrust, scaled as ControlAllocationPseudoInverse does."""
     x, y, moment, thrust = rotor_geometry(values).T
     mix = np.linalg.pinv(np.array([-y * thrust, x * thrust, moment * thrust, thrust]))
-    mix[:, :2] /= np.sqrt((mix[:, :2] ** 2).sum(axis=0) / 2).max()
+    pairs = np.maximum((np.abs(mix[:, :2]) > 1e-3).sum(axis=0), 1) / 2  # a "+" has one for each axis
+    mix[:, :2] /= np.sqrt((mix[:, :2] ** 2).sum(axis=0) / pairs).max()
     mix[:, 2] /= mix[:, 2].max()
     mix[:, 3] /= np.abs(mix[:, 3]).mean()
     return mix

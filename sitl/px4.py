@@ -1,7 +1,7 @@
 """Real PX4 SITL behind the simulator, in lockstep over the HIL protocol.
 
-Only PX4's control loops are in lockstep; its commander and MAVLink threads run freely. So each step also
-waits for them, or a busy host would show up as link delay. The clock moves in two halves, since those threads
+PX4's outputs do not wait for its commander, its MAVLink threads or the one that integrates the IMU. So each
+step also waits for those, or a busy host would show up as delay. The clock moves in two halves, since they
 sleep on it.
 """
 

@@ -19,7 +19,8 @@ from spinhold.errors import InputError
 _AIRFRAME = "10016"  # none_iris: a quadrotor with no simulator of its own
 _FIRST_INSTANCE = 20  # clear of any that the user runs by hand
 _PR_SET_PDEATHSIG = 1
-_FREE_THREADS = ("sim_rcv", "mavlink_rcv_if0", "commander", "mavlink_if0")  # each may wake those after it
+# Each may wake those after it.
+_FREE_THREADS = ("sim_rcv", "wq:INS0", "mavlink_rcv_if0", "commander", "mavlink_if0")
 _IDLE_TIMEOUT_S = 1.0
 
 

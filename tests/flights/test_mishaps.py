@@ -2,11 +2,12 @@
 
 import errno
 import os
+from collections import deque
 
 import pytest
 
 from mavlink_bridge.backup import read_backup
-from mavlink_bridge.wire import mavlink
+from mavlink_bridge.wire import mavlink, message_id
 from sitl.flight import open_flight
 from tests.flights.flying import SEED, aloft, board_values, finish, flown, opened, said, scenario, wait
 
@@ -19,6 +20,33 @@ def test_it_lands_over_a_link_with(autopilot, words):
     summary = flown(f"task=land altitude_m=6 companion.drill.enabled=true {words} {GPS_ONLY}", autopilot)
     assert (summary.outcome, summary.detected_motor, summary.parameters_restored) == ("landed", 1, True)
     assert summary.takeover_s > summary.failure_s
+
+
+def test_it_holds_while_the_board_stays_behind_with_its_imu(autopilot, monkeypatch):
+    """By seven samples for 8 s, as PX4 does after a stall of the thread that integrates them."""
+    with aloft("task=hover duration_s=18 failure.motor=4", autopilot) as flight:
+        step, held, behind = flight.world.autopilot.step, deque(), 0
+
+        def late_step(*inputs):
+            board = step(*inputs)
+            packets, board.to_companion = board.to_companion, []
+            for t_s, packet in packets:
+                if message_id(packet) != mavlink.MAVLINK_MSG_ID_HIGHRES_IMU:
+                    board.to_companion.append((t_s, packet))
+                    continue
+                held.append(packet)
+                if due := [held.popleft() for _ in range(len(held) - behind)]:
+                    board.to_companion.append((t_s, due[-1]))
+            return board
+
+        monkeypatch.setattr(flight.world.autopilot, "step", late_step)
+        flight.world.fail()
+        wait(flight, 6.0)
+        behind = 7
+        wait(flight, 8.0)
+        behind = 0
+        summary = finish(flight)
+    assert summary.outcome == "holding" and summary.tracking_rmse_m < 0.25
 
 
 def test_it_lands_while_signing(autopilot, tmp_path):

@@ -7,8 +7,9 @@ import pytest
 
 from mavlink_bridge.backup import read_backup
 from mavlink_bridge.board import Board, BoardSettings
+from mavlink_bridge.mixer import ROTOR_NAMES, mixing_matrix
 from mavlink_bridge.telemetry import DRILL_COMMAND
-from mavlink_bridge.wire import COMPANION, Wire, mavlink, message_id
+from mavlink_bridge.wire import AUTOPILOT, COMPANION, Wire, mavlink, message_id
 from sitl.autopilot import boot_parameters
 from sitl.builtin.board import BuiltinBoard
 from sitl.scenario import load_scenario
@@ -107,6 +108,34 @@ def test_another_system_id_is_not_our_board(tmp_path):
     rig = Rig(tmp_path)
     rig.start(system_id=2)
     assert rig.run(2.0).board.problems[0].text == "no PX4 with system id 2"
+
+
+def imu_packet(t_s):
+    wire = Wire(1, AUTOPILOT)
+    wire.mav.highres_imu_send(round(t_s * 1e6), 0, 0, -9.8, *[0] * 10, 63)
+    return wire.drain()[0]
+
+
+@pytest.mark.parametrize("error_s", [-3.0, 0.5, 1e6])
+def test_one_wrong_timestamp_is_neither_believed_nor_a_reboot(rig, error_s):
+    stamps_s = [rig.t_s + error_s, rig.t_s + 0.004, rig.t_s + 0.008]
+    samples = rig.board.receive(b"".join(map(imu_packet, stamps_s)), rig.t_s)
+    assert [sample.t_s for sample in samples] == pytest.approx([rig.t_s + 0.004]) and not rig.board.boots
+
+
+def test_a_command_that_crosses_the_disarming_starts_no_second_takeover(rig):
+    rig.take_over()
+    rig.board.disarm(rig.t_s)
+    while rig.board.status.armed:
+        rig.run(0.004)
+    rig.board.command(np.zeros(4), rig.t_s)
+    assert not rig.board.engaged and rig.run(1.0).values["COM_ARMABLE"] == 1
+
+
+def test_a_plus_frame_is_mixed_as_px4_does():
+    rotors = [(0.2, 0.0, 0.05, 6.5), (-0.2, 0.0, 0.05, 6.5), (0.0, -0.2, -0.05, 6.5), (0.0, 0.2, -0.05, 6.5)]
+    mix = mixing_matrix(dict(zip(ROTOR_NAMES, np.ravel(rotors), strict=True)))
+    assert mix[:, :2].T * 2**0.5 == pytest.approx(np.array([[0, 0, 1, -1], [1, -1, 0, 0]]))
 
 
 def drill(system_id, key=None):
