@@ -1,6 +1,7 @@
 """Turns a policy and the board's route into points to fly through."""
 
 import math
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,61 +11,71 @@ from spinhold.geodesy import Origin
 from spinhold.rotations import Array, vector
 from spinhold.samples import Route
 
-_NO_FENCE = np.zeros((0, 5))
+_NO_ROUTE = Route(0.0, np.zeros((0, 4)), np.zeros((0, 2)), np.zeros((0, 5)), np.full(2, np.nan), False)
+_LEGS_A_STEP = 4
 
 
 @dataclass(frozen=True)
 class Journey:
     name: str  # completes "going to ..."
     points_m: list[Array]  # the vehicle lands below the last
+    mission_indices: list[int]  # for each point, of the item that is still to be reached
+
+
+# It yields between steps, each short enough for a control tick, however large the route.
+Planning = Generator[None, None, Journey | None]
 
 
 class Destinations:
     """GPS places the route. Without it home stands for the take-off point; without both, nothing is known."""
 
     def __init__(self, route: Route | None = None, origin: Origin | None = None) -> None:
-        self._home_m = np.zeros(2)
-        self._rally_m: list[Array] = []
-        self._waypoints_m: list[tuple[int, Array]] = []
-        self._ends_at_home = False
-        if route and origin is None and np.isfinite(route.home).all():
-            origin = Origin(*route.home)
-        if route is None or origin is None:
-            self.fence = Fence(_NO_FENCE, Origin(0.0, 0.0))
-            return
+        route = route or _NO_ROUTE
+        has_home = np.isfinite(route.home).all()
+        if origin is None:
+            route, origin = (route, Origin(*route.home)) if has_home else (_NO_ROUTE, Origin(0.0, 0.0))
         self.fence = Fence(route.fence, origin)
-        if np.isfinite(route.home).all():
-            self._home_m = np.array(origin.to_local(*route.home))
-        self._rally_m = [np.array(origin.to_local(*point)) for point in route.rally]
-        for index, latitude_deg, longitude_deg, height_m in route.waypoints:
-            self._waypoints_m.append(
-                (int(index), vector(*origin.to_local(latitude_deg, longitude_deg), -height_m))
-            )
-        self._ends_at_home = route.ends_at_home
+        self._route, self._origin = route, origin
+        self._home_m = self._place(*route.home) if has_home else vector(0.0, 0.0, math.nan)
 
-    def plan(self, policy: str, start_m: Array, mission_index: int) -> Journey | None:
-        """None if the policy has nowhere to go, or the fence leaves no way there."""
-        home = self._through("home", start_m, [self._home_m])
-        if policy == "home":
-            return home
-        if policy == "rally":
-            rallies = (self._through("rally point", start_m, [point]) for point in self._rally_m)
-            return min(filter(None, rallies), key=lambda way: _length_m(start_m, way), default=home)
-        remaining = [point for index, point in self._waypoints_m if index >= mission_index]
-        if policy != "mission" or mission_index < 0 or not (remaining or self._ends_at_home):
-            return None
-        return self._through("mission's end", start_m, remaining + [self._home_m] * self._ends_at_home)
+    def plan(self, policy: str, start_m: Array, mission_index: int) -> Planning:
+        """Returns None if the policy has nowhere to go, or the fence leaves no way there."""
+        if policy == "mission":
+            goals = self._mission_from(mission_index) if mission_index >= 0 else ()
+            return (yield from self._through("mission's end", start_m, goals))
+        ways = []
+        for point in self._route.rally if policy == "rally" else ():
+            way = yield from self._through("rally point", start_m, [(mission_index, self._place(*point))])
+            ways += [(_length_m(start_m, way), way)] if way else []
+            yield
+        if ways:
+            return min(ways, key=lambda way: way[0])[1]
+        return (yield from self._through("home", start_m, [(mission_index, self._home_m)]))
 
-    def _through(self, name: str, start_m: Array, goals_m: list[Array]) -> Journey | None:
-        """A goal with no height, or a NaN one, is flown to at the height of the one before."""
-        points_m = [start_m]
-        for goal_m in goals_m:
-            path = self.fence.path(points_m[-1], goal_m)
+    def _mission_from(self, mission_index: int) -> Iterator[tuple[int, Array]]:
+        waypoints = self._route.waypoints
+        for index, *place in waypoints[waypoints[:, 0] >= mission_index]:
+            yield int(index), self._place(*place)
+            mission_index = int(index) + 1
+        if self._route.ends_at_home:
+            yield mission_index, self._home_m
+
+    def _place(self, latitude_deg: float, longitude_deg: float, height_m: float = math.nan) -> Array:
+        return vector(*self._origin.to_local(latitude_deg, longitude_deg), -height_m)
+
+    def _through(self, name: str, start_m: Array, goals: Iterable[tuple[int, Array]]) -> Planning:
+        """A goal whose height is NaN is flown to at the height of the one before."""
+        points_m, indices = [start_m], []
+        for count, (index, goal_m) in enumerate(goals, 1):
+            path = yield from self.fence.path(points_m[-1], goal_m)
             if path is None:
                 return None
-            z_m = goal_m[2] if len(goal_m) == 3 and not math.isnan(goal_m[2]) else points_m[-1][2]
+            z_m = points_m[-1][2] if math.isnan(goal_m[2]) else goal_m[2]
             points_m += [vector(north_m, east_m, z_m) for north_m, east_m in path]
-        return Journey(name, points_m[1:])
+            indices += [index] * len(path)
+            if count % _LEGS_A_STEP == 0:
+                yield
+        return Journey(name, points_m[1:], indices) if indices else None
 
 
 def _length_m(start_m: Array, journey: Journey) -> float:

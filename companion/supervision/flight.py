@@ -35,8 +35,8 @@ class ThreeRotorFlight:
     ) -> None:
         self.phase = Phase.RECOVERING
         self._config, self._controller, self._navigator = config, controller, navigator
-        self._motor, self._mission_index = motor, mission_index
-        self._guidance = Guidance(config, estimate, destinations)
+        self._motor = motor
+        self._guidance = Guidance(config, estimate, destinations, mission_index)
         self._touchdown = TouchdownDetector(config.vehicle)
         self._notices = self._guidance.notices
         self._t_s = self._sighted_s = estimate.t_s
@@ -46,7 +46,7 @@ class ThreeRotorFlight:
         self._surplus_n = self._settled_s = 0.0
         self._source = ""
         self._must_land = ""  # the reason, once there is one
-        self._guidance.follow("hold" if drill else config.guidance.policy, estimate.t_s, mission_index)
+        self._guidance.follow("hold" if drill else config.guidance.policy, estimate.t_s)
 
     def obey(self, order: Order) -> None:
         if self.phase in (Phase.LANDED, Phase.HANDING_BACK):
@@ -58,7 +58,7 @@ class ThreeRotorFlight:
         elif self._must_land:
             self._notices.append(f"refused: {self._must_land}")
         elif order in _POLICY_OF_ORDER:
-            self._guidance.follow(_POLICY_OF_ORDER[order], self._t_s, self._mission_index)
+            self._guidance.follow(_POLICY_OF_ORDER[order], self._t_s)
 
     def react(self, imu: ImuSample) -> Array | None:
         return None if self.phase is Phase.LANDED else self._controller.react(imu.t_s, imu.gyro_rad_s)
@@ -138,9 +138,7 @@ class ThreeRotorFlight:
         if progress is Progress.REFUSED:
             self._hand_back, self._hand_back_s = None, math.inf
             self._notices.append(f"motor {self._motor} is dead: no hand-back")
-            self._guidance.follow(
-                "land" if self._must_land else self._config.guidance.policy, self._t_s, self._mission_index
-            )
+            self._guidance.follow("land" if self._must_land else self._config.guidance.policy, self._t_s)
             return False
         self.phase = Phase.STANDBY if progress is Progress.DONE else Phase.HANDING_BACK
         if progress is Progress.DONE:

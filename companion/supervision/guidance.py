@@ -1,6 +1,7 @@
 """Where the spinning vehicle should be: a reference that moves gently through a journey, then down."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -22,7 +23,9 @@ _CLEARANCE_M = 1.0
 class Guidance:
     """Lives from one takeover to the landing or the hand-back."""
 
-    def __init__(self, config: CompanionConfig, estimate: Estimate, destinations: Destinations) -> None:
+    def __init__(
+        self, config: CompanionConfig, estimate: Estimate, destinations: Destinations, mission_index: int
+    ) -> None:
         self.landing = False
         self.notices: list[str] = []
         self._config = config.guidance
@@ -33,40 +36,36 @@ class Guidance:
         self._velocity_mps = estimate.velocity_mps * (1.0, 1.0, 0.0)
         self._acceleration_mps2 = np.zeros(3)
         self._points_m: list[Array] = []
+        self._mission_index = mission_index  # where the mission would go on
+        self._mission_indices: list[int] = []  # the same for each point, on a journey
+        self._planning: Iterator[None] | None = None
         self._dwell_s = 0.0  # at each point; 0 moves on at arrival, infinity stays
         self._since_s = estimate.t_s
 
-    @property
-    def target_m(self) -> Array:
-        return self._points_m[-1]
-
-    def follow(self, policy: str, t_s: float, mission_index: int = -1) -> None:
+    def follow(self, policy: str, t_s: float) -> None:
         """Head for what a policy of the configuration names, or stay for `hold`."""
-        self.landing, self._since_s, self._dwell_s = False, t_s, 0.0
         here_m = self._stopping_point()
+        self.landing, self._since_s, self._planning = False, t_s, None
+        self._points_m, self._mission_indices, self._dwell_s = [here_m], [], math.inf
         if policy == "hold":
-            self._points_m, self._dwell_s = [here_m], math.inf
             self.notices.append("holding position")
         elif policy == "setpoints":
             self._points_m = [here_m + offset_m for offset_m in self._config.setpoints_m]
             self._dwell_s = self._config.setpoint_s
             self.notices.append("flying the setpoints")
         elif policy == "land":
-            self._points_m = [here_m]
+            self._dwell_s = 0.0
             self.notices.append("landing here")
-        elif journey := self._destinations.plan(policy, here_m, mission_index):
-            self._points_m = list(journey.points_m)
-            distance_m = math.dist(self.target_m[:2], here_m[:2])
-            self.notices.append(f"going to {journey.name}, {distance_m:.0f} m away")
         else:
-            self._points_m = [here_m]
-            self.notices.append(f"no way to {policy}: landing here")
+            self._planning = self._plan(policy, here_m)
 
     def update(
         self, estimate: Estimate, dt_s: float, recovered: bool, blind: bool, has_range: bool
     ) -> Setpoint:
         """While `blind` the vehicle descends, whatever the journey."""
         config = self._config
+        if self._planning and dt_s > 0.0:  # not on the takeover's tick, whose command is yet to leave
+            next(self._planning, None)
         goal_m = self._points_m[0]
         if self._dwell_s:
             arrived = estimate.t_s - self._since_s >= self._dwell_s
@@ -76,6 +75,9 @@ class Guidance:
         if arrived and len(self._points_m) > 1:
             self._points_m.pop(0)
             self._since_s = estimate.t_s
+            if self._mission_indices:
+                self._mission_indices.pop(0)
+                self._mission_index = self._mission_indices[0]
         elif arrived:
             self.landing = True
         sink_mps = 0.0
@@ -97,6 +99,17 @@ class Guidance:
             dt_s,
         )
         return Setpoint(self._position_m.copy(), self._velocity_mps.copy(), self._acceleration_mps2.copy())
+
+    def _plan(self, policy: str, here_m: Array) -> Iterator[None]:
+        """One step a tick. The vehicle holds meanwhile."""
+        journey = yield from self._destinations.plan(policy, here_m, self._mission_index)
+        self._planning, self._dwell_s = None, 0.0
+        if journey is None:
+            self.notices.append(f"no way to {policy}: landing here")
+            return
+        self._points_m, self._mission_indices = journey.points_m, journey.mission_indices
+        distance_m = math.dist(journey.points_m[-1][:2], here_m[:2])
+        self.notices.append(f"going to {journey.name}, {distance_m:.0f} m away")
 
     def _stopping_point(self) -> Array:
         level_mps = self._velocity_mps * (1.0, 1.0, 0.0)

@@ -31,7 +31,7 @@ def shown(summary):
 def opened(words, autopilot="builtin", seed=SEED, realtime=False, **keys):
     """A flight on the ground. Its log has one image a second, and all that replays the control loop."""
     chosen, out = scenario(words, **keys), evidence and Path(tempfile.mkdtemp(prefix="flight-", dir=evidence))
-    print("its files:", out)
+    print("its files:", out, file=sys.stderr)
     log = chosen.config.log.model_copy(update={"images": "samples"})
     config = chosen.config.model_copy(update={"log": log})
     return open_flight(replace(chosen, config=config), seed, autopilot, out, realtime)

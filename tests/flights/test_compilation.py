@@ -14,6 +14,7 @@ from tests.flights.flying import aloft, scenario
 from companion.startup import prepare_process
 
 words = f"task=land camera.kind={sys.argv[1]} altitude_m=8 companion.detection.hold_back_s=0.15"
+words += " companion.guidance.policy=home"
 prepare_process(scenario(words).config)
 compile_for_args = Dispatcher._compile_for_args
 

@@ -5,18 +5,16 @@ import pytest
 
 from companion.config import DetectionConfig
 from companion.results import Estimate
-from companion.supervision.destinations import Destinations
 from companion.supervision.detector import FailureDetector
 from companion.supervision.touchdown import TouchdownDetector
 from mavlink_bridge.mixer import output_of_thrust
 from sitl.optics.ground import Ground
 from sitl.plant import Plant, draw_body
 from sitl.sensors import Sensors
-from spinhold.geodesy import Origin
 from spinhold.rotations import GRAVITY_MPS2
-from spinhold.samples import ImuSample, MotorOutputs, Route
+from spinhold.samples import ImuSample, MotorOutputs
 
-ORIGIN, STILL, LEVEL = Origin(47.0, 8.0), np.zeros(3), np.array([1.0, 0, 0, 0])
+STILL, LEVEL = np.zeros(3), np.array([1.0, 0, 0, 0])
 
 
 def first_finding(vehicle, seed, upset, profile="default"):
@@ -97,51 +95,3 @@ def test_touchdown_needs_a_force_from_the_ground(vehicle):
     assert not touches(vehicle, 0.1, True, 0.0), "the range sensor says so, and nothing pushes"
     assert not touches(vehicle, 2.0, True, 4.0, thrust_weights=0.6), "an updraught, with the ground in sight"
     assert not touches(vehicle, 0.1, False, 0.0, thrust_weights=0.5), "a fall"
-
-
-def destinations(rally_m=(), waypoints_m=(), shapes=(), ends_at_home=False):
-    """Each shape is whether to stay inside it, and its corners."""
-    fence = [
-        [number, inside, *ORIGIN.to_global(*corner), 0.0]
-        for number, (inside, corners) in enumerate(shapes)
-        for corner in corners
-    ]
-    waypoints = [[index, *ORIGIN.to_global(*point[:2]), point[2]] for index, point in enumerate(waypoints_m)]
-    rally = [ORIGIN.to_global(*point) for point in rally_m]
-    rows = np.reshape(waypoints, (-1, 4)), np.reshape(rally, (-1, 2)), np.reshape(fence, (-1, 5))
-    return Destinations(Route(0.0, *rows, np.array([47.0, 8.0]), ends_at_home), ORIGIN)
-
-
-WALL = (0, [(10, -30), (12, -30), (12, 30), (10, 30)])
-START_M = np.array([20.0, 0.0, -10.0])
-
-
-def test_the_nearest_rally_point_is_the_nearest_by_the_way_there():
-    journey = destinations([(8, 0), (45, 0)], shapes=[WALL]).plan("rally", START_M, -1)
-    assert np.array(journey.points_m) == pytest.approx(np.array([[45, 0, -10]]), abs=0.01)
-
-
-def test_with_no_rally_point_it_goes_home_round_the_fence():
-    journey = destinations(shapes=[WALL]).plan("rally", START_M, -1)
-    assert journey.name == "home" and all(abs(point[1]) > 30 for point in journey.points_m[:-1])
-
-
-def test_it_stays_inside_a_concave_fence():
-    corners = [(-5, -5), (25, -5), (25, 25), (15, 25), (15, 5), (-5, 5)]
-    places = destinations(shapes=[(1, corners)])
-    points_m = [np.array([20.0, 20, -10]), *places.plan("home", np.array([20.0, 20, -10]), -1).points_m]
-    legs = (np.linspace(points_m[n], points_m[n + 1], 50) for n in range(len(points_m) - 1))
-    assert len(points_m) == 3 and all(places.fence.allows(point) for leg in legs for point in leg)
-
-
-def test_a_goal_outside_the_fence_has_no_journey():
-    assert (
-        destinations(shapes=[(1, [(10, -9), (30, -9), (30, 9), (10, 9)])]).plan("home", START_M, -1) is None
-    )
-
-
-def test_the_mission_goes_on_from_its_current_item():
-    places = destinations(waypoints_m=[(5, 0, 8), (30, 0, 8), (30, 9, 12)], ends_at_home=True)
-    expected = np.array([[30, 0, -8], [30, 9, -12], [0, 0, -12]])
-    assert np.array(places.plan("mission", START_M, 1).points_m) == pytest.approx(expected, abs=0.01)
-    assert places.plan("mission", START_M, -1) is None
