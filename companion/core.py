@@ -32,6 +32,7 @@ _NO_BOARD = BoardStatus(0.0, True, True, False, False, False, math.nan, -1, 0.01
 _LIFTING = 0.85  # of the weight: with less thrust since arming, the vehicle still stands where it stood
 _SETTLED_LIFT, _SETTLED_S = 0.7, 0.4  # so little thrust, so long and so low, is only possible on the ground
 _WEAK_FOR_S = 5.0  # after it was last found so, an upset is no longer blamed on a weak motor
+_FALSE_ALARM_S = 2.0  # a failure that was not taken over is dropped once the autopilot has flown on so long
 _UPSET_TILT_RAD, _UPSET_YAW_RAD_S = 1.1, 6.0
 
 
@@ -52,8 +53,9 @@ class Core:
         self._last: Decision | None = None
         self._notices: list[str] = []
         self._has_flown = False
-        self._drill_motor = self._weak_motor = self._failed_motor = 0
-        self._failed_s, self._carried_s, self._weak_s = math.inf, -math.inf, -math.inf
+        self._drill_motor = self._failed_motor = 0
+        self._weak_s: dict[int, float] = {}  # when each motor was last found so
+        self._failed_s, self._carried_s, self._upset_s = math.inf, -math.inf, -math.inf
 
     def accept(self, item: CoreInput) -> None:
         match item:
@@ -94,7 +96,7 @@ class Core:
             )
         status, detector = self._status, self._detector
         aloft = last is not None and last.estimate.height_m > self._config.detection.min_height_m
-        flying = status.armed and not status.killed and (aloft or bool(self._failed_motor))
+        flying = status.armed and not status.killed and aloft
         finding = detector.update(imu, flying and not self._failed_motor)
         speeds = detector.speeds
         if self._failed_motor and not (last and last.phase is Phase.HANDING_BACK):
@@ -121,10 +123,10 @@ class Core:
         self._last = decision
         return decision
 
-    def _watch_ground(self, t_s: float, rotor_thrusts: float, aloft: bool) -> None:
+    def _watch_ground(self, t_s: float, thrust_shares: float, aloft: bool) -> None:
         """On the ground neither camera nor range sees, so the navigator is told that the vehicle stands."""
         vehicle, status = self._config.vehicle, self._status
-        lift = vehicle.max_thrust_n * rotor_thrusts / vehicle.weight_n if status.armed else 0.0
+        lift = vehicle.max_thrust_n * thrust_shares / vehicle.weight_n if status.armed else 0.0
         self._has_flown |= lift > _LIFTING or status is _NO_BOARD
         if lift > _SETTLED_LIFT or (aloft and status.armed) or status is _NO_BOARD:
             self._carried_s = t_s
@@ -136,15 +138,7 @@ class Core:
     def _stand_by(self, estimate: Estimate, finding: Finding | None, flying: bool) -> None:
         if not self._route_placed and self._has_flown:
             self._destinations, self._route_placed = Destinations(self._route, self._navigator.origin), True
-        self._weak_s = estimate.t_s if finding else self._weak_s
-        still_weak = self._weak_motor and estimate.t_s - self._weak_s < _WEAK_FOR_S
-        if finding and finding.fatal:
-            self._declare_failed(finding.motor, estimate.t_s)
-        elif finding and not self._weak_motor:
-            self._weak_motor = finding.motor
-            self._notices.append(f"motor {finding.motor} is weak: land soon")
-        elif still_weak and flying and not self._failed_motor and _is_upset(estimate):
-            self._declare_failed(self._weak_motor, estimate.t_s)
+        self._judge(estimate, finding, flying)
         drill_motor, self._drill_motor = self._drill_motor, 0
         due = estimate.t_s >= self._failed_s + self._config.detection.hold_back_s
         if (due or drill_motor) and flying and self._status.ready:
@@ -164,13 +158,28 @@ class Core:
                 drill=not due,
             )
 
+    def _judge(self, estimate: Estimate, finding: Finding | None, flying: bool) -> None:
+        t_s, weak_s = estimate.t_s, self._weak_s
+        if self._failed_motor:
+            self._upset_s = t_s if _is_upset(estimate) else self._upset_s
+            if t_s - self._upset_s > _FALSE_ALARM_S:
+                self._failed_motor, self._failed_s = 0, math.inf
+        elif finding and finding.fatal:
+            self._declare_failed(finding.motor, t_s)
+        elif flying and weak_s and _is_upset(estimate) and t_s - max(weak_s.values()) < _WEAK_FOR_S:
+            self._declare_failed(max(weak_s, key=weak_s.__getitem__), t_s)
+        elif finding:
+            if finding.motor not in weak_s:
+                self._notices.append(f"motor {finding.motor} is weak: land soon")
+            weak_s[finding.motor] = t_s
+
     def _declare_failed(self, motor: int, t_s: float) -> None:
-        self._failed_motor, self._failed_s = motor, t_s
+        self._failed_motor, self._failed_s, self._upset_s = motor, t_s, t_s
         self._notices.append(f"motor {motor} failed: {'taking over' if self._status.ready else 'NOT READY'}")
 
     def _forget_failure(self) -> None:
-        self._flight, self._failed_s = None, math.inf
-        self._weak_motor = self._failed_motor = 0
+        self._flight, self._failed_motor, self._failed_s = None, 0, math.inf
+        self._weak_s.clear()
 
     def _on_status(self, status: BoardStatus) -> None:
         if self._status is _NO_BOARD:
@@ -192,7 +201,7 @@ class Core:
             return "not enabled"
         if self._config.control.law == "paper":
             return "the paper's law cannot hand back"
-        if not self._status.ready or self._weak_motor or self._failed_motor:
+        if not self._status.ready or self._weak_s or self._failed_motor:
             return "not ready"
         if not (self._navigator.has_vision or self._navigator.has_gps):
             return "no vision or GPS"
