@@ -65,6 +65,12 @@ class GuidanceConfig(Settings):
     touchdown_mps: float = Field(0.5, ge=0.2, le=1)
     battery_reserve: float = Field(0.15, ge=0, lt=1)
 
+    @model_validator(mode="after")
+    def _has_somewhere_to_go(self) -> Self:
+        if self.policy == "setpoints" and not self.setpoints_m:
+            raise ValueError("setpoints_m: empty, and policy is setpoints")
+        return self
+
 
 class DrillConfig(Settings):
     enabled: bool = False

@@ -17,6 +17,7 @@ from spinhold.errors import InputError
 from spinhold.samples import ImuSample
 
 _SILENT_S = 15.0  # closing a log on a dead disk takes up to ten
+_START_S = 60.0  # a restart finds its kernels compiled
 _RESTART_PERIOD_S, _CLOSE_S = 10.0, 15.0
 _TIMING_PERIOD_S = 0.1
 
@@ -63,6 +64,7 @@ class Sidecar:
             channel.put(Timing(clock.offset_s if clock.synchronised else math.nan))
         channel.flush()
         results = [item for item in channel.take() if self._hear(item, now_s)]
+        self._heard_s = min(self._heard_s, now_s + _START_S)
         if not channel.is_open or now_s - self._heard_s > _SILENT_S:
             self._revive(now_s)
         return results

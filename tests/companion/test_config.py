@@ -37,6 +37,7 @@ def test_any_encoding_gives_the_same_configuration(tmp_path, encoding, line_end)
         ("guidance: {cruise_mps: 60}", "guidance.cruise_mps: should be less than or equal to 6"),
         ("guidance: {setpoints_m: [[0, yes, 0]]}", "guidance.setpoints_m: true and false are not valid"),
         ("guidance: {policy: run}", "guidance.policy: should be 'land'"),
+        ("guidance: {policy: setpoints, setpoints_m: []}", "guidance: setpoints_m: empty"),
         ("camera: {kind: frames}", "camera: calibration: missing"),
         ("camera: {kind: frames, calibration: ~nobody-here/x}", "camera.calibration: "),
         ("version: 2", "version: should be 1"),

@@ -93,6 +93,16 @@ def test_a_camera_that_cannot_be_opened_is_one_line(tmp_path):
         Sidecar(configured(tmp_path, str(tmp_path / "video9")))
 
 
+def test_one_that_hangs_as_it_restarts_is_started_again(tmp_path):
+    with closing(Sidecar(configured(tmp_path))) as sidecar:
+        for starts in (1, 2):
+            sidecar._process.result().send_signal(signal.SIGSTOP)
+            for late_s in range(100 * starts, 100 * starts + 90):
+                if sidecar.starts == starts:
+                    sidecar.exchange(CLOCK, late_s)
+        assert sidecar.starts == 3
+
+
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
 def test_after_a_crash_or_a_hang_it_starts_again_with_a_new_epoch_and_log(tmp_path, blow):
     server = CameraServer(CALIBRATION, "frames")
