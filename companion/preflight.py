@@ -8,7 +8,7 @@ from contextlib import closing
 import numpy as np
 
 from companion.config import CompanionConfig
-from companion.devices.camera import open_camera
+from companion.devices.camera import Camera
 from companion.fitness import NO_RANGE, airframe_problems, geometry_problems, hovers
 from companion.session import Session
 from mavlink_bridge.pass_through import has_pass_through_gains
@@ -85,7 +85,7 @@ def check_camera(config: CompanionConfig) -> Findings:
     ):
         yield Problem("the calibration's centre is far off", "Calibrate at the resolution that you fly with.")
     try:
-        with closing(open_camera(config.camera)) as camera:
+        with closing(Camera(config.camera)) as camera:
             times_s, deadline_s = [], time.monotonic() + _MEASURE_S
             while time.monotonic() < deadline_s:
                 if sample := camera.read(0.1):

@@ -4,7 +4,7 @@ PX4's rate loop and allocator reload parameters at most twice in a row, and then
 matters must arrive within one period of the rate loop, with no time to wait for a reply and send again.
 Shrinking the overall gains K to almost nothing takes three writes, which leaves room to send each twice.
 The torque is then `(K * P + FF) * setpoint`: feedback from the rate, its integral and its derivative all
-scale with K and vanish. docs/px4.md has the measurements.
+scale with K and vanish.
 """
 
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""Live cameras. `companion.devices.camera.open_camera` is the way in."""
+"""Live cameras. `companion.devices.camera.Camera` is the way in."""

@@ -18,15 +18,11 @@ from spinhold.samples import CameraSample
 _REOPEN_AFTER_S = 1.0
 
 
-def open_camera(config: CameraConfig) -> "Camera":
-    """Wait until the source is open and matches the calibration, or raise an InputError that says why not."""
-    return Camera(config)
-
-
 class Camera:
     """Samples are stamped on `time.monotonic()`'s clock, without the calibration's time shift."""
 
     def __init__(self, config: CameraConfig, must_open: bool = True) -> None:
+        """With `must_open`, wait until the source is open and fits the calibration, or raise InputError."""
         self.problem: str | None = None  # why the camera is down, while it is
         self._config = config
         self._reading = threading.Lock()

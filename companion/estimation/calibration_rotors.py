@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
+from companion.airframe import speeds_of_outputs
 from companion.estimation.calibration_fit import Fit, robust_fit, window_weights
 from companion.vehicle import Vehicle
 from spinhold.rotations import Array
@@ -61,7 +62,7 @@ def _on_grid(stretch: Stretch, vehicle: Vehicle, imu_position_m: Array) -> Array
     swing = np.cross(rates, np.cross(rates, imu_position_m))
     swing += np.cross(np.gradient(rates, _STEP_S, axis=0), imu_position_m)
     held = outputs[np.searchsorted(outputs[:, 0], times_s, side="right") - 1, 1:]
-    targets = np.sqrt(vehicle.thrust_curve * held**2 + (1.0 - vehicle.thrust_curve) * held)
+    targets = speeds_of_outputs(held, vehicle.thrust_curve)
     return np.column_stack([rates, swing[:, 2] - sensed[:, 5], targets])
 
 

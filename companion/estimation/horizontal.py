@@ -44,8 +44,8 @@ class HorizontalFilter:
         """Advance, and return the rotation vector that corrects the attitude, in the world frame."""
         return _predict(self._state, self._covariance, accel_mps2, spin_rad_s, dt_s, accel_noise, agitation)
 
-    def doubt_heading(self, variance: float) -> None:
-        self._covariance[_HEADING_ERROR, _HEADING_ERROR] += variance
+    def doubt_heading(self, variance_rad2: float) -> None:
+        self._covariance[_HEADING_ERROR, _HEADING_ERROR] += variance_rad2
 
     def rest(self, at_origin: bool) -> None:
         zero = np.zeros(3)

@@ -13,7 +13,7 @@ import numpy as np
 from companion.camera import CameraCalibration
 from companion.vision.event_filter import EventFilter
 from companion.vision.event_warp import MAX_AGE_S, reach_s, run_warps, splat, turns_since
-from companion.vision.lens import body_rays
+from companion.vision.lens import camera_rays
 from spinhold.rotations import Array
 from spinhold.samples import EventBatch
 
@@ -45,7 +45,7 @@ class EventFramer:
         pixels = np.indices(calibration.resolution[::-1])[::-1].reshape(2, -1).T
         # Each event looks up its ray, so the table is as small as can be: x and y over z, in fixed point.
         self._body_from_ray = np.array(calibration.body_from_camera) * (1.0, 1.0, _RAY_SCALE)
-        rays = body_rays(calibration, pixels) @ np.array(calibration.body_from_camera)
+        rays = camera_rays(calibration, pixels)
         slopes = np.rint(_RAY_SCALE * rays[:, :2] / np.maximum(rays[:, 2:], 1e-6))
         self._rays = slopes.clip(-32767, 32767).astype(np.int16)
         self._view_matrix, self._view_shape = np.array(view_matrix, np.float64), view_size[::-1]

@@ -33,11 +33,7 @@ def camera_rays(calibration: CameraCalibration, pixels: Array) -> Array:
     return np.column_stack([points.reshape(-1, 2), np.ones(len(pixels))])
 
 
-def body_rays(calibration: CameraCalibration, pixels: Array) -> Array:
-    return camera_rays(calibration, pixels) @ np.array(calibration.body_from_camera).T
-
-
-def corner_radius(calibration: CameraCalibration) -> float:
+def corner_tangent(calibration: CameraCalibration) -> float:
     """The tangent of the angle from the optical axis to the image's furthest corner, up to 75 degrees."""
     width, height = calibration.resolution
     corners = np.array([[0, 0], [width, 0], [0, height], [width, height]])
@@ -49,7 +45,7 @@ def lens_numbers(calibration: CameraCalibration) -> Array:
     """What `project` needs."""
     pinhole = *calibration.focal_px, *calibration.centre_px
     is_equidistant = calibration.model == "equidistant"
-    return np.array([*pinhole, *calibration.distortion, is_equidistant, corner_radius(calibration)])
+    return np.array([*pinhole, *calibration.distortion, is_equidistant, corner_tangent(calibration)])
 
 
 @kernel

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from companion.camera import CameraCalibration
-from companion.vision.lens import corner_radius, lens_numbers, project
+from companion.vision.lens import corner_tangent, lens_numbers, project
 from spinhold.compiled import kernel
 from spinhold.rotations import Array
 
@@ -21,7 +21,7 @@ class LevelView:
     """A point of the view's plane is x and y over z of a direction in the view's frame."""
 
     def __init__(self, calibration: CameraCalibration) -> None:
-        self.focal_px = 0.5 * SIDE_PX / min(max(0.6 * corner_radius(calibration), 0.2), 0.9)
+        self.focal_px = 0.5 * SIDE_PX / min(max(0.6 * corner_tangent(calibration), 0.2), 0.9)
         self.centre_px = 0.5 * (SIDE_PX - 1)
         self.matrix = np.array(
             [[self.focal_px, 0.0, self.centre_px], [0.0, self.focal_px, self.centre_px], [0.0, 0.0, 1.0]]

@@ -135,7 +135,7 @@ def test_a_command_that_crosses_the_disarming_starts_no_second_takeover(rig):
 def test_a_plus_frame_is_mixed_as_px4_does():
     rotors = [(0.2, 0.0, 0.05, 6.5), (-0.2, 0.0, 0.05, 6.5), (0.0, -0.2, -0.05, 6.5), (0.0, 0.2, -0.05, 6.5)]
     mix = mixing_matrix(dict(zip(ROTOR_NAMES, np.ravel(rotors), strict=True)))
-    assert mix[:, :2].T * 2**0.5 == pytest.approx(np.array([[0, 0, 1, -1], [1, -1, 0, 0]]))
+    assert pytest.approx(np.array([[0, 0, 1, -1], [1, -1, 0, 0]])) == mix[:, :2].T * 2**0.5
 
 
 def drill(system_id, key=None):

@@ -11,7 +11,7 @@ import pytest
 
 from companion.camera import CameraCalibration
 from companion.config import CameraConfig
-from companion.devices.camera import open_camera
+from companion.devices.camera import Camera
 from sitl.aedat4_wire import packet, stream_header
 from sitl.camera_server import CameraServer
 from spinhold.errors import InputError
@@ -23,7 +23,7 @@ PATIENCE_S = 30.0
 
 
 def connect(source, kind):
-    return closing(open_camera(CameraConfig(kind=kind, source=source, calibration=CALIBRATION)))
+    return closing(Camera(CameraConfig(kind=kind, source=source, calibration=CALIBRATION)))
 
 
 def wait_for_problem(camera):
