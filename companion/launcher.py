@@ -4,15 +4,14 @@ import gc
 import logging
 import logging.handlers
 import math
-import os
 import queue
 import signal
-import sys
 import time
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 
 from companion.app import Companion
 from companion.config import CompanionConfig
+from companion.realtime import PRIORITY, AwakeCores, set_priority, stop_collector
 from companion.sidecar.handle import Sidecar
 from companion.startup import prepare_control
 from companion.watchdog import notify
@@ -36,13 +35,17 @@ def run(config: CompanionConfig) -> None:
         stop: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda number, _: stop.append(number))
-        _favour_this_thread()
+        stop_collector()
+        set_priority(PRIORITY)
         notify("READY=1")
-        _loop(companion, transport, sidecar, stop)
+        chores = _Chores(companion, sidecar, cleanup.enter_context(closing(AwakeCores())))
+        _loop(companion, transport, sidecar, chores, stop)
 
 
-def _loop(companion: Companion, transport: Transport, sidecar: Sidecar, stop: list[int]) -> None:
-    board, chores = companion.board, _Chores(companion, sidecar)
+def _loop(
+    companion: Companion, transport: Transport, sidecar: Sidecar, chores: "_Chores", stop: list[int]
+) -> None:
+    board = companion.board
     flown_s = polled_s = exchanged_s = -math.inf
     while not stop or board.engaged or (board.restoring and time.monotonic() - flown_s < _RESTORE_S):
         entering, decision = board.entering(time.monotonic()), companion.decision
@@ -66,10 +69,10 @@ def _loop(companion: Companion, transport: Transport, sidecar: Sidecar, stop: li
 
 
 class _Chores:
-    """The watchdog, the console, and one log for each flight."""
+    """The watchdog, the console, the cores' sleep, and one log for each flight."""
 
-    def __init__(self, companion: Companion, sidecar: Sidecar) -> None:
-        self._companion, self._sidecar = companion, sidecar
+    def __init__(self, companion: Companion, sidecar: Sidecar, cores: AwakeCores) -> None:
+        self._companion, self._sidecar, self._cores = companion, sidecar, cores
         self._done_s = -math.inf
         self._log_due_s, self._starts = time.monotonic() + _IDLE_LOG_S, (0, sidecar.starts)
 
@@ -82,6 +85,7 @@ class _Chores:
                 _log.info(text)
         self._done_s, board = now_s, self._companion.board
         starts = board.boots, self._sidecar.starts  # after either, the log no longer replays from its start
+        self._cores.keep(board.status.armed)
         if board.status.armed:
             self._log_due_s = now_s + _AFTER_FLIGHT_S
         elif now_s > self._log_due_s or starts != self._starts:
@@ -89,16 +93,6 @@ class _Chores:
             self._sidecar.begin_log()
             self._companion.renew()
             gc.collect()
-
-
-def _favour_this_thread() -> None:
-    """The flight's objects are freed by their counts, so the collector waits until the vehicle is down."""
-    gc.collect()
-    gc.freeze()
-    gc.disable()
-    if sys.platform == "linux":
-        with suppress(OSError):  # it takes LimitRTPRIO, which the shipped service has
-            os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(10))
 
 
 def _log_from_a_thread(cleanup: ExitStack) -> None:

@@ -53,13 +53,26 @@ class _PlainMessage:
 
 
 def _plain_type(kind: Any) -> type:
-    fields = namedtuple("fields", [*kind.ordered_fieldnames, "frame"])  # type: ignore[misc]
+    """An array becomes a field for each item, as `q_0`."""
+    names = [
+        f"{name}_{index}" if length > 1 else name
+        for name, length in zip(kind.ordered_fieldnames, kind.lengths, strict=True)
+        for index in range(length)
+    ]
+    fields = namedtuple("fields", [*names, "frame"])  # type: ignore[misc]
     return type(kind.msgname, (fields, _PlainMessage), {"kind": kind, "__slots__": ()})
 
 
 _PLAIN_TYPES: dict[int, Any] = {
     kind.id: _plain_type(kind)
-    for kind in (mavlink.MAVLink_highres_imu_message, mavlink.MAVLink_servo_output_raw_message)
+    for kind in (
+        mavlink.MAVLink_highres_imu_message,
+        mavlink.MAVLink_servo_output_raw_message,
+        mavlink.MAVLink_distance_sensor_message,
+        mavlink.MAVLink_attitude_quaternion_message,
+        mavlink.MAVLink_gps_raw_int_message,
+        mavlink.MAVLink_timesync_message,
+    )
 }
 
 

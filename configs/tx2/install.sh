@@ -47,6 +47,7 @@ install_files() {
     ln -sf "$prefix/venv/bin/spinhold" "$root/usr/local/bin/spinhold"
     echo 'SUBSYSTEM=="usb", ATTR{idVendor}=="152a", ATTR{idProduct}=="84[0-1]?", GROUP="plugdev", MODE="0660"' \
         >"$root/etc/udev/rules.d/65-spinhold-davis.rules"
+    echo 'KERNEL=="cpu_dma_latency", GROUP="spinhold", MODE="0660"' >"$root/etc/udev/rules.d/65-spinhold-latency.rules"
 }
 
 register_service() {
@@ -55,7 +56,7 @@ register_service() {
     usermod --append --groups dialout,video,plugdev spinhold
     install -d -o spinhold -g spinhold /var/lib/spinhold
     udevadm control --reload-rules
-    udevadm trigger --subsystem-match=usb
+    udevadm trigger --subsystem-match=usb --subsystem-match=misc
     systemctl daemon-reload
 }
 

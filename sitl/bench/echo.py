@@ -1,13 +1,13 @@
 """The floor under any latency here: a process that only sends each datagram back."""
 
-import os
 import select
 import socket
 import subprocess
 import sys
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 
+from companion.realtime import PRIORITY, AwakeCores, set_priority
 from sitl.cables import TimedCable
 
 _SAMPLES, _PERIOD_S = 2500, 0.004
@@ -30,8 +30,8 @@ def echo_latencies_s() -> list[float]:
 
 
 def _echo(port: int) -> None:
-    with suppress(OSError):
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(10))
+    set_priority(PRIORITY)
+    AwakeCores().keep(True)
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as link:
         link.connect(("127.0.0.1", port))
         data = b"ready"

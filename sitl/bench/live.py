@@ -1,7 +1,6 @@
 """`spinhold run` as its own process, in real time: its latency, processor time and memory. Linux only."""
 
 import gc
-import os
 import sys
 import tempfile
 import time
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from companion.realtime import PRIORITY, set_priority
 from companion.results import Phase
 from mavlink_bridge.wire import AUTOPILOT, Wire, mavlink, message_id
 from sitl.bench.tape import Packets, Tape
@@ -64,14 +64,12 @@ def _punctual() -> Iterator[None]:
     """A board has a processor of its own. Here the player must not wait for the camera's server or vision."""
     interval_s = sys.getswitchinterval()
     sys.setswitchinterval(5e-5)
-    with suppress(OSError):
-        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(5))
+    set_priority(PRIORITY - 1)
     try:
         yield
     finally:
         sys.setswitchinterval(interval_s)
-        with suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        set_priority(0)
 
 
 def soak(seed: int, minutes: float) -> dict[str, float]:

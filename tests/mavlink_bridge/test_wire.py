@@ -11,7 +11,7 @@ from mavlink_bridge.decode import Decoder
 from mavlink_bridge.mixer import OutputMap, motor_channels
 from mavlink_bridge.parameters import pack_value, unpack_value
 from mavlink_bridge.transport import Address, Transport
-from mavlink_bridge.wire import Wire, mavlink
+from mavlink_bridge.wire import _PLAIN_TYPES, Wire, mavlink
 from sitl.cables import SerialCable
 from spinhold.errors import InputError
 
@@ -31,6 +31,21 @@ def test_the_quick_decoder_agrees_with_pymavlink(values):
     assert all(getattr(ours, name) == getattr(theirs, name) for name in theirs.fieldnames)
     for method in ("get_msgId", "get_type", "get_srcSystem", "get_srcComponent", "get_signed", "get_msgbuf"):
         assert getattr(ours, method)() == getattr(theirs, method)()
+
+
+@pytest.mark.parametrize(
+    "kind", [plain.kind for plain in _PLAIN_TYPES.values()], ids=lambda kind: kind.msgname
+)
+def test_each_quickly_decoded_message_has_pymavlinks_fields(kind):
+    wire = Wire(3, 7)
+    wire.send_plain(kind, *range(1, 1 + sum(kind.lengths)))
+    (packet,) = wire.drain()
+    (ours,), theirs = wire.parse(packet), mavlink.MAVLink(None).decode(bytearray(packet))
+    for name in kind.fieldnames:
+        if isinstance(value := getattr(theirs, name), list):
+            assert [getattr(ours, f"{name}_{index}") for index in range(len(value))] == value
+        else:
+            assert getattr(ours, name) == value
 
 
 @given(st.lists(floats, min_size=4, max_size=4), st.integers(0, 255), st.booleans())
