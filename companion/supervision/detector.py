@@ -30,7 +30,7 @@ _RING = 64
 _RESIDUAL, _MODELLED, _IMPULSE, _TIME = 0, 3, 6, 10
 # Rows of what is learned about the healthy vehicle.
 _SCALE, _TRIM, _DRIFT = 0, 1, 2
-_WEAK_LOSS = 0.1
+_WEAK_LOSS = 0.1  # one window names a weak motor only if its loss is surely above this
 # Gusts and vibration can pass for the first loss. Between the two, a smaller loss must last longer.
 _GUST_LOSS, _CLEAR_LOSS, _WEAK_SAMPLES = 0.17, 0.21, 15
 _ROUGHEST_VARIANCE = 0.1  # where the noise starts, until the first second of flight has shown the real one

@@ -44,7 +44,7 @@ class ThreeRotorFlight:
         self._hand_back: HandBack | None = None
         self._hand_back_s = estimate.t_s + config.drill.duration_s if drill else math.inf
         self._surplus_n = self._settled_s = 0.0
-        self._source = ""
+        self._source = ""  # of the position, as the operator last heard
         self._must_land = ""  # the reason, once there is one
         self._guidance.follow("hold" if drill else config.guidance.policy, estimate.t_s)
 
@@ -105,11 +105,12 @@ class ThreeRotorFlight:
             self._notices.append("no vision: recovering first")
         if source != "nothing" or not recovered:
             self._sighted_s = self._t_s
-        if recovered and source != self._source and self.phase is not Phase.LANDED:
-            near_ground = self._guidance.landing and self._source in ("vision", "GPS")
-            if source == "nothing" and not near_ground:
+        # Vision comes and goes near the ground, and the vehicle is descending already.
+        expected = source == "nothing" and self._guidance.landing and self._source in ("vision", "GPS")
+        if recovered and source != self._source and not expected and self.phase is not Phase.LANDED:
+            if source == "nothing":
                 self._notices.append("no vision or GPS: descending")
-            elif source != "nothing" and (self._source or source == "GPS"):
+            elif self._source or source == "GPS":
                 self._notices.append(f"navigating by {source}")
             self._source = source
         if not self._must_land:

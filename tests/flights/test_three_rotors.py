@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from companion.results import Phase
 from sitl.flight import open_flight
-from tests.flights.flying import SEED, aloft, finish, flown, said, scenario, wait, when_said
+from tests.flights.flying import SEED, aloft, finish, flown, phase, said, scenario, wait, when_said
 
 regression = pytest.mark.regression
 
@@ -127,6 +128,16 @@ def test_a_camera_that_stops_is_known_within_half_a_second(after_s):
         summary, stopped_s = finish(flight), flight.script.at_altitude_s + after_s
     assert 0 < when_said(summary, "no vision") - stopped_s < 0.5
     assert summary.outcome == "landed" and summary.landing_error_m < (1.5 if after_s == 8 else 3.0)
+
+
+def test_vision_that_flickers_in_the_landing_is_no_news():
+    with aloft("task=land altitude_m=8") as flight:
+        flight.world.fail()
+        wait(flight, 5.0, lambda: phase(flight) is Phase.LANDING)
+        for running in (False, True, False, True):
+            flight.world.camera.running = running
+            wait(flight, 0.4)
+        assert said(finish(flight))[-2:] == ["landing here", "landed"]
 
 
 @pytest.mark.parametrize(
