@@ -9,7 +9,7 @@ _PERIOD_S = 0.05
 _MIN_REPLIES, _WINDOW = 8, 64
 # A step in camera times looks like a turn to the odometry. So the offset only creeps, at up to 100 ppm.
 _GAIN, _SLEW_S, _STEP_ABOVE_S = 0.005, 5e-6, 0.02
-_USUAL_WAIT_S, _LATE_S, _MAX_WAIT_S = 0.002, 0.003, 0.04
+_USUAL_WAIT_S, _LATE_S, _MAX_WAIT_S = 0.002, 0.0035, 0.04  # jitter reaches 3 ms; one sample is 4
 _WAITS = 16  # they span more than one reply
 
 

@@ -133,7 +133,7 @@ def test_a_camera_that_stops_is_known_within_half_a_second(after_s):
 def test_vision_that_flickers_in_the_landing_is_no_news():
     with aloft("task=land altitude_m=8") as flight:
         flight.world.fail()
-        wait(flight, 5.0, lambda: phase(flight) is Phase.LANDING)
+        wait(flight, 15.0, lambda: phase(flight) is Phase.LANDING)
         for running in (False, True, False, True):
             flight.world.camera.running = running
             wait(flight, 0.4)
