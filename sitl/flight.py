@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from companion.logs.flight_folder import prepare_folder
 from companion.logs.report import write_report
 from companion.logs.trajectory import estimate_row, write_trajectory
 from companion.startup import prepare_process
@@ -44,8 +45,11 @@ class Flight:
         if scenario.keys.companion_on:
             prepare_process(self.config)
         self.world = World(scenario, seed, autopilot, cleanup, watched=realtime)
-        if out and isinstance(board := self.world.autopilot, Px4Board):
-            cleanup.callback(lambda: (out / "px4.txt").write_text(board.console()))
+        if out:
+            prepare_folder(out)
+            (out / "truth.csv").touch()  # the log of a flight that is cut short must not pass for a real one
+            if isinstance(board := self.world.autopilot, Px4Board):
+                cleanup.callback(lambda: (out / "px4.txt").write_text(board.console()))
         self.script = Script(self.world)
         self.record = Record()
         self._seed, self._autopilot, self._out, self._realtime = seed, autopilot, out, realtime
@@ -100,10 +104,6 @@ class Flight:
 def open_flight(
     scenario: Scenario, seed: int, autopilot: str = "builtin", out: Path | None = None, realtime: bool = False
 ) -> Iterator[Flight]:
-    if out:
-        out.mkdir(parents=True, exist_ok=True)
-        for name in ("flight.mcap", "px4.txt"):  # an older flight's must not pass for this one's
-            (out / name).unlink(missing_ok=True)
     with ExitStack() as cleanup:
         yield Flight(scenario, seed, autopilot, out, realtime, cleanup)
 

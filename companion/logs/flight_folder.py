@@ -24,6 +24,7 @@ MAX_LINES = 200  # of any list that is shown or stored
 _MAX_ROWS, _MAX_IMAGES = 8000, 12
 _TRAJECTORIES = ("truth", "estimate", "onboard")
 _FILES = ("summary.json", "truth.csv", "estimate.csv", "flight.mcap")
+_OTHER_FILES = ("estimate.tum", "onboard.csv", "onboard.tum", "sharpness.png", "px4.txt", "report.html")
 _PHASE_TEXTS = {
     Phase.STANDBY: "the companion stands by",
     Phase.RECOVERING: "the companion is recovering",
@@ -53,6 +54,11 @@ class FlightFolder:
     def number(self, key: str) -> float | None:
         return as_number(self.summary.get(key))
 
+    @property
+    def failure_s(self) -> float | None:
+        """A real flight knows only when it was detected."""
+        return self.number("failure_s") or self.number("detected_s")
+
     def entries(self, key: str) -> list[Any]:
         value = self.summary.get(key)
         return value[:MAX_LINES] if isinstance(value, list) else []
@@ -61,6 +67,21 @@ class FlightFolder:
 def as_number(value: object) -> float | None:
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
     return float(value) if is_number and abs(value) < 1e12 else None  # type: ignore[arg-type]
+
+
+def prepare_folder(out: Path, recording: Path | None = None) -> None:
+    """Clear out an earlier run's files, for the replay of `recording` or else for a simulated flight."""
+    log, is_simulated = out / "flight.mcap", (out / "truth.csv").exists()
+    is_real = log.exists() and not is_simulated and not (out / "estimate.csv").exists()
+    if is_real or (recording and (is_simulated or (log.exists() and log.samefile(recording)))):
+        raise InputError(
+            f"{out}: holds a flight's own files, which would be overwritten; choose another --out"
+        )
+    if (out / "journal.jsonl").exists():
+        raise InputError(f"{out}: holds a campaign or a study; choose another --out")
+    out.mkdir(parents=True, exist_ok=True)
+    for name in (*_FILES, *_OTHER_FILES):
+        (out / name).unlink(missing_ok=True)
 
 
 def read_folder(folder: Path) -> FlightFolder:

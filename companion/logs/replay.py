@@ -13,7 +13,7 @@ import numpy as np
 from companion.config import CompanionConfig
 from companion.logs.comparisons import DecisionComparison, SharpnessComparison, TiltComparison
 from companion.logs.estimators import Estimators
-from companion.logs.flight_folder import MAX_LINES
+from companion.logs.flight_folder import MAX_LINES, prepare_folder
 from companion.logs.flight_log import FlightLog
 from companion.logs.playback import Playback
 from companion.logs.readers.screening import RESTART_S
@@ -34,7 +34,6 @@ from spinhold.samples import (
 )
 
 SUMMARY_VERSION = 1
-_OPTIONAL_FILES = ("onboard.csv", "onboard.tum", "sharpness.png")
 _STILL_PERIOD_S, _MIN_IMU_HZ = 1.0, 100
 
 
@@ -49,7 +48,7 @@ def replay(
     playback = Playback(path, config, topics)
     if rerun_vision and not playback.can_run_vision:
         raise InputError(f"{path}: vision cannot run again: that needs usable images, range and IMU")
-    _prepare(out, path)
+    prepare_folder(out, path)
     with ExitStack() as files:
         run = _Run(playback, out, rerun_vision, files)
         for item in playback.items():
@@ -61,23 +60,6 @@ def replay(
     summary = _summary(playback, run)
     (out / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
     return summary
-
-
-def _prepare(out: Path, recording: Path) -> None:
-    if (out / "truth.csv").exists() or (
-        (log := out / "flight.mcap").exists() and not _is_replay(out, log, recording)
-    ):
-        raise InputError(
-            f"{out}: holds a flight's own files, which a replay would overwrite; choose another --out"
-        )
-    out.mkdir(parents=True, exist_ok=True)
-    for name in _OPTIONAL_FILES:
-        (out / name).unlink(missing_ok=True)
-
-
-def _is_replay(out: Path, log: Path, recording: Path) -> bool:
-    """An earlier replay leaves estimate.csv beside its log, and a real flight does not."""
-    return (out / "estimate.csv").exists() and not log.samefile(recording)
 
 
 class _Run:

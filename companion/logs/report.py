@@ -99,7 +99,7 @@ def _timeline(flight: FlightFolder) -> list[tuple[str, str, str]]:
         match entry:
             case [from_s, to_s] if as_number(from_s) is not None and as_number(to_s) is not None:
                 events.append((from_s, f"gyro saturated for {to_s - from_s:.2f} s"))
-    origin_s, failure_s = time_origin_s(flight), flight.number("failure_s") or flight.number("detected_s")
+    origin_s, failure_s = time_origin_s(flight), flight.failure_s
     return [
         (f"{t_s - origin_s:.2f}\xa0s", f"{t_s - failure_s:+.3f}\xa0s" if failure_s else "", text)
         for t_s, text in sorted(events, key=lambda event: event[0])[:MAX_LINES]

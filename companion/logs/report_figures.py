@@ -36,7 +36,7 @@ def top_view(flight: FlightFolder) -> Figure | None:
             east_m[held[-1]], north_m[held[-1]], "+", color=_REFERENCE, markersize=12, markeredgewidth=2
         )
     track = flight.truth if len(flight.truth) else flight.estimate
-    if (failure_s := _failure_s(flight)) is not None:
+    if (failure_s := flight.failure_s) is not None:
         row = track[np.abs(track[:, 0] - failure_s).argmin()]
         axes.plot(row[2], row[1], "X", color=_ALARM, markersize=9, label="failure")
     axes.set(xlabel="east (m)", ylabel="north (m)")
@@ -100,12 +100,8 @@ def _thrusts(flight: FlightFolder) -> Array:
     return flight.outputs if len(flight.outputs) else flight.commands
 
 
-def _failure_s(flight: FlightFolder) -> float | None:
-    return flight.number("failure_s") or flight.number("detected_s")
-
-
 def _mark_times(axes: Axes, flight: FlightFolder, origin_s: float, labelled: bool) -> None:
-    if (failure_s := _failure_s(flight)) is not None:
+    if (failure_s := flight.failure_s) is not None:
         label = "failure" if labelled else None
         axes.axvline(failure_s - origin_s, color=_ALARM, linewidth=1, linestyle=":", label=label)
     for span in flight.entries("gyro_saturated_s"):

@@ -11,8 +11,9 @@ import pytest
 from companion.logs.calibrate import calibrate
 from companion.logs.replay import replay
 from sitl.cables import TimedCable
-from sitl.flight import open_flight
+from sitl.flight import fly, open_flight
 from sitl.onboard import Record
+from spinhold.errors import InputError
 from tests.flights.flying import SEED, board_values, command, run, scenario, wait
 
 HEADER = "t,x,y,z,vx,vy,vz,qw,qx,qy,qz,p,q,r"
@@ -53,6 +54,23 @@ def test_bad_input_is_one_line(tmp_path):
         1,
         "error: --set: failure.moter: unknown key; did you mean motor?\n",
     )
+
+
+@pytest.mark.parametrize("name", ["flight.mcap", "journal.jsonl"])
+def test_a_real_log_or_a_campaign_is_never_flown_over(tmp_path, name):
+    (tmp_path / name).write_text("precious")
+    with pytest.raises(InputError, match="choose another --out"):
+        fly(scenario("companion_on=false"), SEED, out=tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_a_replay_or_a_flight_cut_short_leaves_nothing_in_the_next_flights_folder(tmp_path):
+    for name in ("flight.mcap", "estimate.csv", "onboard.csv"):
+        (tmp_path / name).write_text("old")
+    for _ in range(2):
+        with open_flight(scenario("camera.kind=none"), SEED, out=tmp_path):
+            pass
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["flight.mcap", "truth.csv"]
 
 
 class Bench:
