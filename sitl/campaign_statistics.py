@@ -1,5 +1,6 @@
 """What a campaign's rows add up to. A row is a flight's summary fields, or its `error`."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -81,7 +82,9 @@ def delay_ms(row: Row, event: str) -> float | None:
 
 
 def _false_takeover(row: Row) -> bool:
-    return row.get("takeover_s") is not None and delay_ms(row, "takeover_s") is None
+    takeover_s = row.get("takeover_s")
+    unasked = takeover_s is not None and takeover_s < (row.get("drill_s") or math.inf)
+    return unasked and delay_ms(row, "takeover_s") is None
 
 
 def _wrong_motor(row: Row) -> bool:

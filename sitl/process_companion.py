@@ -20,6 +20,7 @@ from sitl.onboard import Record
 from spinhold.errors import InputError
 from spinhold.samples import CameraSample
 from spinhold.settings import merged
+from spinhold.textfile import user_path
 
 _START_TIMEOUT_S = 600.0  # it may have to compile
 
@@ -46,8 +47,11 @@ class ProcessCompanion:
         if config.camera.kind != "none" and config.camera.calibration:
             self._camera = CameraServer(config.camera.calibration, config.camera.kind)
             overrides["camera.source"] = self._camera.source
-        if "folder" not in config.log.model_fields_set:
-            overrides["log.folder"] = str(folder / "logs")
+        self._logs = (
+            user_path(config.log.folder) if "folder" in config.log.model_fields_set else folder / "logs"
+        )
+        self._older_logs = set(self._logs.glob("*.mcap"))
+        overrides["log.folder"] = str(self._logs.absolute())
         path = folder / "companion.yaml"
         path.write_text(yaml.safe_dump(merged(config.model_dump(mode="json"), overrides)))
         with (folder / "companion.txt").open("wb") as console:
@@ -88,12 +92,12 @@ class ProcessCompanion:
         self._cable.close()
         if self._camera:
             self._camera.close()
-        logs = sorted((self._folder / "logs").glob("*.mcap"))  # a restart of the sidecar splits a flight
+        logs = sorted(set(self._logs.glob("*.mcap")) - self._older_logs)  # a restart of the sidecar adds one
         for path in logs:
             for item in read_recording(Recording(path)):
                 self.record.note(item)
         if logs and self._log_path:
-            shutil.move(max(logs, key=lambda path: path.stat().st_size), self._log_path)
+            shutil.copy(max(logs, key=lambda path: path.stat().st_size), self._log_path)
 
     def _listen(self, until_s: float) -> list[tuple[float, bytes]]:
         heard = []

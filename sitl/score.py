@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from companion.logs.trajectory import down_in_body
+from companion.logs.trajectory import down_in_body, tilts_deg
 from companion.results import Decision, Phase
 from sitl.onboard import Record
 from sitl.plant import STEP_S
@@ -43,6 +43,7 @@ class Summary:
     parameters_restored: bool | None = None
     notices: list[tuple[float, str]] = field(default_factory=list)
     lost_notices: list[tuple[float, str]] = field(default_factory=list)
+    drill_s: float | None = None
     planted: dict[str, Any] = field(default_factory=dict)
     version: int = 1
 
@@ -62,6 +63,8 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
     summary.failed_motor = world.scenario.keys.failure.motor if truth.failure_s else None
     summary.detected_motor = next((item.failed_motor for item in record.decisions if item.failed_motor), None)
     summary.takeover_s = record.takeover_s
+    drilled = (item for item in flown if any(text.startswith("drill:") for text in item.notices))
+    summary.drill_s = next((item.estimate.t_s for item in drilled), None)
     summary.touchdown_speed_mps = truth.contact.speed_mps if truth.contact else None
     summary.parameters_restored = script.parameters_restored
     summary.notices = [(round(t_s, 2), text) for t_s, text in world.station.companion_texts]
@@ -73,7 +76,7 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
     }
     end_s = truth.contact.t_s if truth.contact else world.t_s
     aloft = rows[(rows[:, 0] >= (truth.failure_s or 0.0)) & (rows[:, 0] <= end_s)]
-    summary.max_tilt_deg = float(np.degrees(np.arccos(down_in_body(aloft[:, 7:11])[:, 2].clip(-1, 1).min())))
+    summary.max_tilt_deg = float(tilts_deg(aloft).max())
     if truth.failure_s:
         recovered_s = next((item.estimate.t_s for item in flown if item.phase is not Phase.RECOVERING), end_s)
         falling = aloft[aloft[:, 0] <= max(recovered_s, truth.failure_s)]

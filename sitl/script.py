@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from mavlink_bridge.missions import make_route
 from mavlink_bridge.parameters import same_value
-from mavlink_bridge.pass_through import CHANGED_NAMES
+from mavlink_bridge.pass_through import CHANGED_NAMES, OPTIONAL_NAMES
 from mavlink_bridge.wire import mavlink
 from sitl.ground_station import GroundStation
 from sitl.scenario import OperatorAction
@@ -21,6 +21,7 @@ Steps = Iterator[None]
 _READY_TIMEOUT_S, _ARM_TIMEOUT_S, _CLIMB_TIMEOUT_S, _FLIGHT_TIMEOUT_S = 20.0, 40.0, 120.0, 1500.0
 _SETTLE_S = 3.0
 _LAUNCH_TRIES, _LIFT_TIMEOUT_S = 3, 15.0
+_ENDING_COMMANDS = mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH, mavlink.MAV_CMD_NAV_LAND
 SOFT_SPEED_MPS, SOFT_TILT_RAD = 1.5, math.radians(30.0)
 
 
@@ -68,6 +69,8 @@ class Script:
         station.parameters.read(CHANGED_NAMES)
         yield from self.wait(lambda: not station.parameters.reading and world.t_s > _SETTLE_S, 10.0)
         self._originals = dict(station.parameters.values)
+        if missing := set(CHANGED_NAMES) - {*self._originals, *OPTIONAL_NAMES}:
+            raise InputError(f"the autopilot did not tell {min(missing)}")
         if world.onboard:
             yield from self.wait(
                 lambda: station.companion_state == mavlink.MAV_STATE_STANDBY, _READY_TIMEOUT_S
@@ -134,11 +137,12 @@ class Script:
         yield from self.wait(lambda: not world.armed, 20.0)
         yield from self.wait(lambda: False, 0.6)
         for _ in range(3):  # the companion may hear of the disarming a second late
+            station.parameters.values.clear()
             station.parameters.read(self._originals)
             yield from self.wait(lambda: not station.parameters.reading, 5.0)
             values = station.parameters.values
             self.parameters_restored = all(
-                same_value(values[name], value) for name, value in self._originals.items()
+                same_value(values.get(name), value) for name, value in self._originals.items()
             )
             yield from self.wait(lambda: self.parameters_restored, 1.0)
 
@@ -168,7 +172,7 @@ class Script:
             over = elapsed_s > keys.duration_s + (keys.failure.after_s if keys.failure.motor else 0.0)
         if over:
             self.landing_ordered, self.stage = True, "landing"
-            if not plan or plan.items[-1].command not in (20, 21):  # it would not return or land by itself
+            if not plan or plan.items[-1].command not in _ENDING_COMMANDS:
                 world.station.order(lambda gcs: gcs.action.land())
         elif keys.manoeuvres and elapsed_s >= self._dash_s:
             rng = world.operator_rng

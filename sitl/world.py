@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mavlink_bridge.mixer import thrust_of_output
+from mavlink_bridge.plan import FRAME_MISSION
 from mavlink_bridge.wire import Wire, mavlink
 from sitl.autopilot import Autopilot, boot_parameters
 from sitl.builtin.board import BuiltinBoard
@@ -151,5 +152,5 @@ class World:
 def _first_position(scenario: Scenario) -> tuple[float, float, float]:
     """Home for a plan that has none."""
     items = scenario.plan.items if scenario.plan else ()
-    first = next((item for item in items if item.upload_frame != 2 and item.params[4]), None)
+    first = next((item for item in items if item.upload_frame != FRAME_MISSION and item.params[4]), None)
     return (first.params[4], first.params[5], DEFAULT_HOME[2]) if first else DEFAULT_HOME

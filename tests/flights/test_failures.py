@@ -1,9 +1,12 @@
 """Failures as they come: at speed, high up, late, partial, and the drill."""
 
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 
 from companion.results import Phase
+from sitl.campaign_statistics import fault
 from sitl.score import truth_rows
 from tests.flights.flying import SEED, aloft, finish, flown, phase, said, wait
 
@@ -89,7 +92,7 @@ def test_the_drill_gives_a_healthy_vehicle_back(autopilot):
     summary = flown(words, autopilot, operator=operator, **keys)
     assert (summary.outcome, summary.parameters_restored) == ("completed", True)
     assert {"drill: idling motor 3", "handed back to the autopilot"} <= set(said(summary))
-    assert summary.spin_rad_s > 10
+    assert summary.spin_rad_s > 10 and fault(asdict(summary)) is None
 
 
 def test_the_drill_is_off_unless_configured():

@@ -89,6 +89,13 @@ def test_killed_in_pass_through_the_board_refuses_to_arm_until_the_next_start(au
         assert world.armed
 
 
+def test_parameters_that_cannot_be_read_back_do_not_count_as_restored(monkeypatch):
+    with aloft(f"task=land {GPS_ONLY}") as flight:
+        monkeypatch.setattr(flight.world.station.parameters, "handle", lambda message: None)
+        summary = finish(flight)
+    assert (summary.outcome, summary.parameters_restored) == ("landed", False)
+
+
 def stand_up(world):
     """As someone would who has picked up the pieces."""
     world.plant.state[:] = world.truth.states[0]
