@@ -1,6 +1,8 @@
 """Runs many independent jobs, on this computer's cores or on a Dask cluster, and resumes after a stop."""
 
 import fcntl
+import functools
+import hashlib
 import json
 import multiprocessing
 import os
@@ -16,13 +18,14 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from spinhold.errors import InputError
+from spinhold.threads import limit_library_threads
 
 Result = dict[str, Any]
 Work = Callable[[Any], Result]
 
 JOURNAL = "journal.jsonl"
 _JOURNAL_VERSION = 1
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_PACKAGES = ("spinhold", "mavlink_bridge", "companion", "sitl")
 _CONNECT_S = 10
 
 
@@ -50,6 +53,14 @@ def run_batch(
                 results[name] = result
                 advance()
     return {name: results[name] for name in jobs}
+
+
+@functools.cache
+def code_fingerprint() -> str:
+    """Of the source, when this process first asked."""
+    root = Path(__file__).parents[1]
+    files = [path for package in _PACKAGES for path in sorted((root / package).rglob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]
 
 
 def _resume(journal: BinaryIO, out: Path, identity: Mapping[str, Any]) -> dict[str, Result]:
@@ -107,22 +118,12 @@ def _attempt(work: Work, job: Any) -> Result:
         return {"error": " ".join(f"{type(error).__name__}: {error}".split())}
 
 
-@contextmanager
-def _single_threaded_children() -> Iterator[None]:
-    added = [name for name in _THREAD_LIMITS if name not in os.environ]
-    os.environ.update(dict.fromkeys(added, "1"))
-    try:
-        yield
-    finally:
-        for name in added:
-            del os.environ[name]
-
-
 def _on_cores(work: Work, jobs: Mapping[str, Any], workers: int | None) -> Generator[tuple[str, Result]]:
     """Each worker is a pool of its own, so that a process's death is charged to the right job."""
     waiting = list(jobs)[::-1]
     running: dict[Future[Result], tuple[str, ProcessPoolExecutor]] = {}
-    with _single_threaded_children(), ExitStack() as pools:
+    limit_library_threads()  # for the workers
+    with ExitStack() as pools:
 
         def start(pool: ProcessPoolExecutor | None) -> None:
             pool = pool or pools.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn")))

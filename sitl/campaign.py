@@ -1,21 +1,18 @@
 """Flies a campaign, and writes its results."""
 
 import dataclasses
-import functools
 import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sitl.batch import JOURNAL, Result, run_batch
+from sitl.batch import JOURNAL, Result, code_fingerprint, run_batch
 from sitl.campaign_file import BASELINE, Campaign, PlannedFlight
 from sitl.campaign_report import REPORT, CampaignResult, write_results
 from sitl.flight import fly
-from sitl.scenario import load_scenario
+from sitl.scenario import Scenario, load_scenario
 from spinhold.errors import InputError
-from spinhold.settings import find_file, read_yaml, shipped_folder, validate
-
-_PACKAGES = ("spinhold", "mavlink_bridge", "companion", "sitl")
+from spinhold.settings import find_file, read_yaml, validate
 
 
 def run_campaign(
@@ -43,15 +40,15 @@ def run_campaign(
         "--autopilot": autopilot,
         "--set": overrides,
     }
-    code = _code_fingerprint()
     summaries = run_batch(_fly, planned, out, identity, workers, scheduler)
     rows = [_row(flight, summaries[name]) for name, flight in planned.items()]
     notes = [campaign.description] if campaign.description else []
     notes.append(f"Seeds {campaign.seed} to {campaign.seed + campaign.flights - 1}, autopilot {autopilot}.")
-    if stale := sum(row.get("code", code) != code for row in rows):
-        notes.append(
-            f"{stale} of these flights were flown by other code. Use a new folder to fly them again."
-        )
+    flown = ((summaries[name].get("code"), flight) for name, flight in planned.items())
+    if stale := sum(
+        code not in (None, _fingerprint(load_scenario(None, flight.keys))) for code, flight in flown
+    ):
+        notes.append(f"{stale} of these flights had other code or files. Use a new folder to fly them again.")
     result = CampaignResult(path.stem, notes, rows)
     write_results(result, out)
     return result
@@ -77,24 +74,20 @@ def _plan(
 
 
 def _fly(flight: PlannedFlight) -> Result:
-    code = _code_fingerprint()
-    summary = fly(load_scenario(None, flight.keys), flight.seed, flight.autopilot)
-    return dataclasses.asdict(summary) | {"code": code}
+    scenario = load_scenario(None, flight.keys)
+    code = _fingerprint(scenario)
+    return dataclasses.asdict(fly(scenario, flight.seed, flight.autopilot)) | {"code": code}
+
+
+def _fingerprint(scenario: Scenario) -> str:
+    """Of the code, and of what the scenario's files hold."""
+    texture = Path(scenario.keys.ground.texture)
+    digest = hashlib.sha256(texture.read_bytes() if texture.is_file() else b"")
+    digest.update(f"{code_fingerprint()}{scenario.config.model_dump_json()}{scenario.plan}".encode())
+    return digest.hexdigest()[:12]
 
 
 def _row(flight: PlannedFlight, summary: Result) -> Result:
     head = {"variant": flight.variant, "seed": flight.seed, "autopilot": flight.autopilot, "outcome": "error"}
     keys = {key: value for key, value in flight.keys.items() if key not in summary}
     return head | summary | keys | {"command": flight.command}
-
-
-@functools.cache
-def _code_fingerprint() -> str:
-    """Of the source, vehicles and cameras, when this process first asked."""
-    files = [
-        path for package in _PACKAGES for path in sorted((Path(__file__).parents[1] / package).rglob("*.py"))
-    ]
-    files += [
-        path for kind in ("vehicles", "cameras") for path in sorted(shipped_folder(kind).glob("*.yaml"))
-    ]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:12]

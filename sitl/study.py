@@ -13,7 +13,7 @@ from companion.config import EstimationConfig
 from companion.estimation.attitude import ComplementaryFilter
 from companion.logs.trajectory import ATTITUDE, COLUMNS, estimate_row, resample, rms, tilt_errors_deg
 from companion.results import Decision, Phase, TrackedImage
-from sitl.batch import JOURNAL, Result, run_batch
+from sitl.batch import JOURNAL, Result, code_fingerprint, run_batch
 from sitl.campaign_file import BASELINE, PlannedFlight
 from sitl.flight import open_flight
 from sitl.scenario import load_scenario
@@ -76,7 +76,7 @@ def run_study(
         raise InputError("the first seed should be 0 or more, and the number of seeds 1 or more")
     if not _MIN_DURATION_S <= duration_s < np.inf:
         raise InputError(f"the hovers should last at least {_MIN_DURATION_S:g} s, not {duration_s:g}")
-    identity = {"first seed": seed, "hover length": duration_s}
+    identity = {"first seed": seed, "hover length": duration_s, "code": code_fingerprint()}
     return run_trials(plan_study(seed, seeds, duration_s), out, identity, workers)
 
 

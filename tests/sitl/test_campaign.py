@@ -64,3 +64,14 @@ def test_the_command_compares_variants_on_one_seed_and_each_row_can_be_flown_aga
     assert float(ours["max_tilt_deg"]) == pytest.approx(again["max_tilt_deg"], rel=1e-6)
     with pytest.raises(InputError, match="its --set differs"):
         run_campaign(str(path), out)
+
+
+def test_a_resumed_campaign_says_when_its_vehicle_has_changed(tmp_path):
+    path, vehicle = tmp_path / "short.yaml", tmp_path / "mine.yaml"
+    path.write_text(SHORT)
+    text, stale = (shipped_folder("vehicles") / "paper.yaml").read_text(), []
+    for mass in ("0.977", "0.977", "1.05"):
+        vehicle.write_text(text.replace("0.977", mass))
+        result = run_campaign(str(path), tmp_path / "out", 1, overrides={"vehicle": str(vehicle)})
+        stale.append(any("other code or files" in note for note in result.notes))
+    assert stale == [False, False, True]
