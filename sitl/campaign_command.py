@@ -12,7 +12,7 @@ _FAULTS_SHOWN = 10
 
 
 def campaign(
-    name_or_file: Annotated[str, typer.Argument(help="failures, healthy, late, or a campaign file.")],
+    name_or_file: Annotated[str, typer.Argument(help="failures, healthy, late, dusk, or a campaign file.")],
     out: Annotated[Path, typer.Option(help="The results' folder. Give it again to resume.")],
     flights: Annotated[int | None, typer.Option(min=1, help="Instead of the file's number.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="The first flight's seed.")] = None,

@@ -81,6 +81,8 @@ class ScenarioKeys(Settings):
     def _is_consistent(self) -> Self:
         if self.task == "mission" and self.plan is None:
             raise ValueError("plan: missing, and task is mission")
+        if self.task != "mission" and self.plan is not None:
+            raise ValueError(f"plan: it needs task mission, and task is {self.task}")
         if self.gps == "never" and not (self.companion_on and self.camera.kind != "none"):
             raise ValueError("gps: never needs the companion and a camera, or the autopilot cannot take off")
         return self
@@ -125,7 +127,7 @@ def load_scenario(name_or_path: str | None = None, overrides: Mapping[str, Any] 
         update={"ground": keys.ground.model_copy(update={"texture": placed(keys.ground.texture)})}
     )
     config = merged(_companion_keys(keys, placed(keys.vehicle)), keys.companion)
-    plan = read_plan(Path(placed(keys.plan))) if keys.plan and keys.task == "mission" else None
+    plan = read_plan(Path(placed(keys.plan))) if keys.plan else None
     return Scenario(keys, build_config(config, source, Path(), "companion."), plan)
 
 

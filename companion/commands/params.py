@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from companion.commands.check import ConfigOption
+from spinhold.errors import InputError
 
 
 class Action(StrEnum):
@@ -29,6 +30,8 @@ def params(
     from companion import board_setup
     from companion.config_file import load_config
 
+    if file and action in (Action.WRITE, Action.APPLY):
+        raise InputError(f"--file: `{action}` takes none; it is for `compare` and `restore`")
     loaded = load_config(config)
     if action is Action.COMPARE:
         differences = board_setup.compare(loaded, file)

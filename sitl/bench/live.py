@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from companion.realtime import PRIORITY, set_priority
-from companion.results import Phase
 from mavlink_bridge.wire import AUTOPILOT, Wire, mavlink, message_id
-from sitl.bench.tape import Packets, Tape
+from sitl.bench.tape import Packets, Tape, require_flying
 from sitl.cables import TimedCable
 from sitl.flight import open_flight
 from sitl.process_companion import ProcessCompanion
 from sitl.scenario import load_scenario
+from spinhold.errors import InputError
 
 
 @dataclass
@@ -53,9 +53,7 @@ def play_live(tape: Tape) -> LiveFigures:
                     companion.show(*step.image)
             cpu_s = _cpu_s(companion.process.pid) - started_s
             memory_mb = _memory_mb(companion.process.pid)
-    last = companion.record.decisions[-1]
-    if last.phase is not Phase.FLYING or not last.estimate.horizontal_valid:
-        raise RuntimeError("the companion did not fly the tape, so its times mean nothing")
+    require_flying(companion.record)
     return LiveFigures(companion.latencies_s, cpu_s / (tape.steps[-1].until_s - tape.failure_s), memory_mb)
 
 
@@ -84,6 +82,8 @@ def soak(seed: int, minutes: float) -> dict[str, float]:
                 samples_mb.append(_memory_mb(companion.process.pid))
 
         flight.run(flight.script.run(), sample)
+    if not samples_mb:
+        raise InputError(f"--seed {seed}: the hover crashed, so there is no memory to follow")
     tenths = np.array_split(samples_mb, min(10, len(samples_mb)))
     return {
         "soak_flown_minutes": (flight.world.t_s - (truth.failure_s or 0.0)) / 60.0,

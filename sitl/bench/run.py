@@ -12,12 +12,16 @@ from sitl.bench.live import play_live, soak
 from sitl.bench.stages import WHOLE_FRAME, time_stages
 from sitl.bench.tape import record_tape
 from sitl.plant import STEP_S
+from spinhold.errors import InputError
 
 _SPIN_S = {"frames": 20.0, "events": 10.0}
 _BASELINE_SAMPLES = 100
+_MIN_SOAK_MINUTES = 0.2
 
 
 def print_bench(seed: int, soak_minutes: float, as_json: bool) -> None:
+    if soak_minutes and not _MIN_SOAK_MINUTES <= soak_minutes < np.inf:
+        raise InputError(f"--soak-minutes: should be 0, or {_MIN_SOAK_MINUTES} or more, not {soak_minutes:g}")
     figures = _measure(seed)
     if soak_minutes:
         _tell(f"hovering for {soak_minutes:g} minutes")

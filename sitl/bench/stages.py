@@ -15,7 +15,7 @@ from companion.app import Companion
 from companion.control.controller import Controller
 from companion.core import Core
 from companion.estimation.navigator import Navigator
-from companion.results import Decision, Estimate, Phase
+from companion.results import Estimate
 from companion.sight import Sight
 from companion.supervision.detector import FailureDetector
 from companion.vision import solver
@@ -24,7 +24,7 @@ from companion.vision.tracker import Tracker
 from companion.vision.view import LevelView
 from companion.vision.window import Window
 from mavlink_bridge.board import Board
-from sitl.bench.tape import Step, Tape
+from sitl.bench.tape import Step, Tape, require_flying
 from sitl.onboard import LockstepCompanion
 
 WHOLE_FRAME = "whole VIO frame"
@@ -83,7 +83,7 @@ def time_stages(tape: Tape) -> Timings:
         timings.windows.clear()
         _play(companion, steps)
         timings.estimates = [decision.estimate for decision in companion.record.decisions]
-        _require_flying(companion.record.decisions[-1])
+        require_flying(companion.record)
     return timings
 
 
@@ -116,8 +116,3 @@ def _timed(work: Callable[..., Any], times_s: list[float]) -> Callable[..., Any]
         return result
 
     return timed
-
-
-def _require_flying(last: Decision) -> None:
-    if last.phase is not Phase.FLYING or not last.estimate.horizontal_valid:
-        raise RuntimeError("the companion did not fly the tape, so its times mean nothing")

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 
 from companion.config import CameraKind, CompanionConfig
+from companion.results import Phase
 from sitl.flight import open_flight
-from sitl.onboard import Onboard
+from sitl.onboard import Onboard, Record
 from sitl.scenario import load_scenario
 from spinhold.errors import InputError
 from spinhold.samples import CameraSample
@@ -56,3 +57,9 @@ def record_tape(camera: CameraKind, seed: int, spin_s: float) -> Tape:
             raise InputError(f"--seed {seed}: the flight on {camera} crashed, so there is nothing to time")
         tape.failure_s = world.truth.failure_s
     return tape
+
+
+def require_flying(played: Record) -> None:
+    last = played.decisions[-1]
+    if last.phase is not Phase.FLYING or not last.estimate.horizontal_valid:
+        raise RuntimeError("the companion did not fly the tape, so its times mean nothing")

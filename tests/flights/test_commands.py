@@ -56,6 +56,19 @@ def test_bad_input_is_one_line(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("sitl.cli fly --set plan=a.plan", "plan: it needs task mission"),
+        ("sitl.cli bench --soak-minutes 0.05", "--soak-minutes: should be 0, or 0.2 or more"),
+        ("companion.cli params apply --config absent.yaml --file a.params", "--file: `apply` takes none"),
+    ],
+)
+def test_an_option_that_cannot_be_honoured_is_refused_at_once(line, cause):
+    done = run(*line.split())
+    assert done.returncode == 1 and cause in done.stderr and done.stderr.count("\n") == 1
+
+
 @pytest.mark.parametrize("name", ["flight.mcap", "journal.jsonl"])
 def test_a_real_log_or_a_campaign_is_never_flown_over(tmp_path, name):
     (tmp_path / name).write_text("precious")
