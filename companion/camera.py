@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from companion.vehicle import Offset
+from spinhold.rotations import Array
 from spinhold.settings import Settings
 
 Row = tuple[float, float, float]
@@ -32,3 +33,9 @@ class CameraCalibration(Settings):
         if not np.allclose(matrix @ matrix.T, np.eye(3), atol=1e-3) or np.linalg.det(matrix) < 0:
             raise ValueError("body_from_camera: not a rotation matrix")
         return self
+
+    @property
+    def matrix(self) -> Array:
+        """The pinhole's, without the distortion."""
+        (fx, fy), (cx, cy) = self.focal_px, self.centre_px
+        return np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])

@@ -32,9 +32,7 @@ class SharpnessMeter:
     """Give it a recording's gyro and batches in time order."""
 
     def __init__(self, calibration: CameraCalibration) -> None:
-        (fx, fy), (cx, cy) = calibration.focal_px, calibration.centre_px
-        view_matrix = np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
-        self._framer = EventFramer(calibration, view_matrix, calibration.resolution)
+        self._framer = EventFramer(calibration, calibration.matrix, calibration.resolution)
         self._camera_from_body = np.array(calibration.body_from_camera).T
         self._time_shift_s = calibration.time_shift_s
 

@@ -15,8 +15,6 @@ _FAR_OUTSIDE_PX = -1e4
 
 def camera_rays(calibration: CameraCalibration, pixels: Array) -> Array:
     """For rows of x and y: directions in the camera's frame, with a length of 1 along the optical axis."""
-    (fx, fy), (cx, cy) = calibration.focal_px, calibration.centre_px
-    matrix = np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
     undistort: Any
     if calibration.model == "equidistant":
         undistort = cv2.fisheye.undistortPoints
@@ -24,7 +22,7 @@ def camera_rays(calibration: CameraCalibration, pixels: Array) -> Array:
         undistort = vars(cv2).get("undistortPointsIter") or cv2.undistortPoints
     points = undistort(
         np.array(pixels, np.float64, order="C").reshape(-1, 1, 2),
-        matrix,
+        calibration.matrix,
         np.array(calibration.distortion),
         R=np.eye(3),
         P=np.eye(3),

@@ -31,7 +31,7 @@ class Window(NamedTuple):
     prior_mean: Array  # the oldest state, then the calibration
     prior_root: Array  # the square root of their information
     camera_from_imu_m: Array  # in the body frame
-    point_sigma: float
+    point_sigma: float  # in the view's plane, as the points are: pixels over the focal length
 
     def copy(self) -> "Window":
         return deepcopy(self)

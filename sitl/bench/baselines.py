@@ -41,7 +41,7 @@ def bare_opencv_ms(
     frames: Sequence[Frame], estimates: Sequence[Estimate], calibration: CameraCalibration, features: int
 ) -> float:
     """The mean for turning an image by the gyro, FAST on it, and Lucas-Kanade with our settings."""
-    matrix, costs_ms = _pinhole(calibration), []
+    matrix, costs_ms = calibration.matrix, []
     fast = cv2.FastFeatureDetector.create(20)
     for before, after in pairwise(frames):
         first, second = (_world_from_camera(estimates, item.t_s, calibration) for item in (before, after))
@@ -60,7 +60,7 @@ def compare_event_frames(
     batches: Sequence[EventBatch], estimates: Sequence[Estimate], calibration: CameraCalibration
 ) -> dict[str, float]:
     """Median times at the camera's own size. dv-processing gets as many events as our filter reads."""
-    framer = EventFramer(calibration, _pinhole(calibration), calibration.resolution)
+    framer = EventFramer(calibration, calibration.matrix, calibration.resolution)
     geometry = dv.camera.CameraGeometry(*calibration.focal_px, *calibration.centre_px, calibration.resolution)
     compensator = dv.kinematics.MotionCompensator(geometry)
     camera_from_body = np.array(calibration.body_from_camera).T
@@ -92,11 +92,6 @@ def compare_event_frames(
             raise RuntimeError("a front end drew no frame, so its time means nothing")
         costs_ms.append((ours_ms, theirs_ms))
     return dict(zip(("event_frame_ms", "dv_frame_ms"), np.median(costs_ms, axis=0).tolist(), strict=True))
-
-
-def _pinhole(calibration: CameraCalibration) -> Array:
-    (fx, fy), (cx, cy) = calibration.focal_px, calibration.centre_px
-    return np.array([[fx, 0.0, cx], [0.0, fy, cy], [0.0, 0.0, 1.0]])
 
 
 def _world_from_camera(estimates: Sequence[Estimate], t_s: float, calibration: CameraCalibration) -> Array:
