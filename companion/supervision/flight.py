@@ -78,7 +78,10 @@ class ThreeRotorFlight:
         descending = self._guidance.landing or blind
         touched = self._touchdown.update(estimate, imu.accel_mps2.item(2), rotor_speeds, has_range, dt_s)
         if self.phase is not Phase.LANDED:
-            if touched and descending:
+            if status.killed and (touched or estimate.height_m < self._config.detection.min_height_m):
+                self.phase = Phase.LANDED  # or releasing the switch would start the motors at full power
+                self._notices.append("killed: disarming")
+            elif touched and descending:
                 self.phase = Phase.LANDED
                 self._notices.append("landed")
             elif recovered and not self._try_hand_back(estimate, dt_s):
@@ -136,9 +139,10 @@ class ThreeRotorFlight:
             if not self._must_land:
                 self._guidance.follow("hold", self._t_s)
         progress = self._hand_back.update(estimate, surplus_n, dt_s)
-        if progress is Progress.REFUSED:
+        if progress in (Progress.REFUSED, Progress.UNSETTLED):
             self._hand_back, self._hand_back_s = None, math.inf
-            self._notices.append(f"motor {self._motor} is dead: no hand-back")
+            cause = f"motor {self._motor} is dead" if progress is Progress.REFUSED else "cannot come to rest"
+            self._notices.append(f"{cause}: no hand-back")
             self._guidance.follow("land" if self._must_land else self._config.guidance.policy, self._t_s)
             return False
         self.phase = Phase.STANDBY if progress is Progress.DONE else Phase.HANDING_BACK

@@ -7,12 +7,14 @@ from spinhold.rotations import norm, tilt_rad
 
 _PROBE_S, _RAMP_S = 1.2, 0.5
 _PROBE_WEIGHTS = 0.06
-_CALM_S = 0.5
+_CALM_S, _GIVE_UP_S = 0.5, 12.0
+_MISSING_IN_PROBE, _MISSING_UNDER_LOAD = 0.35, 1.5  # the thrust that a working rotor may lack, in probes
 
 
 class Progress(Enum):
     PROBING = auto()
-    REFUSED = auto()
+    REFUSED = auto()  # the rotor does not push
+    UNSETTLED = auto()  # it does, but the vehicle does not come to rest
     STOPPING = auto()
     DONE = auto()
 
@@ -32,8 +34,12 @@ class HandBack:
             self.probe_n = self._full_probe_n * min(1.0, self._elapsed_s / _RAMP_S)
             self._surplus_n += (surplus_n - self._surplus_n) * dt_s / 0.2
             if self._elapsed_s > _PROBE_S:
-                works = self._baseline_n - self._surplus_n < 0.35 * self._full_probe_n
+                works = self._baseline_n - self._surplus_n < _MISSING_IN_PROBE * self._full_probe_n
                 self.progress = Progress.STOPPING if works else Progress.REFUSED
+        elif self._baseline_n - surplus_n > _MISSING_UNDER_LOAD * self._full_probe_n:
+            self.progress = Progress.REFUSED
+        elif self._elapsed_s > _GIVE_UP_S:
+            self.progress = Progress.UNSETTLED
         else:
             calm = norm(estimate.rate_rad_s) < 1.0 and tilt_rad(estimate.world_from_body) < 0.35
             self._calm_s = self._calm_s + dt_s if calm else max(0.0, self._calm_s - dt_s)

@@ -27,9 +27,9 @@ class Hover:
         monkeypatch.setattr(FailureDetector, "update", find)
         self.run(3.0)
 
-    def run(self, seconds, finding=None, ready=True, spin_rad_s=0.0, height_m=3.0):
+    def run(self, seconds, finding=None, ready=True, spin_rad_s=0.0, height_m=3.0, killed=False):
         self._finding = finding
-        self.core.accept(BoardStatus(self.t_s, True, True, False, ready, False, 1.0, -1, 0.012))
+        self.core.accept(BoardStatus(self.t_s, True, True, killed, ready, False, 1.0, -1, 0.012))
         for _ in range(round(seconds / 0.004)):
             self.t_s += 0.004
             self.core.accept(MotorOutputs(self.t_s, np.full(4, 0.6)))
@@ -49,6 +49,13 @@ def test_an_upset_is_blamed_on_the_motor_that_was_last_found_weak(hover):
     hover.run(1.0, Finding(3, 0.45, False))
     assert hover.run(0.02, spin_rad_s=8.0) == (Phase.RECOVERING, 3)
     assert hover.notices[:2] == ["motor 1 is weak: land soon", "motor 3 is weak: land soon"]
+
+
+def test_a_kill_on_three_rotors_is_final_once_the_vehicle_is_down(hover):
+    hover.run(0.02, Finding(2, 1.0, True))
+    assert hover.run(0.2, killed=True)[0] is Phase.RECOVERING
+    hover.run(1.0, killed=True, height_m=0.25)
+    assert hover.run(0.2)[0] is Phase.LANDED and "killed: disarming" in hover.notices
 
 
 def test_an_upset_long_after_a_warning_is_no_failure(hover):

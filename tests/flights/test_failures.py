@@ -95,6 +95,46 @@ def test_the_drill_gives_a_healthy_vehicle_back(autopilot):
     assert summary.spin_rad_s > 10 and fault(asdict(summary)) is None
 
 
+def drilling(flight):
+    wait(flight, 3.0)
+    flight.world.station.drill(1)
+    wait(flight, 15.0, lambda: phase(flight) is Phase.HANDING_BACK)
+
+
+DRILL = f"task=hover altitude_m=5 companion.drill.enabled=true companion.drill.duration_s=4 {GPS_ONLY}"
+
+
+@pytest.mark.parametrize("after_s", [1.25, 1.8])
+def test_a_motor_that_dies_while_it_stops_the_spin_is_not_handed_back(autopilot, after_s):
+    with aloft(DRILL, autopilot) as flight:
+        drilling(flight)
+        wait(flight, after_s)
+        flight.world.fail()
+        wait(flight, 6.0)
+        assert phase(flight) is Phase.FLYING and flight.world.truth.contact is None
+        assert "motor 1 is dead: no hand-back" in said(flight.conclude())
+
+
+def test_a_hand_back_that_never_settles_is_given_up(monkeypatch):
+    monkeypatch.setattr("companion.supervision.hand_back._CALM_S", 100.0)
+    with aloft(DRILL) as flight:
+        drilling(flight)
+        wait(flight, 16.0)
+        assert phase(flight) is Phase.FLYING and flight.world.truth.contact is None
+        assert "cannot come to rest: no hand-back" in said(flight.conclude())
+
+
+def test_a_second_drill_must_wait_until_the_autopilot_can_take_new_gains(autopilot):
+    with aloft(DRILL, autopilot) as flight:
+        drilling(flight)
+        wait(flight, 10.0, lambda: phase(flight) is Phase.STANDBY)
+        wait(flight, 1.0)
+        flight.world.station.drill(1)
+        drilling(flight)
+        assert phase(flight) is Phase.HANDING_BACK and flight.world.truth.contact is None
+        assert "no drill: too soon after the last" in said(flight.conclude())
+
+
 def test_the_drill_is_off_unless_configured():
     operator = [{"after_s": 2, "action": "drill"}]
     summary = flown(f"task=hover duration_s=3 failure.motor=0 {GPS_ONLY}", operator=operator)
