@@ -75,7 +75,7 @@ def prepare_folder(out: Path, recording: Path | None = None) -> None:
     is_real = log.exists() and not is_simulated and not (out / "estimate.csv").exists()
     if is_real or (recording and (is_simulated or (log.exists() and log.samefile(recording)))):
         raise InputError(
-            f"{out}: holds a flight's own files, which would be overwritten; choose another --out"
+            f"{out}: holds a flight's own files, which this would overwrite; choose another --out"
         )
     if (out / "journal.jsonl").exists():
         raise InputError(f"{out}: holds a campaign or a study; choose another --out")
