@@ -17,10 +17,10 @@ GPS_DELAY_S = 0.1
 GPS_ACCURACY_M = 0.3
 EARTH_FIELD_GAUSS = np.array([0.2146, 0.0124, 0.4306])  # near Zurich, where PX4's sample missions are
 _GYRO_LIMIT_RAD_S, _ACCEL_LIMIT_MPS2 = 34.9, 15.99 * GRAVITY_MPS2
-# Noise of one sample in flight: gyro x, y, z, then accelerometer. `rough` is from the real spin logs.
+# Noise of one sample in flight: gyro x, y, z, then accelerometer. `rough` is the worst real spin log's.
 _VIBRATION = {
     "default": np.array([0.02, 0.02, 0.02, 1.0, 1.0, 1.0]),
-    "rough": np.array([0.17, 0.14, 0.085, 7.7, 5.2, 4.1]),
+    "rough": np.array([0.18, 0.16, 0.09, 8.5, 5.1, 6.0]),
 }
 _SLOW_STEPS, _GPS_STEPS = 5, 25
 

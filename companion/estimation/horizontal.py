@@ -47,6 +47,12 @@ class HorizontalFilter:
     def doubt_heading(self, variance_rad2: float) -> None:
         self._covariance[_HEADING_ERROR, _HEADING_ERROR] += variance_rad2
 
+    def doubt_motion(self) -> None:
+        """For when vision has led the velocity and the tilt astray."""
+        for i in (0, 1):
+            self._covariance[_VELOCITY + i, _VELOCITY + i] += 1.0
+            self._covariance[_ACCEL_ERROR + i, _ACCEL_ERROR + i] += 1.0
+
     def rest(self, at_origin: bool) -> None:
         zero = np.zeros(3)
         if at_origin:

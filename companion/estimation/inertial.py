@@ -3,17 +3,16 @@
 import numpy as np
 
 from companion.estimation.attitude import turn_between
+from companion.estimation.vibration import lever_acceleration
 from spinhold.compiled import kernel
 from spinhold.rotations import (
     GRAVITY_MPS2,
     Array,
-    cross,
     norm,
     quat_advance,
     quat_inverse,
     quat_multiply,
     rotate,
-    vector,
 )
 
 _LENGTH = 128
@@ -27,22 +26,10 @@ class InertialHistory:
         self._rows = np.zeros((_LENGTH, 11))
         self._rows[:, 0], self._rows[:, 7] = -np.inf, 1.0
         self._rate_rad_s = np.zeros(3)
-        self._sideways_mps2 = np.zeros(3)
         self._newest = 0
 
-    def push(
-        self,
-        t_s: float,
-        dt_s: float,
-        rate_rad_s: Array,
-        accel_mps2: Array,
-        attitude: Array,
-        smoothing_s: float,
-    ) -> Array:
-        """Add a sample, and return the world acceleration of the centre of gravity.
-
-        Its part across the thrust is averaged over `smoothing_s`.
-        """
+    def push(self, t_s: float, dt_s: float, rate_rad_s: Array, accel_mps2: Array, attitude: Array) -> Array:
+        """Add a sample, and return the world acceleration of the centre of gravity."""
         self._newest = (self._newest + 1) % _LENGTH
         before, self._rate_rad_s = self._rate_rad_s, rate_rad_s
         return _push(
@@ -55,8 +42,6 @@ class InertialHistory:
             accel_mps2,
             attitude,
             self._imu_position_m,
-            self._sideways_mps2,
-            dt_s / (dt_s + smoothing_s),
         )
 
     def look_back(self, t_s: float, attitude: Array) -> tuple[float, Array, Array, Array]:
@@ -78,14 +63,9 @@ def _push(
     accel_mps2: Array,
     world_from_body: Array,
     imu_position_m: Array,
-    sideways_mps2: Array,
-    newest_share: float,
 ) -> Array:
-    lever = cross(rate_rad_s, cross(rate_rad_s, imu_position_m))
-    lever += cross(rate_rad_s - before_rad_s, imu_position_m) / dt_s
-    x, y, z = accel_mps2 - lever
-    sideways_mps2 += newest_share * (rotate(world_from_body, vector(x, y, 0.0)) - sideways_mps2)
-    acceleration = rotate(world_from_body, vector(0.0, 0.0, z)) + sideways_mps2
+    lever = lever_acceleration(before_rad_s, rate_rad_s, imu_position_m, dt_s)
+    acceleration = rotate(world_from_body, accel_mps2 - lever)
     acceleration[2] += GRAVITY_MPS2
     last, row = rows[newest - 1], rows[newest]
     row[0] = t_s

@@ -43,7 +43,7 @@ class Navigator:
         self._range_position_m = np.array(vehicle.range_position_m)
         self._t_s = self._rested_s = -math.inf
         self._vision_s = self._gps_s = self._range_s = self._baro_s = -math.inf
-        self._vibration = Vibration()
+        self._vibration = Vibration(np.array(vehicle.imu_position_m))
         self._rate_rad_s = np.zeros(3)
         self._aligned = False
         self._origin_fixes = 0
@@ -75,15 +75,8 @@ class Navigator:
         scaled_rad_s = rate_rad_s * horizontal.gyro_scale
         attitude.update(imu.t_s, scaled_rad_s, imu.accel_mps2)
         vibration = self._vibration
-        vibration.update(rate_rad_s, imu.accel_mps2, dt_s)
-        accel_mps2 = self._history.push(
-            imu.t_s,
-            dt_s,
-            scaled_rad_s,
-            imu.accel_mps2,
-            attitude.world_from_body,
-            vibration.sideways_smoothing_s,
-        )
+        steady_mps2 = vibration.steady(scaled_rad_s, imu.accel_mps2, attitude.world_from_body, dt_s)
+        accel_mps2 = self._history.push(imu.t_s, dt_s, scaled_rad_s, steady_mps2, attitude.world_from_body)
         agitation = vibration.agitation
         if saturated:
             agitation += 1.0
@@ -152,6 +145,8 @@ class Navigator:
             self._gps_s, self._gps_misses = sample.t_s, 0
         else:
             self._gps_misses += 1
+            if self._gps_misses == _GPS_WINS_AFTER and self.has_vision:
+                self._horizontal.doubt_motion()
             if self._gps_misses >= _GPS_WINS_AFTER:  # as when ground beyond the range's reach fakes the scale
                 self._vision_barred_s, self._last_vision = sample.t_s + _VISION_BARRED_S, None
 

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from companion.config import CompanionConfig
+from companion.estimation.vibration import Vibration
 from companion.results import Estimate, TrackedImage, VisionResult
 from companion.vision import solver
 from companion.vision.events import EventFramer
@@ -60,7 +61,7 @@ class VisualOdometry:
         self._framer = None
         if config.camera.kind == "events":
             self._framer = EventFramer(calibration, self._view.matrix, (SIDE_PX, SIDE_PX))
-        self._imu = ImuBuffer()
+        self._imu, self._vibration = ImuBuffer(), Vibration(self._imu_position_m)
         self._estimates: deque[Estimate] = deque(maxlen=128)
         self._ground_z_m = 0.0
         self._slots = self._ages = np.zeros(0, int)  # of the tracker's features
@@ -72,7 +73,11 @@ class VisualOdometry:
     def add_imu(self, imu: ImuSample, estimate: Estimate) -> None:
         """The estimate gives the height, and the attitude and velocity to start from."""
         saturated = estimate.rate_rad_s.item(2) != imu.gyro_rad_s.item(2)
-        self._imu.add(imu.t_s, estimate.rate_rad_s, imu.accel_mps2, saturated)
+        dt_s = min(max(imu.t_s - self._imu.newest_s, 1e-3), 0.05)
+        accel_mps2 = self._vibration.steady(
+            estimate.rate_rad_s, imu.accel_mps2, estimate.world_from_body, dt_s
+        )
+        self._imu.add(imu.t_s, estimate.rate_rad_s, accel_mps2, saturated)
         self._estimates.append(estimate)
         if self._framer:
             self._framer.add_gyro(imu.t_s, estimate.rate_rad_s)

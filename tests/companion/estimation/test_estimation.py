@@ -10,6 +10,7 @@ from companion.config import CompanionConfig, EstimationConfig
 from companion.estimation.attitude import ComplementaryFilter
 from companion.estimation.navigator import Navigator
 from companion.estimation.vertical import VerticalFilter
+from companion.estimation.vibration import Vibration
 from companion.logs.trajectory import down_in_body
 from companion.results import VisionResult
 from sitl.optics.ground import Ground
@@ -17,6 +18,16 @@ from spinhold.geodesy import Origin
 from spinhold.rotations import quat_exp, quat_multiply, rotate
 from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample
 from tests.kinematics import RelaxedHover
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_vibration_that_sets_in_at_once_is_taken_out_and_leaves_no_false_tilt(seed):
+    vibration, level = Vibration(np.zeros(3)), np.array([1.0, 0.0, 0.0, 0.0])
+    sigmas_mps2 = np.repeat([0.05, 8.0], [500, 750])[:, None]
+    sensed = (0.0, 0.0, -9.81) + sigmas_mps2 * np.random.default_rng(seed).standard_normal((1250, 3))
+    steady = np.array([vibration.steady(np.zeros(3), accel, level, 0.004) for accel in sensed])
+    assert np.array_equal(steady[:500], sensed[:500]) and np.array_equal(steady[:, 2], sensed[:, 2])
+    assert np.abs(steady[600:, :2]).max() < 0.5
 
 
 @pytest.mark.parametrize("spin_rad_s", [21.0, -21.0])
