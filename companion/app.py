@@ -45,7 +45,7 @@ class Companion:
         self._route: Route | None = None
         self._origins = 0
         self._core = Core(config)
-        self._boots = 0
+        self._boots = self._announced_boots = 0
         self._airframe_problems = airframe_problems(config)
         self._geometry: tuple[int, list[Problem]] = (-1, [])
         self._has_range = False
@@ -57,7 +57,6 @@ class Companion:
         if self.board.boots != self._boots:
             self._boots, self._route, self._announced = self.board.boots, None, ""
             self.renew()
-            self.say("board rebooted", now_s)
         for sample in samples:
             if isinstance(sample, ImuSample):
                 self._tick(sample, now_s)
@@ -150,6 +149,9 @@ class Companion:
         settled = not board.problems or now_s - self._readiness_s > _READINESS_SETTLES_S
         due = readiness != self._announced or (board.problems and now_s - self._announced_s > _REMINDER_S)
         if settled and due:
+            if self._announced_boots != self._boots:  # any sooner, PX4 may not yet forward it
+                self._announced_boots = self._boots
+                self.say("board rebooted", now_s)
             self._announced, self._announced_s = readiness, now_s
             self.say(readiness, now_s, urgent=bool(board.problems))
 

@@ -23,9 +23,10 @@ from spinhold.errors import InputError
 
 _SYSTEM_ID, _COMPONENT_ID = 255, mavlink.MAV_COMP_ID_MISSIONPLANNER
 _QGC = ("127.0.0.1", 14550)
+_RESEND_S = 0.3
 _WATCHED = {
     getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
-    for name in ("HEARTBEAT", "STATUSTEXT", "PARAM_VALUE", "MISSION_ITEM_REACHED")
+    for name in ("HEARTBEAT", "STATUSTEXT", "PARAM_VALUE", "MISSION_ITEM_REACHED", "COMMAND_ACK")
 }
 
 
@@ -40,6 +41,7 @@ class GroundStation:
         self.parameters = Parameters(self.wire, 1)
         self._autopilot = autopilot
         self._t_s = 0.0
+        self._drill_motor, self._drill_due_s = 0, math.inf
         self._outgoing: deque[bytes] = deque()
         self._worker = ThreadPoolExecutor(1)
         self._pending: Future[object] | None = None
@@ -73,6 +75,8 @@ class GroundStation:
 
     def poll(self, t_s: float, steps: int) -> None:
         self._t_s = t_s
+        if t_s > self._drill_due_s:
+            self.drill(self._drill_motor)
         if self.busy:
             time.sleep(0.0005)  # PX4's timeouts run on simulated time, and MAVSDK needs real time
         if self.busy or steps % 10 == 0:
@@ -93,6 +97,8 @@ class GroundStation:
         self.mission.upload_mission(_raw_items(plan.items, MISSION))
 
     def drill(self, motor: int) -> None:
+        """Sent again until it is acknowledged, as a ground station does."""
+        self._drill_motor, self._drill_due_s = motor, self._t_s + _RESEND_S
         self.wire.mav.command_long_send(1, COMPANION, DRILL_COMMAND, 0, motor, 0, 0, 0, 0, 0, 0)
 
     def close(self) -> None:
@@ -128,6 +134,9 @@ class GroundStation:
                 self.parameters.handle(message)
             elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_ITEM_REACHED:
                 self.reached_item = message.seq
+            elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_ACK:
+                if message.command == DRILL_COMMAND and not from_autopilot:
+                    self._drill_due_s = math.inf
             elif from_autopilot:
                 self.mode = message.custom_mode
             elif message.get_srcComponent() == COMPANION:
