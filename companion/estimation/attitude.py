@@ -7,10 +7,24 @@ import numpy as np
 
 from companion.config import EstimationConfig
 from spinhold.compiled import kernel
-from spinhold.rotations import GRAVITY_MPS2, Array, cross, norm, quat_advance, quat_between, unrotate, vector
+from spinhold.rotations import (
+    GRAVITY_MPS2,
+    Array,
+    cross,
+    norm,
+    quat_advance,
+    quat_between,
+    quat_exp,
+    quat_multiply,
+    unrotate,
+    vector,
+)
 
 _SPINNING_RAD_S = 10.0
 _MAX_BIAS_RAD_S = 0.5
+_STEADY_RAD_S = 3.0  # at faster rates, the gyro's scale error outweighs its bias
+_LEARNING_PER_S = 0.2
+_GYRO_ALONE = (False, 0.0, 0.0)
 MAX_STEP_S = 0.5  # a longer gap in the samples is not integrated
 
 
@@ -25,7 +39,8 @@ class ComplementaryFilter:
         self._gyro_rad_s = np.zeros(3)
         self._t_s: float | None = None
 
-    def update(self, t_s: float, gyro_rad_s: Array, accel_mps2: Array) -> None:
+    def update(self, t_s: float, gyro_rad_s: Array, accel_mps2: Array, aided: bool = False) -> None:
+        """`aided` says that something better corrects the tilt: the accelerometer takes braking for one."""
         if self._t_s is None:
             if accel_mps2.any():
                 self.world_from_body = quat_between(-accel_mps2, vector(0.0, 0.0, 1.0))
@@ -38,9 +53,15 @@ class ComplementaryFilter:
                 accel_mps2,
                 self._imu_position_m,
                 t_s - self._t_s,
-                *self._gains,
+                *(_GYRO_ALONE if aided else self._gains),
             )
         self._t_s, self._gyro_rad_s = t_s, gyro_rad_s
+
+    def correct(self, world_rotation_rad: Array) -> None:
+        """Turn by what another sensor has shown. A tilt that keeps needing it is the gyro's bias."""
+        self.world_from_body = _correct(
+            self.world_from_body, self._bias_rad_s, self._gyro_rad_s, world_rotation_rad
+        )
 
 
 @kernel
@@ -80,3 +101,12 @@ def _step(
     for i in range(3):
         bias_rad_s[i] = min(max(bias_rad_s[i] - gain_i * error[i] * dt_s, -_MAX_BIAS_RAD_S), _MAX_BIAS_RAD_S)
     return quat_advance(turned, gain_p * dt_s * error)
+
+
+@kernel
+def _correct(world_from_body: Array, bias_rad_s: Array, gyro_rad_s: Array, rotation_rad: Array) -> Array:
+    if norm(gyro_rad_s) < _STEADY_RAD_S:
+        tilt_rad = unrotate(world_from_body, vector(rotation_rad[0], rotation_rad[1], 0.0))
+        for i in range(2):
+            bias_rad_s[i] -= _LEARNING_PER_S * tilt_rad[i]
+    return quat_multiply(quat_exp(rotation_rad), world_from_body)

@@ -73,7 +73,7 @@ class Navigator:
         self._t_s, self._rate_rad_s = imu.t_s, rate_rad_s
         attitude, horizontal, vertical = self._attitude, self._horizontal, self._vertical
         scaled_rad_s = rate_rad_s * horizontal.gyro_scale
-        attitude.update(imu.t_s, scaled_rad_s, imu.accel_mps2)
+        attitude.update(imu.t_s, scaled_rad_s, imu.accel_mps2, aided=self.can_brake)
         vibration = self._vibration
         steady_mps2 = vibration.steady(scaled_rad_s, imu.accel_mps2, attitude.world_from_body, dt_s)
         accel_mps2 = self._history.push(imu.t_s, dt_s, scaled_rad_s, steady_mps2, attitude.world_from_body)
@@ -84,7 +84,7 @@ class Navigator:
         correction = horizontal.predict(
             accel_mps2, rate_rad_s.item(2), dt_s, vibration.sideways_noise, agitation
         )
-        attitude.world_from_body = _turned(attitude.world_from_body, correction)
+        attitude.correct(correction)
         (x_m, y_m), (vx_mps, vy_mps) = horizontal.position_m.tolist(), horizontal.velocity_mps.tolist()
         vertical.predict(
             accel_mps2.item(2), dt_s, vibration.accel_noise, agitation, math.hypot(vx_mps, vy_mps)

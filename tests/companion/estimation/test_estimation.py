@@ -15,8 +15,8 @@ from companion.logs.trajectory import down_in_body
 from companion.results import VisionResult
 from sitl.optics.ground import Ground
 from spinhold.geodesy import Origin
-from spinhold.rotations import quat_exp, quat_multiply, rotate
-from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample
+from spinhold.rotations import quat_exp, quat_log, quat_multiply, rotate
+from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample
 from tests.kinematics import RelaxedHover
 
 
@@ -71,6 +71,30 @@ def test_late_vision_is_fused_at_its_own_time_and_shows_the_gyros_scale(vehicle)
     navigator, errors_m, _ = navigate(vehicle)
     assert np.abs(errors_m).max() < 0.06 and navigator.has_vision
     assert navigator._horizontal.gyro_scale == pytest.approx(1 / 1.004, abs=5e-4)
+
+
+def test_beside_gps_a_long_acceleration_is_not_taken_for_a_tilt(vehicle):
+    """A level vehicle gains 2 m/s each second."""
+    navigator, still = Navigator(CompanionConfig(vehicle=vehicle)), np.zeros(3)
+    for tick in range(2500):
+        t_s, pushed_s = 0.004 * tick, max(0.004 * tick - 4.0, 0.0)
+        imu = ImuSample(t_s, still, np.array([2.0 * (pushed_s > 0), 0.0, -9.81]))
+        estimate = navigator.update(imu, still, False)
+        if tick % 25 == 0:
+            place = Origin(47.0, 8.0).to_global(pushed_s**2, 0.0)
+            navigator.add_gps(GpsSample(t_s, *place, 2.0 * pushed_s, 0.0, 0.3))
+    assert np.degrees(np.linalg.norm(quat_log(estimate.world_from_body))) < 0.1
+
+
+def test_a_gyros_bias_is_learned_in_time_for_a_loss_of_gps(vehicle):
+    """Unlearned, it would turn the estimate by 2.3 degrees in the last 4 s."""
+    navigator, bias_rad_s = Navigator(CompanionConfig(vehicle=vehicle)), np.array([0.008, -0.006, 0.0])
+    for tick in range(6000):
+        imu = ImuSample(0.004 * tick, bias_rad_s, np.array([0.0, 0.0, -9.81]))
+        estimate = navigator.update(imu, bias_rad_s, False)
+        if tick % 25 == 0 and imu.t_s < 20.0:
+            navigator.add_gps(GpsSample(imu.t_s, 47.0, 8.0, 0.0, 0.0, 0.3))
+    assert np.degrees(np.linalg.norm(quat_log(estimate.world_from_body))) < 0.1
 
 
 def test_a_restart_of_vision_in_another_frame_makes_no_jump(vehicle):
