@@ -42,6 +42,8 @@ from spinhold.rotations import (
 
 HUBER = 2.0  # standard deviations of a reprojection, past which its cost grows only linearly
 _UNEVENNESS = 0.08  # how far a landmark may stand from the measured ground, as a share of the height
+# The window has one bias, but the one that PX4 subtracts moves by 0.004 rad/s each second of a spin.
+_YAW_BIAS_SPREAD_RAD_S = 0.02
 
 
 @kernel
@@ -156,11 +158,13 @@ def imu_residual(before: Array, after: Array, calibration: Array, motion: Array)
     velocity_weight = 1.0 / math.sqrt(motion[VELOCITY_VARIANCE])
     position_weight = velocity_weight * math.sqrt(12.0) / duration_s
     weights = (position_weight, velocity_weight, 1.0 / math.sqrt(motion[TURN_VARIANCE]))
+    heading_weight = 1.0 / math.sqrt(motion[TURN_VARIANCE] + (_YAW_BIAS_SPREAD_RAD_S * duration_s) ** 2)
     for i in range(9):
         share, other = (0.5 * duration_s, i + VELOCITY) if i < VELOCITY else (0.0, i)
-        residual[i] = weights[i // 3] * (residual[i] - share * residual[other])
+        weight = heading_weight if i == ATTITUDE + 2 else weights[i // 3]
+        residual[i] = weight * (residual[i] - share * residual[other])
         for j in range(jacobian.shape[1]):
-            jacobian[i, j] = weights[i // 3] * (jacobian[i, j] - share * jacobian[other, j])
+            jacobian[i, j] = weight * (jacobian[i, j] - share * jacobian[other, j])
     return residual, jacobian
 
 

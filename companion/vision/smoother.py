@@ -33,7 +33,7 @@ Solver = Callable[[Window, int], None]
 _KEYFRAMES, _RECENT = 3, 2
 # Of gyro bias, accelerometer bias, gyro scale and time offset: at first, and the drift in a second.
 _CALIBRATION_SIGMAS = np.array([0.01] * 3 + [0.3] * 3 + [0.005] * 3 + [0.002])
-_CALIBRATION_WALKS = np.array([5e-4] * 3 + [0.03] * 3 + [2e-5] * 3 + [1.5e-5])
+_CALIBRATION_WALKS = np.array([5e-4, 5e-4, 4e-3] + [0.03] * 3 + [2e-5] * 3 + [1.5e-5])
 _LEVER_SIGMA_M = 0.002  # in a spin, an error in the IMU's place looks like an accelerometer bias
 _GAUGE = [POSITION, POSITION + 1, ATTITUDE + 2]  # nothing measures them, so the oldest frame holds them
 _GAUGE_VARIANCE = 1e-8

@@ -13,7 +13,7 @@ from companion.vision.window import CALIBRATION_SIZE, STEP_SIZE, apply_step
 from sitl.optics.frame_camera import FrameCamera
 from sitl.optics.ground import Ground
 from sitl.scenario import load_scenario
-from spinhold.rotations import rotate, unrotate
+from spinhold.rotations import quat_inverse, quat_log, quat_multiply, rotate, unrotate
 from tests.kinematics import RelaxedHover
 
 CONFIG = load_scenario().config
@@ -21,14 +21,18 @@ MOTION = RelaxedHover(failure_s=1.0, velocity_mps=(0.4, -0.2, 0.0))
 OFFSET_S, GYRO_SCALE = 0.0008, 1.004
 
 
-@pytest.fixture(scope="module")
-def recording():
+def record(duration_s, light_lux=500.0):
     rng, items = np.random.default_rng(0), []
-    camera = FrameCamera(CONFIG.camera.calibration, Ground(), 500.0, rng)
-    for tick, pair in enumerate(MOTION.stream(5.0, rng, CONFIG.vehicle.imu_position_m, GYRO_SCALE)):
+    camera = FrameCamera(CONFIG.camera.calibration, Ground(), light_lux, rng)
+    for tick, pair in enumerate(MOTION.stream(duration_s, rng, CONFIG.vehicle.imu_position_m, GYRO_SCALE)):
         frame = camera.capture(pair[0].t_s - 0.01, MOTION.pose_at) if tick % 5 == 4 else None
         items.append((*pair, frame and replace(frame, t_s=frame.t_s - OFFSET_S)))
     return items
+
+
+@pytest.fixture(scope="module")
+def recording():
+    return record(5.0)
 
 
 def track(recording, tamper=lambda frame: frame, solve=None):
@@ -66,6 +70,19 @@ def test_it_starts_by_itself_and_tracks_through_the_spin_up(recording):
     assert drift_m(results[0], results[-1]) < 0.1
     assert results[-1].time_offset_s == pytest.approx(OFFSET_S, abs=3e-4)
     assert results[-1].gyro_scale == pytest.approx(1 / GYRO_SCALE, abs=5e-4)
+
+
+def test_the_heading_holds_while_px4_moves_the_bias_that_it_subtracts():
+    biased = []
+    for imu, estimate, frame in record(25.0, light_lux=100.0):
+        gyro = imu.gyro_rad_s - (0.0, 0.0, 0.004 * max(imu.t_s - 4.0, 0.0))
+        biased.append((replace(imu, gyro_rad_s=gyro), replace(estimate, rate_rad_s=gyro), frame))
+    results = [result for result in track(biased) if result.t_s > 4.0]
+    before, after = (
+        quat_log(quat_multiply(result.world_from_body, quat_inverse(MOTION.pose_at(result.t_s)[1])))[2]
+        for result in (results[0], results[-1])
+    )
+    assert np.degrees(abs(after - before)) < 2.0
 
 
 @pytest.mark.parametrize("kind", ["black", "noise", "frozen"])
