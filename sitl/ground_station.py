@@ -40,7 +40,7 @@ class GroundStation:
         self.wire = Wire(_SYSTEM_ID, _COMPONENT_ID + 4, _WATCHED)
         self.parameters = Parameters(self.wire, 1)
         self._autopilot = autopilot
-        self._t_s = 0.0
+        self._t_s = self._heartbeat_due_s = 0.0
         self._drill_motor, self._drill_due_s = 0, math.inf
         self._outgoing: deque[bytes] = deque()
         self._worker = ThreadPoolExecutor(1)
@@ -75,6 +75,9 @@ class GroundStation:
 
     def poll(self, t_s: float, steps: int) -> None:
         self._t_s = t_s
+        if t_s >= self._heartbeat_due_s:  # MAVSDK's own go by the wall clock, and PX4 forwards only after one
+            self._heartbeat_due_s = t_s + 1.0
+            self.wire.mav.heartbeat_send(mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0)
         if t_s > self._drill_due_s:
             self.drill(self._drill_motor)
         if self.busy:
