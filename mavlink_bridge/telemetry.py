@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from mavlink_bridge.wire import COMPANION, Message, Wire, mavlink
-from spinhold.rotations import Array, unrotate
+from spinhold.rotations import Array
 from spinhold.samples import OperatorOrder, Order
 
 DRILL_COMMAND = mavlink.MAV_CMD_USER_1  # param1: the motor to idle, or 0 to hand the vehicle back
@@ -60,13 +60,14 @@ class Telemetry:
     def send_odometry(
         self, t_s: float, position_m: Array, velocity_mps: Array, world_from_body: Array, resets: int
     ) -> None:
+        """The velocity is in NED: given in the body's frame, it tells v1.15 nothing about its heading."""
         self._wire.mav.odometry_send(
             max(0, round(t_s * 1e6)),
             mavlink.MAV_FRAME_LOCAL_NED,
-            mavlink.MAV_FRAME_BODY_FRD,
+            mavlink.MAV_FRAME_LOCAL_NED,
             *position_m,
             world_from_body,
-            *unrotate(world_from_body, velocity_mps),
+            *velocity_mps,
             math.nan,
             math.nan,
             math.nan,

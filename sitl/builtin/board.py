@@ -14,7 +14,7 @@ from sitl.builtin.parameters import ParameterStore
 from sitl.plant import STEP_S
 from sitl.sensors import Readings
 from spinhold.geodesy import Origin
-from spinhold.rotations import rotate, vector
+from spinhold.rotations import vector
 
 _SEND_DELAY_S = 0.002  # PX4's MAVLink loop runs a little after the IMU sample
 _COMMAND_STEPS = 3  # its commander looks at commands every 10 ms
@@ -129,7 +129,7 @@ class BuiltinBoard:
             case "TIMESYNC" if message.tc1 == 0:
                 wire.mav.timesync_send(max(1, round(self._t_s * 1e9)), message.ts1)
             case "ODOMETRY" if self._parameters.values["EKF2_EV_CTRL"]:
-                velocity_mps = rotate(np.array(message.q), vector(message.vx, message.vy, message.vz))
+                velocity_mps = vector(message.vx, message.vy, message.vz)
                 age_s = self._t_s - message.time_usec * 1e-6
                 self._estimator.aid(vector(message.x, message.y, message.z), velocity_mps, age_s, 0.03)
             case "SET_GPS_GLOBAL_ORIGIN":

@@ -137,3 +137,5 @@ def test_a_mission_with_no_gps_at_all(autopilot, tmp_path):
     with aloft("task=mission gps=never failure.motor=0", autopilot, plan=plan) as flight:
         summary = finish(flight)
         assert summary.outcome == "completed" and math.dist(landed_at_m(flight), (6, 6)) < 2.0
+        track_m = np.array(flight.world.truth.states)[:, :2]
+        assert track_m.min() > -1.5 and track_m.max() < 7.5
