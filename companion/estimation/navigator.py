@@ -75,7 +75,9 @@ class Navigator:
         scaled_rad_s = rate_rad_s * horizontal.gyro_scale
         attitude.update(imu.t_s, scaled_rad_s, imu.accel_mps2, aided=self.can_brake)
         vibration = self._vibration
-        steady_mps2 = vibration.steady(scaled_rad_s, imu.accel_mps2, attitude.world_from_body, dt_s)
+        steady_mps2 = vibration.steady(
+            scaled_rad_s, imu.accel_mps2, attitude.world_from_body, horizontal.velocity_mps, dt_s
+        )
         accel_mps2 = self._history.push(imu.t_s, dt_s, scaled_rad_s, steady_mps2, attitude.world_from_body)
         agitation = vibration.agitation
         if saturated:

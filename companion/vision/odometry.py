@@ -75,7 +75,7 @@ class VisualOdometry:
         saturated = estimate.rate_rad_s.item(2) != imu.gyro_rad_s.item(2)
         dt_s = min(max(imu.t_s - self._imu.newest_s, 1e-3), 0.05)
         accel_mps2 = self._vibration.steady(
-            estimate.rate_rad_s, imu.accel_mps2, estimate.world_from_body, dt_s
+            estimate.rate_rad_s, imu.accel_mps2, estimate.world_from_body, estimate.velocity_mps, dt_s
         )
         self._imu.add(imu.t_s, estimate.rate_rad_s, accel_mps2, saturated)
         self._estimates.append(estimate)

@@ -8,7 +8,8 @@ import pytest
 from companion.results import Phase
 from sitl.campaign_statistics import fault
 from sitl.score import truth_rows
-from tests.flights.flying import SEED, aloft, finish, flown, phase, said, wait
+from spinhold.rotations import tilt_rad
+from tests.flights.flying import SEED, aloft, finish, flown, opened, phase, said, shown, wait
 
 GPS_ONLY = "camera.kind=none gps=always"
 
@@ -47,6 +48,20 @@ def test_vibration_gusts_and_steep_turns_are_no_weak_motor(seed, keys):
     words = "task=hover duration_s=120 manoeuvres=true failure.motor=0 camera.kind=none vehicle={} sensors={}"
     words += " altitude_m={} wind.speed_mps={} wind.gust_mps={} battery_sag={} link.latency_ms={}"
     assert said(flown(words.format(*keys), seed=seed)) == ["Spinhold ready"]
+
+
+@pytest.mark.regression
+def test_steep_dashes_under_vibration_are_no_upset():
+    """This seed draws a false weak-motor warning, after which an overstated tilt would be a takeover."""
+    words = "task=hover duration_s=120 manoeuvres=true failure.motor=0 camera.kind=none sensors=rough"
+    words += " altitude_m=26.71 wind.speed_mps=4.848 wind.gust_mps=0.6502 battery_sag=0.01072"
+    with opened(f"{words} link.latency_ms=3.445", seed=13159) as flight:
+        flight.run(flight.script.run())
+        summary = shown(flight.conclude())
+    believed_deg = max(
+        np.degrees(tilt_rad(item.estimate.world_from_body)) for item in flight.record.decisions
+    )
+    assert summary.takeover_s is None and believed_deg < summary.max_tilt_deg + 8
 
 
 def test_a_motor_too_weak_for_the_autopilot_is_taken_over(autopilot):

@@ -25,9 +25,18 @@ def test_vibration_that_sets_in_at_once_is_taken_out_and_leaves_no_false_tilt(se
     vibration, level = Vibration(np.zeros(3)), np.array([1.0, 0.0, 0.0, 0.0])
     sigmas_mps2 = np.repeat([0.05, 8.0], [500, 750])[:, None]
     sensed = (0.0, 0.0, -9.81) + sigmas_mps2 * np.random.default_rng(seed).standard_normal((1250, 3))
-    steady = np.array([vibration.steady(np.zeros(3), accel, level, 0.004) for accel in sensed])
+    steady = np.array([vibration.steady(np.zeros(3), accel, level, np.zeros(3), 0.004) for accel in sensed])
     assert np.array_equal(steady[:500], sensed[:500]) and np.array_equal(steady[:, 2], sensed[:, 2])
     assert np.abs(steady[600:, :2]).max() < 0.5
+
+
+def test_drag_in_a_dash_is_not_averaged_away_with_the_vibration():
+    vibration, level = Vibration(np.zeros(3)), np.array([1.0, 0.0, 0.0, 0.0])
+    sensed = (0.0, 0.0, -9.81) + 8.0 * np.random.default_rng(0).standard_normal((1000, 3))
+    sensed[750:, 0] -= 4.0
+    steady = [vibration.steady(np.zeros(3), accel, level, np.array([8.0, 0, 0]), 0.004) for accel in sensed]
+    assert np.mean(steady[750:], axis=0)[0] == pytest.approx(-4.0, abs=1.0)
+    assert vibration.sideways_noise == vibration.accel_noise
 
 
 @pytest.mark.parametrize("spin_rad_s", [21.0, -21.0])
