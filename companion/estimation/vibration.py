@@ -11,7 +11,7 @@ _QUIET_M2PS4, _SMOOTHING_S_PER_M2PS4, _MAX_SMOOTHING_S = 4.0, 0.2, 5.0
 # The mean is kept in quiet times too. Begun from one shaken sample, it would pass for a tilt.
 _MIN_SMOOTHING_S = 1.0
 # The averaging fades out between these. Any faster, drag is large and swings with every turn.
-_SLOW_MPS, _FAST_MPS = 2.0, 4.0
+_SLOW_MPS, _FAST_MPS = 3.0, 6.0
 # The rows of what is remembered: the last sample, the mean across the thrust, and two running figures.
 _ACCEL, _RATE, _SIDEWAYS, _FIGURES = range(4)
 
