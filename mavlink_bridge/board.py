@@ -188,7 +188,7 @@ class Board:
             case mavlink.MAVLINK_MSG_ID_CURRENT_MODE:
                 return self._on_mode(message.custom_mode, message.intended_custom_mode, now_s)
             case mavlink.MAVLINK_MSG_ID_TIMESYNC:
-                self.clock.handle(message, now_s)
+                self.clock.handle(message, now_s, spinning=self.engaged)
             case mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
                 self.parameters.handle(message)
             case mavlink.MAVLINK_MSG_ID_SYS_STATUS:

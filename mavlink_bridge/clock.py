@@ -7,8 +7,7 @@ from mavlink_bridge.wire import Message, Wire
 
 _PERIOD_S = 0.05
 _MIN_REPLIES, _WINDOW = 8, 64
-# A step in camera times looks like a turn to the odometry. So the offset only creeps, at up to 100 ppm.
-_GAIN, _SLEW_S, _STEP_ABOVE_S = 0.005, 5e-6, 0.02
+_GAIN, _SLEW_S = 0.005, 1e-5  # a reply: up to 200 ppm, the drift between two crystals
 _USUAL_WAIT_S, _LATE_S, _MAX_WAIT_S = 0.002, 0.0035, 0.04  # jitter reaches 3 ms; one sample is 4
 _WAITS = 16  # they span more than one reply
 
@@ -48,7 +47,11 @@ class Clock:
             self._asked_ns.append(round(now_s * 1e9))
             self._wire.mav.timesync_send(0, self._asked_ns[-1])
 
-    def handle(self, message: Message, now_s: float) -> None:
+    def handle(self, message: Message, now_s: float, spinning: bool = False) -> None:
+        """In the spin, a step in camera times looks like a turn to the odometry. So there the offset creeps.
+
+        A crystal does not jump: replies that say otherwise were held up on their way.
+        """
         if message.tc1 == 0:
             # PX4 converts ODOMETRY's times by these answers, and ours are on its clock already.
             if self.synchronised:
@@ -56,15 +59,14 @@ class Clock:
         elif message.ts1 in self._asked_ns:
             asked_s, self._latest_offset_s = message.ts1 * 1e-9, message.tc1 * 1e-9 - now_s
             self._replies.append((now_s - asked_s, message.tc1 * 1e-9 - 0.5 * (now_s + asked_s)))
-            self._update()
+            self._update(spinning)
 
-    def _update(self) -> None:
+    def _update(self, spinning: bool) -> None:
         replies = sorted(self._replies)
         quicker = replies[: len(replies) // 2 + 1]  # they waited least in either direction
         self.round_trip_s = quicker[-1][0]
         measured_s = sum(offset_s for _, offset_s in quicker) / len(quicker)
-        error_s = measured_s - self.offset_s
-        if len(replies) < _WINDOW or abs(error_s) > _STEP_ABOVE_S:
-            self.offset_s = measured_s
+        if spinning and len(replies) > _MIN_REPLIES:
+            self.offset_s += min(max(_GAIN * (measured_s - self.offset_s), -_SLEW_S), _SLEW_S)
         else:
-            self.offset_s += min(max(_GAIN * error_s, -_SLEW_S), _SLEW_S)
+            self.offset_s = measured_s
