@@ -24,6 +24,7 @@ from sitl.world import World
 from spinhold.errors import InputError
 
 _ROW_STEPS = 2  # the CSV files have 125 rows a second
+_STALL_S = 0.5
 
 
 class Flight:
@@ -54,6 +55,7 @@ class Flight:
         self.record = Record()
         self._seed, self._autopilot, self._out, self._realtime = seed, autopilot, out, realtime
         self._epoch_s: float | None = None
+        self._lag_s = 0.0
         cleanup.callback(self.stop_companion)
         if scenario.keys.companion_on:
             self.start_companion()
@@ -78,7 +80,7 @@ class Flight:
         world = self.world
         for _ in steps:
             if self._realtime:
-                time.sleep(max(0.0, self._wall_time_s(world.t_s) - time.time()))
+                self._keep_time()
             world.step()
             if progress and world.plant.steps % 50 == 0:
                 progress(self.script.stage, world.t_s)
@@ -86,6 +88,7 @@ class Flight:
     def conclude(self) -> Summary:
         self.stop_companion()
         summary = score(self.world, self.script, self.record, self._seed, self._autopilot)
+        summary.lag_s = self._lag_s if self._realtime else None
         if out := self._out:
             write_trajectory(out / "truth.csv", truth_rows(self.world)[::_ROW_STEPS])
             rows = [estimate_row(decision.estimate) for decision in self.record.decisions[::_ROW_STEPS]]
@@ -93,6 +96,15 @@ class Flight:
             fields = asdict(summary) | {"scenario": self.world.scenario.keys.model_dump(mode="json")}
             (out / "summary.json").write_text(json.dumps(fields, indent=2, allow_nan=False) + "\n")
         return summary
+
+    def _keep_time(self) -> None:
+        """Time lost in flight is made up. A stall on the ground, as when kernels compile, is let go."""
+        lag_s = time.time() - self._wall_time_s(self.world.t_s)
+        if self.world.armed:
+            self._lag_s = max(self._lag_s, lag_s)
+        elif lag_s > _STALL_S:
+            self._epoch_s = time.time() - self.world.t_s
+        time.sleep(max(0.0, -lag_s))
 
     def _wall_time_s(self, t_s: float) -> float:
         if self._epoch_s is None:

@@ -50,5 +50,6 @@ def _figures(summary: Summary) -> list[str]:
         ("tracking error", summary.tracking_rmse_m, "{:.3f} m RMS"),
         ("worst setpoint", max(summary.setpoint_errors_m, default=None), "{:.3f} m"),
         ("touchdown", summary.touchdown_speed_mps, "{:.2f} m/s"),
+        ("simulator behind the clock by up to", summary.lag_s, "{:.2f} s"),
     )
     return lines + [f"{name} {form.format(value)}" for name, value, form in figures if value is not None]

@@ -44,6 +44,7 @@ class Summary:
     notices: list[tuple[float, str]] = field(default_factory=list)
     lost_notices: list[tuple[float, str]] = field(default_factory=list)
     drill_s: float | None = None
+    lag_s: float | None = None
     planted: dict[str, Any] = field(default_factory=dict)
     version: int = 1
 

@@ -1,6 +1,8 @@
 """Everything in a simulated flight, stepped together: plant, sensors, autopilot, link and companion."""
 
 import math
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
@@ -21,6 +23,7 @@ from sitl.px4 import Px4Board
 from sitl.scenario import Scenario
 from sitl.sensors import Sensors, WindField
 from spinhold.rotations import Array, norm, tilt_rad
+from spinhold.samples import CameraSample
 
 DEFAULT_HOME = (47.397742, 8.545594, 488.0)  # PX4 SITL's own
 _AIRBORNE_M = 0.3
@@ -76,6 +79,8 @@ class World:
         self._downlink, self._uplink = Line(keys.link, down), Line(keys.link, up)
         self._commanded_n: Array | None = None
         self._health = np.ones(4)
+        self._renderer = cleanup.enter_context(ThreadPoolExecutor(1)) if keys.companion_process else None
+        self._rendering: Future[None] | None = None
 
     @property
     def t_s(self) -> float:
@@ -127,14 +132,28 @@ class World:
             self.truth.contact = Contact(
                 self.t_s, before_mps, tilt_rad(plant.world_from_body), plant.position_m.copy()
             )
-        delivery = self.camera.deliver(plant) if self.camera else None
+        if render := self.camera.due(plant) if self.camera else None:
+            self._deliver(render, onboard)
         if onboard:
-            if delivery:
-                onboard.show(*delivery)
             for left_s, packet in onboard.run(self._downlink.arrivals(t_s + STEP_S), t_s + STEP_S):
                 if not self._uplink.send(packet, left_s):
                     lines = Wire(0, 0, {mavlink.MAVLINK_MSG_ID_STATUSTEXT}).parse(packet)
                     self.truth.lost_notices += [(left_s, line.text) for line in lines]
+
+    def _deliver(self, render: Callable[[], tuple[float, CameraSample]], onboard: Onboard | None) -> None:
+        """A companion of its own gets its images from a thread, so that the IMU does not wait for them."""
+
+        def show() -> None:
+            delivery = render()
+            if onboard:
+                onboard.show(*delivery)
+
+        if self._renderer is None:
+            show()
+            return
+        if self._rendering:
+            self._rendering.result()
+        self._rendering = self._renderer.submit(show)
 
     def _compare_outputs(self, onboard: Onboard, delivered: list[bytes]) -> None:
         """The board's outputs against the last command that has reached it."""

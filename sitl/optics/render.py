@@ -27,8 +27,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def pixel_kernel(function: _Function) -> _Function:
-    """A `kernel` that may reorder its arithmetic, for loops over pixels."""
-    return kernel(function, fastmath=True)
+    """A `kernel` that may reorder its arithmetic, for loops over pixels. Other threads run meanwhile."""
+    return kernel(function, fastmath=True, nogil=True)
 
 
 def block_kernel(function: _Function) -> _Function:

@@ -1,5 +1,6 @@
 """The camera on the simulated vehicle: when it samples, how it stamps, and when it delivers."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -25,11 +26,18 @@ class CameraRig:
         kind = FrameCamera if config.kind == "frames" else EventCamera
         self._camera = kind(config.calibration, ground, light_lux, rng)
 
-    def deliver(self, plant: Plant) -> tuple[float, CameraSample] | None:
-        """The sample that has reached the companion by now, if any, and when it did."""
+    def due(self, plant: Plant) -> Callable[[], tuple[float, CameraSample]] | None:
+        """If a sample has reached the companion by now, the call that renders it and says when it did.
+
+        The calls must be made in order, and while the plant still remembers the poses.
+        """
         t_s = self._next_s
         if not self.running or t_s + _DELIVERY_S > plant.t_s:
             return None
         self._next_s += _PERIOD_S
-        sample = self._camera.capture(t_s, plant.pose_at)
-        return t_s + _DELIVERY_S, replace(sample, t_s=t_s - self.time_offset_s)
+
+        def render() -> tuple[float, CameraSample]:
+            sample = self._camera.capture(t_s, plant.pose_at)
+            return t_s + _DELIVERY_S, replace(sample, t_s=t_s - self.time_offset_s)
+
+        return render

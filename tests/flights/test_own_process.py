@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 
 import pytest
 
@@ -19,6 +20,17 @@ def test_it_flies_in_real_time(autopilot, tmp_path):
     summary = shown(fly(flight, SEED, autopilot, tmp_path, realtime=True))
     assert (summary.outcome, summary.detected_motor, summary.parameters_restored) == ("landed", 1, True)
     assert summary.tracking_rmse_m < 0.3
+
+
+def test_it_holds_while_the_simulator_falls_behind_the_clock():
+    with aloft("task=hover duration_s=10 companion_process=true altitude_m=3", realtime=True) as flight:
+        flight.world.fail()
+        wait(flight, 3.0)
+        for _ in range(100):
+            wait(flight, 0.02)
+            time.sleep(0.022)
+        summary = finish(flight)
+    assert summary.outcome == "holding" and summary.tracking_rmse_m < 0.3 and summary.lag_s > 0.2
 
 
 def test_the_control_loop_outlives_its_sidecar():
