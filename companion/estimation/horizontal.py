@@ -5,6 +5,7 @@ restart, a drift or a turned frame in the odometry never makes the position jump
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -26,6 +27,8 @@ class HorizontalFilter:
         self._state = np.zeros(_SIZE)
         self._covariance = np.diag([1e-4, 1e-4, 16.0, 16.0, 0.2, 0.2, 1.0, 1.0, 0.01, 0.005**2, 1.0])
         self._misplaced = 0  # fixes in a row
+        self._t_s = 0.0
+        self._vision_changes: deque[tuple[float, Array]] = deque(maxlen=256)  # when, and to the state
         self.position_m = self._state[_POSITION : _POSITION + 2]
         self.velocity_mps = self._state[_VELOCITY : _VELOCITY + 2]
 
@@ -42,6 +45,7 @@ class HorizontalFilter:
         self, accel_mps2: Array, spin_rad_s: float, dt_s: float, accel_noise: float, agitation: float
     ) -> Array:
         """Advance, and return the rotation vector that corrects the attitude, in the world frame."""
+        self._t_s += dt_s
         return _predict(self._state, self._covariance, accel_mps2, spin_rad_s, dt_s, accel_noise, agitation)
 
     def doubt_heading(self, variance_rad2: float) -> None:
@@ -81,9 +85,17 @@ class HorizontalFilter:
         self, step_m: Array, moved_m: Array, age_s: float, heading_offset_rad: float, sigma_m: float
     ) -> bool:
         """`step_m` is the odometry's move since its last pose; the offset is our heading less its own."""
-        return _fuse_vision(
-            self._state, self._covariance, step_m, moved_m, age_s, heading_offset_rad, sigma_m
-        )
+        state, before = self._state, self._state.copy()
+        accepted = _fuse_vision(state, self._covariance, step_m, moved_m, age_s, heading_offset_rad, sigma_m)
+        self._vision_changes.append((self._t_s, state - before))
+        return accepted
+
+    def retract_vision(self, last_s: float, spin_rad_s: float) -> None:
+        """Take back what vision did in the `last_s`, and all that followed, as if the IMU had been alone."""
+        while self._vision_changes:
+            t_s, change = self._vision_changes.pop()
+            if self._t_s - t_s < last_s:
+                _retract(self._state, self._covariance, change, self._t_s - t_s, spin_rad_s)
 
 
 @kernel
@@ -194,3 +206,16 @@ def _fuse_vision(
     if not fuse(state, covariance, row, nearest_rad, _VISION_HEADING_NOISE_RAD**2, 6.0):
         covariance[_HEADING_ERROR, _HEADING_ERROR] += 1e-4
     return _fuse_position(state, covariance, -moved_m, age_s, True, sigma_m, 6.0)
+
+
+@kernel
+def _retract(state: Array, covariance: Array, change: Array, age_s: float, spin_rad_s: float) -> None:
+    """The errors of acceleration and heading have gone into the attitude, and come out the same way."""
+    for i in range(2):
+        velocity_mps, accel_mps2 = change[_VELOCITY + i], change[_ACCEL_ERROR + i]
+        change[_POSITION + i] += (velocity_mps + 0.5 * accel_mps2 * age_s) * age_s
+        change[_VELOCITY + i] += accel_mps2 * age_s
+    change[_HEADING_ERROR] += change[_GYRO_SCALE_ERROR] * spin_rad_s * age_s
+    for i in range(_SIZE):
+        state[i] -= change[i]
+        covariance[i, i] += change[i] ** 2

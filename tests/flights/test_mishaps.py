@@ -3,6 +3,7 @@
 import errno
 import os
 from collections import deque
+from dataclasses import replace
 
 import pytest
 
@@ -47,6 +48,23 @@ def test_it_holds_while_the_board_stays_behind_with_its_imu(autopilot, monkeypat
         behind = 0
         summary = finish(flight)
     assert summary.outcome == "holding" and summary.tracking_rmse_m < 0.25
+
+
+@pytest.mark.regression
+def test_it_lands_when_the_cameras_timestamps_keep_slipping(autopilot, monkeypatch):
+    """They gain 8 %, and step back at 20 ms."""
+    with aloft("task=hover duration_s=20 altitude_m=3", autopilot) as flight:
+        world, show = flight.world, flight.world.onboard.show
+        world.fail()
+        wait(flight, 5.0)
+
+        def show_mistimed(delivered_s, sample):
+            show(delivered_s, replace(sample, t_s=sample.t_s + 0.08 * sample.t_s % 0.02))
+
+        monkeypatch.setattr(world.onboard, "show", show_mistimed)
+        summary = finish(flight)
+    assert (summary.outcome, summary.parameters_restored) == ("landed", True)
+    assert said(summary).count("camera timestamps are slipping") == 1
 
 
 def test_it_lands_while_signing(autopilot, tmp_path):

@@ -127,6 +127,34 @@ def test_vision_that_jumps_does_not_take_the_estimate_along(vehicle):
     assert np.abs(errors_m).max() < 0.1
 
 
+def slipping(result, until_s=np.inf):
+    """From 5 s on, the fitted offset runs at 10 ms a second, and the track bends away at 2 m/s²."""
+    for_s = np.clip(result.t_s, 5.0, until_s) - 5.0
+    bent_m = np.array([for_s**2, 0.0, 0.0])
+    return replace(result, position_m=result.position_m + bent_m, time_offset_s=0.01 * for_s)
+
+
+def test_vision_whose_clock_slips_is_dropped_and_its_harm_taken_back(vehicle):
+    navigator, errors_m, _ = navigate(vehicle, slipping, seconds=7.0)
+    _, blind_errors_m, _ = navigate(vehicle, lambda item: replace(item, tracking=item.t_s < 4.6), seconds=7.0)
+    assert navigator.camera_mistimed and not navigator.has_vision
+    assert np.abs(errors_m[-1] - blind_errors_m[-1]).max() < 0.1
+
+
+def test_vision_is_taken_up_again_once_its_clock_holds(vehicle):
+    navigator, errors_m, _ = navigate(vehicle, lambda result: slipping(result, until_s=5.5))
+    assert navigator.has_vision and not navigator.camera_mistimed and np.abs(errors_m).max() < 0.2
+
+
+def test_an_offset_that_is_learned_as_the_spin_begins_and_then_jitters_is_no_slip(vehicle):
+    rng = np.random.default_rng(0)
+
+    def learning(result):
+        return replace(result, time_offset_s=0.0015 * (result.t_s > 2.3) + rng.uniform(-0.001, 0.001))
+
+    assert np.array_equal(navigate(vehicle, learning)[1], navigate(vehicle)[1])
+
+
 def test_the_loss_of_vision_is_known_at_once(vehicle):
     navigator, *_ = navigate(vehicle, lambda result: replace(result, tracking=result.t_s < 7.7))
     assert not navigator.has_vision and navigator.can_brake
