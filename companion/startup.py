@@ -9,7 +9,7 @@ from companion.control.controller import Controller, Setpoint
 from companion.core import Core
 from companion.results import Estimate, VisionResult
 from mavlink_bridge.offboard import warm_up as warm_up_commands
-from spinhold.rotations import GRAVITY_MPS2, unrotate
+from spinhold.rotations import GRAVITY_MPS2, tilt_rad, unrotate
 from spinhold.samples import (
     AutopilotAttitude,
     BaroSample,
@@ -71,7 +71,8 @@ def _rehearse(config: CompanionConfig) -> None:
         core.accept(BaroSample(t_s, 0.0))
         core.accept(GpsSample(t_s, 0.0, 0.0, 0.0, 0.0, 1.0))
         core.accept(AutopilotAttitude(t_s, level))
-        core.accept(VisionResult(t_s, True, 0, still, still, level, 0.02, 50, 0.0, 1.0))
+        slipped_s = float(step > 195)
+        core.accept(VisionResult(t_s, True, 0, still, still, level, 0.02, 50, slipped_s, 1.0))
         if step in (150, 160):
             core.accept(OperatorOrder(t_s, Order.DRILL if step == 150 else Order.CONTINUE, 1))
     estimate, setpoint = (
@@ -80,3 +81,4 @@ def _rehearse(config: CompanionConfig) -> None:
     )
     Controller(config.vehicle, config.control).update(estimate, setpoint, 0.012)  # by the configured law
     unrotate(level, still)  # for ODOMETRY
+    tilt_rad(level)  # for an upset, and the hand-back

@@ -38,6 +38,34 @@ def test_nothing_compiles_after_ready(camera, pytestconfig):
     assert done.stdout.split() == ["down"], done.stderr
 
 
+# A flight reaches only some branches. This looks at every call from the control loop's Python to a kernel.
+CALLED = """
+import inspect
+import sys
+from numba.core.dispatcher import Dispatcher
+import companion.app
+from companion.startup import prepare_control
+from tests.flights.flying import scenario
+
+prepare_control(scenario("companion.control.law=paper").config)  # the default law is always rehearsed
+parts = ("companion.app", "companion.core", "companion.control", "companion.estimation")
+parts += ("companion.supervision", "mavlink_bridge")
+for names in [vars(module) for name, module in sys.modules.items() if name.startswith(parts)]:
+    own = [item for item in names.values() if getattr(item, "__module__", "") == names["__name__"]]
+    members = [member for item in own if inspect.isclass(item) for member in vars(item).values()]
+    for function in filter(inspect.isfunction, [getattr(item, "fget", item) for item in own + members]):
+        for name in function.__code__.co_names:
+            if isinstance(names.get(name), Dispatcher):
+                print("ready" if names[name].signatures else name)
+"""
+
+
+def test_the_rehearsal_reaches_every_kernel_that_the_control_loop_calls(pytestconfig):
+    line = [sys.executable, "-c", CALLED]
+    done = subprocess.run(line, capture_output=True, text=True, cwd=pytestconfig.rootpath, check=False)
+    assert set(done.stdout.split()) == {"ready"} and done.returncode == 0, done.stderr
+
+
 # The control loop and the sidecar warm up apart, so neither may rely on what the other compiled.
 HALF = """
 import sys
