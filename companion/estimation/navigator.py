@@ -9,9 +9,9 @@ from companion.config import CompanionConfig
 from companion.estimation.attitude import MAX_STEP_S, ComplementaryFilter
 from companion.estimation.horizontal import HorizontalFilter
 from companion.estimation.inertial import InertialHistory
-from companion.estimation.mistiming import MistimingWatch
 from companion.estimation.vertical import VerticalFilter
 from companion.estimation.vibration import Vibration
+from companion.estimation.vision_watch import VisionWatch
 from companion.results import Estimate, VisionResult
 from spinhold.compiled import kernel
 from spinhold.geodesy import Origin
@@ -45,7 +45,7 @@ class Navigator:
         self._t_s = self._rested_s = -math.inf
         self._vision_s = self._gps_s = self._range_s = self._baro_s = -math.inf
         self._vibration = Vibration(np.array(vehicle.imu_position_m))
-        self._timing = MistimingWatch()
+        self._watch = VisionWatch()
         self._rate_rad_s = np.zeros(3)
         self._aligned = False
         self._origin_fixes = 0
@@ -58,8 +58,8 @@ class Navigator:
         return self._t_s - self._vision_s < _VISION_TIMEOUT_S
 
     @property
-    def camera_mistimed(self) -> bool:
-        return self._timing.mistimed
+    def vision_erratic(self) -> bool:
+        return self._watch.erratic
 
     @property
     def has_gps(self) -> bool:
@@ -77,7 +77,7 @@ class Navigator:
     def update(self, imu: ImuSample, rate_rad_s: Array, saturated: bool) -> Estimate:
         dt_s = imu.t_s - self._t_s if imu.t_s - self._t_s < MAX_STEP_S else 0.004
         self._t_s, self._rate_rad_s = imu.t_s, rate_rad_s
-        self._timing.note_spin(imu.t_s, rate_rad_s.item(2))
+        self._watch.note_spin(imu.t_s, rate_rad_s.item(2))
         attitude, horizontal, vertical = self._attitude, self._horizontal, self._vertical
         scaled_rad_s = rate_rad_s * horizontal.gyro_scale
         attitude.update(imu.t_s, scaled_rad_s, imu.accel_mps2, aided=self.can_brake)
@@ -182,9 +182,9 @@ class Navigator:
             return
         age_s, moved_m, _, attitude = self._history.look_back(result.t_s, self._attitude.world_from_body)
         down_error = rotate(quat_multiply(attitude, quat_inverse(result.world_from_body)), _DOWN) - _DOWN
-        self._timing.note_pose(result, norm(down_error))
-        if self._timing.mistimed:
-            self._horizontal.retract_vision(self._timing.doubtful_s, self._rate_rad_s.item(2))
+        self._watch.note_pose(result, norm(down_error), self._vertical.height_m)
+        if self._watch.erratic:
+            self._horizontal.retract_vision(self._watch.doubtful_s, self._rate_rad_s.item(2))
             self._last_vision = None
             return
         offset_rad = _rotation_to(attitude, result.world_from_body)[2]

@@ -45,7 +45,7 @@ class ThreeRotorFlight:
         self._hand_back_s = estimate.t_s + config.drill.duration_s if drill else math.inf
         self._surplus_n = self._settled_s = 0.0
         self._source = ""  # of the position, as the operator last heard
-        self._told_mistimed = False
+        self._told_erratic = False
         self._must_land = ""  # the reason, once there is one
         self._guidance.follow("hold" if drill else config.guidance.policy, estimate.t_s)
 
@@ -101,9 +101,9 @@ class ThreeRotorFlight:
     def _watch_resources(self, status: BoardStatus, recovered: bool) -> bool:
         """Land sooner when the battery or the estimate require it. True while nothing holds the position."""
         navigator = self._navigator
-        if navigator.camera_mistimed and not self._told_mistimed:
-            self._told_mistimed = True
-            self._notices.append("camera timestamps are slipping")
+        if navigator.vision_erratic and not self._told_erratic:
+            self._told_erratic = True
+            self._notices.append("vision is erratic: set aside")
         source = "vision" if navigator.has_vision else "GPS" if navigator.has_gps else "nothing"
         if source == "vision":
             self._seen_s = self._t_s

@@ -23,6 +23,7 @@ def test_it_lands_over_a_link_with(autopilot, words):
     assert summary.takeover_s > summary.failure_s
 
 
+@pytest.mark.regression
 def test_it_holds_while_the_board_stays_behind_with_its_imu(autopilot, monkeypatch):
     """By seven samples for 8 s, as PX4 does after a stall of the thread that integrates them."""
     with aloft("task=hover duration_s=18 failure.motor=4", autopilot) as flight:
@@ -64,7 +65,7 @@ def test_it_lands_when_the_cameras_timestamps_keep_slipping(autopilot, monkeypat
         monkeypatch.setattr(world.onboard, "show", show_mistimed)
         summary = finish(flight)
     assert (summary.outcome, summary.parameters_restored) == ("landed", True)
-    assert said(summary).count("camera timestamps are slipping") == 1
+    assert said(summary).count("vision is erratic: set aside") == 1
 
 
 def test_it_lands_while_signing(autopilot, tmp_path):

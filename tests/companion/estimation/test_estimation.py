@@ -137,13 +137,21 @@ def slipping(result, until_s=np.inf):
 def test_vision_whose_clock_slips_is_dropped_and_its_harm_taken_back(vehicle):
     navigator, errors_m, _ = navigate(vehicle, slipping, seconds=7.0)
     _, blind_errors_m, _ = navigate(vehicle, lambda item: replace(item, tracking=item.t_s < 4.6), seconds=7.0)
-    assert navigator.camera_mistimed and not navigator.has_vision
+    assert navigator.vision_erratic and not navigator.has_vision
     assert np.abs(errors_m[-1] - blind_errors_m[-1]).max() < 0.1
 
 
 def test_vision_is_taken_up_again_once_its_clock_holds(vehicle):
     navigator, errors_m, _ = navigate(vehicle, lambda result: slipping(result, until_s=5.5))
-    assert navigator.has_vision and not navigator.camera_mistimed and np.abs(errors_m).max() < 0.2
+    assert navigator.has_vision and not navigator.vision_erratic and np.abs(errors_m).max() < 0.2
+
+
+def test_vision_that_keeps_starting_again_is_set_aside(vehicle):
+    def restarting(period_s):
+        return lambda result: replace(result, epoch=1 + int(max(result.t_s - 5.0, 0.0) / period_s))
+
+    assert navigate(vehicle, restarting(0.25))[0].vision_erratic
+    assert navigate(vehicle, restarting(0.7))[0].has_vision
 
 
 def test_an_offset_that_is_learned_as_the_spin_begins_and_then_jitters_is_no_slip(vehicle):
