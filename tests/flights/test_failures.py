@@ -14,6 +14,7 @@ from tests.flights.flying import SEED, aloft, finish, flown, opened, phase, said
 GPS_ONLY = "camera.kind=none gps=always"
 
 
+@pytest.mark.regression
 def test_a_propeller_lost_at_speed_above_the_range_sensors_reach(autopilot):
     words = "task=land failure.kind=propeller failure.motor=2 altitude_m=22 speed_mps=8 wind.speed_mps=4"
     summary = flown(words, autopilot)
@@ -21,7 +22,7 @@ def test_a_propeller_lost_at_speed_above_the_range_sensors_reach(autopilot):
     assert summary.detected_s - summary.failure_s < 0.06 and summary.touchdown_speed_mps < 1.0
 
 
-@pytest.mark.parametrize("motor", [1, 4])
+@pytest.mark.parametrize("motor", [1, pytest.param(4, marks=pytest.mark.regression)])
 def test_it_recovers_from_a_tumble(autopilot, motor):
     words = f"task=land altitude_m=10 companion.detection.hold_back_s=0.2 failure.motor={motor}"
     summary = flown(words, autopilot, SEED + motor)

@@ -71,7 +71,7 @@ def test_events_hold_at_ten_lux(motor):
     "words",
     [
         "link.latency_ms=15",
-        "sensors=rough duration_s=30",
+        pytest.param("sensors=rough duration_s=30", marks=regression),
         pytest.param("ground.texture=tiles", marks=regression),
         pytest.param("companion.vision.solver=ceres", marks=regression),
     ],
@@ -130,6 +130,7 @@ def test_a_camera_that_stops_is_known_within_half_a_second(after_s):
     assert summary.outcome == "landed" and summary.landing_error_m < (1.5 if after_s == 8 else 3.0)
 
 
+@regression
 def test_vision_that_flickers_in_the_landing_is_no_news():
     with aloft("task=land altitude_m=8") as flight:
         flight.world.fail()
