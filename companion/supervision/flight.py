@@ -101,7 +101,7 @@ class ThreeRotorFlight:
     def _watch_resources(self, status: BoardStatus, recovered: bool) -> bool:
         """Land sooner when the battery or the estimate require it. True while nothing holds the position."""
         navigator = self._navigator
-        if navigator.vision_erratic and not self._told_erratic:
+        if navigator.vision_erratic and not (self._told_erratic or self._guidance.landing):
             self._told_erratic = True
             self._notices.append("vision is erratic: set aside")
         source = "vision" if navigator.has_vision else "GPS" if navigator.has_gps else "nothing"
