@@ -15,7 +15,17 @@ from companion.estimation.vision_watch import VisionWatch
 from companion.results import Estimate, VisionResult
 from spinhold.compiled import kernel
 from spinhold.geodesy import Origin
-from spinhold.rotations import Array, norm, quat_exp, quat_inverse, quat_log, quat_multiply, rotate, vector
+from spinhold.rotations import (
+    Array,
+    norm,
+    quat_exp,
+    quat_inverse,
+    quat_log,
+    quat_multiply,
+    rotate,
+    tilt_rad,
+    vector,
+)
 from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, RangeSample
 
 _MAX_AGE_S = 0.4  # of a measurement that is still worth fusing
@@ -24,6 +34,8 @@ _MAX_VELOCITY_SIGMA_MPS, _MAX_BRAKING_SIGMA_MPS = 0.7, 3.0
 _GPS_WINS_AFTER, _VISION_BARRED_S = 3, 5.0  # fixes in a row whose velocity disagrees
 _DOWN = np.array([0.0, 0.0, 1.0])
 _CALM_RAD_S = 3.0  # the autopilot's attitude is trusted below this rate
+# PX4's attitude turns over in a spin, and is still on its way back as that ends.
+_AGREED_TILT_RAD, _SPIN_RAD_S, _AFTER_SPIN_S = 0.35, 10.0, 15.0
 
 
 class Stance(Enum):
@@ -37,12 +49,13 @@ class Navigator:
         vehicle = config.vehicle
         self.origin: Origin | None = None  # the take-off point, once GPS has told it
         self.stance = Stance.FLYING
+        self.autopilot_tilt_agrees = True  # with ours, when last the vehicle was calm
         self._attitude = ComplementaryFilter(config.estimation, vehicle.imu_position_m)
         self._history = InertialHistory(np.array(vehicle.imu_position_m))
         self._horizontal = HorizontalFilter()
         self._vertical = VerticalFilter(vehicle.leg_height_m)
         self._range_position_m = np.array(vehicle.range_position_m)
-        self._t_s = self._rested_s = -math.inf
+        self._t_s = self._rested_s = self._spun_s = -math.inf
         self._vision_s = self._gps_s = self._range_s = self._baro_s = -math.inf
         self._vibration = Vibration(np.array(vehicle.imu_position_m))
         self._watch = VisionWatch()
@@ -78,6 +91,8 @@ class Navigator:
         dt_s = imu.t_s - self._t_s if imu.t_s - self._t_s < MAX_STEP_S else 0.004
         self._t_s, self._rate_rad_s = imu.t_s, rate_rad_s
         self._watch.note_spin(imu.t_s, rate_rad_s.item(2))
+        if abs(rate_rad_s.item(2)) > _SPIN_RAD_S:
+            self._spun_s = imu.t_s
         attitude, horizontal, vertical = self._attitude, self._horizontal, self._vertical
         scaled_rad_s = rate_rad_s * horizontal.gyro_scale
         attitude.update(imu.t_s, scaled_rad_s, imu.accel_mps2, aided=self.can_brake)
@@ -164,9 +179,11 @@ class Navigator:
         if not self._is_recent(sample.t_s) or np.abs(self._rate_rad_s).max() > _CALM_RAD_S:
             return
         attitude = self._attitude
-        error = _rotation_to(
-            sample.world_from_body, self._history.look_back(sample.t_s, attitude.world_from_body)[3]
-        )
+        ours = self._history.look_back(sample.t_s, attitude.world_from_body)[3]
+        error = _rotation_to(sample.world_from_body, ours)
+        self.autopilot_tilt_agrees = tilt_rad(quat_exp(error)) < _AGREED_TILT_RAD
+        if not self.autopilot_tilt_agrees and self._t_s - self._spun_s < _AFTER_SPIN_S:
+            return
         if not self._aligned or (self.stance is Stance.AT_ORIGIN and abs(error[2]) > 0.2):
             attitude.world_from_body = _turned(attitude.world_from_body, error)
             self._aligned = True

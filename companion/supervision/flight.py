@@ -19,6 +19,11 @@ from spinhold.samples import BoardStatus, ImuSample, Order
 _SETTLED_S = 0.5
 _BLIND_TUMBLE_S, _BLIND_FOR_GOOD_S = 0.2, 3.0
 _POLICY_OF_ORDER = {Order.HOLD: "hold", Order.LAND: "land", Order.RETURN: "home", Order.CONTINUE: "mission"}
+_NO_HAND_BACK = {
+    Progress.REFUSED: "motor {motor} is dead",
+    Progress.UNSETTLED: "cannot come to rest",
+    Progress.DISORIENTED: "autopilot's tilt is wrong",
+}
 
 
 class ThreeRotorFlight:
@@ -142,11 +147,10 @@ class ThreeRotorFlight:
             self._notices.append(f"testing motor {self._motor}")
             if not self._must_land:
                 self._guidance.follow("hold", self._t_s)
-        progress = self._hand_back.update(estimate, surplus_n, dt_s)
-        if progress in (Progress.REFUSED, Progress.UNSETTLED):
+        progress = self._hand_back.update(estimate, surplus_n, self._navigator.autopilot_tilt_agrees, dt_s)
+        if progress in _NO_HAND_BACK:
             self._hand_back, self._hand_back_s = None, math.inf
-            cause = f"motor {self._motor} is dead" if progress is Progress.REFUSED else "cannot come to rest"
-            self._notices.append(f"{cause}: no hand-back")
+            self._notices.append(f"{_NO_HAND_BACK[progress].format(motor=self._motor)}: no hand-back")
             self._guidance.follow("land" if self._must_land else self._config.guidance.policy, self._t_s)
             return False
         self.phase = Phase.STANDBY if progress is Progress.DONE else Phase.HANDING_BACK

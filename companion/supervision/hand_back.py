@@ -15,6 +15,7 @@ class Progress(Enum):
     PROBING = auto()
     REFUSED = auto()  # the rotor does not push
     UNSETTLED = auto()  # it does, but the vehicle does not come to rest
+    DISORIENTED = auto()  # it does, but the autopilot's tilt stays wrong
     STOPPING = auto()
     DONE = auto()
 
@@ -28,7 +29,7 @@ class HandBack:
         self._baseline_n = self._surplus_n = surplus_n
         self._elapsed_s = self._calm_s = 0.0
 
-    def update(self, estimate: Estimate, surplus_n: float, dt_s: float) -> Progress:
+    def update(self, estimate: Estimate, surplus_n: float, tilts_agree: bool, dt_s: float) -> Progress:
         self._elapsed_s += dt_s
         if self.progress is Progress.PROBING:
             self.probe_n = self._full_probe_n * min(1.0, self._elapsed_s / _RAMP_S)
@@ -39,10 +40,10 @@ class HandBack:
         elif self._baseline_n - surplus_n > _MISSING_UNDER_LOAD * self._full_probe_n:
             self.progress = Progress.REFUSED
         elif self._elapsed_s > _GIVE_UP_S:
-            self.progress = Progress.UNSETTLED
+            self.progress = Progress.UNSETTLED if tilts_agree else Progress.DISORIENTED
         else:
             calm = norm(estimate.rate_rad_s) < 1.0 and tilt_rad(estimate.world_from_body) < 0.35
-            self._calm_s = self._calm_s + dt_s if calm else max(0.0, self._calm_s - dt_s)
+            self._calm_s = self._calm_s + dt_s if calm and tilts_agree else max(0.0, self._calm_s - dt_s)
             if self._calm_s > _CALM_S:
                 self.progress = Progress.DONE
         return self.progress

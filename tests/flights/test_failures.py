@@ -1,14 +1,15 @@
 """Failures as they come: at speed, high up, late, partial, and the drill."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 
+from companion.estimation.navigator import Navigator
 from companion.results import Phase
 from sitl.campaign_statistics import fault
 from sitl.score import truth_rows
-from spinhold.rotations import tilt_rad
+from spinhold.rotations import quat_exp, quat_multiply, tilt_rad
 from tests.flights.flying import SEED, aloft, finish, flown, opened, phase, said, shown, wait
 
 GPS_ONLY = "camera.kind=none gps=always"
@@ -138,6 +139,28 @@ def test_a_hand_back_that_never_settles_is_given_up(monkeypatch):
         wait(flight, 16.0)
         assert phase(flight) is Phase.FLYING and flight.world.truth.contact is None
         assert "cannot come to rest: no hand-back" in said(flight.conclude())
+
+
+@pytest.mark.parametrize(
+    ("wrong_s", "notice"),
+    [(5.0, "handed back to the autopilot"), (20.0, "autopilot's tilt is wrong: no hand-back")],
+)
+def test_a_hand_back_waits_for_the_autopilots_tilt_to_come_back(autopilot, monkeypatch, wrong_s, notice):
+    add, overturn = Navigator.add_autopilot_attitude, quat_exp(np.array([1.5, 0.0, 1.5]))
+    with aloft(DRILL, autopilot) as flight:
+        drilling(flight)
+        until_s = flight.world.t_s + wrong_s
+
+        def add_overturned(navigator, sample):
+            if flight.world.t_s < until_s:
+                sample = replace(sample, world_from_body=quat_multiply(overturn, sample.world_from_body))
+            add(navigator, sample)
+
+        monkeypatch.setattr(Navigator, "add_autopilot_attitude", add_overturned)
+        wait(flight, 5.0)
+        assert phase(flight) is Phase.HANDING_BACK
+        wait(flight, 10.0)
+        assert flight.world.truth.contact is None and notice in said(flight.conclude())
 
 
 def test_a_second_drill_must_wait_until_the_autopilot_can_take_new_gains(autopilot):

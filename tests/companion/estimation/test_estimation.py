@@ -15,7 +15,7 @@ from companion.logs.trajectory import down_in_body
 from companion.results import VisionResult
 from sitl.optics.ground import Ground
 from spinhold.geodesy import Origin
-from spinhold.rotations import quat_exp, quat_log, quat_multiply, rotate
+from spinhold.rotations import quat_exp, quat_log, quat_multiply, rotate, tilt_rad
 from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample
 from tests.kinematics import RelaxedHover
 
@@ -80,6 +80,19 @@ def test_late_vision_is_fused_at_its_own_time_and_shows_the_gyros_scale(vehicle)
     navigator, errors_m, _ = navigate(vehicle)
     assert np.abs(errors_m).max() < 0.06 and navigator.has_vision
     assert navigator._horizontal.gyro_scale == pytest.approx(1 / 1.004, abs=5e-4)
+
+
+@pytest.mark.parametrize(("spin_rad_s", "followed"), [(21.0, False), (0.0, True)])
+def test_an_overturned_autopilot_attitude_is_not_followed_after_a_spin(vehicle, spin_rad_s, followed):
+    navigator, gravity = Navigator(CompanionConfig(vehicle=vehicle)), np.array([0.0, 0.0, -9.81])
+    for tick in range(500):
+        t_s, rate_rad_s = 0.004 * tick, np.array([0.0, 0.0, spin_rad_s if 200 <= tick < 300 else 0.0])
+        estimate = navigator.update(ImuSample(t_s, rate_rad_s, gravity), rate_rad_s, False)
+        if tick % 12 == 0 and tick < 400:
+            theirs = quat_exp(np.array([2.0 if tick >= 300 else 0.0, 0.0, 0.0]))
+            navigator.add_autopilot_attitude(AutopilotAttitude(t_s, theirs))
+    assert not navigator.autopilot_tilt_agrees
+    assert (tilt_rad(estimate.world_from_body) > 0.05) == followed
 
 
 def test_beside_gps_a_long_acceleration_is_not_taken_for_a_tilt(vehicle):
