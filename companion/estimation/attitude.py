@@ -20,7 +20,7 @@ from spinhold.rotations import (
     vector,
 )
 
-_SPINNING_RAD_S = 10.0
+SPINNING_RAD_S = 10.0
 _MAX_BIAS_RAD_S = 0.5
 _STEADY_RAD_S = 3.0  # at faster rates, the gyro's scale error outweighs its bias
 _LEARNING_PER_S = 0.2
@@ -74,7 +74,7 @@ def turn_between(before_rad_s: Array, after_rad_s: Array, dt_s: float) -> Array:
 def spin_acceleration(rate_rad_s: Array, imu_position_m: Array) -> Array:
     """What the accelerometer feels besides gravity: its own circle, and that of a relaxed hover's wobble."""
     acceleration = cross(rate_rad_s, cross(rate_rad_s, imu_position_m))
-    if abs(rate_rad_s[2]) > _SPINNING_RAD_S:
+    if abs(rate_rad_s[2]) > SPINNING_RAD_S:
         axis = rate_rad_s * (math.copysign(1.0, rate_rad_s[2]) / norm(rate_rad_s))
         acceleration += GRAVITY_MPS2 * vector(axis[0], axis[1], axis[2] - 1.0 / axis[2])
     return acceleration

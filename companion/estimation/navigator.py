@@ -6,7 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from companion.config import CompanionConfig
-from companion.estimation.attitude import MAX_STEP_S, ComplementaryFilter
+from companion.estimation.attitude import MAX_STEP_S, SPINNING_RAD_S, ComplementaryFilter
 from companion.estimation.horizontal import HorizontalFilter
 from companion.estimation.inertial import InertialHistory
 from companion.estimation.vertical import VerticalFilter
@@ -35,7 +35,7 @@ _GPS_WINS_AFTER, _VISION_BARRED_S = 3, 5.0  # fixes in a row whose velocity disa
 _DOWN = np.array([0.0, 0.0, 1.0])
 _CALM_RAD_S = 3.0  # the autopilot's attitude is trusted below this rate
 # PX4's attitude turns over in a spin, and is still on its way back as that ends.
-_AGREED_TILT_RAD, _SPIN_RAD_S, _AFTER_SPIN_S = 0.35, 10.0, 15.0
+_AGREED_TILT_RAD, _AFTER_SPIN_S = 0.35, 15.0
 
 
 class Stance(Enum):
@@ -91,7 +91,7 @@ class Navigator:
         dt_s = imu.t_s - self._t_s if imu.t_s - self._t_s < MAX_STEP_S else 0.004
         self._t_s, self._rate_rad_s = imu.t_s, rate_rad_s
         self._watch.note_spin(imu.t_s, rate_rad_s.item(2))
-        if abs(rate_rad_s.item(2)) > _SPIN_RAD_S:
+        if abs(rate_rad_s.item(2)) > SPINNING_RAD_S:
             self._spun_s = imu.t_s
         attitude, horizontal, vertical = self._attitude, self._horizontal, self._vertical
         scaled_rad_s = rate_rad_s * horizontal.gyro_scale

@@ -7,9 +7,9 @@ that look sound and are wrong, or that break off before they settle. Fusing eith
 import math
 from collections import deque
 
+from companion.estimation.attitude import SPINNING_RAD_S
 from companion.results import VisionResult
 
-_SPINNING_RAD_S = 10.0
 _SHORT_MEAN_S, _LONG_MEAN_S = 0.1, 0.6  # a slip parts these two means of the fitted offset; jitter does not
 # The spin first makes the offset observable, so it moves by up to 1.7 ms then, and by 0.4 ms later.
 _SLIP_S, _FIRST_SLIP_S, _LEARNING_S = 0.0008, 0.003, 0.7
@@ -37,7 +37,7 @@ class VisionWatch:
         return min(self._t_s - self._clean_s + _UNSEEN_S, _MAX_DOUBT_S)
 
     def note_spin(self, t_s: float, spin_rad_s: float) -> None:
-        if abs(spin_rad_s) > _SPINNING_RAD_S:
+        if abs(spin_rad_s) > SPINNING_RAD_S:
             self._spun_from_s = min(self._spun_from_s, t_s)
         else:
             self._spun_from_s, self.erratic, self._probation_s = math.inf, False, _PROBATION_S

@@ -7,8 +7,7 @@ import numpy as np
 
 from companion.camera import CameraCalibration
 from companion.config import CompanionConfig
-from companion.estimation.attitude import ComplementaryFilter
-from companion.logs.imu_survey import SPINNING_RAD_S
+from companion.estimation.attitude import SPINNING_RAD_S, ComplementaryFilter
 from companion.logs.readers.screening import RESTART_S
 from companion.logs.recording import Item
 from companion.results import Decision

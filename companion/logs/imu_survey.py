@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from companion.estimation.attitude import SPINNING_RAD_S
 from companion.estimation.calibration_lever_arm import LeverArm, fit_lever_arm, lever_arm_rows
 from companion.logs.flight_folder import MAX_LINES
 from companion.logs.thinned import Thinned
 from spinhold.rotations import Array
 from spinhold.samples import ImuSample
 
-SPINNING_RAD_S = 10.0
 _WINDOW_S, _MIN_WINDOW_SAMPLES, _MAX_STEP_S = 0.1, 6, 0.25
 _MAX_WINDOWS = 4000
 _CLIPPED_FROM, _CLIPS_JOIN_S = 0.985, 0.1  # of the range: the board subtracts a bias after the sensor clips
