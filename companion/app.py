@@ -13,13 +13,15 @@ from companion.link import make_board
 from companion.results import Decision, Estimate, Phase, VisionResult
 from mavlink_bridge.board import BoardSample
 from mavlink_bridge.mixer import output_of_thrust
+from mavlink_bridge.rate_loop import MotorCommand
 from mavlink_bridge.requirements import Problem
 from spinhold.rotations import Array
 from spinhold.samples import ImuSample, RangeSample, Route
 
 _log = logging.getLogger("spinhold")
 _READINESS_SETTLES_S, _REMINDER_S = 2.0, 30.0
-_ODOMETRY_PERIOD_S, _REVIEW_PERIOD_S = 0.03, 0.02
+_ODOMETRY_PERIOD_S = 0.15  # PX4 forwards it to the radio, and EKF2 wants one in every 0.2 s
+_REVIEW_PERIOD_S = 0.02
 
 
 class Eyes(Protocol):
@@ -50,6 +52,7 @@ class Companion:
         self._geometry: tuple[int, list[Problem]] = (-1, [])
         self._has_range = False
         self._readiness = self._announced = ""
+        self._warned_s: dict[str, float] = {}  # when each warning last held
         self._readiness_s = self._announced_s = self._odometry_s = self._reviewed_s = -math.inf
 
     def receive(self, data: bytes, now_s: float) -> None:
@@ -85,6 +88,7 @@ class Companion:
             self._reviewed_s = now_s
             self._update_vetoes()
             self._announce_readiness(now_s)
+            self._announce_warnings(now_s)
             if self._eyes and (problem := self._eyes.take_problem()):
                 self.say(problem, now_s)
         except Exception:  # telemetry must not stop the control loop
@@ -103,14 +107,16 @@ class Companion:
 
     def _tick(self, imu: ImuSample, now_s: float) -> None:
         if (commanded_n := self._core.react(imu)) is not None:
-            self._command(commanded_n, now_s)
+            self._command(commanded_n, imu, now_s)
         self.decision = decision = self._core.step(imu)
         if decision.phase is Phase.STANDBY:
             self.board.hand_back(now_s)
         elif decision.thrusts_n is not commanded_n:  # at the takeover, and once landed
-            self._command(decision.thrusts_n, now_s)
+            self._command(decision.thrusts_n, imu, now_s)
         if decision.phase is Phase.LANDED:
             self.board.disarm(now_s)
+        elif decision.phase > Phase.RECOVERING:
+            self.board.note_recovery()
         self.record(imu)
         self.record(decision)
         if self._eyes:
@@ -118,9 +124,12 @@ class Companion:
         for notice in decision.notices:
             self.say(notice, now_s)
 
-    def _command(self, thrusts_n: Array, now_s: float) -> None:
-        vehicle = self._config.vehicle
-        self.board.command(output_of_thrust(thrusts_n / vehicle.max_thrust_n, vehicle.thrust_curve), now_s)
+    def _command(self, thrusts_n: Array, imu: ImuSample, now_s: float) -> None:
+        vehicle, board, decision = self._config.vehicle, self.board, self.decision
+        outputs = output_of_thrust(thrusts_n / vehicle.max_thrust_n, vehicle.thrust_curve)
+        idle_motor = decision.failed_motor if decision and decision.phase is not Phase.HANDING_BACK else 0
+        expected_rad_s, delay_s = self._core.expected_gyro_rad_s, board.status.command_delay_s
+        board.command(MotorCommand(outputs, imu, expected_rad_s, delay_s, idle_motor), now_s)
         self.on_command()
 
     def _update_vetoes(self) -> None:
@@ -154,6 +163,14 @@ class Companion:
                 self.say("board rebooted", now_s)
             self._announced, self._announced_s = readiness, now_s
             self.say(readiness, now_s, urgent=bool(board.problems))
+
+    def _announce_warnings(self, now_s: float) -> None:
+        """Each once, and again only after it has been gone for a while."""
+        if self._announced and not self.board.engaged:
+            for warning in self.board.warnings:
+                if now_s - self._warned_s.get(warning.text, -math.inf) > _REMINDER_S:
+                    self.say(f"warning: {warning.text}", now_s)
+                self._warned_s[warning.text] = now_s
 
     def _send_odometry(self, now_s: float) -> None:
         if not self._config.link.send_odometry or self.decision is None:

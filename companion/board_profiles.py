@@ -9,27 +9,25 @@ from mavlink_bridge.mixer import mixing_matrix
 from mavlink_bridge.requirements import (
     COMPANION_LINK,
     GPS_DENIED,
+    IN_OFFBOARD,
     RECOMMENDED,
     REQUIRED,
-    REQUIRED_ON_SERIAL,
-    REQUIRED_ON_V1_15,
     Setting,
 )
 
 TITLES = {
-    "companion": "What the companion needs of the board: its link, and what pass-through relies on.",
+    "companion": "What the companion needs of the board: its link, and what the takeover relies on.",
     "gps-denied": "Flight with no GPS, on the companion's ODOMETRY. Load it after companion.params.",
-    "v1.15": "What PX4 v1.15 needs besides. Load it after companion.params.",
     "sitl": "For simulation only: PX4 SITL behind the Spinhold simulator. Load it after companion.params.",
 }
 
 
 def profile(name: str, vehicle: Vehicle) -> tuple[Setting, ...]:
     if name == "companion":
-        return (*COMPANION_LINK, *REQUIRED, *REQUIRED_ON_SERIAL, *RECOMMENDED, *_geometry(vehicle))
+        return (*COMPANION_LINK, *REQUIRED, *IN_OFFBOARD, *RECOMMENDED, *_geometry(vehicle))
     if name == "sitl":
         return (*_tuning(vehicle), *_SIMULATION)
-    return {"gps-denied": GPS_DENIED, "v1.15": REQUIRED_ON_V1_15}[name]
+    return {"gps-denied": GPS_DENIED}[name]
 
 
 def _geometry(vehicle: Vehicle) -> list[Setting]:
@@ -83,8 +81,6 @@ def _tuning(vehicle: Vehicle) -> list[Setting]:
 
 _SIMULATION = (
     Setting("COM_RC_IN_MODE", 4, "There is no radio control."),
-    Setting("EKF2_MULTI_IMU", 0, "The simulator has one IMU."),
-    Setting("SENS_IMU_MODE", 1, "The simulator has one IMU."),
     Setting("EKF2_GPS_DELAY", 100.0, "The simulated receiver's delay."),
     Setting("EKF2_MAG_CHECK", 0, "The simulated magnetic field is the same everywhere."),
     Setting("COM_ARM_MAG_STR", 0, "The simulated magnetic field is the same everywhere."),

@@ -5,12 +5,14 @@ from pathlib import Path
 
 from companion.board_profiles import TITLES, profile
 from companion.config import CompanionConfig
+from companion.fitness import geometry_problems, geometry_warnings
 from companion.session import Session
-from mavlink_bridge.mixer import Values
+from mavlink_bridge.mixer import ROTOR_NAMES, Values
 from mavlink_bridge.param_file import ParamFile, read_params, write_params
 from mavlink_bridge.parameters import same_value
 from mavlink_bridge.pass_through import has_pass_through_gains
-from mavlink_bridge.requirements import Setting, firmware_problems, firmware_settings
+from mavlink_bridge.requirements import Problem, Setting, firmware_problems
+from mavlink_bridge.versions import names_of
 from spinhold.errors import InputError
 from spinhold.textfile import user_path
 
@@ -27,42 +29,54 @@ def write(config: CompanionConfig, folder: Path) -> list[str]:
 
 def compare(config: CompanionConfig, file: Path | None) -> list[str]:
     """Against the board, or against a file that QGroundControl saved from it."""
+    settings, waiting = _wanted(config), []
     if file:
         saved = read_params(file)
-        firmware, values, settings = saved.firmware, saved.values, _wanted(config, saved.firmware)
+        firmware, values = saved.firmware, saved.values
     else:
         with closing(Session(config)) as session:
             session.connect()
-            firmware = session.board.survey.firmware
-            settings = _wanted(config, firmware)
-            values = session.read(setting.name for setting in settings)
-    lines = [
-        f"{problem.text}. {problem.fix}" for problem in (firmware_problems(firmware) if firmware else [])
-    ]
-    return lines + [
-        f"{setting.name} is {values[setting.name]:g}, should be {setting.value:g}. {setting.reason}"
-        for setting in _unmet(settings, values)
+            firmware, waiting = session.board.survey.firmware, session.board.survey.awaiting_reboot
+            values = session.read(setting.name for setting in settings) | session.board.parameters.values
+    problems = (firmware_problems(firmware) if firmware else []) + _disagreements(config, values)
+    return [
+        *(f"{problem.text}. {problem.fix}" for problem in problems),
+        *(f"{name} is stored, but not in effect. Reboot the board." for name in waiting),
+        *(
+            f"{setting.name} is {values[setting.name]:g}, "
+            f"should be {setting.replacing(values[setting.name]):g}. {setting.reason}"
+            for setting in _unmet(settings, values)
+        ),
     ]
 
 
 def apply(config: CompanionConfig) -> list[str]:
     """A value that is already in the backup stays there, so that applying twice loses nothing."""
-    path = _backup_path(config)
+    path, settings = _backup_path(config), _wanted(config)
     with closing(Session(config)) as session:
         session.connect()
-        firmware = session.board.survey.firmware
-        if firmware and (problems := firmware_problems(firmware)):
+        board, firmware = session.board, session.board.survey.firmware
+        assert firmware is not None
+        if problems := firmware_problems(firmware):
             raise InputError(f"{config.link.url}: {problems[0].text}. {problems[0].fix}")
-        if has_pass_through_gains(session.board.parameters.values):
+        if has_pass_through_gains(board.parameters.values):
             raise InputError(
                 f"{config.link.url}: the board is in pass-through; run `spinhold params restore` first"
             )
-        settings = _wanted(config, firmware)
-        values = session.read(setting.name for setting in settings)
-        changes = {setting.name: setting.value for setting in _unmet(settings, values)}
-        absent = [f"not on this board: {setting.name}" for setting in settings if setting.name not in values]
+        if not board.survey.missing and (
+            problems := geometry_problems(config.vehicle, board.parameters.values)
+        ):
+            raise InputError(f"nothing was changed, since {problems[0].text}. {problems[0].fix}")
+        names = names_of(firmware, (setting.name for setting in settings))
+        values = session.read(names)
+        changes = {item.name: item.replacing(values[item.name]) for item in _unmet(settings, values)}
+        notes = [f"not on this board: {name}" for name in names if name not in values]
+        notes += [
+            f"left as it is: {item.text}. {item.fix}"
+            for item in _disagreements(config, board.parameters.values)
+        ]
         if not changes:
-            return [*absent, "Nothing to change."]
+            return [*notes, "Reboot the board." if board.survey.awaiting_reboot else "Nothing to change."]
         originals = {name: values[name] for name in changes} | (
             read_params(path).values if path.exists() else {}
         )
@@ -71,11 +85,11 @@ def apply(config: CompanionConfig) -> list[str]:
         )
         session.write(changes)
     changed = [f"{name}: {values[name]:g} -> {value:g}" for name, value in changes.items()]
-    return [*absent, *changed, f"The old values are in {path}. Reboot the board."]
+    return [*notes, *changed, f"The old values are in {path}. Reboot the board."]
 
 
 def restore(config: CompanionConfig, file: Path | None) -> list[str]:
-    """Undo pass-through if the board was left in it; otherwise undo `apply`."""
+    """Undo a takeover's changes if the board was left with them; otherwise undo `apply`."""
     with closing(Session(config, guard=True)) as session:
         session.connect()
         board = session.board
@@ -96,10 +110,17 @@ def restore(config: CompanionConfig, file: Path | None) -> list[str]:
     ]
 
 
-def _wanted(config: CompanionConfig, firmware: tuple[int, int, int] | None) -> list[Setting]:
+def _wanted(config: CompanionConfig) -> list[Setting]:
+    """All but the rotors' geometry, which is the board's own affair."""
     names = ("companion", "gps-denied") if config.link.send_odometry else ("companion",)
-    settings = [setting for name in names for setting in profile(name, config.vehicle)]
-    return list({setting.name: setting for setting in (*settings, *firmware_settings(firmware))}.values())
+    return [item for name in names for item in profile(name, config.vehicle) if item.name not in ROTOR_NAMES]
+
+
+def _disagreements(config: CompanionConfig, values: Values) -> list[Problem]:
+    values = {**{f"CA_ROTOR{n}_CT": 1.0 for n in range(4)}, **values}  # it has no part in the comparison
+    if any(name not in values for name in ROTOR_NAMES):
+        return []
+    return geometry_problems(config.vehicle, values) + geometry_warnings(config.vehicle, values)
 
 
 def _unmet(settings: list[Setting], values: Values) -> list[Setting]:

@@ -20,6 +20,7 @@ class LinkConfig(Settings):
     autopilot_signs: bool = False
     imu_delay_s: float = Field(0.004, ge=0, le=0.02)
     send_odometry: bool = False
+    flow_control: bool = False
 
 
 class CameraConfig(Settings):

@@ -33,7 +33,6 @@ _LIFTING = 0.85  # of the weight: with less thrust since arming, the vehicle sti
 _SETTLED_LIFT, _SETTLED_S = 0.7, 0.4  # so little thrust, so long and so low, is only possible on the ground
 _WEAK_FOR_S = 5.0  # after it was last found so, an upset is no longer blamed on a weak motor
 _FALSE_ALARM_S = 2.0  # a failure that was not taken over is dropped once the autopilot has flown on so long
-_RELOADS_RETURN_S = 3.0  # after a hand-back, PX4 takes new gains up to a second late for about 2 s
 _UPSET_TILT_RAD, _UPSET_YAW_RAD_S = 1.1, 6.0
 
 
@@ -57,7 +56,12 @@ class Core:
         self._drill_motor = self._failed_motor = 0
         self._weak_s: dict[int, float] = {}  # when each motor was last found so
         self._failed_s = math.inf
-        self._carried_s = self._upset_s = self._handed_back_s = -math.inf
+        self._carried_s = self._upset_s = -math.inf
+
+    @property
+    def expected_gyro_rad_s(self) -> Array:
+        """What the gyro will read when the last thrusts act, which the board's rate loop will answer."""
+        return self._controller.expected_gyro_rad_s
 
     def accept(self, item: CoreInput) -> None:
         match item:
@@ -118,7 +122,6 @@ class Core:
             decision = self._flight.step(imu, estimate, status, speeds)
             if decision.phase is Phase.STANDBY:
                 self._forget_failure()
-                self._handed_back_s = imu.t_s
                 decision = Decision(estimate, Phase.STANDBY, 0, _NO_THRUSTS, _NO_REFERENCE, decision.notices)
         if self._notices:
             decision.notices = (*self._notices, *decision.notices)
@@ -210,8 +213,6 @@ class Core:
             return "no vision or GPS"
         if self._last is None or self._last.estimate.height_m < self._config.drill.min_height_m:
             return "too low"
-        if self._last.estimate.t_s - self._handed_back_s < _RELOADS_RETURN_S:
-            return "too soon after the last"
         return "too fast" if np.linalg.norm(self._last.estimate.velocity_mps) > 1.0 else ""
 
 

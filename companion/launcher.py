@@ -26,7 +26,7 @@ def run(config: CompanionConfig) -> None:
     """Until SIGINT or SIGTERM. Neither takes effect while the companion flies the vehicle."""
     with ExitStack() as cleanup:
         _log_from_a_thread(cleanup)
-        transport = cleanup.enter_context(closing(Transport(config.link.url)))
+        transport = cleanup.enter_context(closing(Transport(config.link.url, config.link.flow_control)))
         _log.info("warming up")
         prepare_control(config)
         sidecar = cleanup.enter_context(closing(Sidecar(config)))

@@ -20,13 +20,12 @@ def make_board(config: CompanionConfig, guard: bool = True) -> Board:
     except ValueError as error:
         raise InputError(f"link.url: {error}, not {link.url!r}") from None
     if address.scheme == "serial" and address.number < _MIN_BAUD:
-        raise InputError(f"link.url: a takeover needs {_MIN_BAUD} baud or more, not {address.number}")
+        raise InputError(f"link.url: the streams need {_MIN_BAUD} baud or more, not {address.number}")
     settings = BoardSettings(
         link.system_id,
         link.operator_ids,
         user_path(config.backup_file) if guard else None,
         link.imu_delay_s,
-        address.scheme == "serial",
         _read_key(Path(link.signing_key_file)) if link.signing_key_file else None,
         link.autopilot_signs,
     )

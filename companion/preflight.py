@@ -4,19 +4,27 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import dataclass
 
 import numpy as np
 
 from companion.config import CompanionConfig
 from companion.devices.camera import Camera
-from companion.fitness import NO_RANGE, airframe_problems, geometry_problems, hovers
+from companion.fitness import NO_RANGE, airframe_problems, geometry_problems, geometry_warnings, hovers
 from companion.session import Session
-from mavlink_bridge.pass_through import has_pass_through_gains
 from mavlink_bridge.requirements import GPS_DENIED, Problem, parameter_problems
 from spinhold.errors import InputError
 from spinhold.samples import ImuSample, MotorOutputs, RangeSample
 
-Findings = Iterator[str | Problem]
+
+@dataclass(frozen=True)
+class Caution:
+    """It is shown with its fix, and leaves the vehicle fit."""
+
+    problem: Problem
+
+
+Findings = Iterator[str | Problem | Caution]
 _MEASURE_S = 1.5
 _MIN_RANGE_HZ, _MIN_CAMERA_HZ = 15, 40
 
@@ -46,20 +54,20 @@ def check_board(config: CompanionConfig) -> Findings:
 def _check_connected(config: CompanionConfig, session: Session) -> Findings:
     board = session.board
     session.wait(lambda: board.streams.settled, 3.0)
-    session.wait(lambda: False, _MEASURE_S)
+    session.wait(lambda: False, 3.0 * _MEASURE_S)  # two whole windows of the link's health
     imu_hz, outputs_hz, range_hz = (
         board.streams.rate_hz(kind) for kind in (ImuSample, MotorOutputs, RangeSample)
     )
     yield "firmware {}.{}.{}".format(*board.survey.firmware or ())
     yield f"IMU {imu_hz:.0f} Hz, motor outputs {outputs_hz:.0f} Hz, range {range_hz:.0f} Hz"
     yield f"round trip {board.clock.round_trip_s * 1e3:.1f} ms"
+    health = board.health
+    yield f"{health.loss:.1%} of IMU samples lost, longest gap {health.longest_gap_s * 1e3:.0f} ms"
     yield from board.problems
+    yield from map(Caution, board.warnings)
     if not board.survey.missing:
         yield from geometry_problems(config.vehicle, board.parameters.values)
-    if has_pass_through_gains(board.parameters.values):
-        yield Problem(
-            "the board was left in pass-through", "Start `spinhold run`, or `spinhold params restore`."
-        )
+        yield from map(Caution, geometry_warnings(config.vehicle, board.parameters.values))
     if range_hz == 0:
         yield NO_RANGE
     elif range_hz < _MIN_RANGE_HZ:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 from companion.config import CompanionConfig
 from companion.link import make_board
+from mavlink_bridge.board import BoardSample
 from mavlink_bridge.transport import Transport
 from spinhold.errors import InputError
 
@@ -13,20 +14,27 @@ _CONNECT_S, _ANSWER_S = 4.0, 15.0
 
 class Session:
     def __init__(self, config: CompanionConfig, guard: bool = False) -> None:
-        """With `guard`, a board that was left in pass-through is restored, as `spinhold run` does."""
+        """With `guard`, a board that was left changed by a takeover is restored, as `spinhold run` does."""
         self.board = make_board(config, guard)
         self._url = config.link.url
-        self._transport = Transport(self._url)
+        self._transport = Transport(self._url, config.link.flow_control)
 
     def close(self) -> None:
         self._transport.close()
 
-    def wait(self, done: Callable[[], object], timeout_s: float) -> bool:
+    def wait(
+        self,
+        done: Callable[[], object],
+        timeout_s: float,
+        hear: Callable[[BoardSample, float], None] = lambda *_: None,
+    ) -> bool:
+        """`hear` gets each sample with the time of its arrival."""
         deadline_s = time.monotonic() + timeout_s
         while not done() and time.monotonic() < deadline_s:
             data = self._transport.read(0.01)
             now_s = time.monotonic()
-            self.board.receive(data, now_s)
+            for sample in self.board.receive(data, now_s):
+                hear(sample, now_s)
             if self.board.heard_s == now_s:
                 self._transport.answer_last_sender()
             self.board.poll(now_s)

@@ -8,7 +8,8 @@ from companion.config import CompanionConfig, ControlConfig
 from companion.control.controller import Controller, Setpoint
 from companion.core import Core
 from companion.results import Estimate, VisionResult
-from mavlink_bridge.offboard import warm_up as warm_up_commands
+from mavlink_bridge.mixer import output_of_thrust
+from mavlink_bridge.rate_loop import warm_up as warm_up_commands
 from spinhold.rotations import GRAVITY_MPS2, tilt_rad, unrotate
 from spinhold.samples import (
     AutopilotAttitude,
@@ -38,6 +39,7 @@ def prepare_process(config: CompanionConfig) -> None:
 def prepare_control(config: CompanionConfig) -> None:
     _rehearse(config)
     warm_up_commands()
+    output_of_thrust(np.zeros(4), 0.5)
 
 
 def prepare_vision(config: CompanionConfig) -> None:

@@ -7,19 +7,22 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from mavlink_bridge.backup import BackupKeeper
 from mavlink_bridge.clock import Clock
 from mavlink_bridge.decode import Decoder, SensorSample
+from mavlink_bridge.failsafes import Failsafes
+from mavlink_bridge.link_health import LinkHealth
 from mavlink_bridge.missions import MissionReader
 from mavlink_bridge.modes import Mode
 from mavlink_bridge.offboard import Offboard
 from mavlink_bridge.parameters import Parameters
-from mavlink_bridge.pass_through import PassThrough
+from mavlink_bridge.pass_through import has_pass_through_gains
+from mavlink_bridge.rate_loop import MotorCommand, RateLoop
 from mavlink_bridge.requirements import Problem
 from mavlink_bridge.streams import Streams
 from mavlink_bridge.survey import Survey
 from mavlink_bridge.telemetry import Telemetry
 from mavlink_bridge.wire import AUTOPILOT, COMPANION, Message, Wire, mavlink
-from spinhold.rotations import Array
 from spinhold.samples import BoardStatus, ImuSample, MotorOutputs, OperatorOrder, Route
 
 BoardSample = SensorSample | BoardStatus | OperatorOrder | Route
@@ -52,7 +55,6 @@ class BoardSettings:
     operator_ids: tuple[int, ...] = (255,)
     backup_path: Path | None = None  # None only looks: it restores nothing, and can never take over
     imu_delay_s: float = 0.004
-    serial: bool = False
     signing_key: bytes | None = None
     autopilot_signs: bool = False
 
@@ -67,31 +69,44 @@ class Board:
         if settings.signing_key:
             self._wire.sign(settings.signing_key, unix_time_s)
         self.telemetry = Telemetry(self._wire)
+        self.backup = BackupKeeper(settings.backup_path) if settings.backup_path else None
         self._begin()
 
     def _begin(self) -> None:
         wire, settings = self._wire, self._settings
-        self.clock = Clock(wire)
+        self.clock = Clock(wire, settings.system_id)
+        self.health = LinkHealth()
         self.streams = Streams(wire, settings.system_id)
         self.parameters = Parameters(wire, settings.system_id)
-        self.survey = Survey(wire, settings.system_id, self.parameters, settings.serial)
+        self.survey = Survey(wire, settings.system_id, self.parameters)
         self.status = BoardStatus(0.0, False, False, False, False, False, math.nan, -1, 0.0)
         self.problems = [Problem("starting", "Wait.")]
         self._decoder = Decoder(settings.imu_delay_s)
         self._missions = MissionReader(wire, settings.system_id)
         self._offboard = Offboard(wire, settings.system_id)
-        self._pass_through: PassThrough | None = None
-        self._greeted = self._armed = self._airborne = self._killed = False
+        self._rate_loop: RateLoop | None = None
+        self._failsafes: Failsafes | None = None
+        self._recovered = False
+        self._greeted = self._armed = self._airborne = self._killed = self._disarming = False
         self._battery_fraction = math.nan
         self.heard_s = self._polled_s = self._disarmed_s = -math.inf
 
     @property
     def engaged(self) -> bool:
-        return self._pass_through is not None and self._pass_through.engaged
+        return self._offboard.taken
 
     @property
     def restoring(self) -> bool:
-        return self._pass_through is not None and self._pass_through.restoring
+        return self._failsafes is not None and self._failsafes.changed and not self.engaged
+
+    @property
+    def warnings(self) -> list[Problem]:
+        """What makes a rescue less sure, and is no reason to stand by."""
+        warnings = self.survey.warnings + self.health.warnings
+        if self.backup and self.backup.error:
+            fix = f"Make {self._settings.backup_path} writable. Without it, failsafes stay on in the spin."
+            warnings.append(Problem(f"backup: {self.backup.error}"[:39], fix))
+        return warnings
 
     def entering(self, now_s: float) -> bool:
         """While the board enters Offboard, `poll` should be called every 2 ms."""
@@ -119,27 +134,38 @@ class Board:
                 samples += [order] if order else []
         return samples
 
-    def command(self, outputs: Array, now_s: float) -> None:
-        """Give each motor this share of its full signal, taking over first if need be."""
+    def command(self, command: MotorCommand, now_s: float) -> None:
+        """Give each motor its output, taking over first if need be."""
         if not self._armed:  # the command answers a sample that came in one read with the disarming
             return
-        if self._pass_through is None:
+        if self._rate_loop is None:
             raise RuntimeError("the board is not ready for a takeover")
-        if not self._pass_through.engaged:
-            # The mode takes longest to act, so it goes first.
+        if not self.engaged:
+            self._recovered = False
             self._offboard.take(now_s)
-            self._pass_through.engage(now_s)
-        self._offboard.command(outputs, now_s)
+        self._offboard.command(self._rate_loop.setpoint(command), command.idle_motor > 0, now_s)
+
+    def note_recovery(self) -> None:
+        """The vehicle can now ride out the stall that a parameter write may bring."""
+        self._recovered = True
 
     def hand_back(self, now_s: float) -> None:
-        if self._pass_through and self._pass_through.engaged:
+        if self.engaged:
             self._offboard.give_back(now_s)
-            self._pass_through.release(now_s)
+
+    def arm_in_offboard(self, now_s: float) -> None:
+        """For the bench alone. Call until the status says armed."""
+        self._disarming = False
+        self._offboard.arm(now_s)
+
+    def leave_offboard(self) -> None:
+        """After the bench test, so that the board is in the mode that it had."""
+        self._offboard.resume_mode()
 
     def disarm(self, now_s: float) -> None:
         """Force it. Call until the status says disarmed."""
         if now_s - self._disarmed_s > self._timeout_s:
-            self._disarmed_s = now_s
+            self._disarmed_s, self._disarming = now_s, True
             self._offboard.force_disarm()
 
     def poll(self, now_s: float) -> list[BoardSample]:
@@ -154,12 +180,12 @@ class Board:
             self.streams.poll(now_s, self._timeout_s)
             self.parameters.poll(now_s, self._timeout_s)
             self._offboard.poll(now_s, self._armed and self.status.ready, self._timeout_s)
+            self.health.poll(now_s)
+            self._poll_survey(now_s)
+            self._poll_failsafes(now_s)
             if not self.engaged:
-                self._poll_survey(now_s)
                 route = self._missions.poll(now_s, self._decoder.board_s, self._timeout_s)
                 samples += [route] if route else []
-            if self._pass_through:
-                self._pass_through.poll(now_s, self._armed)
         self.problems = self._find_problems(now_s)
         return samples + self._status_news()
 
@@ -174,13 +200,13 @@ class Board:
         if kind == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
             self._greeted = message.autopilot == mavlink.MAV_AUTOPILOT_PX4
             self._killed = message.system_status == mavlink.MAV_STATE_FLIGHT_TERMINATION
-            self._set_armed(bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED), now_s)
+            self._set_armed(bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED))
         if not self._greeted:
             return []
         if samples := self._decoder.decode(message):
             self.streams.counts[type(samples[-1])] += 1
             if isinstance(samples[-1], MotorOutputs):
-                self._offboard.on_outputs(samples[-1].outputs, now_s)
+                self._on_outputs(samples[-1], now_s)
             return list(samples)
         match kind:
             case mavlink.MAVLINK_MSG_ID_HEARTBEAT:
@@ -201,8 +227,9 @@ class Board:
                 self.survey.handle_version(message)
             case mavlink.MAVLINK_MSG_ID_COMMAND_ACK if message.target_component == COMPANION:
                 self.streams.handle_ack(message)
-                if (message.command, message.result) == (mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0):
-                    self._set_armed(False, now_s)
+                accepted = (message.command, message.result) == (mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0)
+                if accepted and self._disarming:
+                    self._set_armed(False)
                     return self._status_news()
             case (
                 mavlink.MAVLINK_MSG_ID_HOME_POSITION
@@ -222,7 +249,13 @@ class Board:
             self.boots += 1
             self._begin()
         self.clock.note_imu(stamp_s, now_s)
+        self.health.note_imu(stamp_s, now_s)
         return True
+
+    def _on_outputs(self, sample: MotorOutputs, now_s: float) -> None:
+        self._offboard.on_outputs(sample.outputs, now_s)
+        if self._rate_loop and self._armed:
+            self._rate_loop.correct(sample, self._offboard.active)
 
     def _on_mode(self, mode: int, intended: int | None, now_s: float) -> list[BoardSample]:
         was_active = self._offboard.active
@@ -231,25 +264,35 @@ class Board:
             self.telemetry.say("mode refused: flying on three rotors", urgent=True)
         return [*self._status_news(), *([OperatorOrder(self._decoder.board_s, order)] if order else [])]
 
-    def _set_armed(self, armed: bool, now_s: float) -> None:
-        self._armed = armed
-        if not armed:
+    def _set_armed(self, armed: bool) -> None:
+        if self._armed and not armed:
             self._offboard.forget()
-            if self._pass_through and self._pass_through.engaged:
-                self._pass_through.release(now_s)
+            if self._rate_loop:
+                self._rate_loop.reset()
+        self._armed = armed
 
     def _poll_survey(self, now_s: float) -> None:
-        survey, values, path = self.survey, self.parameters.values, self._settings.backup_path
+        survey = self.survey
+        if self._armed and survey.complete:
+            self.parameters.refresh(survey.followed, now_s)
         if not survey.poll(now_s, self._armed):
             return
-        self._decoder.outputs = survey.outputs
-        self._decoder.gps_delay_s = values.get("EKF2_GPS_DELAY", 110.0) / 1000
-        if not survey.problems:
-            self._offboard.configure(values)
+        self._decoder.outputs, self._decoder.gps_delay_s = survey.outputs, survey.gps_delay_s
         if survey.missing:
             self.parameters.read(survey.missing)
-        elif path and self._pass_through is None:
-            self._pass_through = PassThrough(self.parameters, path, survey.uid, now_s)
+            return
+        if survey.can_command and self._rate_loop:
+            self._rate_loop.configure(survey.in_effect)
+        elif survey.can_command:
+            self._rate_loop = RateLoop(survey.in_effect)
+        if self.backup and self._failsafes is None:
+            self._failsafes = Failsafes(self.parameters, self.backup, survey.uid)
+
+    def _poll_failsafes(self, now_s: float) -> None:
+        if self._failsafes and not self.engaged:
+            self._failsafes.stand_by(now_s, self._armed)
+        elif self._failsafes and self._recovered:
+            self._failsafes.turn_off(now_s)
 
     def _find_problems(self, now_s: float) -> list[Problem]:
         if not self._greeted or now_s - self.heard_s > _SILENCE_S:
@@ -257,12 +300,15 @@ class Board:
             return [Problem(f"no PX4 with system id {self._settings.system_id}", fix)]
         if not (self.survey.complete and self.clock.synchronised):
             return [Problem("starting", "Check that the link carries messages toward the board too.")]
-        problems = self.survey.problems + self.vetoes
-        if self.restoring:
+        problems = self.survey.problems + self.vetoes + self.health.problems
+        if self.restoring and not self._armed:
             problems.append(Problem("restoring parameters", "Wait."))
-        if self._pass_through and self._pass_through.problem:
-            fix = f"Free the disk, or put back {self._settings.backup_path}, or load your own parameter file."
-            problems.append(Problem(self._pass_through.problem[:39], fix))
+        elif has_pass_through_gains(self.parameters.values):
+            fix = "Run `spinhold params restore`. Without the backup file, load your own parameter file."
+            text = "board left in pass-through" + (
+                ", no backup" if self.backup and not self.restoring else ""
+            )
+            problems.append(Problem(text, fix))
         for kind, name in ((ImuSample, "HIGHRES_IMU"), (MotorOutputs, "SERVO_OUTPUT_RAW")):
             if self.streams.rate_hz(kind) < MIN_RATE_HZ:
                 fix = f"It needs {MIN_RATE_HZ} Hz: see the link and motors on AUX in docs/px4.md."
@@ -270,7 +316,7 @@ class Board:
                 if not self.engaged:
                     self.streams.ask_again()
         if self._offboard.intended is None:
-            fix = "Use PX4 v1.16, or a v1.15 that is built with MAVLink's development dialect."
+            fix = "Use PX4 v1.16 or later, or a v1.15 that is built with MAVLink's development dialect."
             problems.append(Problem("board sends no CURRENT_MODE", fix))
         if self.clock.round_trip_s > MAX_ROUND_TRIP_S:
             fix = f"The round trip must be under {MAX_ROUND_TRIP_S * 1e3:.0f} ms: wire the board directly."
@@ -284,7 +330,7 @@ class Board:
             self._armed,
             self._armed and self._airborne,
             self._killed,
-            not self.problems and self._pass_through is not None,
+            not self.problems and self._failsafes is not None and self._rate_loop is not None,
             self._offboard.active,
             self._battery_fraction,
             self._missions.index if self._offboard.mode == Mode.MISSION else -1,

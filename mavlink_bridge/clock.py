@@ -1,9 +1,10 @@
 """The board's clock, the link's round trip and the age of the IMU's samples, from TIMESYNC."""
 
 import math
+import struct
 from collections import deque
 
-from mavlink_bridge.wire import Message, Wire
+from mavlink_bridge.wire import AUTOPILOT, Message, Wire, mavlink
 
 _PERIOD_S = 0.05
 _MIN_REPLIES, _WINDOW = 8, 64
@@ -12,11 +13,18 @@ _USUAL_WAIT_S, _LATE_S, _MAX_WAIT_S = 0.002, 0.0035, 0.04  # jitter reaches 3 ms
 _WAITS = 16  # they span more than one reply
 
 
+class _AddressedTimesync:
+    """With the target fields that pymavlink's definition lacks. PX4 forwards a broadcast to the radio."""
+
+    id, crc_extra = mavlink.MAVLINK_MSG_ID_TIMESYNC, mavlink.MAVLink_timesync_message.crc_extra
+    unpacker = struct.Struct("<qqBB")
+
+
 class Clock:
-    def __init__(self, wire: Wire) -> None:
+    def __init__(self, wire: Wire, system_id: int = 1) -> None:
         self.offset_s = math.nan  # the board's time less the host's
         self.round_trip_s = 0.02
-        self._wire = wire
+        self._wire, self._target = wire, (system_id, AUTOPILOT)
         self._asked_s = -math.inf
         self._asked_ns: deque[int] = deque(maxlen=16)
         self._replies: deque[tuple[float, float]] = deque(maxlen=_WINDOW)  # round trip, offset
@@ -45,7 +53,7 @@ class Clock:
         if now_s - self._asked_s >= _PERIOD_S:
             self._asked_s = now_s
             self._asked_ns.append(round(now_s * 1e9))
-            self._wire.mav.timesync_send(0, self._asked_ns[-1])
+            self._wire.send_plain(_AddressedTimesync, 0, self._asked_ns[-1], *self._target)
 
     def handle(self, message: Message, now_s: float, spinning: bool = False) -> None:
         """In the spin, a step in camera times looks like a turn to the odometry. So there the offset creeps.
@@ -55,7 +63,8 @@ class Clock:
         if message.tc1 == 0:
             # PX4 converts ODOMETRY's times by these answers, and ours are on its clock already.
             if self.synchronised:
-                self._wire.mav.timesync_send(round((now_s + self.offset_s) * 1e9), message.ts1)
+                board_ns = round((now_s + self.offset_s) * 1e9)
+                self._wire.send_plain(_AddressedTimesync, board_ns, message.ts1, *self._target)
         elif message.ts1 in self._asked_ns:
             asked_s, self._latest_offset_s = message.ts1 * 1e-9, message.tc1 * 1e-9 - now_s
             self._replies.append((now_s - asked_s, message.tc1 * 1e-9 - 0.5 * (now_s + asked_s)))

@@ -7,6 +7,11 @@ def custom_mode(main: int, sub: int = 0) -> int:
     return main << 16 | sub << 24
 
 
+def command_params(mode: int) -> tuple[int, int, int]:
+    """For MAV_CMD_DO_SET_MODE."""
+    return 1, mode >> 16 & 0xFF, mode >> 24
+
+
 class Mode(IntEnum):
     POSITION = custom_mode(3)
     TAKEOFF = custom_mode(4, 2)
@@ -18,5 +23,4 @@ class Mode(IntEnum):
 
     @property
     def command_params(self) -> tuple[int, int, int]:
-        """For MAV_CMD_DO_SET_MODE."""
-        return 1, self >> 16 & 0xFF, self >> 24
+        return command_params(self)

@@ -1,21 +1,17 @@
-"""Commands single motors through Offboard, and keeps the board in that mode for as long as it must."""
+"""Sends body-rate setpoints through Offboard, and keeps the board in that mode for as long as it must."""
 
 import math
 
-import numpy as np
-
-from mavlink_bridge.mixer import Values, mixing_matrix, output_of_thrust, thrust_of_output
-from mavlink_bridge.modes import Mode
-from mavlink_bridge.pass_through import torque_per_setpoint
+from mavlink_bridge.modes import Mode, command_params
 from mavlink_bridge.wire import AUTOPILOT, Wire, mavlink
-from spinhold.compiled import kernel
-from spinhold.rotations import Array, dot
+from spinhold.rotations import Array
 from spinhold.samples import Order
 
 _STANDBY_PERIOD_S = 0.1
 _ENTERING_S, _REPEAT_S = 0.04, 0.0018
 _HOLD_REFUSED_S = 0.15
 _FORCE = 21196
+_STARTED_UP = 0.15  # of the full signal
 _SETPOINT = mavlink.MAVLink_set_attitude_target_message
 _RATES_ONLY, _LEVEL = mavlink.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE, (1.0, 0.0, 0.0, 0.0)
 _ORDER_OF_MODE: dict[int, Order] = {
@@ -27,19 +23,13 @@ _ORDER_OF_MODE: dict[int, Order] = {
 }
 
 
-def warm_up() -> None:
-    """Compile what a command needs, which otherwise happens at the takeover."""
-    _setpoint(np.eye(4), output_of_thrust(np.zeros(4), 0.5), 0.5)
-
-
 class Offboard:
     def __init__(self, wire: Wire, system_id: int) -> None:
         self.mode = 0  # the board's `custom_mode`
         self.intended: int | None = None  # the last that anyone asked for: `mode` differs in a failsafe
         self._wire, self._system_id = wire, system_id
-        self._setpoint_from_motors = np.zeros((4, 4))
-        self._curve = 0.0
         self._wanted: Mode | None = None
+        self._mode_before: int = Mode.HOLD
         self._held = False  # the board has been in Offboard since the takeover
         self._asked_s = self._sent_s = -math.inf
         self._setpoint = (0.0, 0.0, 0.0, 0.5)
@@ -47,13 +37,12 @@ class Offboard:
         self._idle_commands = self._stray_outputs = 0
 
     @property
+    def taken(self) -> bool:
+        return self._wanted is Mode.OFFBOARD
+
+    @property
     def active(self) -> bool:
         return self._wanted is Mode.OFFBOARD and self.mode == Mode.OFFBOARD
-
-    def configure(self, values: Values) -> None:
-        scale = np.append(1.0 / torque_per_setpoint(values), 1.0)
-        self._setpoint_from_motors = scale[:, None] * np.linalg.inv(mixing_matrix(values))
-        self._curve = float(values["THR_MDL_FAC"])
 
     def take(self, now_s: float) -> None:
         self._wanted, self._held = Mode.OFFBOARD, self.mode == Mode.OFFBOARD
@@ -61,7 +50,7 @@ class Offboard:
         self._ask(now_s)
 
     def give_back(self, now_s: float) -> None:
-        """A setpoint of zero comes first: with its own gains back, PX4 would take ours for rates."""
+        """A setpoint of zero comes first: PX4 holds the last one until the mode has changed."""
         for _ in range(2):
             self._send(now_s, 0.0, 0.0, 0.0, self._setpoint[3])
         self._wanted, self._given_s = Mode.HOLD, now_s
@@ -70,21 +59,35 @@ class Offboard:
     def forget(self) -> None:
         self._wanted = None
 
-    def command(self, outputs: Array, now_s: float) -> None:
-        self._setpoint = _setpoint(self._setpoint_from_motors, outputs, self._curve)
-        self._idle_commands = self._idle_commands + 1 if 0.0 in outputs.tolist() else 0
+    def command(self, setpoint: tuple[float, float, float, float], one_idles: bool, now_s: float) -> None:
+        """Three rates and a thrust. If one is not finite, the last setpoint goes again."""
+        if math.isfinite(sum(setpoint)):
+            self._setpoint = setpoint
+        self._idle_commands = self._idle_commands + 1 if one_idles else 0
         self._send(now_s, *self._setpoint)
 
     def entering(self, now_s: float) -> bool:
         return now_s - self._taken_s < _ENTERING_S and self._wanted is Mode.OFFBOARD
 
     def repeat(self, now_s: float) -> None:
-        """PX4 drops the setpoints that come before it is in Offboard.
-
-        Its replies to the takeover hold up the next IMU samples just then, so do not wait for those.
-        """
+        """PX4 drops the setpoints that come before it is in Offboard, so do not wait for the next sample."""
         if self.entering(now_s) and now_s - self._sent_s > _REPEAT_S:
             self._send(now_s, *self._setpoint)
+
+    def arm(self, now_s: float) -> None:
+        """One step toward being armed at no thrust. Offboard comes first, as it needs no position."""
+        if now_s - self._sent_s < _STANDBY_PERIOD_S:
+            return
+        self.command((0.0, 0.0, 0.0, 0.0), False, now_s)
+        if not self.taken:
+            self._mode_before = self.mode
+            self.take(now_s)
+        elif self.active:
+            self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1, 0, 0)
+
+    def resume_mode(self) -> None:
+        self._wanted = None
+        self._command(mavlink.MAV_CMD_DO_SET_MODE, *command_params(self._mode_before))
 
     def force_disarm(self) -> None:
         """PX4 refuses a normal disarm while it believes that it flies, and a spin keeps it believing so."""
@@ -109,7 +112,7 @@ class Offboard:
 
     def on_outputs(self, outputs: Array, now_s: float) -> None:
         """The message about a mode change can be lost. The idle motor starting up tells of it too."""
-        stray = self.active and self._idle_commands > 25 and min(outputs.tolist()) > 0.05
+        stray = self.active and self._idle_commands > 25 and min(outputs.tolist()) > _STARTED_UP
         self._stray_outputs = self._stray_outputs + 1 if stray else 0
         if self._stray_outputs % 4 == 3:
             self._ask(now_s)
@@ -140,9 +143,3 @@ class Offboard:
         self._sent_s = now_s
         time_ms, target = int(now_s * 1e3) % 2**32, (self._system_id, AUTOPILOT)
         self._wire.send_plain(_SETPOINT, time_ms, *_LEVEL, roll, pitch, yaw, thrust, *target, _RATES_ONLY)
-
-
-@kernel
-def _setpoint(from_motors: Array, outputs: Array, curve: float) -> tuple[float, float, float, float]:
-    thrusts, (roll, pitch, yaw, lift) = thrust_of_output(outputs, curve), from_motors
-    return dot(roll, thrusts), dot(pitch, thrusts), dot(yaw, thrusts), dot(lift, thrusts)

@@ -2,13 +2,15 @@
 
 import math
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from mavlink_bridge.wire import AUTOPILOT, Message, Wire, mavlink
 
 _READ_TRIES = 8  # PX4 is silent about a name that it lacks, so this many silences mean that it is absent
 _READS_AT_ONCE = 6
+_REFRESH_PERIOD_S = 0.05
+_UNLISTED = 0xFFFF  # the index of a parameter that no running module of PX4 uses
 
 
 def pack_value(value: int | float) -> tuple[float, int]:
@@ -43,7 +45,9 @@ class Parameters:
     def __init__(self, wire: Wire, system_id: int) -> None:
         self.values: dict[str, int | float] = {}  # the latest that the board has told
         self.revision = 0  # counts changes to `values`
+        self.in_use: set[str] = set()  # those that some module of PX4 has read since it booted
         self._wire, self._system_id = wire, system_id
+        self._refreshed_s, self._refreshes = -math.inf, 0
         self._followed: set[str] = set()
         self._reads: dict[str, _Request] = {}
         self._writes: dict[str, tuple[int | float, _Request]] = {}
@@ -62,10 +66,16 @@ class Parameters:
             self._followed.add(name)
             self._reads.setdefault(name, _Request())
 
-    def write(self, name: str, value: int | float, now_s: float) -> None:
-        """Send at once, and go on sending until the board confirms it."""
+    def refresh(self, names: Sequence[str], now_s: float) -> None:
+        """Ask for these in turn, slowly. The board announces a change only once, and that can be lost."""
+        if names and now_s - self._refreshed_s >= _REFRESH_PERIOD_S:
+            self._refreshed_s, self._refreshes = now_s, self._refreshes + 1
+            self._request(names[self._refreshes % len(names)])
+
+    def write(self, name: str, value: int | float, now_s: float, repeat: bool = True) -> None:
+        """Send at once, and with `repeat` go on sending until the board confirms it."""
         self._followed.add(name)
-        self._writes[name] = value, _Request(now_s)
+        self._writes[name] = value, _Request(now_s if repeat else math.inf)
         self._wire.mav.param_set_send(self._system_id, AUTOPILOT, name.encode(), *pack_value(value))
 
     def handle(self, message: Message) -> None:
@@ -73,6 +83,8 @@ class Parameters:
         if name not in self._followed or not math.isfinite(value):
             return
         self._reads.pop(name, None)
+        if message.param_index != _UNLISTED:
+            self.in_use.add(name)
         if self.values.get(name) != value:
             self.values[name] = value
             self.revision += 1
@@ -89,4 +101,7 @@ class Parameters:
                 del self._reads[name]
                 continue
             request.sent_s, request.tries = now_s, request.tries + 1
-            self._wire.mav.param_request_read_send(self._system_id, AUTOPILOT, name.encode(), -1)
+            self._request(name)
+
+    def _request(self, name: str) -> None:
+        self._wire.mav.param_request_read_send(self._system_id, AUTOPILOT, name.encode(), -1)

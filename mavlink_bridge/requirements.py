@@ -1,4 +1,4 @@
-"""The parameters that a board should have, each with its reason, and what breaks pass-through."""
+"""The parameters that a board should have, each with its reason."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +7,8 @@ from mavlink_bridge.mixer import Values
 from mavlink_bridge.parameters import same_value
 
 MIN_FIRMWARE = (1, 15, 0)
+EXCEPT_OFFBOARD = 4  # a bit of COM_RCL_EXCEPT and COM_DLL_EXCEPT
+STICKS_LEAVE_OFFBOARD = 2  # a bit of COM_RC_OVERRIDE
 
 
 @dataclass(frozen=True)
@@ -21,50 +23,69 @@ class Setting:
     value: int | float
     reason: str
     accepts: Callable[[int | float], bool] | None = None  # other values that also work
+    at_boot: bool = False  # a new value acts only after a reboot
+    mask: int = 0  # if set, only these bits of the value count
 
     def is_met(self, actual: int | float) -> bool:
-        return self.accepts(actual) if self.accepts else same_value(actual, self.value)
+        return self.accepts(actual) if self.accepts else same_value(actual, self.replacing(actual))
+
+    def replacing(self, actual: int | float) -> int | float:
+        """The value to write over `actual`."""
+        return int(actual) & ~self.mask | int(self.value) & self.mask if self.mask else self.value
 
 
-_CHANGES_MAPPING = "Any other value changes how a torque setpoint reaches the motors."
-_PREEMPTS = "The failure itself would raise this failsafe, before a takeover could turn it off."
+_PREEMPTS = "The failure itself would raise this failsafe, which leaves Offboard."
+_ONE_IMU = "In a spin the IMUs disagree by their places, so PX4 would switch between them without a word."
 REQUIRED = (
     Setting("CA_AIRFRAME", 0, "The companion inverts the multirotor allocator."),
+    Setting("CA_METHOD", 2, "The companion copies sequential desaturation.", lambda value: value in (1, 2)),
     Setting("CA_ROTOR_COUNT", 4, "The companion flies quadrotors."),
-    Setting("CA_FAILURE_MODE", 0, _CHANGES_MAPPING),
-    Setting("CA_R_REV", 0, _CHANGES_MAPPING),
-    *(Setting(f"CA_R{n}_SLEW", 0.0, _CHANGES_MAPPING) for n in range(4)),
-    Setting("MC_BAT_SCALE_EN", 0, _CHANGES_MAPPING),
+    Setting("CA_FAILURE_MODE", 0, "Otherwise PX4 drops a failed motor from its allocator, and mixes anew."),
+    Setting("CA_R_REV", 0, "A reversible motor has another range of outputs."),
+    *(Setting(f"CA_R{n}_SLEW", 0.0, "A slew limit would hold back the recovery.") for n in range(4)),
+    Setting("MC_BAT_SCALE_EN", 0, "It scales every command by a factor that PX4 does not tell."),
     Setting("MAV_FWDEXTSP", 1, "PX4 otherwise ignores the companion's setpoints."),
     Setting(
         "CBRK_FLIGHTTERM",
         121212,
         "A recovery passes 60 degrees of tilt, which must not terminate the flight.",
+        at_boot=True,
     ),
     Setting("COM_ACT_FAIL_ACT", 0, _PREEMPTS),
     Setting("COM_IMB_PROP_ACT", 0, _PREEMPTS, lambda value: value <= 0),
     Setting("COM_OF_LOSS_T", 1.0, "Standby setpoints come ten times a second.", lambda value: value >= 0.5),
     Setting(
-        "IMU_INTEG_RATE", 250, "It caps HIGHRES_IMU, which sets the control rate.", lambda value: value >= 200
-    ),
-)
-REQUIRED_ON_SERIAL = (
-    Setting(
-        "IMU_GYRO_RATEMAX",
+        "IMU_INTEG_RATE",
         250,
-        "The takeover's writes take 4 ms at 921,600 baud, and must fit in one period of the rate loop.",
-        lambda value: 0 < value <= 250,
+        "It caps HIGHRES_IMU, which sets the control rate.",
+        lambda value: value >= 200,
+        at_boot=True,
     ),
-    Setting("MAN_ARM_GESTURE", 0, "One write fewer at takeover. Arm with a switch or a ground station."),
-    Setting("MC_YAW_TQ_CUTOFF", 0.0, "One write fewer at takeover. PX4 v1.15 has no such filter."),
+    Setting("SENS_IMU_MODE", 1, _ONE_IMU, at_boot=True),
 )
-REQUIRED_ON_V1_15 = (
+# These act in Offboard alone. A board that lacks them gets a warning, and gets them after the recovery.
+IN_OFFBOARD = (
     Setting(
-        "MAN_ARM_GESTURE", 0, "Otherwise PX4 turns airmode 2 into 1. Arm with a switch or a ground station."
+        "COM_RCL_EXCEPT",
+        EXCEPT_OFFBOARD,
+        "A lost transmitter must not leave Offboard. Keep the other bits that you have.",
+        mask=EXCEPT_OFFBOARD,
     ),
-    Setting("MC_AIRMODE", 2, "Pass-through needs it, and v1.15's allocator takes no change while armed."),
+    Setting(
+        "COM_RC_OVERRIDE",
+        1,
+        "A moved stick must not leave Offboard. It may still leave the auto modes.",
+        mask=STICKS_LEAVE_OFFBOARD,
+    ),
 )
 RECOMMENDED = (
+    Setting(
+        "COM_DLL_EXCEPT",
+        EXCEPT_OFFBOARD,
+        "A lost ground station must not leave Offboard. Keep the other bits that you have.",
+        mask=EXCEPT_OFFBOARD,
+    ),
+    Setting("EKF2_MULTI_IMU", 0, "One estimator goes with one IMU.", lambda value: value <= 1, at_boot=True),
     Setting("COM_LKDOWN_TKO", 0.0, "Otherwise a recovery's tilt disarms PX4 in the first 4 s after arming."),
 )
 COMPANION_LINK = (
@@ -92,16 +113,12 @@ def parameter_problems(values: Values, settings: tuple[Setting, ...]) -> list[Pr
     return [
         Problem(
             f"{setting.name} is {values[setting.name]:g}",
-            f"Set it to {setting.value:g}, or run `spinhold params apply`. {setting.reason}",
+            f"Set it to {setting.replacing(values[setting.name]):g}, or run `spinhold params apply`. "
+            + setting.reason,
         )
         for setting in settings
         if setting.name in values and not setting.is_met(values[setting.name])
     ]
-
-
-def firmware_settings(version: tuple[int, int, int] | None) -> tuple[Setting, ...]:
-    """What this firmware needs besides `REQUIRED`."""
-    return REQUIRED_ON_V1_15 if version and version < (1, 16, 0) else ()
 
 
 def firmware_problems(version: tuple[int, int, int]) -> list[Problem]:

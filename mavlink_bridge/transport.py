@@ -40,8 +40,8 @@ class Address:
 class Transport:
     """It must open at first. After that, a broken link is opened again until it works."""
 
-    def __init__(self, url: str) -> None:
-        self._address = Address.parse(url)
+    def __init__(self, url: str, flow_control: bool = False) -> None:
+        self._address, self._flow_control = Address.parse(url), flow_control
         self._peer: tuple[str, int] | None = None
         self._sender: tuple[str, int] | None = None
         self._closed_s = 0.0
@@ -95,7 +95,10 @@ class Transport:
     def _open(self) -> Any:
         scheme, place, number = self._address.scheme, self._address.place, self._address.number
         if scheme == "serial":
-            return serial.Serial(place, number, timeout=0, exclusive=True)
+            port = serial.Serial(place, number, timeout=0, exclusive=True, rtscts=self._flow_control)
+            with suppress(ValueError, NotImplementedError):  # not every driver has the setting
+                port.set_low_latency_mode(True)  # a USB adapter otherwise holds bytes for up to 16 ms
+            return port
         if scheme == "tcp":
             channel = socket.create_connection((place, number), timeout=1.0)
             channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

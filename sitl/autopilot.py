@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from companion.board_profiles import profile
+from mavlink_bridge.versions import Version
 from sitl.scenario import Scenario
 from sitl.sensors import Readings
 from spinhold.rotations import Array
@@ -21,6 +22,7 @@ class BoardStep:
 
 class Autopilot(Protocol):
     needs_time_to_answer: bool  # to its ground station
+    version: Version
 
     def step(self, readings: Readings, from_companion: list[bytes]) -> BoardStep: ...
 
@@ -59,7 +61,7 @@ def boot_parameters(scenario: Scenario) -> dict[str, int | float]:
             "MPC_ACC_DOWN_MAX": 7.0,
         }
         values |= {"MPC_Z_V_AUTO_DN": 3.0, "MPC_Z_VEL_MAX_DN": 3.0}
-    return values
+    return values | keys.px4_params
 
 
 def gps_course(velocity_mps: Array) -> tuple[int, int]:

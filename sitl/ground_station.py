@@ -14,7 +14,7 @@ from mavsdk.plugins.mission_raw import MissionItem as RawItem
 from mavsdk.plugins.mission_raw import MissionRaw
 
 from mavlink_bridge.missions import FENCE, MISSION, RALLY, integer_position
-from mavlink_bridge.parameters import Parameters
+from mavlink_bridge.parameters import Parameters, unpack_value
 from mavlink_bridge.plan import MissionItem, Plan
 from mavlink_bridge.telemetry import DRILL_COMMAND
 from mavlink_bridge.wire import AUTOPILOT, COMPANION, Wire, mavlink
@@ -35,6 +35,8 @@ class GroundStation:
         self.companion_texts: list[tuple[float, str]] = []
         self.autopilot_texts: list[tuple[float, str]] = []
         self.companion_state: int | None = None  # the MAV_STATE of its heartbeat
+        self.announced: list[tuple[str, int | float]] = []  # parameters, while the vehicle is armed
+        self.armed = False
         self.reached_item = -1
         self.mode = 0
         self.wire = Wire(_SYSTEM_ID, _COMPONENT_ID + 4, _WATCHED)
@@ -135,6 +137,7 @@ class GroundStation:
                 )
             elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
                 self.parameters.handle(message)
+                self.announced += [(message.param_id, unpack_value(message))] if self.armed else []
             elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_ITEM_REACHED:
                 self.reached_item = message.seq
             elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_ACK:
@@ -142,6 +145,7 @@ class GroundStation:
                     self._drill_due_s = math.inf
             elif from_autopilot:
                 self.mode = message.custom_mode
+                self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
             elif message.get_srcComponent() == COMPANION:
                 self.companion_state = message.system_status
 

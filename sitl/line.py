@@ -27,6 +27,10 @@ class Line:
         self._queue(packet, t_s, jitter, lost := fate < self._link.loss)
         return not lost
 
+    def stall(self, until_s: float) -> None:
+        """Nothing moves until then. What was sent meanwhile follows, late and in order."""
+        self._free_s = max(self._free_s, until_s)
+
     def arrivals(self, until_s: float) -> list[tuple[float, bytes]]:
         arrived = []
         while self._flying and self._flying[0][0] <= until_s:

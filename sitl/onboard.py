@@ -100,6 +100,8 @@ class LockstepCompanion:
                     and self.companion.decision
                 ):
                     self.record.thrusts_of_packet[packet] = self.companion.decision.thrusts_n
+        if self.companion.board.backup:
+            self.companion.board.backup.wait()
         self._look(until_s)
         return leaving
 

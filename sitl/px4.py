@@ -12,7 +12,6 @@ from contextlib import ExitStack, suppress
 import numpy as np
 
 from mavlink_bridge.mixer import Values
-from mavlink_bridge.requirements import firmware_settings
 from mavlink_bridge.wire import Wire, mavlink
 from sitl.autopilot import BoardStep, gps_course
 from sitl.builtin.streams import send_range
@@ -31,6 +30,7 @@ class Px4Board:
     needs_time_to_answer = True
 
     def __init__(self, boot_values: Values) -> None:
+        self.version = build_version() or (1, 16, 0)
         self._boot_s: float | None = None
         self._outputs: Array = np.zeros(4)
         self._armed = self._in_lockstep = False
@@ -40,8 +40,7 @@ class Px4Board:
             self._listener.settimeout(_BOOT_TIMEOUT_S)
             self._companion, self._ground = (cleanup.enter_context(_udp_socket()) for _ in range(2))
             self._process = Px4Process(cleanup)
-            needed = {setting.name: setting.value for setting in firmware_settings(build_version())}
-            self._boot({**boot_values, **needed})
+            self._boot(boot_values)
             cleanup.callback(lambda: self._hil.close())
             self._cleanup = cleanup.pop_all()
 

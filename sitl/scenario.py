@@ -40,6 +40,7 @@ class Link(Settings):
     loss: float = Field(0.005, ge=0, lt=1)
     garbage: float = Field(0.0, ge=0, le=0.2)
     strangers: bool = False
+    drop_parameter_writes: bool = False
 
 
 class GroundKeys(Settings):
@@ -71,6 +72,7 @@ class ScenarioKeys(Settings):
     gps: Literal["until_failure", "always", "never"] = "until_failure"
     sensors: Literal["default", "rough"] = "default"
     battery_sag: float = Field(0.0, ge=0, le=0.5)
+    px4_params: dict[str, int | float] = Field(default_factory=dict)
     operator: tuple[OperatorAction, ...] = ()
     companion_on: bool = True
     companion_process: bool = False

@@ -47,6 +47,7 @@ class Summary:
     lag_s: float | None = None
     planted: dict[str, Any] = field(default_factory=dict)
     version: int = 1
+    gains_changed: bool = False
 
 
 def truth_rows(world: World) -> Array:
@@ -68,6 +69,7 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
     summary.drill_s = next((item.estimate.t_s for item in drilled), None)
     summary.touchdown_speed_mps = truth.contact.speed_mps if truth.contact else None
     summary.parameters_restored = script.parameters_restored
+    summary.gains_changed = script.gains_changed
     summary.notices = [(round(t_s, 2), text) for t_s, text in world.station.companion_texts]
     summary.lost_notices = [(round(t_s, 2), text) for t_s, text in truth.lost_notices]
     summary.planted = {

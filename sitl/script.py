@@ -6,9 +6,11 @@ Each step of the script is a generator that yields once for each step of the wor
 import math
 from collections.abc import Callable, Iterator
 
+from mavlink_bridge.failsafes import FAILSAFE_NAMES
 from mavlink_bridge.missions import make_route
 from mavlink_bridge.parameters import same_value
-from mavlink_bridge.pass_through import CHANGED_NAMES, OPTIONAL_NAMES
+from mavlink_bridge.rate_loop import LOOP_NAMES
+from mavlink_bridge.versions import names_of
 from mavlink_bridge.wire import mavlink
 from sitl.ground_station import GroundStation
 from sitl.scenario import OperatorAction
@@ -38,6 +40,14 @@ class Script:
         plan = world.scenario.plan
         self._waypoints = make_route(0.0, [list(plan.items), [], []], world.home).waypoints if plan else None
 
+    @property
+    def gains_changed(self) -> bool:
+        """By all that the companion wrote in flight, and all that the board announced to the ground."""
+        told = self._world.truth.written + self._world.station.announced
+        return any(
+            name in LOOP_NAMES and not same_value(self._originals.get(name), value) for name, value in told
+        )
+
     def run(self) -> Steps:
         yield from self.prepare()
         yield from self.take_off()
@@ -66,10 +76,11 @@ class Script:
         world, station = self._world, self._world.station
         yield from self.wait(lambda: station.mode, _ARM_TIMEOUT_S)
         yield from self.order(GroundStation.connect, "connect")
-        station.parameters.read(CHANGED_NAMES)
+        watched = names_of(world.autopilot.version, (*FAILSAFE_NAMES, *LOOP_NAMES))
+        station.parameters.read(watched)
         yield from self.wait(lambda: not station.parameters.reading and world.t_s > _SETTLE_S, 10.0)
         self._originals = dict(station.parameters.values)
-        if missing := set(CHANGED_NAMES) - {*self._originals, *OPTIONAL_NAMES}:
+        if missing := set(watched) - set(self._originals):
             raise InputError(f"the autopilot did not tell {min(missing)}")
         if world.onboard:
             yield from self.wait(

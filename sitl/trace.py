@@ -24,6 +24,7 @@ _PHASES: dict[str, dict[str, int | float]] = {
     "airmode 0": {
         **{f"MC_{axis}RATE_{term}": value for axis in _AXES for term, value in (("K", 0.0), ("FF", 1.0))},
         **{f"MC_{axis[0]}R_INT_LIM": 0.0 for axis in _AXES},
+        "MC_YAW_TQ_CUTOFF": 0.0,
     },
     "airmode 2 with the arming gesture": {"MAN_ARM_GESTURE": 1, "MC_AIRMODE": 2},
     "airmode 2": {"MAN_ARM_GESTURE": 0, "MC_AIRMODE": 2},

@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mavlink_bridge.mixer import thrust_of_output
+from mavlink_bridge.parameters import unpack_value
 from mavlink_bridge.plan import FRAME_MISSION
-from mavlink_bridge.wire import Wire, mavlink
+from mavlink_bridge.wire import Wire, mavlink, message_id
 from sitl.autopilot import Autopilot, boot_parameters
 from sitl.builtin.board import BuiltinBoard
 from sitl.ground_station import GroundStation
@@ -44,6 +45,7 @@ class Truth:
     states: list[Array] = field(default_factory=list)  # one a step
     output_errors: list[tuple[float, float]] = field(default_factory=list)  # time, the motors' mean square
     lost_notices: list[tuple[float, str]] = field(default_factory=list)  # on the line to the board
+    written: list[tuple[str, int | float]] = field(default_factory=list)  # by the companion, while armed
     failure_s: float | None = None
     contact: Contact | None = None  # the first after take-off
     airborne: bool = False
@@ -136,9 +138,22 @@ class World:
             self._deliver(render, onboard)
         if onboard:
             for left_s, packet in onboard.run(self._downlink.arrivals(t_s + STEP_S), t_s + STEP_S):
-                if not self._uplink.send(packet, left_s):
-                    lines = Wire(0, 0, {mavlink.MAVLINK_MSG_ID_STATUSTEXT}).parse(packet)
-                    self.truth.lost_notices += [(left_s, line.text) for line in lines]
+                self._send_up(packet, left_s)
+
+    def stall_link(self, duration_s: float) -> None:
+        for line in (self._downlink, self._uplink):
+            line.stall(self.t_s + duration_s)
+
+    def _send_up(self, packet: bytes, left_s: float) -> None:
+        writes = message_id(packet) == mavlink.MAVLINK_MSG_ID_PARAM_SET
+        if writes and self.armed and self.scenario.keys.link.drop_parameter_writes:
+            return
+        if not self._uplink.send(packet, left_s):
+            lines = Wire(0, 0, {mavlink.MAVLINK_MSG_ID_STATUSTEXT}).parse(packet)
+            self.truth.lost_notices += [(left_s, line.text) for line in lines]
+        elif writes and self.armed:
+            for message in Wire(0, 0).parse(packet):
+                self.truth.written.append((message.param_id, unpack_value(message)))
 
     def _deliver(self, render: Callable[[], tuple[float, CameraSample]], onboard: Onboard | None) -> None:
         """A companion of its own gets its images from a thread, so that the IMU does not wait for them."""

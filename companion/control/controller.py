@@ -71,6 +71,11 @@ class Controller:
         """The torque that the model misses, as thrust at the failed rotor."""
         return dot(self._newtons_per_rad_s2, self._inner.missed_rad_s2)
 
+    @property
+    def expected_gyro_rad_s(self) -> Array:
+        """What the gyro will read when the last command acts."""
+        return self._inner.expected_rad_s.clip(-self._gyro_range_rad_s, self._gyro_range_rad_s)
+
     def react(self, t_s: float, gyro_rad_s: Array) -> Array | None:
         """What `update` will return for this sample, or None if that needs the sample's estimate."""
         if self._aimed and self._thrusts_n is None:
@@ -99,6 +104,7 @@ class Controller:
         inner, self._aimed = self._inner, not published
         self.settled = astray_rad < _SETTLED_RAD and (published or not inner.planned_share)
         if published:
+            inner.expected_rad_s[:] = estimate.rate_rad_s
             state = estimate.world_from_body, estimate.rate_rad_s
             wrench = published_wrench(airframe, *state, force_mps2, axis, self._integral_rad_s2, dt_s)
             return allocate_clipped(airframe.effectiveness, wrench, inner.high_n)

@@ -24,6 +24,7 @@ class InnerLoop:
     ) -> None:
         """The rotors turn at `speeds`, and are headed for `targets`."""
         self.missed_rad_s2 = np.zeros(3)  # the torque that the model misses, as an acceleration
+        self.expected_rad_s = rate_rad_s.copy()  # the body rate when the last command will act
         self.low_n, self.high_n = np.zeros(4), np.zeros(4)
         self.planned_targets, self.planned_share = np.zeros(4), 1.0  # the rest is the attitude law's
         self._airframe, self._clipped_from_rad_s = tuple(airframe), clipped_from_rad_s
@@ -48,6 +49,7 @@ class InnerLoop:
             t_s,
             gyro_rad_s,
             self._clipped_from_rad_s,
+            self.expected_rad_s,
         )
 
     def look_ahead(self, ahead_s: float) -> tuple[Array, Array, Array]:
@@ -76,6 +78,7 @@ def _react(
     t_s: float,
     gyro_rad_s: Array,
     clipped_from_rad_s: float,
+    expected_rad_s: Array,
 ) -> Array:
     airframe, timeline, missed_rad_s2 = Airframe(*numbers), observed[0], observed[3]
     start_s, attitude, before_rad_s = start
@@ -87,6 +90,7 @@ def _react(
     attitude = quat_advance(attitude, turn_between(before_rad_s, rate, dt_s))
     observe(airframe, *observed, rate, t_s, dt_s)
     speeds, attitude, rate = look_ahead(airframe, *observed, attitude, t_s, delay_s)
+    expected_rad_s[:] = rate
     attitude, rate = coast(airframe, speeds, attitude, rate, missed_rad_s2)
     thrusts_n = holding_thrusts(
         airframe, attitude, rate, speeds, missed_rad_s2, force_mps2, axis, low_n, high_n, stop_spin

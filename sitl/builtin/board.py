@@ -3,6 +3,7 @@
 import numpy as np
 
 from mavlink_bridge.mixer import Values
+from mavlink_bridge.versions import Version, allocator_reloads_in_flight
 from mavlink_bridge.wire import AUTOPILOT, COMPANION, Message, Wire, mavlink
 from sitl.autopilot import BoardStep
 from sitl.builtin import streams
@@ -13,12 +14,13 @@ from sitl.builtin.mission_store import MissionStore
 from sitl.builtin.parameters import ParameterStore
 from sitl.plant import STEP_S
 from sitl.sensors import Readings
+from sitl.serial_port import SerialPort
 from spinhold.geodesy import Origin
 from spinhold.rotations import vector
 
 _SEND_DELAY_S = 0.002  # PX4's MAVLink loop runs a little after the IMU sample
 _COMMAND_STEPS = 3  # its commander looks at commands every 10 ms
-_VERSION = 1 << 24 | 16 << 16 | 255  # the PX4 release that it imitates
+SAVE_STALL_S = 0.03
 _CAPABILITIES = mavlink.MAV_PROTOCOL_CAPABILITY_MISSION_INT | mavlink.MAV_PROTOCOL_CAPABILITY_MAVLINK2
 _OFF = np.zeros(4)
 
@@ -26,9 +28,14 @@ _OFF = np.zeros(4)
 class BuiltinBoard:
     needs_time_to_answer = False
 
-    def __init__(self, boot_values: Values) -> None:
+    def __init__(
+        self, boot_values: Values, version: Version = (1, 16, 0), save_stall_s: float = SAVE_STALL_S
+    ) -> None:
+        """It has the parameters of that release of PX4."""
+        self.forwarded_bytes = 0  # of the companion's broadcasts, which PX4 passes on to the radio
+        self.version, self._save_stall_s = version, save_stall_s
         self.battery_percent = 100
-        self._parameters = ParameterStore(boot_values)
+        self._parameters = ParameterStore(boot_values, version)
         self._missions = MissionStore()
         self.reboot()
 
@@ -37,7 +44,9 @@ class BuiltinBoard:
         self._companion, self._ground = Wire(1, AUTOPILOT), Wire(1, AUTOPILOT)
         self._estimator = Estimator(np.array([values[f"EKF2_IMU_POS_{axis}"] for axis in "XYZ"]))
         self._commander = Commander(values, self._estimator, self._missions.lists)
-        self._loops = InnerLoops(values)
+        self._loops = InnerLoops(values, allocator_reloads_in_flight(self.version))
+        self._port = SerialPort(self._save_stall_s)
+        self._parameters.boot()
         self._streams = streams.SensorStreams(self._companion)
         self._commands: list[Message] = []
         self._held: list[Message] = []
@@ -59,7 +68,10 @@ class BuiltinBoard:
 
     def step(self, readings: Readings, from_companion: list[bytes]) -> BoardStep:
         self._t_s = t_s = self._steps * STEP_S
-        for message in self._companion.parse(b"".join(from_companion)):
+        stalled = self._port.is_stalled(t_s)
+        for message in self._companion.parse(self._port.read(t_s, b"".join(from_companion))):
+            if not _is_for_autopilot(message):
+                self.forwarded_bytes += len(message.get_msgbuf())
             if message.get_msgId() in (
                 mavlink.MAVLINK_MSG_ID_HEARTBEAT,
                 mavlink.MAVLINK_MSG_ID_STATUSTEXT,
@@ -76,16 +88,17 @@ class BuiltinBoard:
             self._commands = []
             for message in due:
                 self._handle(message, self._companion)
-        answers = [(readings.t_s, packet) for packet in self._companion.drain()]
+        answers = [] if stalled else [(readings.t_s, packet) for packet in self._companion.drain()]
 
         commander = self._commander
         self._estimator.update(readings, commander.flying)
         outputs = self._loops.step(t_s, readings.gyro_rad_s, commander.step(t_s), commander.flying)
         outputs = outputs if commander.flying else _OFF
-        self._streams.send(t_s, readings, outputs if commander.armed else None)
+        self._streams.send(t_s, readings, outputs if commander.armed else None, stalled)
         self._send_slow_streams()
         self._steps += 1
-        streamed = [(readings.t_s + _SEND_DELAY_S, packet) for packet in self._companion.drain()]
+        packets = [] if stalled else self._companion.drain()
+        streamed = [(readings.t_s + _SEND_DELAY_S, packet) for packet in packets]
         return BoardStep(outputs, commander.armed, answers + streamed)
 
     def _send_slow_streams(self) -> None:
@@ -116,6 +129,7 @@ class BuiltinBoard:
 
     def _on_change(self, name: str, links: tuple[Wire, ...]) -> None:
         self._loops.parameters_changed()
+        self._port.note_write(self._t_s)
         for wire in links:
             self._parameters.announce(name, wire)
 
@@ -160,9 +174,17 @@ class BuiltinBoard:
             mavlink.MAV_CMD_REQUEST_MESSAGE,
             mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
         ):
-            wire.mav.autopilot_version_send(_CAPABILITIES, _VERSION, 0, 0, 0, *[bytes(8)] * 3, 0, 0, 1)
+            version = int.from_bytes(bytes([*self.version, mavlink.FIRMWARE_VERSION_TYPE_OFFICIAL]))
+            wire.mav.autopilot_version_send(_CAPABILITIES, version, 0, 0, 0, *[bytes(8)] * 3, 0, 0, 1)
         else:
             return self._commander.command(
                 message.command, (*params, message.param5, message.param6, message.param7)
             )
         return mavlink.MAV_RESULT_ACCEPTED
+
+
+def _is_for_autopilot(message: Message) -> bool:
+    if message.get_msgId() == mavlink.MAVLINK_MSG_ID_TIMESYNC:  # pymavlink does not know its target fields
+        packet = message.get_msgbuf()
+        return packet[1] == 18 and packet[27] == AUTOPILOT
+    return getattr(message, "target_component", 0) == AUTOPILOT

@@ -145,7 +145,8 @@ class Commander:
 
     def _arm(self) -> int:
         if not self.armed:
-            if not self._values["COM_ARMABLE"] or not self._estimator.has_position:
+            placed = self._estimator.has_position or self.mode == Mode.OFFBOARD
+            if not (self._values["COM_ARMABLE"] and placed):
                 return _REFUSED
             self.armed, self._armed_s, self._setpoint = True, self._t_s, _IDLE
         return _DONE

@@ -3,6 +3,8 @@
 from mavlink_bridge.mixer import Values
 from mavlink_bridge.parameters import pack_value, unpack_value
 from mavlink_bridge.requirements import REQUIRED
+from mavlink_bridge.survey import SELECTOR_NAME
+from mavlink_bridge.versions import Version, has_parameter
 from mavlink_bridge.wire import Message, Wire, mavlink
 
 _DEFAULTS: dict[str, int | float] = {
@@ -18,6 +20,12 @@ _DEFAULTS: dict[str, int | float] = {
     **dict.fromkeys(("COM_ARMABLE", "MAN_ARM_GESTURE", "COM_RC_OVERRIDE"), 1),
     **dict.fromkeys(("MC_AIRMODE", "NAV_DLL_ACT", "COM_WIND_MAX_ACT", "COM_RCL_EXCEPT"), 0),
     "MC_YAW_TQ_CUTOFF": 2.0,
+    "IMU_GYRO_CUTOFF": 40.0,
+    "IMU_DGYRO_CUTOFF": 30.0,
+    **{f"IMU_GYRO_NF{n}_{field}": value for n in range(2) for field, value in (("FRQ", 0.0), ("BW", 20.0))},
+    SELECTOR_NAME: 0.2,
+    "MAN_OVERRIDE_SPD": 1.0,
+    "SENS_GPS0_DELAY": 100,
     "COM_LOW_BAT_ACT": 3,
     "COM_FLTT_LOW_ACT": 3,
     "GF_ACTION": 2,
@@ -32,8 +40,14 @@ _DEFAULTS: dict[str, int | float] = {
 
 
 class ParameterStore:
-    def __init__(self, boot_values: Values) -> None:
-        self.values = {**_DEFAULTS, **boot_values}
+    def __init__(self, boot_values: Values, version: Version) -> None:
+        values = {**_DEFAULTS, **boot_values}
+        self.values = {name: value for name, value in values.items() if has_parameter(version, name)}
+        self.boot()
+
+    def boot(self) -> None:
+        """PX4 gives no index to the parameters of a module that does not run."""
+        self._unlisted = {SELECTOR_NAME} if self.values["SENS_IMU_MODE"] else set()
 
     def handle(self, message: Message, wire: Wire) -> str | None:
         """Answer a request. Returns the name of a parameter that it changed."""
@@ -53,7 +67,7 @@ class ParameterStore:
         return name if changed else None
 
     def announce(self, name: str, wire: Wire) -> None:
-        index = list(self.values).index(name)
+        index = 0xFFFF if name in self._unlisted else list(self.values).index(name)
         wire.mav.param_value_send(name.encode(), *pack_value(self.values[name]), len(self.values), index)
 
     def enforce_airmode(self) -> bool:

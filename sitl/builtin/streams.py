@@ -29,11 +29,14 @@ class SensorStreams:
     def set_interval(self, stream: int, interval_us: float) -> None:
         self._period_s[stream] = math.inf if interval_us < 0 else interval_us * 1e-6
 
-    def send(self, t_s: float, readings: Readings, outputs: Array | None) -> None:
+    def send(self, t_s: float, readings: Readings, outputs: Array | None, stalled: bool) -> None:
+        """A stream sends only its newest sample, so those of a stall are never seen."""
         mav, time_us = self._wire.mav, round(t_s * 1e6)
         self._recent.append(np.concatenate([readings.accel_mps2, readings.gyro_rad_s]))
         if readings.altitude_m is not None:
             self._altitude_m, self._fields = readings.altitude_m, mavlink.HIGHRES_IMU_UPDATED_PRESSURE_ALT
+        if stalled:
+            return
         if len(self._recent) == 3 and self._is_due(mavlink.MAVLINK_MSG_ID_HIGHRES_IMU, t_s):
             # PX4's driver and its integrator each average two neighbouring samples.
             mean = (0.25 * (self._recent[0] + self._recent[2]) + 0.5 * self._recent[1]).tolist()

@@ -1,6 +1,7 @@
 """The commands as users run them: a flight's files, and the bench commands against a board on the ground."""
 
 import json
+import re
 import select
 import subprocess
 from contextlib import closing
@@ -91,7 +92,7 @@ class Bench:
 
     def __init__(self, flight, folder):
         self.record, self.flight, self._cable = Record(), flight, TimedCable()
-        self.close = self._cable.close
+        self.close, self.watch = self._cable.close, lambda: None
         self.config = folder / "config.yaml"
         self.config.write_text(
             f"vehicle: paper\nlink: {{url: '{self._cable.url}'}}\nbackup_file: originals.json\n"
@@ -102,13 +103,18 @@ class Bench:
         for _, data in arrivals:
             self._cable.write(data)
         heard = []
+        self.watch()
         while select.select([self._cable], [], [], 0)[0]:
             heard.append((until_s, self._cable.read()[1]))
         return heard
 
-    def spinhold(self, *words):
+    def spinhold(self, *words, typed=""):
         line = command("companion.cli", *words, "--config", self.config)
-        with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+        with subprocess.Popen(
+            line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        ) as process:
+            process.stdin.write(typed)
+            process.stdin.close()
             wait(self.flight, 120.0, lambda: process.poll() is not None)
             return process.wait(), process.stdout.read()
 
@@ -145,6 +151,36 @@ def test_params_compares_applies_with_a_backup_and_restores(bench):
     assert board_values(bench.flight, "CA_R1_SLEW") == [0.0]
     assert bench.spinhold("params", "restore")[0] == 0
     assert board_values(bench.flight, "CA_R1_SLEW") == [0.5]
+
+
+def test_params_apply_leaves_a_geometry_that_disagrees_and_says_which_is_likelier_wrong(bench):
+    wait(bench.flight, 2.0)
+    for n, moment in enumerate((-0.05, -0.05, 0.05, 0.05)):
+        bench.set(f"CA_ROTOR{n}_KM", moment)
+    status, output = bench.spinhold("params", "apply")
+    assert status == 1 and "motor 1 differs on the board. The vehicle's file is likelier wrong" in output
+    bench.set("CA_ROTOR0_KM", 0.05)
+    assert "The board is likelier wrong" in bench.spinhold("params", "apply")[1]
+    assert board_values(bench.flight, "CA_ROTOR1_KM") == pytest.approx([-0.05])
+
+
+@pytest.mark.regression
+@pytest.mark.realtime
+def test_the_bench_test_drives_each_motor_only_after_a_yes_and_ends_disarmed(bench):
+    world, fastest = bench.flight.world, []
+    world.plant.propeller_share[:] = 0.0
+    bench.watch = lambda: np.ptp(world.outputs) > 0.1 and fastest.append(world.outputs.argmax() + 1)
+    wait(bench.flight, 8.0)
+    status, output = bench.spinhold("check", "--bench")
+    assert status == 1 and "not confirmed" in output and not fastest
+    status, output = bench.spinhold("check", "--bench", typed="yes\n")
+    print(output)
+    assert status == 0 and not world.armed and list(dict.fromkeys(fastest)) == [1, 2, 3, 4], output
+    delay_ms, error, gap_ms = (
+        float(re.search(rf"{word}[^:\d]*: ([\d.]+)", output)[1])
+        for word in ("delay from", "output error", "longest gap")
+    )
+    assert 4 < delay_ms < 30 and error < 0.02 and gap_ms > 3
 
 
 def test_check_with_no_board_still_judges_the_airframe(tmp_path):

@@ -163,15 +163,14 @@ def test_a_hand_back_waits_for_the_autopilots_tilt_to_come_back(autopilot, monke
         assert flight.world.truth.contact is None and notice in said(flight.conclude())
 
 
-def test_a_second_drill_must_wait_until_the_autopilot_can_take_new_gains(autopilot):
+def test_a_motor_that_fails_just_after_a_hand_back_is_taken_over(autopilot):
     with aloft(DRILL, autopilot) as flight:
         drilling(flight)
         wait(flight, 10.0, lambda: phase(flight) is Phase.STANDBY)
-        wait(flight, 1.0)
-        flight.world.station.drill(1)
-        drilling(flight)
-        assert phase(flight) is Phase.HANDING_BACK and flight.world.truth.contact is None
-        assert "no drill: too soon after the last" in said(flight.conclude())
+        wait(flight, 0.5)
+        flight.world.fail()
+        wait(flight, 6.0)
+        assert phase(flight) is Phase.FLYING and flight.world.truth.contact is None
 
 
 def test_the_drill_is_off_unless_configured():

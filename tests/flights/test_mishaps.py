@@ -13,14 +13,41 @@ from sitl.flight import open_flight
 from tests.flights.flying import SEED, aloft, board_values, finish, flown, opened, said, scenario, wait
 
 GPS_ONLY = "camera.kind=none gps=always"
-WATCHED = ("COM_ARMABLE", "MC_AIRMODE", "MC_ROLLRATE_K", "MC_YR_INT_LIM")
+WATCHED = ("COM_ARMABLE", "GF_ACTION")
 
 
-@pytest.mark.parametrize("words", ["link.loss=0.05", "link.garbage=0.05", "link.strangers=true"])
+@pytest.mark.parametrize(
+    "words", ["link.loss=0.2", "link.drop_parameter_writes=true", "link.garbage=0.05", "link.strangers=true"]
+)
 def test_it_lands_over_a_link_with(autopilot, words):
     summary = flown(f"task=land altitude_m=6 companion.drill.enabled=true {words} {GPS_ONLY}", autopilot)
     assert (summary.outcome, summary.detected_motor, summary.parameters_restored) == ("landed", 1, True)
-    assert summary.takeover_s > summary.failure_s
+    assert summary.takeover_s > summary.failure_s and not summary.gains_changed
+
+
+def test_gains_that_a_ground_station_changes_just_before_the_failure_are_followed(autopilot):
+    with aloft(f"task=land altitude_m=6 {GPS_ONLY}", autopilot) as flight:
+        for name, value in (("MC_ROLLRATE_K", 1.2), ("MC_PITCHRATE_K", 0.8), ("MC_ROLLRATE_K", 0.7)):
+            flight.world.station.parameters.write(name, value, flight.world.t_s)
+            wait(flight, 0.1)
+        flight.world.fail()
+        summary = finish(flight)
+    assert (summary.outcome, summary.gains_changed) == ("landed", True)
+
+
+@pytest.mark.parametrize("after_s", [0.3, 4.0])
+def test_it_lands_after_the_link_stalls_for_100_ms(autopilot, after_s):
+    with aloft(f"task=land altitude_m=8 {GPS_ONLY}", autopilot) as flight:
+        flight.world.fail()
+        wait(flight, after_s)
+        flight.world.stall_link(0.1)
+        assert finish(flight).outcome == "landed"
+
+
+def test_what_px4_forwards_of_ours_takes_a_third_of_a_57600_baud_radio_at_most():
+    with aloft("task=land gps=never") as flight:
+        summary, forwarded_bytes = finish(flight), flight.world.autopilot.forwarded_bytes
+    assert summary.outcome == "landed" and 1000 < forwarded_bytes / summary.flight_s < 5760 / 3
 
 
 @pytest.mark.regression
@@ -82,19 +109,19 @@ def test_killed_in_healthy_flight_it_changes_nothing(autopilot):
     assert summary.max_tilt_deg < 20
 
 
-def test_killed_in_pass_through_the_board_refuses_to_arm_until_the_next_start(autopilot):
+def test_killed_in_the_spin_the_board_refuses_to_arm_until_the_next_start(autopilot):
     with aloft(f"task=hover {GPS_ONLY}", autopilot) as flight:
         world, backup_path = flight.world, flight.scratch / "originals.json"
         originals, saved = board_values(flight, *WATCHED), read_backup(backup_path).values
         world.fail()
-        wait(flight, 3.0)
+        wait(flight, 5.0)
         flight.stop_companion()
         flight.run(flight.script.order(lambda gcs: gcs.action.kill()))
         wait(flight, 3.0)
         stand_up(world)
         world.reboot_board()
         wait(flight, 12.0)
-        assert board_values(flight, *WATCHED) == pytest.approx([0, 2, 1e-6, 0.0])
+        assert board_values(flight, *WATCHED) == [0, 0]
         flight.run(flight.script.order(lambda gcs: (gcs.action.hold(), gcs.action.arm())))
         assert world.station.refusal and not world.armed
 
@@ -137,7 +164,7 @@ def fill_the_disk(monkeypatch):
     def refuse(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    monkeypatch.setattr("mavlink_bridge.pass_through.write_backup", refuse)
+    monkeypatch.setattr("mavlink_bridge.backup.write_backup", refuse)
     monkeypatch.setattr("companion.logs.mcap_writer.McapWriter.end_chunk", refuse)
 
 
@@ -150,10 +177,9 @@ def test_a_disk_that_fills_up_does_not_stop_the_rescue(autopilot, monkeypatch, t
     assert (summary.outcome, summary.parameters_restored) == ("landed", True)
 
 
-def test_with_no_backup_on_disk_it_says_so_and_never_takes_over(monkeypatch):
+def test_with_no_backup_on_disk_it_warns_and_lands_without_a_write(monkeypatch):
     fill_the_disk(monkeypatch)
     with aloft(f"task=land {GPS_ONLY}") as flight:
-        assert flight.world.station.companion_state == mavlink.MAV_STATE_BOOT
         summary = finish(flight)
-    assert (summary.outcome, summary.takeover_s) == ("crashed", None)
-    assert {"not ready: backup: No space left on device", "motor 1 failed: NOT READY"} <= set(said(summary))
+    assert (summary.outcome, flight.world.truth.written) == ("landed", [])
+    assert "warning: backup: No space left on device" in said(summary)

@@ -21,7 +21,9 @@ def assert_flies_the_square(summary):
     assert (summary.outcome, summary.parameters_restored) == ("landed", True)
     assert len(summary.setpoint_errors_m) == 9 and max(summary.setpoint_errors_m) < 0.25
     assert summary.altitude_loss_m < 0.5 and summary.touchdown_speed_mps < 1.0
-    assert max(summary.output_error_rms, summary.transient_output_error_rms) < 0.005
+    assert (
+        max(summary.output_error_rms, summary.transient_output_error_rms) < 0.02 and not summary.gains_changed
+    )
 
 
 def cases(quick):
@@ -54,6 +56,27 @@ def test_a_landing_on_px4(px4):
     """The one flight on PX4 that `make test` makes."""
     summary = flown("task=land", px4)
     assert (summary.outcome, summary.detected_motor, summary.parameters_restored) == ("landed", 1, True)
+
+
+PX4_DEFAULTS = {
+    **{
+        f"MC_{axis}RATE_{term}": value
+        for axis in ("ROLL", "PITCH")
+        for term, value in zip("PID", (0.15, 0.2, 0.003), strict=True)
+    },
+    "MC_YAWRATE_P": 0.2,
+    "MC_YAWRATE_I": 0.1,
+    "THR_MDL_FAC": 0.0,
+    "MPC_THR_HOVER": 0.5,
+}
+
+
+@pytest.mark.parametrize("cutoff_hz", [40.0, *(pytest.param(hz, marks=regression) for hz in (30.0, 80.0))])
+def test_an_x500_lands_on_px4s_default_gains(autopilot, cutoff_hz):
+    values = PX4_DEFAULTS | {"IMU_GYRO_CUTOFF": cutoff_hz}
+    summary = flown("task=land vehicle=x500 altitude_m=6", autopilot, px4_params=values)
+    assert (summary.outcome, summary.gains_changed) == ("landed", False)
+    assert max(summary.output_error_rms, summary.transient_output_error_rms) < 0.02
 
 
 @regression

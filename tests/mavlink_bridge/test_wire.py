@@ -1,5 +1,6 @@
 import select
 import socket
+import termios
 from contextlib import closing
 
 import numpy as np
@@ -152,3 +153,14 @@ def test_a_serial_port_carries_both_ways():
 def test_a_missing_port_is_one_line(tmp_path):
     with pytest.raises(InputError, match=r"link\.url: serial:.*No such file"):
         Transport(f"serial:{tmp_path}/tty:921600")
+
+
+@pytest.mark.parametrize("flow_control", [False, True])
+def test_a_serial_port_is_opened_for_low_latency_and_with_the_flow_control_asked_for(
+    monkeypatch, flow_control
+):
+    asked = []
+    monkeypatch.setattr("serial.Serial.set_low_latency_mode", lambda _, wanted: asked.append(wanted))
+    with closing(SerialCable()) as cable, closing(Transport(cable.url, flow_control)):
+        assert bool(termios.tcgetattr(cable.fileno())[2] & termios.CRTSCTS) == flow_control
+    assert asked == [True]

@@ -16,7 +16,7 @@ def test_the_board_gives_the_recorded_outputs(autopilot):
     assert trace["setpoints"] == RECORDED["setpoints"]
     expected = dict(RECORDED["outputs"])
     if autopilot == "px4" and (build_version() or (1, 16)) < (1, 16):  # it keeps the airmode that it armed in
-        expected |= {phase: expected["airmode 2"] for phase in expected if phase.startswith("airmode")}
+        expected |= {phase: expected["airmode 0"] for phase in expected if phase.startswith("airmode")}
     for phase, outputs in expected.items():
         np.testing.assert_allclose(trace["outputs"][phase], outputs, atol=0.0025, err_msg=phase)
 
