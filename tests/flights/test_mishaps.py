@@ -160,6 +160,17 @@ def test_it_guards_a_board_that_has_rebooted(autopilot):
     assert summary.outcome == "landed" and "no vision or GPS: descending" not in said(summary)
 
 
+@pytest.mark.px4
+def test_px4_shows_that_it_still_runs_several_estimators_until_it_reboots(px4):
+    with opened("camera.kind=none", px4, px4_params={"SENS_IMU_MODE": 0, "EKF2_MULTI_IMU": 1}) as flight:
+        wait(flight, 5.0)
+        flight.world.station.parameters.write("SENS_IMU_MODE", 1, flight.world.t_s)
+        wait(flight, 1.0)
+        board = flight.start_companion().companion.board
+        wait(flight, 5.0)
+    assert [problem.text for problem in board.problems] == ["SENS_IMU_MODE awaits a reboot"]
+
+
 def fill_the_disk(monkeypatch):
     def refuse(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
