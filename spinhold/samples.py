@@ -61,7 +61,7 @@ class BoardStatus:
     airborne: bool  # by the autopilot's land detector
     killed: bool  # the kill switch or flight termination holds the motors off
     ready: bool  # the board and the link are fit for a takeover
-    in_pass_through: bool
+    in_pass_through: bool  # the board is in Offboard, and follows the companion's motor commands
     battery_fraction: float  # NaN when unknown
     mission_index: int  # the item being flown, or -1 outside a mission
     command_delay_s: float  # from an IMU sample's time to its command reaching the motors
