@@ -14,7 +14,7 @@ test: .venv/.test
 	$(BIN)/pytest -n 2 -m "not regression"
 
 regression: .venv/.test
-	$(BIN)/pytest -n 2 tests/flights tests/sitl/test_trace.py -m "not realtime"
+	$(BIN)/pytest -n 2 tests/flights tests/sitl/autopilots -m "not realtime"
 	$(BIN)/pytest tests/flights -m realtime
 
 $(BIN)/pip:

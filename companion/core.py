@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from companion.airframe import Airframe
 from companion.config import CompanionConfig
 from companion.control.controller import Controller
 from companion.estimation.navigator import Navigator, Stance
 from companion.estimation.saturation import SpinExtrapolator
+from companion.guidance.destinations import Destinations
+from companion.model.airframe import Airframe
 from companion.results import CoreInput, Decision, Estimate, Phase, VisionResult
-from companion.supervision.destinations import Destinations
 from companion.supervision.detector import FailureDetector, Finding
 from companion.supervision.flight import ThreeRotorFlight
 from spinhold.rotations import Array, dot, tilt_rad

@@ -1,1 +1,5 @@
 """All that knows MAVLink or PX4."""
+
+from spinhold import aliases
+
+aliases.install()

@@ -7,22 +7,22 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mavlink_bridge.backup import BackupKeeper
-from mavlink_bridge.clock import Clock
-from mavlink_bridge.decode import Decoder, SensorSample
-from mavlink_bridge.failsafes import Failsafes
-from mavlink_bridge.link_health import LinkHealth
-from mavlink_bridge.missions import MissionReader
-from mavlink_bridge.modes import Mode
-from mavlink_bridge.offboard import Offboard
-from mavlink_bridge.parameters import Parameters
-from mavlink_bridge.pass_through import has_pass_through_gains
-from mavlink_bridge.rate_loop import MotorCommand, RateLoop
-from mavlink_bridge.requirements import Problem
-from mavlink_bridge.streams import Streams
-from mavlink_bridge.survey import Survey
-from mavlink_bridge.telemetry import Telemetry
-from mavlink_bridge.wire import AUTOPILOT, COMPANION, Message, Wire, mavlink
+from mavlink_bridge.link.clock import Clock
+from mavlink_bridge.link.health import LinkHealth
+from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Message, Wire, mavlink
+from mavlink_bridge.plans.missions import MissionReader
+from mavlink_bridge.px4.backup import BackupKeeper
+from mavlink_bridge.px4.decode import Decoder, SensorSample
+from mavlink_bridge.px4.failsafes import Failsafes
+from mavlink_bridge.px4.modes import Mode
+from mavlink_bridge.px4.offboard import Offboard
+from mavlink_bridge.px4.parameters import Parameters
+from mavlink_bridge.px4.pass_through import has_pass_through_gains
+from mavlink_bridge.px4.rate_loop import MotorCommand, RateLoop
+from mavlink_bridge.px4.requirements import Problem
+from mavlink_bridge.px4.streams import Streams
+from mavlink_bridge.px4.survey import Survey
+from mavlink_bridge.px4.telemetry import Telemetry
 from spinhold.samples import BoardStatus, ImuSample, MotorOutputs, OperatorOrder, Route
 
 BoardSample = SensorSample | BoardStatus | OperatorOrder | Route

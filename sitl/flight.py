@@ -10,16 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from companion.logs.flight_folder import prepare_folder
-from companion.logs.report import write_report
-from companion.logs.trajectory import estimate_row, write_trajectory
-from companion.startup import prepare_process
-from sitl.onboard import LockstepCompanion, Onboard, Record
-from sitl.process_companion import ProcessCompanion
-from sitl.px4 import Px4Board
+from companion.analysis.flight_folder import prepare_folder
+from companion.analysis.report import write_report
+from companion.analysis.trajectory import estimate_row, write_trajectory
+from companion.runtime.startup import prepare_process
+from sitl.autopilots.px4 import Px4Board
+from sitl.hosts.onboard import LockstepCompanion, Onboard, Record
+from sitl.hosts.process_companion import ProcessCompanion
 from sitl.scenario import Scenario
-from sitl.score import Summary, score, truth_rows
-from sitl.script import Script, Steps
+from sitl.scenario.script import Script, Steps
+from sitl.scoring.score import Summary, score, truth_rows
 from sitl.world import World
 from spinhold.errors import InputError
 

@@ -8,21 +8,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mavlink_bridge.mixer import thrust_of_output
-from mavlink_bridge.parameters import unpack_value
-from mavlink_bridge.plan import FRAME_MISSION
-from mavlink_bridge.wire import Wire, mavlink, message_id
-from sitl.autopilot import Autopilot, boot_parameters
-from sitl.builtin.board import BuiltinBoard
-from sitl.ground_station import GroundStation
-from sitl.line import Line, stranger_packets
-from sitl.onboard import Onboard
+from mavlink_bridge.link.wire import Wire, mavlink, message_id
+from mavlink_bridge.plans.plan import FRAME_MISSION
+from mavlink_bridge.px4.mixer import thrust_of_output
+from mavlink_bridge.px4.parameters import unpack_value
+from sitl.autopilots.builtin.board import BuiltinBoard
+from sitl.autopilots.interface import Autopilot, boot_parameters
+from sitl.autopilots.px4 import Px4Board
+from sitl.hosts.line import Line, stranger_packets
+from sitl.hosts.onboard import Onboard
 from sitl.optics.ground import Ground
 from sitl.optics.rig import CameraRig
-from sitl.plant import STEP_S, Plant, draw_body
-from sitl.px4 import Px4Board
+from sitl.physics.plant import STEP_S, Plant, draw_body
 from sitl.scenario import Scenario
-from sitl.sensors import Sensors, WindField
+from sitl.scenario.ground_station import GroundStation
+from sitl.sensors.suite import Sensors, WindField
 from spinhold.rotations import Array, norm, tilt_rad
 from spinhold.samples import CameraSample
 

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from companion.config_file import load_vehicle
-from sitl.px4_process import build_folder
+from companion.config.files import load_vehicle
+from sitl.autopilots.px4_process import build_folder
 from spinhold.errors import InputError
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)

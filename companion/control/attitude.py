@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from companion.airframe import Airframe, free_torque, response_s
 from companion.control.allocation import allocate_bounded
+from companion.model.airframe import Airframe, free_torque, response_s
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, cross, dot, norm, rotate, unrotate, vector
 

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from companion.airframe import Airframe, response_s
 from companion.config import ControlConfig
 from companion.control.allocation import allocate_clipped
 from companion.control.attitude import angle_between, published_wrench
 from companion.control.inner_loop import InnerLoop
 from companion.control.position import position_loop
 from companion.control.recovery import improve_plan, new_plan
-from companion.control.relaxed_hover import MAX_LEAN, MIN_LEAN, relaxed_hover
 from companion.estimation.saturation import CLIPPED_FROM
+from companion.model.airframe import Airframe, response_s
+from companion.model.relaxed_hover import MAX_LEAN, MIN_LEAN, relaxed_hover
+from companion.model.vehicle import Vehicle
 from companion.results import Estimate
-from companion.vehicle import Vehicle
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, dot, rotate, unrotate, vector
 

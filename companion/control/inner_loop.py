@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from companion.airframe import Airframe, AirframeNumbers, new_timeline, push_targets
 from companion.control.attitude import holding_thrusts
 from companion.control.prediction import coast, look_ahead, observe, overdrive
 from companion.estimation.attitude import turn_between
+from companion.model.airframe import Airframe, AirframeNumbers, new_timeline, push_targets
 from companion.results import Estimate
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, quat_advance

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from companion.airframe import Airframe, lagged_speeds, rate_change
+from companion.model.airframe import Airframe, lagged_speeds, rate_change
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, quat_advance
 

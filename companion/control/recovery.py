@@ -8,8 +8,8 @@ each tick, starting from its last plan. Its state is the vertical in the body fr
 
 import numpy as np
 
-from companion.airframe import Airframe, AirframeNumbers
 from companion.control.allocation import minimise_in_box
+from companion.model.airframe import Airframe, AirframeNumbers
 from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array
 

@@ -2,7 +2,7 @@
 
 import math
 
-from companion.airframe import Airframe, rate_change
+from companion.model.airframe import Airframe, rate_change
 from spinhold.rotations import Array
 
 CLIPPED_FROM = 0.985  # of the range: the board subtracts its bias estimate after the sensor has clipped

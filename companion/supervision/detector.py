@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from companion.airframe import (
+from companion.config import DetectionConfig
+from companion.model.airframe import (
     Airframe,
     free_torque,
     lagged_speeds,
@@ -18,8 +19,7 @@ from companion.airframe import (
     push_targets,
     speeds_of_outputs,
 )
-from companion.config import DetectionConfig
-from companion.vehicle import Vehicle
+from companion.model.vehicle import Vehicle
 from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array, cross
 from spinhold.samples import ImuSample, MotorOutputs

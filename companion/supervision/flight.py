@@ -8,9 +8,9 @@ import numpy as np
 from companion.config import CompanionConfig
 from companion.control.controller import Controller
 from companion.estimation.navigator import Navigator
+from companion.guidance.destinations import Destinations
+from companion.guidance.reference import Guidance
 from companion.results import Decision, Estimate, Phase
-from companion.supervision.destinations import Destinations
-from companion.supervision.guidance import Guidance
 from companion.supervision.hand_back import HandBack, Progress
 from companion.supervision.touchdown import TouchdownDetector
 from spinhold.rotations import Array

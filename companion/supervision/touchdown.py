@@ -1,7 +1,7 @@
 """Tells that the ground carries the vehicle. Both tests need a force that the rotors do not explain."""
 
+from companion.model.vehicle import Vehicle
 from companion.results import Estimate
-from companion.vehicle import Vehicle
 from spinhold.rotations import GRAVITY_MPS2, Array, dot
 
 _NEAR_M = 0.12  # under the legs

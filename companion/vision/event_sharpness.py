@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from companion.camera import CameraCalibration
+from companion.config.camera import CameraCalibration
 from companion.vision.events import EventFramer
 from spinhold.rotations import Array
 from spinhold.samples import EventBatch, ImuSample

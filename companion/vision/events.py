@@ -10,7 +10,7 @@ from collections import deque
 import cv2
 import numpy as np
 
-from companion.camera import CameraCalibration
+from companion.config.camera import CameraCalibration
 from companion.vision.event_filter import EventFilter
 from companion.vision.event_warp import MAX_AGE_S, reach_s, run_warps, splat, turns_since
 from companion.vision.lens import camera_rays

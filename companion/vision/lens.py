@@ -6,7 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from companion.camera import CameraCalibration
+from companion.config.camera import CameraCalibration
 from spinhold.compiled import kernel
 from spinhold.rotations import Array
 

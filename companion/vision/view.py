@@ -7,7 +7,7 @@ two views is a shift, which Lucas-Kanade can follow however far the vehicle has 
 import cv2
 import numpy as np
 
-from companion.camera import CameraCalibration
+from companion.config.camera import CameraCalibration
 from companion.vision.lens import corner_tangent, lens_numbers, project
 from spinhold.compiled import kernel
 from spinhold.rotations import Array

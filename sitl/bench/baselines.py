@@ -9,7 +9,7 @@ import cv2
 import dv_processing as dv
 import numpy as np
 
-from companion.camera import CameraCalibration
+from companion.config.camera import CameraCalibration
 from companion.results import Estimate
 from companion.vision import solver
 from companion.vision.events import WINDOW_EVENTS, EventFramer

@@ -7,8 +7,8 @@ import sys
 import time
 from contextlib import closing
 
-from companion.realtime import PRIORITY, AwakeCores, set_priority
-from sitl.cables import TimedCable
+from companion.runtime.realtime import PRIORITY, AwakeCores, set_priority
+from sitl.hosts.cables import TimedCable
 
 _SAMPLES, _PERIOD_S = 2500, 0.004
 

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from companion.realtime import PRIORITY, set_priority
-from mavlink_bridge.wire import AUTOPILOT, Wire, mavlink, message_id
+from companion.runtime.realtime import PRIORITY, set_priority
+from mavlink_bridge.link.wire import AUTOPILOT, Wire, mavlink, message_id
 from sitl.bench.tape import Packets, Tape, require_flying
-from sitl.cables import TimedCable
 from sitl.flight import open_flight
-from sitl.process_companion import ProcessCompanion
+from sitl.hosts.cables import TimedCable
+from sitl.hosts.process_companion import ProcessCompanion
 from sitl.scenario import load_scenario
 from spinhold.errors import InputError
 

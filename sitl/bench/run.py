@@ -11,7 +11,7 @@ from sitl.bench.echo import echo_latencies_s
 from sitl.bench.live import play_live, soak
 from sitl.bench.stages import WHOLE_FRAME, time_stages
 from sitl.bench.tape import record_tape
-from sitl.plant import STEP_S
+from sitl.physics.plant import STEP_S
 from spinhold.errors import InputError
 
 _SPIN_S = {"frames": 20.0, "events": 10.0}

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from companion.app import Companion
 from companion.control.controller import Controller
 from companion.core import Core
 from companion.estimation.navigator import Navigator
 from companion.results import Estimate
-from companion.sight import Sight
+from companion.runtime.app import Companion
+from companion.runtime.sight import Sight
 from companion.supervision.detector import FailureDetector
 from companion.vision import solver
 from companion.vision.events import EventFramer
@@ -25,7 +25,7 @@ from companion.vision.view import LevelView
 from companion.vision.window import Window
 from mavlink_bridge.board import Board
 from sitl.bench.tape import Step, Tape, require_flying
-from sitl.onboard import LockstepCompanion
+from sitl.hosts.onboard import LockstepCompanion
 
 WHOLE_FRAME = "whole VIO frame"
 _STAGES = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from companion.config import CameraKind, CompanionConfig
 from companion.results import Phase
 from sitl.flight import open_flight
-from sitl.onboard import Onboard, Record
+from sitl.hosts.onboard import Onboard, Record
 from sitl.scenario import load_scenario
 from spinhold.errors import InputError
 from spinhold.samples import CameraSample

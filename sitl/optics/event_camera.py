@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from companion.camera import CameraCalibration
+from companion.config.camera import CameraCalibration
 from sitl.optics.event_bus import encode_event, read_out
 from sitl.optics.event_pixels import REFRACTORY_US, Light, Pixels, sense
 from sitl.optics.ground import Ground

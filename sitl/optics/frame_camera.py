@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy import float32
 
-from companion.camera import CameraCalibration
+from companion.config.camera import CameraCalibration
 from sitl.optics.ground import Ground
 from sitl.optics.lens import BLOCK_PX, BLOCK_SIDE, Lens, Mount, PoseAt, make_lens
 from sitl.optics.render import (

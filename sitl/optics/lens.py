@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from companion.camera import CameraCalibration
+from companion.config.camera import CameraCalibration
 from companion.vision.lens import camera_rays
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, quat_matrix

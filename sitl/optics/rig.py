@@ -9,7 +9,7 @@ from companion.config import CameraConfig
 from sitl.optics.event_camera import EventCamera
 from sitl.optics.frame_camera import FrameCamera
 from sitl.optics.ground import Ground
-from sitl.plant import Plant
+from sitl.physics.plant import Plant
 from spinhold.samples import CameraSample
 
 _PERIOD_S, _DELIVERY_S = 0.02, 0.01

@@ -9,11 +9,11 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from companion.logs.calibrate import calibrate
-from companion.logs.replay import replay
-from sitl.cables import TimedCable
+from companion.analysis.calibrate import calibrate
+from companion.analysis.replay import replay
 from sitl.flight import fly, open_flight
-from sitl.onboard import Record
+from sitl.hosts.cables import TimedCable
+from sitl.hosts.onboard import Record
 from spinhold.errors import InputError
 from tests.flights.flying import SEED, board_values, command, run, scenario, wait
 

@@ -11,7 +11,7 @@ PROGRAM = """
 import sys
 from numba.core.dispatcher import Dispatcher
 from tests.flights.flying import aloft, scenario
-from companion.startup import prepare_process
+from companion.runtime.startup import prepare_process
 
 words = f"task=land camera.kind={sys.argv[1]} altitude_m=8 companion.detection.hold_back_s=0.15"
 words += " companion.guidance.policy=home"
@@ -43,12 +43,12 @@ CALLED = """
 import inspect
 import sys
 from numba.core.dispatcher import Dispatcher
-import companion.app
-from companion.startup import prepare_control
+import companion.runtime.app
+from companion.runtime.startup import prepare_control
 from tests.flights.flying import scenario
 
 prepare_control(scenario("companion.control.law=paper").config)  # the default law is always rehearsed
-parts = ("companion.app", "companion.core", "companion.control", "companion.estimation")
+parts = ("companion.runtime.app", "companion.core", "companion.control", "companion.estimation")
 parts += ("companion.supervision", "mavlink_bridge")
 for names in [vars(module) for name, module in sys.modules.items() if name.startswith(parts)]:
     own = [item for item in names.values() if getattr(item, "__module__", "") == names["__name__"]]
@@ -74,8 +74,8 @@ from numba.core.dispatcher import Dispatcher
 from companion.core import Core
 from companion.logs.readers import read_recording
 from companion.logs.recording import Recording
-from companion.sight import Sight
-from companion.startup import prepare_control, prepare_vision
+from companion.runtime.sight import Sight
+from companion.runtime.startup import prepare_control, prepare_vision
 from tests.flights.flying import scenario
 
 config, is_control = scenario("task=land").config, sys.argv[1] == "control"

@@ -7,8 +7,8 @@ import pytest
 
 from companion.estimation.navigator import Navigator
 from companion.results import Phase
-from sitl.campaign_statistics import fault
-from sitl.score import truth_rows
+from sitl.campaigns.statistics import fault
+from sitl.scoring.score import truth_rows
 from spinhold.rotations import quat_exp, quat_multiply, tilt_rad
 from tests.flights.flying import SEED, aloft, finish, flown, opened, phase, said, shown, wait
 

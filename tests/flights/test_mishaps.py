@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import pytest
 
-from mavlink_bridge.backup import read_backup
-from mavlink_bridge.wire import mavlink, message_id
+from mavlink_bridge.link.wire import mavlink, message_id
+from mavlink_bridge.px4.backup import read_backup
 from sitl.flight import open_flight
 from tests.flights.flying import SEED, aloft, board_values, finish, flown, opened, said, scenario, wait
 
@@ -175,7 +175,7 @@ def fill_the_disk(monkeypatch):
     def refuse(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    monkeypatch.setattr("mavlink_bridge.backup.write_backup", refuse)
+    monkeypatch.setattr("mavlink_bridge.px4.backup.write_backup", refuse)
     monkeypatch.setattr("companion.logs.mcap_writer.McapWriter.end_chunk", refuse)
 
 

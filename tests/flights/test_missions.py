@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from companion.results import Phase
-from mavlink_bridge.plan_file import read_plan
+from mavlink_bridge.plans.plan_file import read_plan
 from spinhold.geodesy import Origin
 from tests.flights.flying import aloft, finish, flown, phase, said, wait
 

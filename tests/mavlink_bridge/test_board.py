@@ -5,18 +5,18 @@ import json
 import numpy as np
 import pytest
 
-from mavlink_bridge.backup import read_backup
 from mavlink_bridge.board import Board, BoardSettings
-from mavlink_bridge.mixer import ROTOR_NAMES, mixing_matrix
-from mavlink_bridge.parameters import pack_value
-from mavlink_bridge.pass_through import PASS_THROUGH_VALUES
-from mavlink_bridge.rate_loop import LOOP_NAMES, MotorCommand
-from mavlink_bridge.telemetry import DRILL_COMMAND
-from mavlink_bridge.wire import AUTOPILOT, COMPANION, Wire, mavlink, message_id
-from sitl.autopilot import boot_parameters
-from sitl.builtin.board import BuiltinBoard
+from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Wire, mavlink, message_id
+from mavlink_bridge.px4.backup import read_backup
+from mavlink_bridge.px4.mixer import ROTOR_NAMES, mixing_matrix
+from mavlink_bridge.px4.parameters import pack_value
+from mavlink_bridge.px4.pass_through import PASS_THROUGH_VALUES
+from mavlink_bridge.px4.rate_loop import LOOP_NAMES, MotorCommand
+from mavlink_bridge.px4.telemetry import DRILL_COMMAND
+from sitl.autopilots.builtin.board import BuiltinBoard
+from sitl.autopilots.interface import boot_parameters
 from sitl.scenario import load_scenario
-from sitl.sensors import Readings
+from sitl.sensors.suite import Readings
 from spinhold.samples import ImuSample, OperatorOrder
 
 KEY = bytes(range(32))

@@ -6,10 +6,10 @@ import numpy as np
 
 from companion.config import LinkConfig
 from companion.logs.recording import Item, Recording
-from mavlink_bridge.decode import Decoder
-from mavlink_bridge.mixer import OutputMap, motor_channels
-from mavlink_bridge.parameters import unpack_value
-from mavlink_bridge.wire import AUTOPILOT, Message, Wire, mavlink
+from mavlink_bridge.link.wire import AUTOPILOT, Message, Wire, mavlink
+from mavlink_bridge.px4.decode import Decoder
+from mavlink_bridge.px4.mixer import OutputMap, motor_channels
+from mavlink_bridge.px4.parameters import unpack_value
 from spinhold.rotations import GRAVITY_MPS2
 from spinhold.samples import ImuSample
 

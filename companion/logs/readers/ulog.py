@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from companion.logs.recording import Item, Recording
-from mavlink_bridge.mixer import output_of_thrust
+from mavlink_bridge.px4.mixer import output_of_thrust
 from spinhold.errors import InputError
 from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, MotorOutputs, RangeSample
 

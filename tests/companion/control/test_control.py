@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-from companion.airframe import Airframe, free_torque
 from companion.config import ControlConfig
-from companion.config_file import load_vehicle
+from companion.config.files import load_vehicle
 from companion.control.allocation import allocate_bounded, allocate_clipped
 from companion.control.attitude import reduced_attitude_law
 from companion.control.controller import Controller, Setpoint
-from companion.control.relaxed_hover import hover_at_lean, relaxed_hover
+from companion.model.airframe import Airframe, free_torque
+from companion.model.relaxed_hover import hover_at_lean, relaxed_hover
 from companion.results import Estimate
 from spinhold.rotations import quat_exp
 

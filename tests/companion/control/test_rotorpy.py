@@ -9,8 +9,8 @@ from rotorpy.vehicles.multirotor import Multirotor
 
 from companion.config import ControlConfig
 from companion.control.controller import Controller, Setpoint
+from companion.model.vehicle import Vehicle
 from companion.results import Estimate
-from companion.vehicle import Vehicle
 
 FLIP = np.array([1.0, -1.0, -1.0])  # between forward-left-up and forward-right-down
 STEP_S, DELAY_STEPS = 0.004, 3

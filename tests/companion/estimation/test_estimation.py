@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from companion.analysis.trajectory import down_in_body
 from companion.config import CompanionConfig, EstimationConfig
 from companion.estimation.attitude import ComplementaryFilter
 from companion.estimation.navigator import Navigator
 from companion.estimation.vertical import VerticalFilter
 from companion.estimation.vibration import Vibration
-from companion.logs.trajectory import down_in_body
 from companion.results import VisionResult
 from sitl.optics.ground import Ground
 from spinhold.geodesy import Origin

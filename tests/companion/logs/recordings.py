@@ -10,11 +10,11 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from companion.config import CompanionConfig
-from companion.config_file import load_vehicle
+from companion.config.files import load_vehicle
 from companion.logs.flight_log import FlightLog
 from companion.logs.readers import read_recording
 from companion.logs.recording import Recording
-from mavlink_bridge.wire import Wire
+from mavlink_bridge.link.wire import Wire
 from spinhold.rotations import GRAVITY_MPS2
 from spinhold.samples import ImuSample
 

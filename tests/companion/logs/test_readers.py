@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from companion.logs import mcap_writer
-from mavlink_bridge.parameters import pack_value
+from mavlink_bridge.px4.parameters import pack_value
 from spinhold.errors import InputError
 from spinhold.samples import (
     AutopilotAttitude,

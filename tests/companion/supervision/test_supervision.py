@@ -7,10 +7,10 @@ from companion.config import DetectionConfig
 from companion.results import Estimate
 from companion.supervision.detector import FailureDetector
 from companion.supervision.touchdown import TouchdownDetector
-from mavlink_bridge.mixer import output_of_thrust
+from mavlink_bridge.px4.mixer import output_of_thrust
 from sitl.optics.ground import Ground
-from sitl.plant import Plant, draw_body
-from sitl.sensors import Sensors
+from sitl.physics.plant import Plant, draw_body
+from sitl.sensors.suite import Sensors
 from spinhold.rotations import GRAVITY_MPS2
 from spinhold.samples import ImuSample, MotorOutputs
 

@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from companion.config_file import load_camera
+from companion.config.files import load_camera
 from companion.vision.event_filter import EventFilter
 from companion.vision.event_sharpness import SharpnessMeter
 from companion.vision.events import EventFramer

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from companion.sight import Sight
+from companion.runtime.sight import Sight
 from companion.vision import solver
 from companion.vision.odometry import VisualOdometry, load_solver
 from companion.vision.residuals import imu_residual, prior_residual

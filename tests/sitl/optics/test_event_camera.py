@@ -2,8 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
-from companion.camera import CameraCalibration
-from companion.config_file import load_camera
+from companion.config.camera import CameraCalibration
+from companion.config.files import load_camera
 from sitl.optics.event_camera import EventCamera
 from sitl.optics.ground import Ground
 from tests.kinematics import RelaxedHover

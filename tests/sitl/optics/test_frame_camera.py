@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from companion.config_file import load_camera
+from companion.config.files import load_camera
 from sitl.optics.frame_camera import FrameCamera
 from sitl.optics.ground import Ground
 from sitl.optics.textures import IMAGE_M_PER_PX

@@ -1,0 +1,69 @@
+"""Drives the core, and the visual odometry where asked, from recorded items."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from companion.analysis.playback import Playback
+from companion.core import Core
+from companion.logs.readers.screening import RESTART_S
+from companion.logs.recording import Item
+from companion.results import Decision, TrackedImage, VisionResult
+from spinhold.samples import CameraSample, EventBatch, Frame, ImuSample, MotorOutputs
+
+_MAX_WAITING = 50  # camera samples that are ahead of the IMU
+
+
+class Estimators:
+    def __init__(self, playback: Playback, run_vision: bool, record: Callable[[object], None]) -> None:
+        """With `run_vision` the images are tracked anew; otherwise the logged results stand."""
+        self._playback, self._record = playback, record
+        self._core, self._sight = Core(playback.config), None
+        if run_vision:
+            from companion.runtime.sight import Sight  # its kernels take seconds to load
+
+            self._sight = Sight(playback.config, record)
+        self._camera_type = playback.camera_type
+        self._waiting: deque[CameraSample] = deque(maxlen=_MAX_WAITING)
+        self._imu_s = -math.inf
+
+    def feed(self, item: Item) -> Iterator[Decision | VisionResult]:
+        """The decision that an IMU sample gives, and each vision result that the core takes."""
+        match item:
+            case ImuSample():
+                yield from self._step(item)
+            case Frame() | EventBatch():
+                if self._sight and type(item) is self._camera_type:
+                    self._waiting.append(item)
+            case Decision():
+                pass
+            case TrackedImage() | VisionResult() if self._sight:
+                pass
+            case TrackedImage():
+                self._record(item)
+            case MotorOutputs() if not self._playback.knows_vehicle:
+                pass  # the detector would judge them by another vehicle's model
+            case _:
+                self._core.accept(item)
+                self._record(item)
+                if isinstance(item, VisionResult):
+                    yield item
+
+    def _step(self, imu: ImuSample) -> Iterator[Decision | VisionResult]:
+        if imu.t_s < self._imu_s - RESTART_S:
+            self._core = Core(self._playback.config)
+            self._waiting.clear()
+        self._imu_s = imu.t_s
+        decision = self._core.step(imu)
+        self._record(imu)
+        self._record(decision)
+        yield decision
+        if (sight := self._sight) and (calibration := self._playback.config.camera.calibration):
+            sight.add_imu(imu, decision.estimate)
+            while self._waiting and self._waiting[0].t_s + calibration.time_shift_s <= imu.t_s:
+                if result := sight.process(self._waiting.popleft()):
+                    self._core.accept(result)
+                    self._record(result)
+                    yield result
+            if problem := sight.take_problem():
+                self._playback.recording.problems.add(problem, f"{imu.t_s:.3f} s")

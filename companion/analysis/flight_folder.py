@@ -1,0 +1,153 @@
+"""What a flight's or a replay's folder holds, thinned for drawing. Any of its files may be absent or bad."""
+
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from companion.analysis.thinned import Thinned
+from companion.analysis.trajectory import COLUMNS, estimate_row, read_trajectory
+from companion.logs.readers.flight import read_flight_log
+from companion.logs.recording import Recording
+from companion.results import Decision, Phase, TrackedImage
+from mavlink_bridge.px4.mixer import thrust_of_output
+from spinhold.errors import InputError
+from spinhold.rotations import Array
+from spinhold.samples import MotorOutputs
+from spinhold.textfile import read_text
+
+MAX_LINES = 200  # of any list that is shown or stored
+_MAX_ROWS, _MAX_IMAGES = 8000, 12
+_TRAJECTORIES = ("truth", "estimate", "onboard")
+_FILES = ("summary.json", "truth.csv", "estimate.csv", "flight.mcap")
+_OTHER_FILES = ("estimate.tum", "onboard.csv", "onboard.tum", "sharpness.png", "px4.txt", "report.html")
+_PHASE_TEXTS = {
+    Phase.STANDBY: "the companion stands by",
+    Phase.RECOVERING: "the companion is recovering",
+    Phase.FLYING: "the companion is flying on three rotors",
+    Phase.LANDING: "the companion is landing",
+    Phase.HANDING_BACK: "the companion is handing back",
+    Phase.LANDED: "landed, motors cut",
+}
+
+
+def _no_rows(width: int = len(COLUMNS)) -> Array:
+    return np.empty((0, width))
+
+
+@dataclass
+class FlightFolder:
+    summary: dict[str, Any] = field(default_factory=dict)
+    truth: Array = field(default_factory=_no_rows)
+    estimate: Array = field(default_factory=_no_rows)
+    onboard: Array = field(default_factory=_no_rows)  # the autopilot's attitude
+    commands: Array = field(default_factory=lambda: _no_rows(8))  # t, four thrusts, the reference
+    outputs: Array = field(default_factory=lambda: _no_rows(5))  # t, four thrusts
+    events: list[tuple[float, str]] = field(default_factory=list)
+    images: list[TrackedImage] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+    def number(self, key: str) -> float | None:
+        return as_number(self.summary.get(key))
+
+    @property
+    def failure_s(self) -> float | None:
+        """A real flight knows only when it was detected."""
+        return self.number("failure_s") or self.number("detected_s")
+
+    def entries(self, key: str) -> list[Any]:
+        value = self.summary.get(key)
+        return value[:MAX_LINES] if isinstance(value, list) else []
+
+
+def as_number(value: object) -> float | None:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return float(value) if is_number and abs(value) < 1e12 else None  # type: ignore[arg-type]
+
+
+def prepare_folder(out: Path, recording: Path | None = None) -> None:
+    """Clear out an earlier run's files, for the replay of `recording` or else for a simulated flight."""
+    log, is_simulated = out / "flight.mcap", (out / "truth.csv").exists()
+    is_real = log.exists() and not is_simulated and not (out / "estimate.csv").exists()
+    if is_real or (recording and (is_simulated or (log.exists() and log.samefile(recording)))):
+        raise InputError(
+            f"{out}: holds a flight's own files, which this would overwrite; choose another --out"
+        )
+    if (out / "journal.jsonl").exists():
+        raise InputError(f"{out}: holds a campaign or a study; choose another --out")
+    out.mkdir(parents=True, exist_ok=True)
+    for name in (*_FILES, *_OTHER_FILES):
+        (out / name).unlink(missing_ok=True)
+
+
+def read_folder(folder: Path) -> FlightFolder:
+    if not any((folder / name).is_file() for name in _FILES):
+        cause = f"none of {', '.join(_FILES)} is here" if folder.is_dir() else "no such folder"
+        raise InputError(f"{folder}: {cause}")
+    flight = FlightFolder()
+    for name in ("summary.json", *(f"{name}.csv" for name in _TRAJECTORIES), "flight.mcap"):
+        if not (path := folder / name).is_file():
+            continue
+        try:
+            if path.suffix == ".json":
+                flight.summary = _read_summary(path)
+            elif path.suffix == ".csv":
+                setattr(flight, path.stem, read_trajectory(path, flight.problems, _MAX_ROWS))
+            else:
+                _read_log(path, flight)
+        except InputError as error:
+            flight.problems.append(str(error))
+    if not (flight.summary or len(flight.truth) or len(flight.estimate)):
+        raise InputError(flight.problems[0] if flight.problems else f"{folder}: its files hold no flight")
+    flight.problems = [line.removeprefix(f"{folder}/") for line in flight.problems]
+    return flight
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: line {error.lineno}: not JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        summary = None
+    if not isinstance(summary, dict):
+        raise InputError(f"{path}: expected a JSON object")
+    return summary
+
+
+def _read_log(path: Path, flight: FlightFolder) -> None:
+    recording = Recording(path)
+    decisions: Thinned[Decision] = Thinned(_MAX_ROWS)
+    outputs: Thinned[MotorOutputs] = Thinned(_MAX_ROWS)
+    # Those from after a failure are kept apart, so that a long healthy flight does not crowd them out.
+    images: tuple[Thinned[TrackedImage], ...] = Thinned(2), Thinned(_MAX_IMAGES)
+    phase, failed = Phase.STANDBY, False
+    for item in read_flight_log(recording, (Decision, MotorOutputs, TrackedImage)):
+        if isinstance(item, Decision):
+            decisions.add(item)
+            texts = [*item.notices, _PHASE_TEXTS[item.phase]] if item.phase is not phase else item.notices
+            phase, failed = item.phase, failed or bool(item.failed_motor)
+            if texts and len(flight.events) < MAX_LINES:
+                flight.events += [(item.estimate.t_s, text) for text in texts]
+        elif isinstance(item, MotorOutputs):
+            outputs.add(item)
+        elif isinstance(item, TrackedImage):
+            images[failed].add(item)
+    flight.problems += [f"{path}: {line}" for line in recording.problems.lines()]
+    flight.images = images[0].items[-1 if images[1].items else 0 :] + images[1].items
+    flight.commands = _table(([d.estimate.t_s, *d.thrusts_n, *d.reference_m] for d in decisions.items), 8)
+    if not len(flight.estimate):
+        flight.estimate = _table((estimate_row(d.estimate) for d in decisions.items), len(COLUMNS))
+    if recording.config:
+        vehicle = recording.config.vehicle
+        flight.outputs = _table(([item.t_s, *item.outputs] for item in outputs.items), 5)
+        shares = thrust_of_output(flight.outputs[:, 1:], vehicle.thrust_curve)
+        flight.outputs[:, 1:] = vehicle.max_thrust_n * shares
+
+
+def _table(rows: Iterable[Any], width: int) -> Array:
+    return np.array([row for row in rows if math.isfinite(row[0])], float).reshape(-1, width)

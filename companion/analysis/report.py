@@ -1,0 +1,140 @@
+"""Writes report.html for a simulated flight, a real one or a replay."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+from companion.analysis import page
+from companion.analysis.flight_folder import MAX_LINES, FlightFolder, as_number, read_folder
+from companion.analysis.report_figures import histories, time_origin_s, top_view, tracked_png
+from companion.analysis.trajectory import position_errors_m, rms
+
+_OUTCOMES: dict[str, tuple[str, page.Tone]] = {
+    "landed": ("Landed", "good"),
+    "holding": ("Still flying", "good"),
+    "completed": ("Healthy flight completed", "good"),
+    "crashed": ("Crashed", "bad"),
+}
+_AUTOPILOTS = {"builtin": "simulated on the built-in board", "px4": "simulated on PX4 SITL"}
+_TILES = (
+    ("tracking_rmse_m", "tracking error, RMS", "{:.3f} m"),
+    ("altitude_loss_m", "height lost", "{:.2f} m"),
+    ("max_tilt_deg", "largest tilt", "{:.0f}°"),
+    ("spin_rad_s", "spin", "{:.1f} rad/s"),
+    ("tilt_error_rms_deg", "tilt error, RMS", "{:.1f}°"),
+    ("touchdown_speed_mps", "ground contact", "{:.2f} m/s"),
+    ("corrected_tilt_rms_deg", "corrected filter against the autopilot's tilt, RMS", "{:.1f}°"),
+    ("standard_tilt_rms_deg", "standard filter against the autopilot's tilt, RMS", "{:.1f}°"),
+    ("sharpness_gain", "sharpness with compensation", "{:.2f} times"),
+    ("imu_samples", "IMU samples", "{:,.0f}"),
+    ("frames", "frames", "{:,.0f}"),
+    ("events", "events", "{:,.0f}"),
+)
+_NOTES = (("problems", "Problems in the data"), ("missing", "Not estimated"), ("assumed", "Assumed"))
+_MOST_IMAGES = 4
+
+
+def write_report(folder: Path) -> Path:
+    """From whichever of summary.json, truth.csv, estimate.csv and flight.mcap the folder holds."""
+    flight = read_folder(folder)
+    above, history = top_view(flight), histories(flight)
+    timeline = _timeline(flight)
+    texts = [page.section("Timeline", page.table(("time", "from failure", ""), timeline))] if timeline else []
+    texts += _notes(flight)
+    if above:
+        texts = [page.columns(page.section("From above", page.figure(above, "Top view")), page.stack(*texts))]
+    parts = [_verdict(flight), page.tiles(_figures(flight)), *texts]
+    if history:
+        parts.append(page.section("Over time", page.figure(history, "Height, tilt, spin and thrusts")))
+    parts += _pictures(flight, folder)
+    if flight.summary:
+        parts.append(page.section("summary.json", page.table(("key", "value"), _summary_rows(flight))))
+    name = flight.summary.get("source") or flight.summary.get("scenario")
+    title = f"Spinhold report: {name if isinstance(name, str) else folder.resolve().name}"
+    path = folder / "report.html"
+    path.write_text(page.page(title, *parts), encoding="utf-8")
+    return path
+
+
+def _verdict(flight: FlightFolder) -> page.Html:
+    summary = flight.summary
+    headline, tone = _OUTCOMES.get(str(summary.get("outcome")), ("Recorded flight", "neutral"))
+    details = [summary.get("cause")]
+    if motor := flight.number("failed_motor") or flight.number("detected_motor"):
+        details.append(f"motor {motor:.0f} failed")
+    if summary.get("gyro_saturated"):
+        headline, tone = "The gyro saturated", "bad"
+    elif "imu_samples" in summary:
+        headline = "Replayed"
+    details += [summary.get("format"), _AUTOPILOTS.get(str(summary.get("autopilot")))]
+    if (seed := flight.number("seed")) is not None:
+        details.append(f"seed {seed:.0f}")
+    if not len(flight.truth):
+        details.append("no ground truth: every figure is an estimate")
+    return page.verdict(headline, " · ".join(str(detail) for detail in details if detail), tone)
+
+
+def _figures(flight: FlightFolder) -> Iterator[tuple[str, str]]:
+    failure_s = flight.number("failure_s")
+    for key, label in (("detected_s", "to detect"), ("takeover_s", "to take over")):
+        if failure_s is not None and (t_s := flight.number(key)) is not None:
+            yield label, f"{1e3 * (t_s - failure_s):.0f} ms"
+    for key, label, style in _TILES:
+        if (value := flight.number(key)) is not None and (value or key not in ("frames", "events")):
+            yield label, style.format(value)
+    if (error_m := rms(position_errors_m(flight.estimate, flight.truth))) is not None:
+        yield "estimate's error, RMS", f"{error_m:.3f} m"
+
+
+def _timeline(flight: FlightFolder) -> list[tuple[str, str, str]]:
+    names = {"failure_s": "the motor fails", "detected_s": "detection complete", "takeover_s": "takeover"}
+    events = [(t_s, text) for key, text in names.items() if (t_s := flight.number(key)) is not None]
+    events += flight.events
+    said = {text for _, text in events}
+    for entry in flight.entries("notices"):
+        match entry:
+            case [t_s, str(text)] if as_number(t_s) is not None and text not in said:
+                events.append((t_s, text))
+    for entry in flight.entries("gyro_saturated_s"):
+        match entry:
+            case [from_s, to_s] if as_number(from_s) is not None and as_number(to_s) is not None:
+                events.append((from_s, f"gyro saturated for {to_s - from_s:.2f} s"))
+    origin_s, failure_s = time_origin_s(flight), flight.failure_s
+    return [
+        (f"{t_s - origin_s:.2f}\xa0s", f"{t_s - failure_s:+.3f}\xa0s" if failure_s else "", text)
+        for t_s, text in sorted(events, key=lambda event: event[0])[:MAX_LINES]
+    ]
+
+
+def _notes(flight: FlightFolder) -> Iterator[page.Html]:
+    for key, heading in _NOTES:
+        if lines := flight.entries(key) + (flight.problems if key == "problems" else []):
+            yield page.section(heading, page.bullets(lines))
+
+
+def _pictures(flight: FlightFolder, folder: Path) -> Iterator[page.Html]:
+    images, origin_s = [image for image in flight.images if image.image.size], time_origin_s(flight)
+    if len(images) > _MOST_IMAGES:
+        images = [images[round(n * (len(images) - 1.5) / (_MOST_IMAGES - 1))] for n in range(_MOST_IMAGES)]
+    pictures = [
+        page.picture(
+            tracked_png(image), "Camera", f"{image.t_s - origin_s:.1f} s, {len(image.pixels)} features"
+        )
+        for image in images
+    ]
+    if pictures:
+        blanks = [page.stack()] * (_MOST_IMAGES - len(pictures))
+        legend = page.note("Green features are persistent, and orange ones are new.")
+        yield page.section("Camera", page.columns(*pictures, *blanks, least_px=220), legend)
+    if (sharpness := folder / "sharpness.png").is_file():
+        caption = (
+            "The same events, summed as they came (left) and with the gyro's rotation taken out (right)."
+        )
+        yield page.section("Motion compensation", page.picture(sharpness.read_bytes(), "Events", caption))
+
+
+def _summary_rows(flight: FlightFolder) -> Iterator[tuple[str, str]]:
+    for key, value in list(flight.summary.items())[:MAX_LINES]:
+        if value not in (None, "", []) and key not in ("notices", *dict(_NOTES)):
+            shown = json.loads(json.dumps(value), parse_float=lambda text: round(float(text), 5))
+            yield key, (value if isinstance(value, str) else json.dumps(shown, ensure_ascii=False))[:400]

@@ -1,0 +1,30 @@
+"""The `spinhold` command. Each subcommand imports what it needs when it runs."""
+
+import typer
+
+from companion.cli import calibrate, check, params, plan, replay, report, run
+from spinhold.console import run_command
+from spinhold.threads import limit_library_threads
+
+app = typer.Typer(
+    help="Keeps a PX4 quadrotor flying after it loses a rotor, and lands it.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+for command in (
+    run.run,
+    check.check,
+    params.params,
+    plan.plan,
+    replay.replay,
+    calibrate.calibrate,
+    report.report,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    limit_library_threads()
+    run_command(app)

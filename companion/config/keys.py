@@ -1,0 +1,101 @@
+"""The companion's configuration. docs/configuration.md describes each key."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, model_validator
+
+from companion.config.camera import CameraCalibration
+from companion.model.vehicle import Vehicle
+from spinhold.settings import Settings
+
+SystemId = Annotated[int, Field(ge=1, le=255)]
+CameraKind = Literal["frames", "events", "none"]
+
+
+class LinkConfig(Settings):
+    url: str = "udpin:14540"
+    system_id: SystemId = 1
+    operator_ids: tuple[SystemId, ...] = (255,)
+    signing_key_file: str | None = None
+    autopilot_signs: bool = False
+    imu_delay_s: float = Field(0.004, ge=0, le=0.02)
+    send_odometry: bool = False
+    flow_control: bool = False
+
+
+class CameraConfig(Settings):
+    kind: CameraKind = "none"
+    source: str = ""
+    calibration: CameraCalibration | None = None
+
+    @model_validator(mode="after")
+    def _is_calibrated(self) -> Self:
+        if self.kind != "none" and self.calibration is None:
+            raise ValueError(f"calibration: missing, and kind is {self.kind}")
+        return self
+
+
+class VisionConfig(Settings):
+    solver: Literal["compiled", "ceres"] = "compiled"
+    max_features: int = Field(80, ge=20, le=300)
+
+
+class EstimationConfig(Settings):
+    filter: Literal["corrected", "standard"] = "corrected"
+    tilt_p: NonNegativeFloat = 0.05
+    tilt_i: NonNegativeFloat = 0.02
+
+
+class ControlConfig(Settings):
+    law: Literal["spinhold", "paper"] = "spinhold"
+    spin_share: float = Field(0.6, ge=0.3, le=0.9)  # of the gyro's range
+
+
+class DetectionConfig(Settings):
+    takeover_loss: float = Field(0.5, ge=0.3, le=0.9)
+    min_height_m: NonNegativeFloat = 0.5
+    hold_back_s: float = Field(0.0, ge=0, le=1)
+
+
+class GuidanceConfig(Settings):
+    policy: Literal["land", "rally", "home", "mission", "setpoints"] = "land"
+    setpoints_m: tuple[tuple[float, float, float], ...] = ((0.0, 0.0, 0.0),)
+    setpoint_s: float = Field(5.0, gt=0)
+    cruise_mps: float = Field(3.0, gt=0, le=6)
+    descent_mps: float = Field(2.0, gt=0, le=3)
+    touchdown_mps: float = Field(0.5, ge=0.2, le=1)
+    battery_reserve: float = Field(0.15, ge=0, lt=1)
+
+    @model_validator(mode="after")
+    def _has_somewhere_to_go(self) -> Self:
+        if self.policy == "setpoints" and not self.setpoints_m:
+            raise ValueError("setpoints_m: empty, and policy is setpoints")
+        return self
+
+
+class DrillConfig(Settings):
+    enabled: bool = False
+    duration_s: float = Field(10.0, gt=0)
+    min_height_m: NonNegativeFloat = 2.5
+
+
+class LogConfig(Settings):
+    folder: str = "~/.local/state/spinhold/logs"
+    max_file_mb: int = Field(2000, ge=1)
+    max_folder_mb: int = Field(8000, ge=1)
+    images: Literal["all", "samples"] = "all"
+
+
+class CompanionConfig(Settings):
+    version: Literal[1] = 1
+    vehicle: Vehicle
+    link: LinkConfig = LinkConfig()
+    camera: CameraConfig = CameraConfig()
+    vision: VisionConfig = VisionConfig()
+    estimation: EstimationConfig = EstimationConfig()
+    control: ControlConfig = ControlConfig()
+    detection: DetectionConfig = DetectionConfig()
+    guidance: GuidanceConfig = GuidanceConfig()
+    drill: DrillConfig = DrillConfig()
+    log: LogConfig = LogConfig()
+    backup_file: str = "~/.local/state/spinhold/pass-through-originals.json"

@@ -1,0 +1,1 @@
+"""Where the spinning vehicle should go, and how it comes down."""

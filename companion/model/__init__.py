@@ -1,0 +1,1 @@
+"""The vehicle: its file, what is learned about it, and the tuning that follows from it."""

@@ -1,0 +1,111 @@
+"""The companion's model of how rotors turn the body. Detector, estimator and controller share it."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from companion.model.vehicle import Vehicle
+from spinhold.compiled import kernel
+from spinhold.rotations import Array, cross, vector
+
+_TIMELINE = 32  # targets kept: 128 ms at 250 Hz, which bounds the delay that can be compensated
+
+
+# numba takes a plain tuple from Python ten times faster than a named one.
+AirframeNumbers = tuple[Any, ...]
+
+
+class Airframe(NamedTuple):
+    """A vehicle's numbers in the form that kernels take."""
+
+    mass_kg: float
+    inertia_kg_m2: Array
+    effectiveness: Array  # see `Vehicle.effectiveness`
+    max_thrust_n: float
+    rotor_lag_s: float
+    rotor_momentum_nms: float
+    yaw_damping_nms: float
+
+    @classmethod
+    def of(cls, vehicle: Vehicle) -> "Airframe":
+        return cls(
+            vehicle.mass_kg,
+            np.array(vehicle.inertia_kg_m2),
+            vehicle.effectiveness,
+            vehicle.max_thrust_n,
+            vehicle.rotor_lag_s,
+            vehicle.rotor_momentum_nms,
+            vehicle.yaw_damping_nms,
+        )
+
+
+@kernel
+def response_s(airframe: Airframe) -> float:
+    """The lag that the gains follow. With quicker rotors, the link and the IMU's rate set the pace."""
+    return max(airframe.rotor_lag_s, 0.03)
+
+
+@kernel
+def speeds_of_outputs(outputs: Array, curve: float) -> Array:
+    """Steady rotor speeds, as shares of full speed, for motor outputs from 0 to 1."""
+    return np.sqrt(curve * outputs * outputs + (1.0 - curve) * outputs)
+
+
+@kernel
+def free_torque(airframe: Airframe, rate_rad_s: Array, speeds: Array) -> Array:
+    """All torque but the rotors' own: the gyroscopic terms of body and rotors, and yaw damping."""
+    momentum = airframe.inertia_kg_m2 * rate_rad_s
+    for i in range(4):
+        momentum[2] -= math.copysign(airframe.rotor_momentum_nms, airframe.effectiveness[3, i]) * speeds[i]
+    torque = cross(momentum, rate_rad_s)
+    torque[2] -= airframe.yaw_damping_nms * rate_rad_s[2]
+    return torque
+
+
+@kernel
+def rate_change(airframe: Airframe, rate_rad_s: Array, before: Array, after: Array, dt_s: float) -> Array:
+    """How the body rate changes in a short step during which rotor speeds go from `before` to `after`."""
+    speeds = 0.5 * (before + after)
+    impulse = vector(0.0, 0.0, 0.0)
+    for i in range(4):
+        for axis in range(3):
+            impulse[axis] += (
+                airframe.effectiveness[1 + axis, i] * airframe.max_thrust_n * speeds[i] ** 2 * dt_s
+            )
+        impulse[2] += math.copysign(airframe.rotor_momentum_nms, airframe.effectiveness[3, i]) * (
+            after[i] - before[i]
+        )
+    midway = rate_rad_s + 0.5 * impulse / airframe.inertia_kg_m2
+    return (impulse + free_torque(airframe, midway, speeds) * dt_s) / airframe.inertia_kg_m2
+
+
+def new_timeline() -> Array:
+    """Rows of the time from which rotor speed targets act, then the four targets; oldest first."""
+    timeline = np.zeros((_TIMELINE, 5))
+    timeline[:, 0] = -np.inf
+    return timeline
+
+
+@kernel
+def push_targets(timeline: Array, t_s: float, targets: Array) -> None:
+    for row in range(_TIMELINE - 1):
+        for column in range(5):
+            timeline[row, column] = timeline[row + 1, column]
+    timeline[-1, 0] = max(t_s, timeline[-2, 0])
+    for i in range(4):
+        timeline[-1, 1 + i] = targets[i]
+
+
+@kernel
+def lagged_speeds(timeline: Array, speeds: Array, from_s: float, to_s: float, lag_s: float) -> Array:
+    """Rotor speeds at `to_s`, from `speeds` at `from_s`."""
+    result = speeds.copy()
+    for row in range(_TIMELINE):
+        start_s = from_s if row == 0 else max(from_s, timeline[row, 0])
+        end_s = to_s if row == _TIMELINE - 1 else min(to_s, timeline[row + 1, 0])
+        if end_s > start_s:
+            share = 1.0 - math.exp((start_s - end_s) / lag_s)
+            for i in range(4):
+                result[i] += share * (timeline[row, 1 + i] - result[i])
+    return result

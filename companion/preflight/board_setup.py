@@ -1,0 +1,133 @@
+"""Writes, compares, applies and restores a vehicle's PX4 parameters. Each gives lines for the user."""
+
+from contextlib import closing
+from pathlib import Path
+
+from companion.config import CompanionConfig
+from companion.preflight.board_profiles import TITLES, profile
+from companion.preflight.fitness import geometry_problems, geometry_warnings
+from companion.preflight.session import Session
+from mavlink_bridge.px4.mixer import ROTOR_NAMES, Values
+from mavlink_bridge.px4.param_file import ParamFile, read_params, write_params
+from mavlink_bridge.px4.parameters import same_value
+from mavlink_bridge.px4.pass_through import has_pass_through_gains
+from mavlink_bridge.px4.requirements import Problem, Setting, firmware_problems
+from mavlink_bridge.px4.versions import names_of
+from spinhold.errors import InputError
+from spinhold.textfile import user_path
+
+
+def write(config: CompanionConfig, folder: Path) -> list[str]:
+    lines = []
+    for name, title in TITLES.items():
+        settings, path = profile(name, config.vehicle), folder / f"{name}.params"
+        values = ParamFile({setting.name: setting.value for setting in settings}, config.link.system_id)
+        write_params(path, values, title, {setting.name: setting.reason for setting in settings})
+        lines.append(f"wrote {path}")
+    return lines
+
+
+def compare(config: CompanionConfig, file: Path | None) -> list[str]:
+    """Against the board, or against a file that QGroundControl saved from it."""
+    settings, waiting = _wanted(config), []
+    if file:
+        saved = read_params(file)
+        firmware, values = saved.firmware, saved.values
+    else:
+        with closing(Session(config)) as session:
+            session.connect()
+            firmware, waiting = session.board.survey.firmware, session.board.survey.awaiting_reboot
+            values = session.read(setting.name for setting in settings) | session.board.parameters.values
+    problems = (firmware_problems(firmware) if firmware else []) + _disagreements(config, values)
+    return [
+        *(f"{problem.text}. {problem.fix}" for problem in problems),
+        *(f"{name} is stored, but not in effect. Reboot the board." for name in waiting),
+        *(
+            f"{setting.name} is {values[setting.name]:g}, "
+            f"should be {setting.replacing(values[setting.name]):g}. {setting.reason}"
+            for setting in _unmet(settings, values)
+        ),
+    ]
+
+
+def apply(config: CompanionConfig) -> list[str]:
+    """A value that is already in the backup stays there, so that applying twice loses nothing."""
+    path, settings = _backup_path(config), _wanted(config)
+    with closing(Session(config)) as session:
+        session.connect()
+        board, firmware = session.board, session.board.survey.firmware
+        assert firmware is not None
+        if problems := firmware_problems(firmware):
+            raise InputError(f"{config.link.url}: {problems[0].text}. {problems[0].fix}")
+        if has_pass_through_gains(board.parameters.values):
+            raise InputError(
+                f"{config.link.url}: the board is in pass-through; run `spinhold params restore` first"
+            )
+        if not board.survey.missing and (
+            problems := geometry_problems(config.vehicle, board.parameters.values)
+        ):
+            raise InputError(f"nothing was changed, since {problems[0].text}. {problems[0].fix}")
+        names = names_of(firmware, (setting.name for setting in settings))
+        values = session.read(names)
+        changes = {item.name: item.replacing(values[item.name]) for item in _unmet(settings, values)}
+        notes = [f"not on this board: {name}" for name in names if name not in values]
+        notes += [
+            f"left as it is: {item.text}. {item.fix}"
+            for item in _disagreements(config, board.parameters.values)
+        ]
+        if not changes:
+            return [*notes, "Reboot the board." if board.survey.awaiting_reboot else "Nothing to change."]
+        originals = {name: values[name] for name in changes} | (
+            read_params(path).values if path.exists() else {}
+        )
+        write_params(
+            path, ParamFile(originals, config.link.system_id, firmware), "Spinhold backup, version 1."
+        )
+        session.write(changes)
+    changed = [f"{name}: {values[name]:g} -> {value:g}" for name, value in changes.items()]
+    return [*notes, *changed, f"The old values are in {path}. Reboot the board."]
+
+
+def restore(config: CompanionConfig, file: Path | None) -> list[str]:
+    """Undo a takeover's changes if the board was left with them; otherwise undo `apply`."""
+    with closing(Session(config, guard=True)) as session:
+        session.connect()
+        board = session.board
+        if board.restoring and not file:
+            if not session.wait(lambda: not board.restoring, 10.0):
+                raise InputError(
+                    f"{config.link.url}: the board did not confirm {board.parameters.unconfirmed}"
+                )
+            return [f"Restored the values from before the takeover, from {config.backup_file}."]
+        path = file or _backup_path(config)
+        saved = read_params(path).values
+        values = session.read(saved)
+        changes = {name: saved[name] for name in values if not same_value(values[name], saved[name])}
+        session.write(dict(sorted(changes.items(), key=lambda item: item[0] == "COM_ARMABLE")))
+    return [
+        *(f"{name}: {values[name]:g} -> {value:g}" for name, value in changes.items()),
+        f"Restored from {path}.",
+    ]
+
+
+def _wanted(config: CompanionConfig) -> list[Setting]:
+    """All but the rotors' geometry, which is the board's own affair."""
+    names = ("companion", "gps-denied") if config.link.send_odometry else ("companion",)
+    return [item for name in names for item in profile(name, config.vehicle) if item.name not in ROTOR_NAMES]
+
+
+def _disagreements(config: CompanionConfig, values: Values) -> list[Problem]:
+    values = {**{f"CA_ROTOR{n}_CT": 1.0 for n in range(4)}, **values}  # it has no part in the comparison
+    if any(name not in values for name in ROTOR_NAMES):
+        return []
+    return geometry_problems(config.vehicle, values) + geometry_warnings(config.vehicle, values)
+
+
+def _unmet(settings: list[Setting], values: Values) -> list[Setting]:
+    return [
+        setting for setting in settings if setting.name in values and not setting.is_met(values[setting.name])
+    ]
+
+
+def _backup_path(config: CompanionConfig) -> Path:
+    return user_path(config.backup_file).with_name("before-apply.params")

@@ -1,0 +1,136 @@
+"""Cameras through dv-processing: a DAVIS on USB, and AEDAT4 network streams."""
+
+import math
+import socket
+import time
+from collections.abc import Callable, Iterator
+from datetime import timedelta
+from typing import Any
+
+import dv_processing as dv
+
+from companion.config import CameraKind
+from companion.runtime.devices.dv import to_event_batch, to_frame
+from companion.runtime.devices.event_batcher import BATCH_US, EventBatcher
+from companion.runtime.devices.resolution import check_resolution
+from companion.runtime.devices.timing import ArrivalClock
+from spinhold.errors import InputError
+from spinhold.samples import CameraSample
+
+_POLL_S, _QUIET_S = 0.001, 0.013  # dv has no blocking read, and at 50 Hz nothing comes soon after a sample
+_PACKETS_A_POLL = 100
+_MAX_CLOCK_ERROR_S = 5.0
+
+
+def stream_samples(
+    address: str, kind: CameraKind, resolution: tuple[int, int]
+) -> Iterator[CameraSample | None]:
+    """The sender stamps in Unix time, so it must share this computer's clock."""
+    host, _, port = address.rpartition(":")
+    if not (host and port.isdecimal() and 0 < int(port) < 65536):
+        raise InputError("expected aedat4:HOST:PORT")
+    try:
+        reader = dv.io.NetworkReader(socket.gethostbyname(host), int(port))
+    except Exception as error:  # dv raises whichever type its C++ exception maps to
+        raise InputError(f"no AEDAT4 stream there: {_cause(error)}") from None
+    for sample in _samples(reader, kind, resolution, lambda: time.monotonic() - time.time()):
+        if sample and abs(age_s := time.monotonic() - sample.t_s) > _MAX_CLOCK_ERROR_S:
+            raise InputError(f"its timestamps are {abs(age_s):.0f} s from this computer's Unix time")
+        yield sample
+
+
+def davis_samples(
+    serial: str, kind: CameraKind, resolution: tuple[int, int]
+) -> Iterator[CameraSample | None]:
+    """The camera's crystal drifts, so its clock is followed by the arrivals of its steady IMU packets."""
+    try:
+        camera = _open_davis(serial, kind) if hasattr(dv.io, "camera") else _open_davis_1_7(serial, kind)
+    except Exception as error:
+        raise InputError(
+            f"no DAVIS could be opened; check the cable and udev rule: {_cause(error)}"
+        ) from None
+    clock = ArrivalClock()
+
+    def host_minus_camera_s() -> float:
+        while packet := camera.getNextImuBatch():
+            clock.observe(packet[len(packet) - 1].timestamp * 1e-6, time.monotonic())
+        return clock.offset_s if math.isfinite(clock.offset_s) else time.monotonic() - time.time()
+
+    return _samples(camera, kind, resolution, host_minus_camera_s)
+
+
+def _open_davis(serial: str, kind: CameraKind) -> Any:
+    camera = dv.io.camera.DAVIS(serial) if serial else dv.io.camera.DAVIS()
+    camera.setEventsRunning(kind == "events")
+    camera.setFramesRunning(kind == "frames")
+    camera.setFrameInterval(timedelta(microseconds=BATCH_US))
+    return camera
+
+
+def _open_davis_1_7(serial: str, kind: CameraKind) -> Any:
+    """This version opens a camera by its name, which is MODEL_SERIAL."""
+    capture = dv.io.CameraCapture
+    names = [name for name in dv.io.discoverDevices() if name.startswith("DAVIS")]
+    name = next((name for name in names if not serial or name.endswith(f"_{serial}")), None)
+    if name is None:
+        raise InputError(f"found {', '.join(names) or 'none'}")
+    camera = capture(name, capture.CameraType.DAVIS)
+    modes = capture.DavisReadoutMode
+    camera.setDavisReadoutMode(modes.EventsOnly if kind == "events" else modes.FramesOnly)
+    camera.setDavisFrameInterval(timedelta(microseconds=BATCH_US))
+    return camera
+
+
+def _samples(
+    source: Any, kind: CameraKind, resolution: tuple[int, int], host_minus_source_s: Callable[[], float]
+) -> Iterator[CameraSample | None]:
+    if not (source.isEventStreamAvailable() if kind == "events" else source.isFrameStreamAvailable()):
+        raise InputError(f"it gives no {kind}, but camera.kind is {kind}")
+    check_resolution(
+        source.getEventResolution() if kind == "events" else source.getFrameResolution(), resolution
+    )
+    yield None
+    batcher = EventBatcher()
+    is_running = getattr(source, "isRunningAny", None) or source.isRunning
+    sampled_s = -math.inf
+    while is_running():
+        origin_us = round(-1e6 * host_minus_source_s())
+        sample: CameraSample | None = None
+        if kind == "events":
+            sample = _next_events(source, batcher, resolution, origin_us)
+        elif (frame := source.getNextFrame()) is not None:
+            sample = to_frame(frame, origin_us)
+            check_resolution(sample.image.shape[::-1], resolution)
+        yield sample
+        if sample is None:
+            time.sleep(max(_POLL_S, sampled_s + _QUIET_S - time.monotonic()))
+        else:
+            sampled_s = time.monotonic()
+    raise InputError("disconnected")
+
+
+def _next_events(
+    source: Any, batcher: EventBatcher, resolution: tuple[int, int], origin_us: int
+) -> CameraSample | None:
+    for _ in range(_PACKETS_A_POLL):
+        if (packet := source.getNextEventBatch()) is None:
+            break
+        if not packet.isEmpty():
+            batcher.add(packet.numpy(), time.monotonic())
+    if (events := batcher.take(time.monotonic())) is None:
+        return None
+    batch = to_event_batch(events, origin_us)
+    # Compiled code indexes images with these.
+    if (
+        min(batch.x.min(), batch.y.min()) < 0
+        or batch.x.max() >= resolution[0]
+        or batch.y.max() >= resolution[1]
+    ):
+        raise InputError(f"it gives events outside its {resolution[0]}x{resolution[1]} pixels")
+    return batch
+
+
+def _cause(error: Exception) -> str:
+    """dv's messages carry a C++ location and a stack trace."""
+    message = str(error).partition("Stacktrace")[0].strip()
+    return message.splitlines()[-1].partition(" [")[0][:200] if message else type(error).__name__

@@ -1,0 +1,105 @@
+"""`spinhold run`: the companion in real time, on a real link and camera."""
+
+import gc
+import logging
+import logging.handlers
+import math
+import queue
+import signal
+import time
+from contextlib import ExitStack, closing
+
+from companion.config import CompanionConfig
+from companion.runtime.app import Companion
+from companion.runtime.realtime import PRIORITY, AwakeCores, set_priority, stop_collector
+from companion.runtime.sidecar.handle import Sidecar
+from companion.runtime.startup import prepare_control
+from companion.runtime.watchdog import notify
+from mavlink_bridge.link.transport import Transport
+
+_log = logging.getLogger("spinhold")
+_RESTORE_S, _AFTER_FLIGHT_S, _IDLE_LOG_S = 5.0, 5.0, 120.0
+_POLL_S, _EXCHANGE_S, _CHORES_S = 0.008, 0.006, 0.25
+
+
+def run(config: CompanionConfig) -> None:
+    """Until SIGINT or SIGTERM. Neither takes effect while the companion flies the vehicle."""
+    with ExitStack() as cleanup:
+        _log_from_a_thread(cleanup)
+        transport = cleanup.enter_context(closing(Transport(config.link.url, config.link.flow_control)))
+        _log.info("warming up")
+        prepare_control(config)
+        sidecar = cleanup.enter_context(closing(Sidecar(config)))
+        companion = Companion(config, sidecar.record, sidecar)
+        companion.on_command = lambda: transport.write(companion.board.drain())
+        stop: list[int] = []
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda number, _: stop.append(number))
+        stop_collector()
+        set_priority(PRIORITY)
+        notify("READY=1")
+        chores = _Chores(companion, sidecar, cleanup.enter_context(closing(AwakeCores())))
+        _loop(companion, transport, sidecar, chores, stop)
+
+
+def _loop(
+    companion: Companion, transport: Transport, sidecar: Sidecar, chores: "_Chores", stop: list[int]
+) -> None:
+    board = companion.board
+    flown_s = polled_s = exchanged_s = -math.inf
+    while not stop or board.engaged or (board.restoring and time.monotonic() - flown_s < _RESTORE_S):
+        entering, decision = board.entering(time.monotonic()), companion.decision
+        data = transport.read(0.002 if entering else 0.01)
+        now_s = time.monotonic()
+        companion.receive(data, now_s)
+        if board.heard_s == now_s:
+            transport.answer_last_sender()
+        transport.write(board.drain())
+        # All else is done just after a tick, when the next IMU sample is furthest away.
+        if companion.decision is decision and not entering and now_s - polled_s < _POLL_S:
+            continue
+        polled_s, flown_s = now_s, now_s if board.engaged else flown_s
+        if now_s - exchanged_s > _EXCHANGE_S:
+            exchanged_s = now_s
+            for result in sidecar.exchange(board.clock, now_s):
+                companion.add_vision(result)
+        companion.poll(now_s)
+        transport.write(board.drain())
+        chores.poll(now_s)
+
+
+class _Chores:
+    """The watchdog, the console, the cores' sleep, and one log for each flight."""
+
+    def __init__(self, companion: Companion, sidecar: Sidecar, cores: AwakeCores) -> None:
+        self._companion, self._sidecar, self._cores = companion, sidecar, cores
+        self._done_s = -math.inf
+        self._log_due_s, self._starts = time.monotonic() + _IDLE_LOG_S, (0, sidecar.starts)
+
+    def poll(self, now_s: float) -> None:
+        if now_s - self._done_s < _CHORES_S:
+            return
+        notify("WATCHDOG=1")
+        for said_s, text in self._companion.said:
+            if said_s > self._done_s:
+                _log.info(text)
+        self._done_s, board = now_s, self._companion.board
+        starts = board.boots, self._sidecar.starts  # after either, the log no longer replays from its start
+        self._cores.keep(board.status.armed)
+        if board.status.armed:
+            self._log_due_s = now_s + _AFTER_FLIGHT_S
+        elif now_s > self._log_due_s or starts != self._starts:
+            self._log_due_s, self._starts = now_s + _IDLE_LOG_S, starts
+            self._sidecar.begin_log()
+            self._companion.renew()
+            gc.collect()
+
+
+def _log_from_a_thread(cleanup: ExitStack) -> None:
+    """A console or journal that stalls must not stall the control loop."""
+    lines: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
+    listener = logging.handlers.QueueListener(lines, logging.StreamHandler())
+    _log.addHandler(logging.handlers.QueueHandler(lines))
+    _log.setLevel(logging.INFO)
+    listener.start()
+    cleanup.callback(listener.stop)

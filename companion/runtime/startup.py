@@ -1,0 +1,86 @@
+"""Gets a process ready to fly: everything compiled, and no library running threads of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from companion.config import CompanionConfig, ControlConfig
+from companion.control.controller import Controller, Setpoint
+from companion.core import Core
+from companion.results import Estimate, VisionResult
+from mavlink_bridge.px4.mixer import output_of_thrust
+from mavlink_bridge.px4.rate_loop import warm_up as warm_up_commands
+from spinhold.rotations import GRAVITY_MPS2, tilt_rad, unrotate
+from spinhold.samples import (
+    AutopilotAttitude,
+    BaroSample,
+    BoardStatus,
+    GpsSample,
+    ImuSample,
+    MotorOutputs,
+    OperatorOrder,
+    Order,
+    RangeSample,
+    Route,
+)
+
+_prepared: set[str] = set()
+
+
+def prepare_process(config: CompanionConfig) -> None:
+    """For a process that runs both control and vision."""
+    key = config.model_dump_json(include={"camera", "vision", "control"})
+    if key not in _prepared:
+        prepare_control(config)
+        prepare_vision(config)
+        _prepared.add(key)
+
+
+def prepare_control(config: CompanionConfig) -> None:
+    _rehearse(config)
+    warm_up_commands()
+    output_of_thrust(np.zeros(4), 0.5)
+
+
+def prepare_vision(config: CompanionConfig) -> None:
+    """Its imports are here, so that the control loop's own process never loads them."""
+    import cv2
+
+    from companion.vision.odometry import warm_up
+
+    cv2.setNumThreads(0)
+    if config.camera.kind != "none":
+        warm_up(config)
+
+
+def _rehearse(config: CompanionConfig) -> None:
+    """Take a throwaway core through every kernel that it can reach in flight."""
+    drill = config.drill.model_copy(update={"enabled": True, "min_height_m": 0.0})
+    control = config.control.model_copy(update={"law": ControlConfig().law})  # which allows a drill
+    core = Core(config.model_copy(update={"drill": drill, "control": control}))
+    level, still = np.array([1.0, 0.0, 0.0, 0.0]), np.zeros(3)
+    status = BoardStatus(0.0, True, True, False, True, False, 1.0, 0, 0.012)
+    fence = np.array([[1, 1, 0.0, 0.0, 50.0], [2, 0, 2e-4, 0.0, 5.0]])
+    core.accept(replace(status, armed=False))
+    core.accept(Route(0.0, np.array([[0, 4e-4, 0.0, 3.0]]), np.zeros((1, 2)), fence, np.zeros(2), True))
+    for step in range(200):
+        t_s = 0.004 * step
+        spin_rad_s = config.vehicle.gyro_range_rad_s * (step > 190)
+        core.step(ImuSample(t_s, np.array([0.0, 0.0, spin_rad_s]), np.array([0.0, 0.0, -GRAVITY_MPS2])))
+        core.accept(status)
+        core.accept(MotorOutputs(t_s, np.full(4, 0.55)))
+        core.accept(RangeSample(t_s, 3.0))
+        core.accept(BaroSample(t_s, 0.0))
+        core.accept(GpsSample(t_s, 0.0, 0.0, 0.0, 0.0, 1.0))
+        core.accept(AutopilotAttitude(t_s, level))
+        slipped_s = float(step > 195)
+        core.accept(VisionResult(t_s, True, 0, still, still, level, 0.02, 50, slipped_s, 1.0))
+        if step in (150, 160):
+            core.accept(OperatorOrder(t_s, Order.DRILL if step == 150 else Order.CONTINUE, 1))
+    estimate, setpoint = (
+        Estimate(0.0, still, still, level, still, 3.0, True, True),
+        Setpoint(still, still, still),
+    )
+    Controller(config.vehicle, config.control).update(estimate, setpoint, 0.012)  # by the configured law
+    unrotate(level, still)  # for ODOMETRY
+    tilt_rad(level)  # for an upset, and the hand-back

@@ -1,0 +1,1 @@
+"""Missions, fences and rally points, from files and from the board."""

@@ -1,0 +1,95 @@
+"""How PX4 turns normalised torque and thrust into motor outputs, from the board's own parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mavlink_bridge.link.wire import Message
+from spinhold.compiled import kernel
+from spinhold.rotations import Array
+
+Values = Mapping[str, int | float]
+ROTOR_NAMES = tuple(f"CA_ROTOR{n}_{field}" for n in range(4) for field in ("PX", "PY", "KM", "CT"))
+_BANKS = ("PWM_MAIN", "PWM_AUX")
+FUNCTION_NAMES = tuple(f"{bank}_FUNC{channel}" for bank in _BANKS for channel in range(1, 9))
+_MOTOR_1_FUNCTION = 101
+_DSHOT_MAX = 1999
+_DSHOT_TIMERS = range(-8, -1)  # the values of PWM_*_TIMn that select a DShot speed
+
+
+def rotor_geometry(values: Values) -> Array:
+    """A row a motor, of PX, PY, KM and CT."""
+    return np.array([values[name] for name in ROTOR_NAMES], dtype=float).reshape(4, 4)
+
+
+def mixing_matrix(values: Values) -> Array:
+    """Motor setpoints from roll, pitch, yaw and thrust, scaled as ControlAllocationPseudoInverse does."""
+    x, y, moment, thrust = rotor_geometry(values).T
+    mix = np.linalg.pinv(np.array([-y * thrust, x * thrust, moment * thrust, thrust]))
+    pairs = np.maximum((np.abs(mix[:, :2]) > 1e-3).sum(axis=0), 1) / 2  # a "+" has one for each axis
+    mix[:, :2] /= np.sqrt((mix[:, :2] ** 2).sum(axis=0) / pairs).max()
+    mix[:, 2] /= mix[:, 2].max()
+    mix[:, 3] /= np.abs(mix[:, 3]).mean()
+    return mix
+
+
+@kernel
+def thrust_of_output(outputs: Array, curve: float) -> Array:
+    """The model of THR_MDL_FAC: a share of full thrust from a share of full signal."""
+    return (curve * outputs + (1.0 - curve)) * outputs
+
+
+@kernel
+def output_of_thrust(thrusts: Array, curve: float) -> Array:
+    if curve < 1e-6:
+        return thrusts
+    half = (1.0 - curve) / (2.0 * curve)
+    return np.sqrt(half * half + thrusts / curve) - half
+
+
+def motor_channels(values: Values) -> tuple[str, tuple[int, ...]] | None:
+    """The bank that holds all four motors, and the channel of each."""
+    for bank in _BANKS:
+        channel_of = {values.get(f"{bank}_FUNC{channel}"): channel for channel in range(8, 0, -1)}
+        channels = tuple(channel_of.get(_MOTOR_1_FUNCTION + n, 0) for n in range(4))
+        if all(channels):
+            return bank, channels
+    return None
+
+
+def range_names(bank: str, channels: tuple[int, ...]) -> list[str]:
+    """The parameters that `OutputMap.of` needs, of which a board has only some."""
+    limits = [f"{bank}_{limit}{channel}" for limit in ("MIN", "MAX") for channel in channels]
+    return [*limits, *(f"{bank}_TIM{timer}" for timer in range(3)), f"{bank}_REV", "DSHOT_MIN"]
+
+
+@dataclass(frozen=True)
+class OutputMap:
+    """Where SERVO_OUTPUT_RAW carries each motor, and between which values."""
+
+    port: int
+    fields: tuple[str, ...]
+    idle: tuple[float, ...]
+    span: tuple[float, ...]  # from idle to full
+
+    @classmethod
+    def of(cls, values: Values, bank: str, channels: tuple[int, ...]) -> "OutputMap":
+        # Which timer drives which channel differs by board, so the motors' bank must not mix protocols.
+        if any(values.get(f"{bank}_TIM{timer}") in _DSHOT_TIMERS for timer in range(3)):
+            idle, full = np.full(4, int(values.get("DSHOT_MIN", 0.055) * _DSHOT_MAX)), np.full(4, _DSHOT_MAX)
+        else:
+            idle = np.array([values.get(f"{bank}_MIN{channel}", 1000) for channel in channels])
+            full = np.array([values.get(f"{bank}_MAX{channel}", 2000) for channel in channels])
+        flipped = np.array([int(values.get(f"{bank}_REV", 0)) >> (channel - 1) & 1 for channel in channels])
+        idle, full = np.where(flipped, full, idle), np.where(flipped, idle, full)
+        fields = tuple(f"servo{channel}_raw" for channel in channels)
+        span = np.where(full == idle, 1, full - idle)
+        return cls(_BANKS.index(bank), fields, tuple(idle.tolist()), tuple(span.tolist()))
+
+    def decode(self, message: Message) -> Array:
+        shares = [
+            (getattr(message, field) - idle) / span
+            for field, idle, span in zip(self.fields, self.idle, self.span, strict=True)
+        ]
+        return np.array([0.0 if share < 0.0 else 1.0 if share > 1.0 else share for share in shares])

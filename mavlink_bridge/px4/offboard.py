@@ -1,0 +1,145 @@
+"""Sends body-rate setpoints through Offboard, and keeps the board in that mode for as long as it must."""
+
+import math
+
+from mavlink_bridge.link.wire import AUTOPILOT, Wire, mavlink
+from mavlink_bridge.px4.modes import Mode, command_params
+from spinhold.rotations import Array
+from spinhold.samples import Order
+
+_STANDBY_PERIOD_S = 0.1
+_ENTERING_S, _REPEAT_S = 0.04, 0.0018
+_HOLD_REFUSED_S = 0.15
+_FORCE = 21196
+_STARTED_UP = 0.15  # of the full signal
+_SETPOINT = mavlink.MAVLink_set_attitude_target_message
+_RATES_ONLY, _LEVEL = mavlink.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE, (1.0, 0.0, 0.0, 0.0)
+_ORDER_OF_MODE: dict[int, Order] = {
+    Mode.HOLD: Order.HOLD,
+    Mode.POSITION: Order.HOLD,
+    Mode.LAND: Order.LAND,
+    Mode.RETURN: Order.RETURN,
+    Mode.MISSION: Order.CONTINUE,
+}
+
+
+class Offboard:
+    def __init__(self, wire: Wire, system_id: int) -> None:
+        self.mode = 0  # the board's `custom_mode`
+        self.intended: int | None = None  # the last that anyone asked for: `mode` differs in a failsafe
+        self._wire, self._system_id = wire, system_id
+        self._wanted: Mode | None = None
+        self._mode_before: int = Mode.HOLD
+        self._held = False  # the board has been in Offboard since the takeover
+        self._asked_s = self._sent_s = -math.inf
+        self._setpoint = (0.0, 0.0, 0.0, 0.5)
+        self._taken_s = self._given_s = -math.inf
+        self._idle_commands = self._stray_outputs = 0
+
+    @property
+    def taken(self) -> bool:
+        return self._wanted is Mode.OFFBOARD
+
+    @property
+    def active(self) -> bool:
+        return self._wanted is Mode.OFFBOARD and self.mode == Mode.OFFBOARD
+
+    def take(self, now_s: float) -> None:
+        self._wanted, self._held = Mode.OFFBOARD, self.mode == Mode.OFFBOARD
+        self._idle_commands, self._taken_s = 0, now_s
+        self._ask(now_s)
+
+    def give_back(self, now_s: float) -> None:
+        """A setpoint of zero comes first: PX4 holds the last one until the mode has changed."""
+        for _ in range(2):
+            self._send(now_s, 0.0, 0.0, 0.0, self._setpoint[3])
+        self._wanted, self._given_s = Mode.HOLD, now_s
+        self._ask(now_s)
+
+    def forget(self) -> None:
+        self._wanted = None
+
+    def command(self, setpoint: tuple[float, float, float, float], one_idles: bool, now_s: float) -> None:
+        """Three rates and a thrust. If one is not finite, the last setpoint goes again."""
+        if math.isfinite(sum(setpoint)):
+            self._setpoint = setpoint
+        self._idle_commands = self._idle_commands + 1 if one_idles else 0
+        self._send(now_s, *self._setpoint)
+
+    def entering(self, now_s: float) -> bool:
+        return now_s - self._taken_s < _ENTERING_S and self._wanted is Mode.OFFBOARD
+
+    def repeat(self, now_s: float) -> None:
+        """PX4 drops the setpoints that come before it is in Offboard, so do not wait for the next sample."""
+        if self.entering(now_s) and now_s - self._sent_s > _REPEAT_S:
+            self._send(now_s, *self._setpoint)
+
+    def arm(self, now_s: float) -> None:
+        """One step toward being armed at no thrust. Offboard comes first, as it needs no position."""
+        if now_s - self._sent_s < _STANDBY_PERIOD_S:
+            return
+        self.command((0.0, 0.0, 0.0, 0.0), False, now_s)
+        if not self.taken:
+            self._mode_before = self.mode
+            self.take(now_s)
+        elif self.active:
+            self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1, 0, 0)
+
+    def resume_mode(self) -> None:
+        self._wanted = None
+        self._command(mavlink.MAV_CMD_DO_SET_MODE, *command_params(self._mode_before))
+
+    def force_disarm(self) -> None:
+        """PX4 refuses a normal disarm while it believes that it flies, and a spin keeps it believing so."""
+        self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, _FORCE, 0)
+
+    def on_mode(self, mode: int, intended: int | None, now_s: float) -> Order | None:
+        """While the companion flies, a change of mode is undone at once. A failsafe's is no order.
+
+        A heartbeat does not tell the intended mode.
+        """
+        changed, self.mode = mode != self.mode, mode
+        self.intended = self.intended if intended is None else intended
+        if self._wanted in (Mode.HOLD, Mode.LAND) and mode != Mode.OFFBOARD:
+            self._wanted = None
+        if self._wanted is not Mode.OFFBOARD or not changed:
+            return None
+        was_held, self._held = self._held, self._held or mode == Mode.OFFBOARD
+        if mode == Mode.OFFBOARD:
+            return None
+        self._ask(now_s)
+        return _ORDER_OF_MODE.get(mode) if was_held and intended in (mode, None) else None
+
+    def on_outputs(self, outputs: Array, now_s: float) -> None:
+        """The message about a mode change can be lost. The idle motor starting up tells of it too."""
+        stray = self.active and self._idle_commands > 25 and min(outputs.tolist()) > _STARTED_UP
+        self._stray_outputs = self._stray_outputs + 1 if stray else 0
+        if self._stray_outputs % 4 == 3:
+            self._ask(now_s)
+
+    def poll(self, now_s: float, armed: bool, timeout_s: float) -> None:
+        if self._wanted is Mode.HOLD and now_s - self._given_s > _HOLD_REFUSED_S + timeout_s:
+            self._wanted = Mode.LAND  # Hold needs a global position
+        if self._wanted is not None and self.mode != self._wanted and now_s - self._asked_s > timeout_s:
+            self._ask(now_s)
+        # PX4 enters Offboard only on a fresh setpoint. Ours would disturb a program that is using the mode,
+        # and would clear the failsafe that PX4 enters when that program dies.
+        standing_by = self._wanted is None and armed and Mode.OFFBOARD not in (self.mode, self.intended)
+        if standing_by and now_s - self._sent_s > _STANDBY_PERIOD_S:
+            self._send(now_s, 0.0, 0.0, 0.0, 0.5)
+
+    def _ask(self, now_s: float) -> None:
+        """Twice: PX4's commander obeys in its next round, and skips its 10 ms sleep if a command waits."""
+        self._asked_s = now_s
+        for _ in range(2):
+            self._command(mavlink.MAV_CMD_DO_SET_MODE, *(self._wanted or Mode.HOLD).command_params)
+
+    def _command(self, command: int, first: int, second: int, third: int) -> None:
+        self._wire.mav.command_long_send(
+            self._system_id, AUTOPILOT, command, 0, first, second, third, 0, 0, 0, 0
+        )
+
+    def _send(self, now_s: float, roll: float, pitch: float, yaw: float, thrust: float) -> None:
+        self._sent_s = now_s
+        time_ms, target = int(now_s * 1e3) % 2**32, (self._system_id, AUTOPILOT)
+        self._wire.send_plain(_SETPOINT, time_ms, *_LEVEL, roll, pitch, yaw, thrust, *target, _RATES_ONLY)

@@ -1,0 +1,1 @@
+"""The autopilots that a flight can run on."""

@@ -1,0 +1,190 @@
+"""The built-in board's two MAVLink links, and its loop."""
+
+import numpy as np
+
+from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Message, Wire, mavlink
+from mavlink_bridge.px4.mixer import Values
+from mavlink_bridge.px4.versions import Version, allocator_reloads_in_flight
+from sitl.autopilots.builtin import streams
+from sitl.autopilots.builtin.commander import Commander
+from sitl.autopilots.builtin.estimator import Estimator
+from sitl.autopilots.builtin.inner_loops import InnerLoops
+from sitl.autopilots.builtin.mission_store import MissionStore
+from sitl.autopilots.builtin.parameters import ParameterStore
+from sitl.autopilots.interface import BoardStep
+from sitl.autopilots.serial_port import SerialPort
+from sitl.physics.plant import STEP_S
+from sitl.sensors.suite import Readings
+from spinhold.geodesy import Origin
+from spinhold.rotations import vector
+
+_SEND_DELAY_S = 0.002  # PX4's MAVLink loop runs a little after the IMU sample
+_COMMAND_STEPS = 3  # its commander looks at commands every 10 ms
+SAVE_STALL_S = 0.03
+_CAPABILITIES = mavlink.MAV_PROTOCOL_CAPABILITY_MISSION_INT | mavlink.MAV_PROTOCOL_CAPABILITY_MAVLINK2
+_OFF = np.zeros(4)
+
+
+class BuiltinBoard:
+    needs_time_to_answer = False
+
+    def __init__(
+        self, boot_values: Values, version: Version = (1, 16, 0), save_stall_s: float = SAVE_STALL_S
+    ) -> None:
+        """It has the parameters of that release of PX4."""
+        self.forwarded_bytes = 0  # of the companion's broadcasts, which PX4 passes on to the radio
+        self.version, self._save_stall_s = version, save_stall_s
+        self.battery_percent = 100
+        self._parameters = ParameterStore(boot_values, version)
+        self._missions = MissionStore()
+        self.reboot()
+
+    def reboot(self) -> None:
+        values = self._parameters.values
+        self._companion, self._ground = Wire(1, AUTOPILOT), Wire(1, AUTOPILOT)
+        self._estimator = Estimator(np.array([values[f"EKF2_IMU_POS_{axis}"] for axis in "XYZ"]))
+        self._commander = Commander(values, self._estimator, self._missions.lists)
+        self._loops = InnerLoops(values, allocator_reloads_in_flight(self.version))
+        self._port = SerialPort(self._save_stall_s)
+        self._parameters.boot()
+        self._streams = streams.SensorStreams(self._companion)
+        self._commands: list[Message] = []
+        self._held: list[Message] = []
+        self._steps, self._t_s, self._announced = 0, 0.0, (0, False)
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+    def exchange_with_ground(self, data: bytes) -> bytes:
+        """It answers with no time passing, so that a ground station's own timing cannot change the flight."""
+        for message in self._ground.parse(data):
+            if getattr(message, "target_component", 0) == COMPANION:
+                self._companion.write(bytes(message.get_msgbuf()))
+            elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
+                streams.send_heartbeat(self._ground, self._commander)
+            else:
+                self._handle(message, self._ground)
+        return b"".join(self._ground.drain())
+
+    def step(self, readings: Readings, from_companion: list[bytes]) -> BoardStep:
+        self._t_s = t_s = self._steps * STEP_S
+        stalled = self._port.is_stalled(t_s)
+        for message in self._companion.parse(self._port.read(t_s, b"".join(from_companion))):
+            if not _is_for_autopilot(message):
+                self.forwarded_bytes += len(message.get_msgbuf())
+            if message.get_msgId() in (
+                mavlink.MAVLINK_MSG_ID_HEARTBEAT,
+                mavlink.MAVLINK_MSG_ID_STATUSTEXT,
+                mavlink.MAVLINK_MSG_ID_COMMAND_ACK,
+            ):
+                self._ground.write(bytes(message.get_msgbuf()))
+            elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_LONG:
+                self._commands.append(message)
+            else:
+                self._handle(message, self._companion)
+        if self._steps % _COMMAND_STEPS == 0:
+            # As in PX4, the newest command acts a round later, unless another comes behind it.
+            due, self._held = self._held + self._commands[:-1], self._commands[-1:]
+            self._commands = []
+            for message in due:
+                self._handle(message, self._companion)
+        answers = [] if stalled else [(readings.t_s, packet) for packet in self._companion.drain()]
+
+        commander = self._commander
+        self._estimator.update(readings, commander.flying)
+        outputs = self._loops.step(t_s, readings.gyro_rad_s, commander.step(t_s), commander.flying)
+        outputs = outputs if commander.flying else _OFF
+        self._streams.send(t_s, readings, outputs if commander.armed else None, stalled)
+        self._send_slow_streams()
+        self._steps += 1
+        packets = [] if stalled else self._companion.drain()
+        streamed = [(readings.t_s + _SEND_DELAY_S, packet) for packet in packets]
+        return BoardStep(outputs, commander.armed, answers + streamed)
+
+    def _send_slow_streams(self) -> None:
+        commander, estimator, links = self._commander, self._estimator, (self._companion, self._ground)
+        if self._steps % 125 == 0 or self._announced != (commander.mode, commander.armed):
+            self._announced = commander.mode, commander.armed
+            self._companion.mav.current_mode_send(0, commander.mode, commander.mode)
+            for wire in links:
+                self._missions.announce(wire, commander.mission_index)
+        while commander.reached:
+            self._ground.mav.mission_item_reached_send(commander.reached.pop(0))
+        if self._steps % 12 == 1:
+            streams.send_attitude(self._companion, self._t_s, estimator)
+        if self._steps % 50 == 2:
+            streams.send_attitude(self._ground, self._t_s, estimator)
+            streams.send_position(self._ground, self._t_s, estimator)
+            self._missions.announce(self._companion, commander.mission_index)
+            landed = (
+                mavlink.MAV_LANDED_STATE_IN_AIR if commander.flying else mavlink.MAV_LANDED_STATE_ON_GROUND
+            )
+            self._companion.mav.extended_sys_state_send(mavlink.MAV_VTOL_STATE_UNDEFINED, landed)
+            if self._parameters.enforce_airmode():
+                self._on_change("MC_AIRMODE", links)
+        if self._steps % 250 == 3:
+            for wire in links:
+                streams.send_heartbeat(wire, commander)
+                streams.send_health(wire, estimator, self.battery_percent)
+
+    def _on_change(self, name: str, links: tuple[Wire, ...]) -> None:
+        self._loops.parameters_changed()
+        self._port.note_write(self._t_s)
+        for wire in links:
+            self._parameters.announce(name, wire)
+
+    def _handle(self, message: Message, wire: Wire) -> None:
+        if getattr(message, "target_system", 0) > 1 or getattr(message, "target_component", 0) > AUTOPILOT:
+            return
+        match message.get_type():
+            case "SET_ATTITUDE_TARGET":
+                rates = message.body_roll_rate, message.body_pitch_rate, message.body_yaw_rate
+                self._commander.offboard_setpoint(np.array([*rates, message.thrust]))
+            case "TIMESYNC" if message.tc1 == 0:
+                wire.mav.timesync_send(max(1, round(self._t_s * 1e9)), message.ts1)
+            case "ODOMETRY" if self._parameters.values["EKF2_EV_CTRL"]:
+                velocity_mps = vector(message.vx, message.vy, message.vz)
+                age_s = self._t_s - message.time_usec * 1e-6
+                self._estimator.aid(vector(message.x, message.y, message.z), velocity_mps, age_s, 0.03)
+            case "SET_GPS_GLOBAL_ORIGIN":
+                self._estimator.origin = Origin(message.latitude * 1e-7, message.longitude * 1e-7)
+                self._estimator.origin_altitude_m = message.altitude * 1e-3
+                wire.mav.gps_global_origin_send(message.latitude, message.longitude, message.altitude)
+            case "PARAM_SET" | "PARAM_REQUEST_READ" | "PARAM_REQUEST_LIST":
+                if name := self._parameters.handle(message, wire):
+                    self._on_change(name, (self._ground if wire is self._companion else self._companion,))
+            case "MISSION_REQUEST_LIST" | "MISSION_REQUEST_INT" | "MISSION_COUNT" | "MISSION_ITEM_INT":
+                self._missions.handle(message, wire)
+            case "COMMAND_LONG" | "COMMAND_INT":
+                result = self._command(message, wire)
+                wire.mav.command_ack_send(
+                    message.command, result, 0, 0, message.get_srcSystem(), message.get_srcComponent()
+                )
+
+    def _command(self, message: Message, wire: Wire) -> int:
+        params = (message.param1, message.param2, message.param3, message.param4)
+        if message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_INT:
+            return self._commander.command(
+                message.command, (*params, message.x * 1e-7, message.y * 1e-7, message.z)
+            )
+        if message.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
+            if wire is self._companion:
+                self._streams.set_interval(int(params[0]), params[1])
+        elif (message.command, params[0]) == (
+            mavlink.MAV_CMD_REQUEST_MESSAGE,
+            mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
+        ):
+            version = int.from_bytes(bytes([*self.version, mavlink.FIRMWARE_VERSION_TYPE_OFFICIAL]))
+            wire.mav.autopilot_version_send(_CAPABILITIES, version, 0, 0, 0, *[bytes(8)] * 3, 0, 0, 1)
+        else:
+            return self._commander.command(
+                message.command, (*params, message.param5, message.param6, message.param7)
+            )
+        return mavlink.MAV_RESULT_ACCEPTED
+
+
+def _is_for_autopilot(message: Message) -> bool:
+    if message.get_msgId() == mavlink.MAVLINK_MSG_ID_TIMESYNC:  # pymavlink does not know its target fields
+        packet = message.get_msgbuf()
+        return packet[1] == 18 and packet[27] == AUTOPILOT
+    return getattr(message, "target_component", 0) == AUTOPILOT

@@ -1,0 +1,159 @@
+"""Arming, flight modes and the flying of a mission."""
+
+import math
+
+import numpy as np
+
+from mavlink_bridge.link.wire import mavlink
+from mavlink_bridge.plans.missions import MISSION, make_route
+from mavlink_bridge.plans.plan import MissionItem
+from mavlink_bridge.px4.mixer import Values
+from mavlink_bridge.px4.modes import Mode, custom_mode
+from sitl.autopilots.builtin.estimator import Estimator
+from sitl.autopilots.builtin.outer_loops import OuterLoops
+from sitl.physics.plant import STEP_S
+from spinhold.rotations import Array, vector
+
+_FORCE = 21196
+_SPOOL_UP_S = 1.0
+_ACCEPT_M, _ACCEPT_HEIGHT_M = 2.0, 0.8
+_IDLE = np.zeros(4)
+_DONE, _REFUSED = mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_TEMPORARILY_REJECTED
+
+
+class Commander:
+    def __init__(self, values: Values, estimator: Estimator, lists: list[list[MissionItem]]) -> None:
+        self.armed = self.flying = False
+        self.mode: int = Mode.HOLD
+        self.mission_index = 0
+        self.reached: list[int] = []  # mission items, for the board to announce
+        self._values, self._estimator, self._lists = values, estimator, lists
+        self._loops = OuterLoops(values)
+        self._t_s = self._armed_s = 0.0
+        self._offboard_s = -math.inf
+        self._setpoint = _IDLE
+        self._targets: list[tuple[int, Array]] = []  # each with its mission index, or -1
+        self._then = Mode.HOLD  # after the last target
+        self._heading_rad = math.nan
+        self._still_s = 0.0
+
+    def offboard_setpoint(self, setpoint: Array) -> None:
+        self._offboard_s = self._t_s
+        if self.mode == Mode.OFFBOARD:
+            self._setpoint = setpoint
+
+    def command(self, command: int, params: tuple[float, ...]) -> int:
+        """`params` has latitude and longitude in degrees. Returns a MAV_RESULT."""
+        origin = self._estimator.origin
+        match command:
+            case mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
+                return self._arm() if params[0] else self._disarm(params[1] == _FORCE)
+            case mavlink.MAV_CMD_DO_SET_MODE if math.isfinite(params[1] + params[2]):
+                return self.set_mode(custom_mode(int(params[1]), int(params[2])))
+            case mavlink.MAV_CMD_NAV_TAKEOFF:
+                return self.set_mode(Mode.TAKEOFF)
+            case mavlink.MAV_CMD_NAV_LAND:
+                return self.set_mode(Mode.LAND)
+            case mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH:
+                return self.set_mode(Mode.RETURN)
+            case mavlink.MAV_CMD_MISSION_START:
+                return self.set_mode(Mode.MISSION)
+            case mavlink.MAV_CMD_DO_REPOSITION if origin and math.isfinite(sum(params[4:])):
+                self.set_mode(Mode.HOLD)
+                z_m = self._estimator.origin_altitude_m - params[6]
+                self._targets = [(-1, vector(*origin.to_local(params[4], params[5]), z_m))]
+                self._heading_rad = params[3]
+                return _DONE
+        return mavlink.MAV_RESULT_UNSUPPORTED
+
+    def set_mode(self, mode: int) -> int:
+        here_m = self._estimator.position_m.copy()
+        targets, then = [(-1, here_m)], Mode.HOLD
+        if mode == Mode.OFFBOARD:
+            if self._t_s - self._offboard_s > self._values["COM_OF_LOSS_T"]:
+                return _REFUSED
+        elif mode not in tuple(Mode) or (mode != Mode.LAND and not self._estimator.has_position):
+            return _REFUSED
+        elif mode == Mode.TAKEOFF:
+            targets = [(-1, vector(here_m[0], here_m[1], -self._values["MIS_TAKEOFF_ALT"]))]
+        elif mode == Mode.RETURN:
+            targets, then = [(-1, here_m * (0, 0, 1))], Mode.LAND
+        elif mode == Mode.MISSION:
+            targets, then = self._mission_targets(here_m)
+            if not targets:
+                return _REFUSED
+        if self.mode == Mode.OFFBOARD or not self.flying:
+            self._loops.reset(self._estimator.state)
+        self.mode, self._targets, self._then = mode, targets, then
+        return _DONE
+
+    def step(self, t_s: float) -> Array:
+        """Three rates and a thrust."""
+        self._t_s = t_s
+        if self.mode == Mode.OFFBOARD and t_s - self._offboard_s > self._values["COM_OF_LOSS_T"]:
+            self.set_mode(Mode.LAND)
+        if not self.armed or t_s - self._armed_s < _SPOOL_UP_S:
+            return _IDLE
+        self.flying |= self.mode in (Mode.TAKEOFF, Mode.MISSION, Mode.OFFBOARD)
+        if self.flying and self.mode != Mode.OFFBOARD:
+            state = self._estimator.state
+            self._advance(state)
+            sink_mps = (0.7 if state[2] > -5.0 else 1.5) if self.mode == Mode.LAND else 0.0
+            self._setpoint = self._loops.step(state, self._targets[0][1], self._heading_rad, sink_mps)
+            settled = (
+                sink_mps and abs(state[5]) < 0.3 and self._setpoint[3] < 0.5 * self._values["MPC_THR_HOVER"]
+            )
+            self._still_s = self._still_s + STEP_S if settled else 0.0
+            if self._still_s > 0.5:
+                self._disarm(forced=True)
+        return self._setpoint
+
+    def _advance(self, state: Array) -> None:
+        if self.mode not in (Mode.MISSION, Mode.RETURN, Mode.TAKEOFF):
+            return
+        index, target_m = self._targets[0]
+        self.mission_index = max(index, self.mission_index)
+        near_m = _ACCEPT_M if len(self._targets) > 1 else 0.5
+        if math.dist(target_m[:2], state[:2]) > near_m or abs(target_m[2] - state[2]) > _ACCEPT_HEIGHT_M:
+            return
+        self.reached += [index] if index >= 0 else []
+        if len(self._targets) > 1:
+            self._targets.pop(0)
+        elif self._then is Mode.RETURN:
+            self.set_mode(Mode.RETURN)
+        else:
+            self.mode = self._then
+
+    def _mission_targets(self, here_m: Array) -> tuple[list[tuple[int, Array]], Mode]:
+        estimator, origin = self._estimator, self._estimator.origin
+        if origin is None:
+            return [], Mode.HOLD
+        route = make_route(
+            0.0, self._lists, (origin.latitude_deg, origin.longitude_deg, estimator.origin_altitude_m)
+        )
+        targets, z_m = [], here_m[2]
+        for index, latitude_deg, longitude_deg, height_m in route.waypoints:
+            z_m = z_m if math.isnan(height_m) else -height_m
+            if index >= self.mission_index:
+                targets.append((int(index), vector(*origin.to_local(latitude_deg, longitude_deg), z_m)))
+        if not targets:
+            return [], Mode.HOLD
+        lands = self._lists[MISSION][targets[-1][0]].command == mavlink.MAV_CMD_NAV_LAND
+        if not self.flying:
+            targets.insert(0, (-1, vector(here_m[0], here_m[1], targets[0][1][2])))
+        return targets, Mode.RETURN if route.ends_at_home else Mode.LAND if lands else Mode.HOLD
+
+    def _arm(self) -> int:
+        if not self.armed:
+            placed = self._estimator.has_position or self.mode == Mode.OFFBOARD
+            if not (self._values["COM_ARMABLE"] and placed):
+                return _REFUSED
+            self.armed, self._armed_s, self._setpoint = True, self._t_s, _IDLE
+        return _DONE
+
+    def _disarm(self, forced: bool) -> int:
+        if self.flying and not forced:
+            return _REFUSED
+        self.armed = self.flying = False
+        self.mode = Mode.HOLD
+        return _DONE

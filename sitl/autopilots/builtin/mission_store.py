@@ -1,0 +1,54 @@
+"""The board's side of the mission protocol."""
+
+import struct
+import zlib
+
+from mavlink_bridge.link.wire import Message, Wire, mavlink
+from mavlink_bridge.plans.missions import integer_position, item_of
+from mavlink_bridge.plans.plan import MissionItem
+
+
+class _MissionCurrent(mavlink.MAVLink_mission_current_message):
+    """With the three checksums that PX4 adds and pymavlink's definition lacks."""
+
+    ids = (0, 0, 0)
+
+    def pack(self, mav: mavlink.MAVLink, force_mavlink1: bool = False) -> bytes:
+        return self._pack(mav, self.crc_extra, struct.pack("<HHBB3I", self.seq, self.total, 0, 0, *self.ids))
+
+
+class MissionStore:
+    def __init__(self) -> None:
+        self.lists: list[list[MissionItem]] = [[], [], []]
+        self._ids = [0, 0, 0]
+        self._incoming: list[MissionItem] = []
+        self._expected = 0
+
+    def announce(self, wire: Wire, index: int) -> None:
+        message = _MissionCurrent(index, len(self.lists[0]))
+        message.ids = (self._ids[0], self._ids[1], self._ids[2])
+        wire.mav.send(message)
+
+    def handle(self, message: Message, wire: Wire) -> None:
+        kind, sender = message.mission_type, (message.get_srcSystem(), message.get_srcComponent())
+        if kind >= len(self.lists):
+            return
+        if message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_REQUEST_LIST:
+            wire.mav.mission_count_send(*sender, len(self.lists[kind]), kind)
+        elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_REQUEST_INT:
+            if message.seq < len(self.lists[kind]):
+                item = self.lists[kind][message.seq]
+                fields = (*item.params[:4], *integer_position(item), item.params[6])
+                wire.mav.mission_item_int_send(
+                    *sender, message.seq, item.frame, item.command, 0, 1, *fields, kind
+                )
+        else:
+            if message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_COUNT:
+                self._incoming, self._expected = [], message.count
+            elif message.seq == len(self._incoming) < self._expected:
+                self._incoming.append(item_of(message))
+            if len(self._incoming) < self._expected:
+                wire.mav.mission_request_int_send(*sender, len(self._incoming), kind)
+            else:
+                self.lists[kind], self._ids[kind] = self._incoming, zlib.crc32(repr(self._incoming).encode())
+                wire.mav.mission_ack_send(*sender, mavlink.MAV_MISSION_ACCEPTED, kind)

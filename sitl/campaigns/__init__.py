@@ -1,0 +1,1 @@
+"""Many flights, and their statistics."""

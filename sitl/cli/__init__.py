@@ -1,0 +1,21 @@
+"""The `spinhold-sitl` command. Each subcommand imports what it needs when it runs."""
+
+import typer
+
+from sitl.cli import bench, campaign, fly, study
+from spinhold.console import run_command
+from spinhold.threads import limit_library_threads
+
+app = typer.Typer(
+    help="Flies Spinhold in simulation, on the built-in board or on PX4 SITL.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (fly.fly, campaign.campaign, study.study, bench.bench):
+    app.command()(command)
+
+
+def main() -> None:
+    limit_library_threads()
+    run_command(app)

@@ -1,0 +1,1 @@
+"""Runs the companion beside the simulator, and carries its link and its images."""

@@ -1,0 +1,140 @@
+"""Hosts the companion inside the simulator's process, in lockstep."""
+
+import gc
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Protocol
+
+from companion.config import CompanionConfig
+from companion.logs.flight_log import FlightLog
+from companion.results import Decision, VisionResult
+from companion.runtime.app import Companion
+from companion.runtime.sight import IMU_MARGIN_S, Sight
+from mavlink_bridge.link.wire import mavlink, message_id
+from spinhold.rotations import Array
+from spinhold.samples import BoardStatus, CameraSample
+
+_VISION_COMPUTE_S = 0.02
+
+
+@dataclass
+class Record:
+    """What the companion decided, for scoring."""
+
+    decisions: list[Decision] = field(default_factory=list)
+    boot_s: float = 0.0  # when the board's clock last started, on the simulator's
+    detected_s: float | None = None  # when it knew, on the simulator's clock
+    takeover_s: float | None = None  # when it knew that the board obeys it
+    thrusts_of_packet: dict[bytes, Array] = field(default_factory=dict)  # of the commands on their way
+
+    def note(self, item: object, now_s: float | None = None) -> None:
+        """Without `now_s`, as for a log, an event is timed by the IMU sample before it."""
+        if isinstance(item, BoardStatus) and item.in_pass_through and self.takeover_s is None:
+            self.takeover_s = item.t_s if now_s is None else now_s
+        elif isinstance(item, Decision):
+            if self.boot_s:
+                item = replace(item, estimate=replace(item.estimate, t_s=item.estimate.t_s + self.boot_s))
+            self.decisions.append(item)
+            if item.failed_motor and self.detected_s is None:
+                self.detected_s = item.estimate.t_s if now_s is None else now_s
+
+
+class Onboard(Protocol):
+    record: Record
+
+    def run(self, arrivals: list[tuple[float, bytes]], until_s: float) -> list[tuple[float, bytes]]:
+        """Take the packets that have arrived, and give those that leave, each with its time."""
+        ...
+
+    def show(self, delivered_s: float, sample: CameraSample) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class LockstepCompanion:
+    """With a `slowdown`, each computation takes that many times the processor time that it took here."""
+
+    def __init__(
+        self,
+        config: CompanionConfig,
+        log_path: Path | None,
+        slowdown: float = 0.0,
+        tap: Callable[[object], None] | None = None,
+    ) -> None:
+        self.record = Record()
+        self._log = FlightLog(log_path, config, lossless=True) if log_path else None
+        self._tap, self._slowdown = tap, slowdown
+        if slowdown:
+            gc.disable()  # as the launcher does; it would be collecting the simulator's objects
+        self.sight = Sight(config, self._note) if config.camera.kind != "none" else None
+        self.companion = Companion(config, self._note, self.sight)
+        self._images: deque[tuple[float, CameraSample]] = deque(maxlen=4)
+        self._results: deque[tuple[float, VisionResult]] = deque()
+        self._now_s = self._control_free_s = self._vision_free_s = 0.0
+
+    def show(self, delivered_s: float, sample: CameraSample) -> None:
+        """The camera stamps on the board's first clock. After a reboot TIMESYNC maps that, as in flight."""
+        board = self.companion.board
+        if board.boots:
+            sample = replace(sample, t_s=sample.t_s + board.clock.offset_s)
+        if board.clock.synchronised or not board.boots:
+            self._images.append((delivered_s, sample))
+
+    def run(self, arrivals: list[tuple[float, bytes]], until_s: float) -> list[tuple[float, bytes]]:
+        leaving = []
+        for arrival_s, data in arrivals or [(until_s, b"")]:
+            self._now_s = now_s = max(arrival_s, self._control_free_s)
+            started_s = time.thread_time() if self._slowdown else 0.0
+            while self._results and self._results[0][0] <= now_s:
+                self.companion.add_vision(self._results.popleft()[1])
+            self.companion.receive(data, now_s)
+            self.companion.poll(now_s)
+            self._control_free_s = now_s + self._cost_s(started_s)
+            for packet in self.companion.board.drain():
+                leaving.append((self._control_free_s, packet))
+                if (
+                    message_id(packet) == mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET
+                    and self.companion.decision
+                ):
+                    self.record.thrusts_of_packet[packet] = self.companion.decision.thrusts_n
+        if self.companion.board.backup:
+            self.companion.board.backup.wait()
+        self._look(until_s)
+        return leaving
+
+    def close(self) -> None:
+        if self._slowdown:
+            gc.enable()
+        if self._log:
+            self._log.close()
+
+    def _look(self, now_s: float) -> None:
+        sight = self.sight
+        if sight is None or self._vision_free_s > now_s or not self._images:
+            return
+        while len(self._images) > 1 and self._images[1][1].t_s + IMU_MARGIN_S <= sight.imu_s:
+            self._images.popleft()  # behind: skip to the newest that can be used
+        delivered_s, sample = self._images[0]
+        if sample.t_s + IMU_MARGIN_S > sight.imu_s:
+            return
+        self._images.popleft()
+        started_s = time.thread_time()
+        result = sight.process(sample)
+        cost_s = self._cost_s(started_s)
+        sight.note_cost(cost_s)
+        self._vision_free_s = now_s + cost_s
+        if result:
+            self._results.append((max(delivered_s + _VISION_COMPUTE_S, self._vision_free_s), result))
+
+    def _cost_s(self, started_s: float) -> float:
+        return self._slowdown * (time.thread_time() - started_s) if self._slowdown else 0.0
+
+    def _note(self, item: object) -> None:
+        self.record.note(item, self._now_s)
+        if self._log:
+            self._log.record(item)
+        if self._tap:
+            self._tap(item)

@@ -1,0 +1,1 @@
+"""The true vehicle and the air."""

@@ -1,0 +1,163 @@
+"""The ground station: MAVSDK gives the orders, and a listener beside it notes what an operator would see."""
+
+import math
+import socket
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+
+import mavsdk
+from mavsdk.plugins.action import Action
+from mavsdk.plugins.mission_raw import MissionItem as RawItem
+from mavsdk.plugins.mission_raw import MissionRaw
+
+from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Wire, mavlink
+from mavlink_bridge.plans.missions import FENCE, MISSION, RALLY, integer_position
+from mavlink_bridge.plans.plan import MissionItem, Plan
+from mavlink_bridge.px4.parameters import Parameters, unpack_value
+from mavlink_bridge.px4.telemetry import DRILL_COMMAND
+from sitl.autopilots.interface import Autopilot
+from spinhold.errors import InputError
+
+_SYSTEM_ID, _COMPONENT_ID = 255, mavlink.MAV_COMP_ID_MISSIONPLANNER
+_QGC = ("127.0.0.1", 14550)
+_RESEND_S = 0.3
+_WATCHED = {
+    getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
+    for name in ("HEARTBEAT", "STATUSTEXT", "PARAM_VALUE", "MISSION_ITEM_REACHED", "COMMAND_ACK")
+}
+
+
+class GroundStation:
+    def __init__(self, autopilot: Autopilot, relay_to_qgc: bool) -> None:
+        self.companion_texts: list[tuple[float, str]] = []
+        self.autopilot_texts: list[tuple[float, str]] = []
+        self.companion_state: int | None = None  # the MAV_STATE of its heartbeat
+        self.announced: list[tuple[str, int | float]] = []  # parameters, while the vehicle is armed
+        self.armed = False
+        self.reached_item = -1
+        self.mode = 0
+        self.wire = Wire(_SYSTEM_ID, _COMPONENT_ID + 4, _WATCHED)
+        self.parameters = Parameters(self.wire, 1)
+        self._autopilot = autopilot
+        self._t_s = self._heartbeat_due_s = 0.0
+        self._drill_motor, self._drill_due_s = 0, math.inf
+        self._outgoing: deque[bytes] = deque()
+        self._worker = ThreadPoolExecutor(1)
+        self._pending: Future[object] | None = None
+        self._quiet = mavsdk.log_subscribe(lambda *_: True)
+        self._sdk = mavsdk.Mavsdk(mavsdk.Configuration.create_manual(_SYSTEM_ID, _COMPONENT_ID, True))
+        self._sdk.subscribe_raw_bytes_to_be_sent(self._outgoing.append)
+        self._sdk.add_any_connection("raw://")
+        self._qgc = socket.socket(socket.AF_INET, socket.SOCK_DGRAM) if relay_to_qgc else None
+        if self._qgc:
+            self._qgc.bind((_QGC[0], 0))
+            self._qgc.setblocking(False)
+
+    @property
+    def busy(self) -> bool:
+        return self._pending is not None and not self._pending.done()
+
+    @property
+    def refusal(self) -> str:
+        """Why the last order failed, or nothing."""
+        error = self._pending.exception() if self._pending else None
+        if error and not isinstance(error, mavsdk.MavsdkError | InputError):
+            raise error
+        return str(error or "")
+
+    def order(self, call: Callable[["GroundStation"], object]) -> None:
+        """Run blocking MAVSDK calls. If the autopilot needs time to pass, they go on while `busy`."""
+        self._pending = self._worker.submit(call, self)
+        while self.busy and not self._autopilot.needs_time_to_answer:
+            self._relay()
+            wait([self._pending], 0.001)
+
+    def poll(self, t_s: float, steps: int) -> None:
+        self._t_s = t_s
+        if t_s >= self._heartbeat_due_s:  # MAVSDK's own go by the wall clock, and PX4 forwards only after one
+            self._heartbeat_due_s = t_s + 1.0
+            self.wire.mav.heartbeat_send(mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0)
+        if t_s > self._drill_due_s:
+            self.drill(self._drill_motor)
+        if self.busy:
+            time.sleep(0.0005)  # PX4's timeouts run on simulated time, and MAVSDK needs real time
+        if self.busy or steps % 10 == 0:
+            self.parameters.poll(t_s, 0.1)
+            self._relay()
+
+    def connect(self) -> None:
+        system = self._sdk.first_autopilot(20.0)
+        if system is None:
+            raise InputError("no heartbeat")
+        self.action, self.mission = Action(system), MissionRaw(system)
+
+    def upload(self, plan: Plan) -> None:
+        if plan.fence:
+            self.mission.upload_geofence(_raw_items(plan.fence, FENCE))
+        if plan.rally:
+            self.mission.upload_rally_points(_raw_items(plan.rally, RALLY))
+        self.mission.upload_mission(_raw_items(plan.items, MISSION))
+
+    def drill(self, motor: int) -> None:
+        """Sent again until it is acknowledged, as a ground station does."""
+        self._drill_motor, self._drill_due_s = motor, self._t_s + _RESEND_S
+        self.wire.mav.command_long_send(1, COMPANION, DRILL_COMMAND, 0, motor, 0, 0, 0, 0, 0, 0)
+
+    def close(self) -> None:
+        deadline_s = time.monotonic() + 30.0
+        while self.busy and time.monotonic() < deadline_s:  # its calls end by their own timeouts
+            time.sleep(0.01)
+        self._worker.shutdown()
+        self._sdk.destroy()
+        if self._qgc:
+            self._qgc.close()
+
+    def _relay(self) -> None:
+        packets = self.wire.drain()
+        while self._outgoing:
+            packets.append(self._outgoing.popleft())
+        if self._qgc:
+            with suppress(OSError):
+                packets.append(self._qgc.recv(65536))
+        data = self._autopilot.exchange_with_ground(b"".join(packets))
+        if not data:
+            return
+        self._sdk.pass_received_raw_bytes(data)
+        if self._qgc:
+            with suppress(OSError):
+                self._qgc.sendto(data, _QGC)
+        for message in self.wire.parse(data):
+            from_autopilot = message.get_srcComponent() == AUTOPILOT
+            if message.get_msgId() == mavlink.MAVLINK_MSG_ID_STATUSTEXT:
+                (self.autopilot_texts if from_autopilot else self.companion_texts).append(
+                    (self._t_s, message.text)
+                )
+            elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
+                self.parameters.handle(message)
+                self.announced += [(message.param_id, unpack_value(message))] if self.armed else []
+            elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_ITEM_REACHED:
+                self.reached_item = message.seq
+            elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_ACK:
+                if message.command == DRILL_COMMAND and not from_autopilot:
+                    self._drill_due_s = math.inf
+            elif from_autopilot:
+                self.mode = message.custom_mode
+                self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+            elif message.get_srcComponent() == COMPANION:
+                self.companion_state = message.system_status
+
+
+def _raw_items(items: tuple[MissionItem, ...], kind: int) -> list[RawItem]:
+    raw = []
+    for index, item in enumerate(items):
+        z = item.params[6] if kind == MISSION or not math.isnan(item.params[6]) else 0.0
+        fields = (*item.params[:4], *integer_position(item), z)
+        raw.append(
+            RawItem(
+                index, item.upload_frame, item.command, int(index == 0 and kind == MISSION), 1, *fields, kind
+            )
+        )
+    return raw

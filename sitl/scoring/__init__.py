@@ -1,0 +1,1 @@
+"""Judges a flight on the truth."""
