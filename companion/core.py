@@ -1,19 +1,25 @@
 """The pure core: samples in, one decision for each IMU sample out. Flight, simulation and replay drive it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from companion.config import CompanionConfig
-from companion.control.controller import Controller
-from companion.estimation.navigator import Navigator, Stance
+from companion.control.controller import Controller, Setpoint
+from companion.estimation.navigator import Navigator, Stance, coast
 from companion.estimation.saturation import SpinExtrapolator
+from companion.events import Journal
 from companion.guidance.destinations import Destinations
-from companion.model.airframe import Airframe
+from companion.model.vehicle_model import VehicleModel
 from companion.results import CoreInput, Decision, Estimate, Phase, VisionResult
 from companion.supervision.detector import FailureDetector, Finding
-from companion.supervision.flight import ThreeRotorFlight
-from spinhold.rotations import Array, dot, tilt_rad
+from companion.supervision.flight import Crew, ThreeRotorFlight
+from companion.supervision.ground_watch import GroundWatch
+from companion.supervision.guard import Guard, require_finite
+from companion.supervision.standby import Standby
+from companion.supervision.states import Machine, State, Trigger
+from spinhold.rotations import Array
 from spinhold.samples import (
     AutopilotAttitude,
     BaroSample,
@@ -29,195 +35,202 @@ from spinhold.samples import (
 
 _NO_THRUSTS, _NO_REFERENCE = np.full(4, np.nan), np.full(3, np.nan)
 _NO_BOARD = BoardStatus(0.0, True, True, False, False, False, math.nan, -1, 0.012)
-_LIFTING = 0.85  # of the weight: with less thrust since arming, the vehicle still stands where it stood
-_SETTLED_LIFT, _SETTLED_S = 0.7, 0.4  # so little thrust, so long and so low, is only possible on the ground
-_WEAK_FOR_S = 5.0  # after it was last found so, an upset is no longer blamed on a weak motor
-_FALSE_ALARM_S = 2.0  # a failure that was not taken over is dropped once the autopilot has flown on so long
-_UPSET_TILT_RAD, _UPSET_YAW_RAD_S = 1.1, 6.0
 
 
 class Core:
-    """Deterministic: the same inputs in the same order give the same decisions."""
+    """Deterministic: the same inputs in the same order give the same decisions.
+
+    A part that raises, or gives a number that is not finite, is started again, and the flight goes on.
+    """
 
     def __init__(self, config: CompanionConfig) -> None:
-        self._config = config
-        self._navigator = Navigator(config)
-        self._detector = FailureDetector(config.vehicle, config.detection)
-        self._spin = SpinExtrapolator(Airframe.of(config.vehicle), config.vehicle.gyro_range_rad_s)
-        self._controller = Controller(config.vehicle, config.control)
-        self._status = _NO_BOARD
-        self._route: Route | None = None
-        self._route_placed = True
-        self._destinations = Destinations()
+        self.model = model = VehicleModel(config.vehicle, config.control.spin_share)
+        self.errors: list[Exception] = []  # the last few that were survived; the caller may clear it
+        self._config, self._machine, self._journal = config, Machine(), Journal()
+        parts = Navigator(config, model), Controller(model, config.control), Destinations()
+        self._crew = Crew(config, model, self._machine, self._journal, self.errors, *parts)
+        self._detector = FailureDetector(model, config.detection)
+        self._spin = SpinExtrapolator(model)
+        self._ground = GroundWatch(model)
+        self._standby = Standby(config, model, self._machine, self._journal)
         self._flight: ThreeRotorFlight | None = None
+        self._detection = Guard("detector", self._reset_detector, self._journal, self.errors)
+        self._estimation = Guard("estimator", self._reset_estimator, self._journal, self.errors)
+        self._control = Guard("controller", self._reset_controller, self._journal, self.errors)
+        self._routing = Guard("route", lambda: None, self._journal, self.errors)
+        self._status = _NO_BOARD
+        self._route: Route | None = None  # until it is placed
         self._last: Decision | None = None
-        self._notices: list[str] = []
-        self._has_flown = False
-        self._drill_motor = self._failed_motor = 0
-        self._weak_s: dict[int, float] = {}  # when each motor was last found so
-        self._failed_s = math.inf
-        self._carried_s = self._upset_s = -math.inf
+
+    @property
+    def state(self) -> State:
+        return self._machine.state
 
     @property
     def expected_gyro_rad_s(self) -> Array:
         """What the gyro will read when the last thrusts act, which the board's rate loop will answer."""
-        return self._controller.expected_gyro_rad_s
+        return self._crew.controller.expected_gyro_rad_s
 
     def accept(self, item: CoreInput) -> None:
         match item:
             case MotorOutputs():
-                self._detector.add_outputs(item)
-            case RangeSample():
-                self._navigator.add_range(item)
-            case VisionResult():
-                self._navigator.add_vision(item)
-            case BaroSample():
-                self._navigator.add_baro(item)
-            case AutopilotAttitude():
-                self._navigator.add_autopilot_attitude(item)
-            case GpsSample():
-                self._navigator.add_gps(item)
+                self._detection.run(self.model.add_outputs, item)
             case BoardStatus():
                 self._on_status(item)
             case OperatorOrder():
                 self._on_order(item)
             case Route():
-                self._route, self._route_placed = item, False
+                self._route = item
+            case _:
+                self._estimation.run(self._measure, item)
 
     def react(self, imu: ImuSample) -> Array | None:
         """The thrusts for a sample, ahead of its `step`, which must follow. None when only `step` can tell.
 
         The decisions are the same whether or not this is called.
         """
-        if self._flight and self._last and imu.t_s > self._last.estimate.t_s:
-            return self._flight.react(imu)
+        fresh = self._last and imu.t_s > self._last.estimate.t_s
+        if self._flight and fresh and self._machine.phase is not Phase.LANDED:
+            return self._control.run(self._react, imu)
         return None
 
     def step(self, imu: ImuSample) -> Decision:
         """A sample that is no newer than the last changes nothing, and gets the last decision again."""
-        last = self._last
+        last, status = self._last, self._status
         if last and imu.t_s <= last.estimate.t_s:
-            return Decision(
-                last.estimate, last.phase, last.failed_motor, last.thrusts_n, last.reference_m, ()
-            )
-        status, detector = self._status, self._detector
+            return replace(last, notices=(), events=())
+        self.react(imu)
+        self._journal.t_s = imu.t_s
         aloft = last is not None and last.estimate.height_m > self._config.detection.min_height_m
         flying = status.armed and not status.killed and aloft
-        finding = detector.update(imu, flying and not self._failed_motor)
-        speeds = detector.speeds
-        if self._failed_motor and not (last and last.phase is Phase.HANDING_BACK):
-            speeds = speeds.copy()
-            speeds[self._failed_motor - 1] = 0.0
-        if self._flight is None:
-            self._watch_ground(imu.t_s, dot(speeds, speeds), aloft)
-        rate_rad_s = self._spin.repair(
-            imu.gyro_rad_s, speeds, min(imu.t_s - last.estimate.t_s, 0.05) if last else 0.0
-        )
-        estimate = self._navigator.update(imu, rate_rad_s, self._spin.saturated)
+        finding = self._detection.run(self._detect, imu, flying)
+        estimate = self._estimation.run(self._estimate, imu, aloft) or self._coast(imu)
         if self._flight is None:
             self._stand_by(estimate, finding, flying)
-        if self._flight is None:
-            decision = Decision(estimate, Phase.STANDBY, self._failed_motor, _NO_THRUSTS, _NO_REFERENCE, ())
-        else:
-            decision = self._flight.step(imu, estimate, status, speeds)
-            if decision.phase is Phase.STANDBY:
-                self._forget_failure()
-                decision = Decision(estimate, Phase.STANDBY, 0, _NO_THRUSTS, _NO_REFERENCE, decision.notices)
-        if self._notices:
-            decision.notices = (*self._notices, *decision.notices)
-            self._notices.clear()
-        self._last = decision
-        return decision
+        elif finding and finding.fatal and finding.motor != self._flight.motor:
+            self._flight.lose(finding.motor)
+            self._control.run(self._start_controller, estimate)
+        thrusts_n, reference_m = self._fly(imu, estimate) if self._flight else (_NO_THRUSTS, _NO_REFERENCE)
+        motor, events = (self._flight or self._standby).motor, self._journal.take()
+        notices = tuple(event.text for event in events) if events else ()
+        self._last = Decision(estimate, self._machine.phase, motor, thrusts_n, reference_m, notices, events)
+        return self._last
 
-    def _watch_ground(self, t_s: float, thrust_shares: float, aloft: bool) -> None:
-        """On the ground neither camera nor range sees, so the navigator is told that the vehicle stands."""
-        vehicle, status = self._config.vehicle, self._status
-        lift = vehicle.max_thrust_n * thrust_shares / vehicle.weight_n if status.armed else 0.0
-        self._has_flown |= lift > _LIFTING or status is _NO_BOARD
-        if lift > _SETTLED_LIFT or (aloft and status.armed) or status is _NO_BOARD:
-            self._carried_s = t_s
-        if not self._has_flown:
-            self._navigator.stance = Stance.AT_ORIGIN
+    def _measure(self, item: object) -> None:
+        navigator = self._crew.navigator
+        match item:
+            case RangeSample():
+                self._ground.add_range(item.range_m)
+                navigator.add_range(item)
+            case VisionResult():
+                navigator.add_vision(item)
+            case BaroSample():
+                self._ground.add_baro(item.altitude_m, self._status)
+                navigator.add_baro(item)
+            case AutopilotAttitude():
+                navigator.add_autopilot_attitude(item)
+            case GpsSample():
+                navigator.add_gps(item)
+
+    def _detect(self, imu: ImuSample, flying: bool) -> Finding | None:
+        """In a drill it goes on watching, since the idle motor could take a failed one's place."""
+        self.model.advance(imu.t_s)
+        if self._flight is None:
+            return self._detector.update(imu, flying and self.state is State.STANDBY)
+        return self._detector.update(imu, flying and self._flight.is_drill, spinning=True)
+
+    def _estimate(self, imu: ImuSample, aloft: bool) -> Estimate:
+        navigator = self._crew.navigator
+        dt_s = min(imu.t_s - self._last.estimate.t_s, 0.05) if self._last else 0.0
+        if self._flight or self._status is _NO_BOARD:
+            navigator.stance = Stance.FLYING
         else:
-            self._navigator.stance = Stance.LANDED if t_s - self._carried_s > _SETTLED_S else Stance.FLYING
+            navigator.stance = self._ground.update(imu, dt_s, self._status, aloft)
+        estimate = navigator.update(imu, self._spin.repair(imu.gyro_rad_s, dt_s), self._spin.saturated)
+        numbers = estimate.position_m, estimate.velocity_mps, estimate.world_from_body, estimate.rate_rad_s
+        require_finite(sum(np.concatenate(numbers).tolist()) + estimate.height_m)
+        return estimate
+
+    def _coast(self, imu: ImuSample) -> Estimate:
+        """After an error, the IMU alone carries the estimate on, and the new navigator starts from that."""
+        estimate = coast(self._last.estimate if self._last else None, imu, self.model.imu_position_m)
+        self._crew.navigator.resume(estimate)
+        return estimate
 
     def _stand_by(self, estimate: Estimate, finding: Finding | None, flying: bool) -> None:
-        if not self._route_placed and self._has_flown:
-            self._destinations, self._route_placed = Destinations(self._route, self._navigator.origin), True
-        self._judge(estimate, finding, flying)
-        drill_motor, self._drill_motor = self._drill_motor, 0
-        due = estimate.t_s >= self._failed_s + self._config.detection.hold_back_s
-        if (due or drill_motor) and flying and self._status.ready:
-            motor = self._failed_motor = self._failed_motor or drill_motor
-            detector = self._detector
-            self._controller.start(
-                motor, estimate.t_s, estimate.rate_rad_s, detector.speeds, detector.targets
+        crew = self._crew
+        if self._route and crew.navigator.stance is not Stance.AT_ORIGIN:
+            route, self._route = self._route, None
+            crew.destinations = (
+                self._routing.run(Destinations, route, crew.navigator.origin) or Destinations()
             )
-            self._flight = ThreeRotorFlight(
-                self._config,
-                self._controller,
-                self._navigator,
-                self._destinations,
-                estimate,
-                motor,
-                self._status.mission_index,
-                drill=not due,
-            )
+        if self._standby.takes_over(estimate, finding, self._status, flying):
+            self.model.adopt_gains()
+            self._flight = ThreeRotorFlight(crew, estimate, self._standby.motor, self._status.mission_index)
+            self._control.run(self._start_controller, estimate)
 
-    def _judge(self, estimate: Estimate, finding: Finding | None, flying: bool) -> None:
-        t_s, weak_s = estimate.t_s, self._weak_s
-        if self._failed_motor:
-            self._upset_s = t_s if _is_upset(estimate) else self._upset_s
-            if t_s - self._upset_s > _FALSE_ALARM_S:
-                self._failed_motor, self._failed_s = 0, math.inf
-        elif finding and finding.fatal:
-            self._declare_failed(finding.motor, t_s)
-        elif flying and weak_s and _is_upset(estimate) and t_s - max(weak_s.values()) < _WEAK_FOR_S:
-            self._declare_failed(max(weak_s, key=weak_s.__getitem__), t_s)
-        elif finding:
-            if finding.motor not in weak_s:
-                self._notices.append(f"motor {finding.motor} is weak: land soon")
-            weak_s[finding.motor] = t_s
+    def _fly(self, imu: ImuSample, estimate: Estimate) -> tuple[Array, Array]:
+        flight, crew = self._flight, self._crew
+        assert flight is not None
+        if not estimate.horizontal_valid and crew.navigator.can_brake:
+            estimate = replace(estimate, horizontal_valid=True)
+        setpoint = flight.steer(imu, estimate, self._status)
+        if self._machine.phase is Phase.STANDBY:
+            self._forget_failure()
+            return _NO_THRUSTS, _NO_REFERENCE
+        if self._machine.phase is Phase.LANDED:
+            return np.zeros(4), setpoint.position_m
+        thrusts_n = self._control.run(self._update_controller, estimate, setpoint)
+        return crew.controller.hover_thrusts_n if thrusts_n is None else thrusts_n, setpoint.position_m
 
-    def _declare_failed(self, motor: int, t_s: float) -> None:
-        self._failed_motor, self._failed_s, self._upset_s = motor, t_s, t_s
-        self._notices.append(f"motor {motor} failed: {'taking over' if self._status.ready else 'NOT READY'}")
+    def _react(self, imu: ImuSample) -> Array | None:
+        thrusts_n = self._crew.controller.react(imu.t_s, imu.gyro_rad_s)
+        require_finite(0.0 if thrusts_n is None else sum(thrusts_n.tolist()))
+        return thrusts_n
+
+    def _update_controller(self, estimate: Estimate, setpoint: Setpoint) -> Array:
+        thrusts_n = self._crew.controller.update(estimate, setpoint, self._status.command_delay_s)
+        require_finite(sum(thrusts_n.tolist()))
+        return thrusts_n
+
+    def _start_controller(self, estimate: Estimate) -> None:
+        assert self._flight is not None
+        model = self.model
+        self._crew.controller.start(
+            self._flight.motor, estimate.t_s, estimate.rate_rad_s, model.speeds, model.targets
+        )
+
+    def _reset_detector(self) -> None:
+        self.model.forget_errors()
+        self._detector = FailureDetector(self.model, self._config.detection)
+
+    def _reset_estimator(self) -> None:
+        navigator = Navigator(self._config, self.model)
+        navigator.origin, self._crew.navigator = self._crew.navigator.origin, navigator
+        self._spin, self.model.missed_spin_rad_s2 = SpinExtrapolator(self.model), 0.0
+        if self._last:
+            navigator.resume(self._last.estimate)
+
+    def _reset_controller(self) -> None:
+        if self._last:
+            self._start_controller(self._last.estimate)
 
     def _forget_failure(self) -> None:
-        self._flight, self._failed_motor, self._failed_s = None, 0, math.inf
-        self._weak_s.clear()
+        self._flight = None
+        self._standby = Standby(self._config, self.model, self._machine, self._journal)
 
     def _on_status(self, status: BoardStatus) -> None:
-        if self._status is _NO_BOARD:
-            self._has_flown = False
         if not status.armed:
+            self._machine.fire(Trigger.DISARMED, status.t_s)
             self._forget_failure()
         self._status = status
 
     def _on_order(self, order: OperatorOrder) -> None:
+        navigator = self._crew.navigator
         if self._flight:
             self._flight.obey(order.order)
         elif order.order is Order.DRILL:
-            refusal = self._drill_refusal()
-            self._notices.append(f"no drill: {refusal}" if refusal else f"drill: idling motor {order.motor}")
-            self._drill_motor = 0 if refusal else order.motor
-
-    def _drill_refusal(self) -> str:
-        if not self._config.drill.enabled:
-            return "not enabled"
-        if self._config.control.law == "paper":
-            return "the paper's law cannot hand back"
-        if not self._status.ready or self._weak_s or self._failed_motor:
-            return "not ready"
-        if not (self._navigator.has_vision or self._navigator.has_gps):
-            return "no vision or GPS"
-        if self._last is None or self._last.estimate.height_m < self._config.drill.min_height_m:
-            return "too low"
-        return "too fast" if np.linalg.norm(self._last.estimate.velocity_mps) > 1.0 else ""
-
-
-def _is_upset(estimate: Estimate) -> bool:
-    """The autopilot is losing the vehicle, so a weak motor was too weak after all."""
-    return (
-        tilt_rad(estimate.world_from_body) > _UPSET_TILT_RAD or abs(estimate.rate_rad_s[2]) > _UPSET_YAW_RAD_S
-    )
+            estimate = self._last.estimate if self._last else None
+            self._standby.order_drill(
+                order.motor, estimate, self._status, navigator.has_vision or navigator.has_gps
+            )

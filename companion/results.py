@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
+from companion.events import Event
 from spinhold.rotations import Array
 from spinhold.samples import (
     AutopilotAttitude,
@@ -74,6 +75,7 @@ class Decision:
     thrusts_n: Array  # motors 1-4; NaN in standby
     reference_m: Array  # NaN in standby
     notices: tuple[str, ...]  # lines for the operator, each of at most 50 characters
+    events: tuple[Event, ...] = ()  # what those lines were made from; a log has them as records of their own
 
 
 CoreInput = (

@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterator
 
 from companion.analysis.playback import Playback
 from companion.core import Core
+from companion.events import Event
 from companion.logs.readers.screening import RESTART_S
 from companion.logs.recording import Item
+from companion.model.vehicle_model import ModelState
 from companion.results import Decision, TrackedImage, VisionResult
 from spinhold.samples import CameraSample, EventBatch, Frame, ImuSample, MotorOutputs
 
@@ -35,7 +37,7 @@ class Estimators:
             case Frame() | EventBatch():
                 if self._sight and type(item) is self._camera_type:
                     self._waiting.append(item)
-            case Decision():
+            case Decision() | Event() | ModelState():
                 pass
             case TrackedImage() | VisionResult() if self._sight:
                 pass
@@ -56,7 +58,12 @@ class Estimators:
         self._imu_s = imu.t_s
         decision = self._core.step(imu)
         self._record(imu)
-        self._record(decision)
+        for item in (decision, *decision.events):
+            self._record(item)
+        while self._core.errors:
+            self._playback.recording.problems.add(
+                f"the core survived {self._core.errors.pop()!r:.80}", f"{imu.t_s:.3f} s"
+            )
         yield decision
         if (sight := self._sight) and (calibration := self._playback.config.camera.calibration):
             sight.add_imu(imu, decision.estimate)

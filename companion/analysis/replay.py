@@ -28,6 +28,7 @@ from companion.logs.readers.screening import RESTART_S
 from companion.logs.recording import Item
 from companion.results import Decision, Phase, TrackedImage
 from spinhold.errors import InputError
+from spinhold.fingerprint import FLIGHT_PACKAGES, code_fingerprint
 from spinhold.rotations import tilt_rad
 from spinhold.samples import (
     AutopilotAttitude,
@@ -158,10 +159,11 @@ class _Run:
 def _summary(playback: Playback, run: _Run) -> dict[str, Any]:
     recording, survey, decisions = playback.recording, playback.survey, run.decisions
     problems = recording.problems.lines()
-    if decisions.first_difference_s is not None:
+    other_code = bool(decisions.compared) and recording.code != code_fingerprint(FLIGHT_PACKAGES)
+    if decisions.first_difference_s is not None and not other_code:
         problems.append(
             f"from {decisions.first_difference_s:.3f} s: decisions differ from the flight's; they will after "
-            "lost records, or with another configuration, vision run or version"
+            "lost records, or with another configuration or vision run"
         )
     span_s = (run.times["end_s"] or 0.0) - (run.times["start_s"] or 0.0)
     if survey.spin_rad_s() and playback.counts[ImuSample] < _MIN_IMU_HZ * span_s:
@@ -191,6 +193,7 @@ def _summary(playback: Playback, run: _Run) -> dict[str, Any]:
         **(run.sharpness.figures() if run.sharpness else {}),
         "decisions_compared": decisions.compared,
         "decisions_reproduced": decisions.reproduced,
+        "flown_by_other_code": other_code,
         "notices": run.notices,
         "problems": problems,
         "missing": list(_missing(playback, run)),

@@ -45,6 +45,8 @@ def _replay_lines(summary: dict[str, Any]) -> Iterator[str]:
         yield "{decisions_reproduced} of the flight's {decisions_compared} decisions reproduced".format(
             **summary
         )
+    if summary["flown_by_other_code"]:
+        yield "other code flew this log, so its decisions may differ from those of this version"
     if summary["detected_motor"]:
         yield "motor {detected_motor} failed, detected at {detected_s:.3f} s".format(**summary)
     if summary["spin_rad_s"]:

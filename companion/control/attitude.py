@@ -4,17 +4,27 @@
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from companion.control.allocation import allocate_bounded
-from companion.model.airframe import Airframe, free_torque, response_s
+from companion.model.airframe import Airframe, free_torque
+from companion.model.tuning import LoopTuning
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, cross, dot, norm, rotate, unrotate, vector
 
 _MAX_STEP_RAD = 0.3  # of the error that the law is shown at once: it divides by the cosine
 _THRUST_WEIGHT, _YAW_WEIGHT = 0.13, 0.3  # against roll and pitch torque, each as a force at one arm
 _STOPPING_PER_S = 4.0
+
+
+class Aim(NamedTuple):
+    force_mps2: Array  # the wanted mean specific force, in the world
+    axis: Array  # of the spin, in the body
+    low_n: Array  # each rotor's bounds
+    high_n: Array
+    stop_spin: bool
 
 
 @kernel
@@ -33,48 +43,23 @@ def reduced_attitude_law(down: Array, axis: Array, rate: Array, gain_p: float, g
 
 
 @kernel
-def published_wrench(
-    airframe: Airframe,
-    attitude: Array,
-    rate: Array,
-    force_mps2: Array,
-    axis: Array,
-    integral_rad_s2: Array,
-    dt_s: float,
-) -> Array:
-    """Thrust and torque as the paper has them: P 200, D 30 and I 10 at a lag of 30 ms, and no look-ahead."""
-    down = unrotate(attitude, -force_mps2 / norm(force_mps2))
-    gain_p, gain_d = 0.18 / response_s(airframe) ** 2, 0.9 / response_s(airframe)
-    integral_rad_s2[0] -= 0.05 * gain_p * (down[1] - axis[1]) * dt_s
-    integral_rad_s2[1] += 0.05 * gain_p * (down[0] - axis[0]) * dt_s
-    acceleration = reduced_attitude_law(down, axis, rate, gain_p, gain_d) + integral_rad_s2
-    torque = airframe.inertia_kg_m2 * acceleration - free_torque(airframe, rate, np.zeros(4))
-    thrust_n = -airframe.mass_kg * force_mps2[2] / max(rotate(attitude, vector(0.0, 0.0, 1.0))[2], 0.7)
-    return np.array([thrust_n, torque[0], torque[1], 0.0])
-
-
-@kernel
 def holding_thrusts(
     airframe: Airframe,
+    tuning: LoopTuning,
+    aim: Aim,
     attitude: Array,
     rate: Array,
     speeds: Array,
     missed_rad_s2: Array,
-    force_mps2: Array,
-    axis: Array,
-    low_n: Array,
-    high_n: Array,
-    stop_spin: bool,
 ) -> Array:
-    """The same law on a predicted state, with an allocation that puts torque before thrust."""
+    """That law on a predicted state, with an allocation that puts torque before thrust."""
+    force_mps2, axis, low_n, high_n, stop_spin = aim
     down = unrotate(attitude, -force_mps2 / norm(force_mps2))
     angle_rad = angle_between(down, axis)
     if angle_rad > _MAX_STEP_RAD:
         across = cross(cross(axis, down), axis)
         down = math.cos(_MAX_STEP_RAD) * axis + math.sin(_MAX_STEP_RAD) * across / (norm(across) + 1e-12)
-    acceleration = reduced_attitude_law(
-        down, axis, rate, 0.3 / response_s(airframe) ** 2, 0.9 / response_s(airframe)
-    )
+    acceleration = reduced_attitude_law(down, axis, rate, tuning.attitude_p, tuning.attitude_d)
     acceleration[2] = -_STOPPING_PER_S * rate[2]
     torque = airframe.inertia_kg_m2 * (acceleration - missed_rad_s2) - free_torque(airframe, rate, speeds)
     thrust_n = -airframe.mass_kg * force_mps2[2] / (axis[2] * max(rotate(attitude, axis)[2], 0.7))

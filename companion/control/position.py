@@ -53,7 +53,7 @@ def position_loop(
     rate_rad_s: Array,
     axis: Array,
     integral_mps2: Array,
-    response_s: float,
+    bandwidth_rad_s: float,
     integrate_s: float,
 ) -> Array:
     """Specific force in the world for these errors, wanted less actual, with the wobble taken out of them."""
@@ -62,4 +62,4 @@ def position_loop(
     if not horizontal_valid:
         # Blind: keep the tilt that was holding against the wind, and chase nothing.
         error_m[0] = error_m[1] = error_mps[0] = error_mps[1] = 0.0
-    return _wanted_force(error_m, error_mps, feedforward_mps2, integral_mps2, 0.05 / response_s, integrate_s)
+    return _wanted_force(error_m, error_mps, feedforward_mps2, integral_mps2, bandwidth_rad_s, integrate_s)

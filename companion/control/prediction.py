@@ -1,55 +1,58 @@
 """Looks ahead over the link's delay and the rotors' lag, and learns the torque that the model misses."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from companion.model.airframe import Airframe, lagged_speeds, rate_change
+from companion.model.airframe import Airframe, lagged_speeds, new_timeline, rate_change
+from companion.model.tuning import LoopTuning
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, quat_advance
 
-_OBSERVER_RAD_S = 28.0
-_LEAD = 2.0  # the rotors are overdriven, to answer this many times faster than they lag
+
+class Observed(NamedTuple):
+    """The observer's state, which kernels change in place."""
+
+    timeline: Array  # of the commands that have left
+    speeds: Array
+    rate_rad_s: Array
+    missed_rad_s2: Array  # the shared model's
+
+    @classmethod
+    def start(cls, rate_rad_s: Array, speeds: Array, targets: Array, missed_rad_s2: Array) -> "Observed":
+        """The rotors turn at `speeds`, and are headed for `targets`."""
+        timeline = new_timeline()
+        timeline[:, 1:], missed_rad_s2[:] = targets, 0.0
+        return cls(timeline, speeds.copy(), rate_rad_s.copy(), missed_rad_s2)
 
 
 @kernel
 def observe(
-    airframe: Airframe,
-    timeline: Array,
-    speeds: Array,
-    rate_rad_s: Array,
-    missed_rad_s2: Array,
-    gyro_rad_s: Array,
-    t_s: float,
-    dt_s: float,
+    airframe: Airframe, tuning: LoopTuning, observed: Observed, gyro_rad_s: Array, t_s: float, dt_s: float
 ) -> None:
-    """Bring `speeds`, `rate_rad_s` and `missed_rad_s2` forward to `t_s`, in place."""
+    """Bring `observed` forward to `t_s`."""
+    timeline, speeds, rate_rad_s, missed_rad_s2 = observed
     after = lagged_speeds(timeline, speeds, t_s - dt_s, t_s, airframe.rotor_lag_s)
     change = rate_change(airframe, rate_rad_s, speeds, after, dt_s)
-    share = min(_OBSERVER_RAD_S * dt_s, 0.25)
+    share = min(tuning.observer_rad_s * dt_s, 0.25)
     for i in range(3):
         rate_rad_s[i] += change[i] + missed_rad_s2[i] * dt_s
         surprise = gyro_rad_s[i] - rate_rad_s[i]
         rate_rad_s[i] += 3.0 * share * surprise
-        missed_rad_s2[i] += 1.5 * _OBSERVER_RAD_S * share * surprise
+        missed_rad_s2[i] += 1.5 * tuning.observer_rad_s * share * surprise
     for i in range(4):
         speeds[i] = after[i]
 
 
 @kernel
 def look_ahead(
-    airframe: Airframe,
-    timeline: Array,
-    speeds: Array,
-    rate_rad_s: Array,
-    missed_rad_s2: Array,
-    attitude: Array,
-    t_s: float,
-    ahead_s: float,
+    airframe: Airframe, observed: Observed, attitude: Array, t_s: float, ahead_s: float
 ) -> tuple[Array, Array, Array]:
     """Rotor speeds, attitude and rate at `t_s + ahead_s`, under the commands on their way."""
+    timeline, after, rate_rad_s, missed_rad_s2 = observed
     steps = max(1, math.ceil(ahead_s / 0.007))
-    step_s, after = ahead_s / steps, speeds
+    step_s = ahead_s / steps
     for step in range(steps):
         before = after
         after = lagged_speeds(
@@ -63,19 +66,19 @@ def look_ahead(
 
 @kernel
 def coast(
-    airframe: Airframe, speeds: Array, attitude: Array, rate_rad_s: Array, missed_rad_s2: Array
+    airframe: Airframe, lead: float, speeds: Array, attitude: Array, rate_rad_s: Array, missed_rad_s2: Array
 ) -> tuple[Array, Array]:
     """Attitude and rate after the lag that overdriving leaves."""
-    dt_s = 0.8 * airframe.rotor_lag_s / _LEAD
+    dt_s = 0.8 * airframe.rotor_lag_s / lead
     change = rate_change(airframe, rate_rad_s, speeds, speeds, dt_s) + missed_rad_s2 * dt_s
     return quat_advance(attitude, (rate_rad_s + 0.5 * change) * dt_s), rate_rad_s + change
 
 
 @kernel
-def overdrive(thrusts_n: Array, speeds: Array, high_n: Array, max_thrust_n: float) -> Array:
+def overdrive(thrusts_n: Array, lead: float, speeds: Array, high_n: Array, max_thrust_n: float) -> Array:
     """The speed targets that reach these thrusts quickly from these speeds."""
     targets = np.empty(4)
     for i in range(4):
-        target = speeds[i] + _LEAD * (math.sqrt(thrusts_n[i] / max_thrust_n) - speeds[i])
+        target = speeds[i] + lead * (math.sqrt(thrusts_n[i] / max_thrust_n) - speeds[i])
         targets[i] = min(max(target, 0.0), math.sqrt(high_n[i] / max_thrust_n))
     return targets

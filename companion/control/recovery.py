@@ -1,4 +1,4 @@
-"""Recovery from any attitude and rate, by planning the next two thirds of a second.
+"""Recovery from any attitude and rate, by planning the next second or so.
 
 Until the spin has built up, nothing can lift the failed corner, so no law that looks only at the present
 error does well: the way out is to gain spin and height first, and to let the spin carry the tilt round to
@@ -6,21 +6,53 @@ where the rotors can act on it. The planner finds that by iterative LQR with bou
 each tick, starting from its last plan. Its state is the vertical in the body frame, which has no singularity.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from companion.control.allocation import minimise_in_box
 from companion.model.airframe import Airframe, AirframeNumbers
+from companion.model.tuning import PlannerTuning
 from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array
 
-_STEPS, _STEP_S = 20, 0.035
+_STEPS = 20
 # The state: the vertical in the body frame, body rate, rotor speeds, sink rate, and height lost.
 _DOWN, _RATE, _SPEED, _SINK, _DROP = 0, 3, 6, 10, 11
 _SIZE = 12
-# Weights of squared errors at each step, found by a search over failures of both shipped vehicles.
-_TILT, _WOBBLE, _SPIN, _SINKING, _DROPPED, _EFFORT = 1.1, 0.04, 0.025, 0.7, 13.0, 8.0
-_CLIMBING = 0.065  # times the weights of sinking
-_DAMPING = 0.06
+
+
+class Start(NamedTuple):
+    """Where the plan begins."""
+
+    down: Array  # the wanted vertical, in the body frame
+    rate_rad_s: Array
+    speeds: Array
+    sink_mps: float
+    drop_m: float
+    missed_rad_s2: Array
+
+
+class Goal(NamedTuple):
+    axis: Array
+    spin_rad_s: float
+    speeds: Array  # a rotor whose speed is zero here stays off
+
+
+class _Problem(NamedTuple):
+    model: Array
+    tuning: PlannerTuning
+    high: Array  # each target's upper bound
+    goal: Array  # the wanted state
+    weights: Array
+    hover_speeds: Array
+
+
+class _Policy(NamedTuple):
+    """For each step: how its targets should change, and how they should answer a change of state."""
+
+    steps: Array
+    gains: Array
 
 
 def new_plan(speeds: Array) -> Array:
@@ -30,64 +62,26 @@ def new_plan(speeds: Array) -> Array:
 
 @kernel
 def improve_plan(
-    airframe: AirframeNumbers,
-    plan: Array,
-    elapsed_s: float,
-    down: Array,
-    rate_rad_s: Array,
-    speeds: Array,
-    sink_mps: float,
-    drop_m: float,
-    missed_rad_s2: Array,
-    axis: Array,
-    spin_rad_s: float,
-    hover_speeds: Array,
+    records: tuple[AirframeNumbers, Any], plan: Array, elapsed_s: float, starting: Any, aimed: Any
 ) -> None:
-    """Move `plan` on by `elapsed_s` and improve it in place. A rotor whose hover speed is zero stays off."""
-    model = _model(Airframe(*airframe), missed_rad_s2)
-    # On its back only the attitude counts: to lose least height within the plan, it would stay there.
-    inverted = min(max(-3.0 * down[2], 0.0), 1.0)
-    states, goal, weights = np.empty((_STEPS + 1, _SIZE)), np.zeros(_SIZE), np.zeros(_SIZE)
+    """Move `plan` on by `elapsed_s` and improve it in place. The last two are a `Start` and a `Goal`."""
+    start, tuning = Start(*starting), PlannerTuning(*records[1])
+    problem = _problem(Airframe(*records[0]), tuning, start, Goal(*aimed))
+    states = np.empty((_STEPS + 1, _SIZE))
     for i in range(3):
-        states[0, _DOWN + i], goal[_DOWN + i], weights[_DOWN + i] = (
-            down[i],
-            axis[i],
-            _TILT * (1.0 + 30.0 * inverted),
-        )
-        states[0, _RATE + i], goal[_RATE + i] = rate_rad_s[i], spin_rad_s * axis[i]
-        weights[_RATE + i] = _SPIN if i == 2 else _WOBBLE
-    high = np.zeros(4)
+        states[0, _DOWN + i], states[0, _RATE + i] = start.down[i], start.rate_rad_s[i]
     for i in range(4):
-        states[0, _SPEED + i], high[i] = speeds[i], 1.0 if hover_speeds[i] > 0.0 else 0.0
+        states[0, _SPEED + i] = start.speeds[i]
         for k in range(_STEPS - 1):
-            plan[k, i] += min(elapsed_s / _STEP_S, 1.0) * (plan[k + 1, i] - plan[k, i])
-    states[0, _SINK], states[0, _DROP] = min(sink_mps, 3.0), min(drop_m, 0.5)
-    weights[_SINK], weights[_DROP] = _SINKING * (1.0 - inverted), _DROPPED * (1.0 - inverted)
+            plan[k, i] += min(elapsed_s / tuning.step_s, 1.0) * (plan[k + 1, i] - plan[k, i])
+    states[0, _SINK], states[0, _DROP] = min(start.sink_mps, 3.0), min(start.drop_m, 0.5)
 
-    steps, gains = np.zeros((_STEPS, 4)), np.zeros((_STEPS, 4, _SIZE))
+    policy = _Policy(np.zeros((_STEPS, 4)), np.zeros((_STEPS, 4, _SIZE)))
     trial_states, trial = states.copy(), plan.copy()
-    cost = _roll_out(
-        model, trial_states, plan, 0.0, steps, gains, high, goal, weights, hover_speeds, states, trial
-    )
-    _backward_pass(model, states, plan, high, goal, weights, hover_speeds, steps, gains)
+    cost = _roll_out(problem, policy, 0.0, (trial_states, plan), (states, trial))
+    _backward_pass(problem, states, plan, policy)
     for share in (1.0, 0.4, 0.1):
-        if (
-            _roll_out(
-                model,
-                states,
-                plan,
-                share,
-                steps,
-                gains,
-                high,
-                goal,
-                weights,
-                hover_speeds,
-                trial_states,
-                trial,
-            )
-            < cost
-        ):
+        if _roll_out(problem, policy, share, (states, plan), (trial_states, trial)) < cost:
             for k in range(_STEPS):
                 for i in range(4):
                     plan[k, i] = trial[k, i]
@@ -95,7 +89,24 @@ def improve_plan(
 
 
 @kernel
-def _model(airframe: Airframe, missed_rad_s2: Array) -> Array:
+def _problem(airframe: Airframe, tuning: PlannerTuning, start: Start, aim: Goal) -> _Problem:
+    # On its back only the attitude counts: to lose least height within the plan, it would stay there.
+    inverted = min(max(-3.0 * start.down[2], 0.0), 1.0)
+    goal, weights, high = np.zeros(_SIZE), np.zeros(_SIZE), np.zeros(4)
+    for i in range(3):
+        goal[_DOWN + i], weights[_DOWN + i] = aim.axis[i], tuning.tilt * (1.0 + 30.0 * inverted)
+        goal[_RATE + i] = aim.spin_rad_s * aim.axis[i]
+        weights[_RATE + i] = tuning.spin if i == 2 else tuning.wobble
+    weights[_SINK], weights[_DROP] = tuning.sinking * (1.0 - inverted), tuning.dropped * (1.0 - inverted)
+    for i in range(4):
+        high[i] = 1.0 if aim.speeds[i] > 0.0 else 0.0
+    return _Problem(
+        _model(airframe, start.missed_rad_s2, tuning.step_s), tuning, high, goal, weights, aim.speeds
+    )
+
+
+@kernel
+def _model(airframe: Airframe, missed_rad_s2: Array, step_s: float) -> Array:
     """Rows of factors for `_slope`: per squared rotor speed (3), per rotor speed (1), and the rest (3)."""
     model = np.zeros((7, 4))
     inertia = airframe.inertia_kg_m2
@@ -108,9 +119,9 @@ def _model(airframe: Airframe, missed_rad_s2: Array) -> Array:
     # A shorter lag would make the steps of Runge-Kutta unstable.
     model[6, 0], model[6, 1] = (
         airframe.max_thrust_n / airframe.mass_kg,
-        1.0 / max(airframe.rotor_lag_s, 0.5 * _STEP_S),
+        1.0 / max(airframe.rotor_lag_s, 0.5 * step_s),
     )
-    model[6, 2] = airframe.yaw_damping_nms
+    model[6, 2], model[6, 3] = airframe.yaw_damping_nms, step_s
     return model
 
 
@@ -141,36 +152,28 @@ def _slope(model: Array, state: Array, targets: Array, slope: Array) -> None:
 @kernel
 def _advance(model: Array, state: Array, targets: Array, after: Array, slope: Array, stage: Array) -> None:
     """One step of fourth-order Runge-Kutta, into `after`."""
+    step_s = model[6, 3]
     for i in range(_SIZE):
         after[i] = stage[i] = state[i]
     for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
         _slope(model, stage, targets, slope)
         for i in range(_SIZE):
-            after[i] += weight * _STEP_S * slope[i]
-            stage[i] = state[i] + reach * _STEP_S * slope[i]
+            after[i] += weight * step_s * slope[i]
+            stage[i] = state[i] + reach * step_s * slope[i]
 
 
 @kernel
-def _weight(weights: Array, index: int, error: float) -> float:
-    return weights[index] * (_CLIMBING if index >= _SINK and error < 0.0 else 1.0)
+def _weight(weights: Array, climbing: float, index: int, error: float) -> float:
+    return weights[index] * (climbing if index >= _SINK and error < 0.0 else 1.0)
 
 
 @kernel
 def _roll_out(
-    model: Array,
-    old_states: Array,
-    old_plan: Array,
-    share: float,
-    steps: Array,
-    gains: Array,
-    high: Array,
-    goal: Array,
-    weights: Array,
-    hover_speeds: Array,
-    states: Array,
-    plan: Array,
+    problem: _Problem, policy: _Policy, share: float, old: tuple[Array, Array], new: tuple[Array, Array]
 ) -> float:
-    """Fly the old plan with a share of its improvement, filling `states` and `plan`. Returns the cost."""
+    """Fly the `old` states and plan with a share of the improvement, filling the `new`. Returns the cost."""
+    model, tuning, high, goal, weights, hover_speeds = problem
+    (steps, gains), (old_states, old_plan), (states, plan) = policy, old, new
     slope, stage, cost = np.empty(_SIZE), np.empty(_SIZE), 0.0
     for k in range(_STEPS):
         for i in range(4):
@@ -178,11 +181,11 @@ def _roll_out(
             for j in range(_SIZE if share > 0.0 else 0):
                 target += gains[k, i, j] * (states[k, j] - old_states[k, j])
             plan[k, i] = min(max(target, 0.0), high[i])
-            cost += _EFFORT * (plan[k, i] - hover_speeds[i]) ** 2
+            cost += tuning.effort * (plan[k, i] - hover_speeds[i]) ** 2
         _advance(model, states[k], plan[k], states[k + 1], slope, stage)
         for j in range(_SIZE):
             error = states[k + 1, j] - goal[j]
-            cost += _weight(weights, j, error) * error * error
+            cost += _weight(weights, tuning.climbing, j, error) * error * error
     return cost
 
 
@@ -206,18 +209,10 @@ def _linearise(
 
 
 @kernel
-def _backward_pass(
-    model: Array,
-    states: Array,
-    plan: Array,
-    high: Array,
-    goal: Array,
-    weights: Array,
-    hover_speeds: Array,
-    steps: Array,
-    gains: Array,
-) -> None:
-    """The Riccati recursion, with the rotors' bounds kept at each step. Fills `steps` and `gains`."""
+def _backward_pass(problem: _Problem, states: Array, plan: Array, policy: _Policy) -> None:
+    """The Riccati recursion, with the rotors' bounds kept at each step. Fills `policy`."""
+    model, tuning, high, goal, weights, hover_speeds = problem
+    steps, gains = policy
     both = _SIZE + 4
     value, value_slope = np.zeros((_SIZE, _SIZE)), np.zeros(_SIZE)
     jacobian, partial = np.zeros((both, _SIZE)), np.empty((both, _SIZE))
@@ -232,8 +227,8 @@ def _backward_pass(
     for k in range(_STEPS - 1, -1, -1):
         for j in range(_SIZE):
             error = states[k + 1, j] - goal[j]
-            value[j, j] += _weight(weights, j, error)
-            value_slope[j] += _weight(weights, j, error) * error
+            value[j, j] += _weight(weights, tuning.climbing, j, error)
+            value_slope[j] += _weight(weights, tuning.climbing, j, error) * error
         _linearise(model, states[k], plan[k], states[k + 1], high, jacobian)
         for a in range(both):
             gradient[a] = _inner(jacobian, a, value_slope)
@@ -244,8 +239,8 @@ def _backward_pass(
         for i in range(4):
             for j in range(4):
                 hessian[i, j] = curvature[_SIZE + i, _SIZE + j]
-            hessian[i, i] += _EFFORT + _DAMPING
-            pull[i] = -gradient[_SIZE + i] - _EFFORT * (plan[k, i] - hover_speeds[i])
+            hessian[i, i] += tuning.effort + tuning.damping
+            pull[i] = -gradient[_SIZE + i] - tuning.effort * (plan[k, i] - hover_speeds[i])
             low[i], top[i] = -plan[k, i], high[i] - plan[k, i]
         minimise_in_box(hessian, pull, low, top, steps[k], inverse)
         for a in range(_SIZE):

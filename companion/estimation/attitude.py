@@ -20,24 +20,32 @@ from spinhold.rotations import (
     vector,
 )
 
-SPINNING_RAD_S = 10.0
+SPINNING_RAD_S = 10.0  # where the vehicle is not known
 _MAX_BIAS_RAD_S = 0.5
 _STEADY_RAD_S = 3.0  # at faster rates, the gyro's scale error outweighs its bias
 _LEARNING_PER_S = 0.2
-_GYRO_ALONE = (False, 0.0, 0.0)
+_GYRO_ALONE = (False, 0.0, 0.0, SPINNING_RAD_S)
 MAX_STEP_S = 0.5  # a longer gap in the samples is not integrated
 
 
 class ComplementaryFilter:
     """Tilt from the IMU alone. The heading starts at zero and follows the gyro."""
 
-    def __init__(self, config: EstimationConfig, imu_position_m: Sequence[float] | Array) -> None:
+    def __init__(
+        self,
+        config: EstimationConfig,
+        imu_position_m: Sequence[float] | Array,
+        spinning_rad_s: float = SPINNING_RAD_S,
+    ) -> None:
         self.world_from_body = np.array([1.0, 0.0, 0.0, 0.0])
-        self._gains = (config.filter == "corrected", config.tilt_p, config.tilt_i)
-        self._imu_position_m = np.array(imu_position_m, dtype=float)
+        self._gains = (config.filter == "corrected", config.tilt_p, config.tilt_i, spinning_rad_s)
+        self._imu_position_m = np.asarray(imu_position_m, dtype=float)
         self._bias_rad_s = np.zeros(3)
         self._gyro_rad_s = np.zeros(3)
         self._t_s: float | None = None
+
+    def resume(self, t_s: float, world_from_body: Array, gyro_rad_s: Array) -> None:
+        self._t_s, self.world_from_body, self._gyro_rad_s = t_s, world_from_body, gyro_rad_s
 
     def update(self, t_s: float, gyro_rad_s: Array, accel_mps2: Array, aided: bool = False) -> None:
         """`aided` says that something better corrects the tilt: the accelerometer takes braking for one."""
@@ -53,7 +61,7 @@ class ComplementaryFilter:
                 accel_mps2,
                 self._imu_position_m,
                 t_s - self._t_s,
-                *(_GYRO_ALONE if aided else self._gains),
+                _GYRO_ALONE if aided else self._gains,
             )
         self._t_s, self._gyro_rad_s = t_s, gyro_rad_s
 
@@ -71,10 +79,12 @@ def turn_between(before_rad_s: Array, after_rad_s: Array, dt_s: float) -> Array:
 
 
 @kernel
-def spin_acceleration(rate_rad_s: Array, imu_position_m: Array) -> Array:
+def spin_acceleration(
+    rate_rad_s: Array, imu_position_m: Array, spinning_rad_s: float = SPINNING_RAD_S
+) -> Array:
     """What the accelerometer feels besides gravity: its own circle, and that of a relaxed hover's wobble."""
     acceleration = cross(rate_rad_s, cross(rate_rad_s, imu_position_m))
-    if abs(rate_rad_s[2]) > SPINNING_RAD_S:
+    if abs(rate_rad_s[2]) > spinning_rad_s:
         axis = rate_rad_s * (math.copysign(1.0, rate_rad_s[2]) / norm(rate_rad_s))
         acceleration += GRAVITY_MPS2 * vector(axis[0], axis[1], axis[2] - 1.0 / axis[2])
     return acceleration
@@ -89,14 +99,17 @@ def _step(
     accel_mps2: Array,
     imu_position_m: Array,
     dt_s: float,
-    corrected: bool,
-    gain_p: float,
-    gain_i: float,
+    gains: tuple[bool, float, float, float],
 ) -> Array:
+    corrected, gain_p, gain_i, spinning_rad_s = gains
     turned = quat_advance(
         world_from_body, turn_between(before_rad_s - bias_rad_s, gyro_rad_s - bias_rad_s, dt_s)
     )
-    down = (spin_acceleration(gyro_rad_s, imu_position_m) - accel_mps2) if corrected else -accel_mps2
+    down = (
+        (spin_acceleration(gyro_rad_s, imu_position_m, spinning_rad_s) - accel_mps2)
+        if corrected
+        else -accel_mps2
+    )
     error = cross(down / max(norm(down), GRAVITY_MPS2), unrotate(turned, vector(0.0, 0.0, 1.0)))
     for i in range(3):
         bias_rad_s[i] = min(max(bias_rad_s[i] - gain_i * error[i] * dt_s, -_MAX_BIAS_RAD_S), _MAX_BIAS_RAD_S)

@@ -41,6 +41,11 @@ class HorizontalFilter:
     def velocity_sigma_mps(self) -> float:
         return math.sqrt(self._covariance[_VELOCITY, _VELOCITY])
 
+    def resume(self, position_m: Array, velocity_mps: Array) -> None:
+        self.position_m[:], self.velocity_mps[:] = position_m[:2], velocity_mps[:2]
+        for i in (0, 1):
+            forget(self._covariance, _VELOCITY + i, 0.25)
+
     def predict(
         self, accel_mps2: Array, spin_rad_s: float, dt_s: float, accel_noise: float, agitation: float
     ) -> Array:

@@ -28,6 +28,9 @@ class InertialHistory:
         self._rate_rad_s = np.zeros(3)
         self._newest = 0
 
+    def resume(self, rate_rad_s: Array) -> None:
+        self._rate_rad_s = rate_rad_s
+
     def push(self, t_s: float, dt_s: float, rate_rad_s: Array, accel_mps2: Array, attitude: Array) -> Array:
         """Add a sample, and return the world acceleration of the centre of gravity."""
         self._newest = (self._newest + 1) % _LENGTH

@@ -6,18 +6,21 @@ from enum import Enum, auto
 import numpy as np
 
 from companion.config import CompanionConfig
-from companion.estimation.attitude import MAX_STEP_S, SPINNING_RAD_S, ComplementaryFilter
+from companion.estimation.attitude import MAX_STEP_S, ComplementaryFilter, turn_between
 from companion.estimation.horizontal import HorizontalFilter
 from companion.estimation.inertial import InertialHistory
 from companion.estimation.vertical import VerticalFilter
-from companion.estimation.vibration import Vibration
+from companion.estimation.vibration import Vibration, lever_acceleration
 from companion.estimation.vision_watch import VisionWatch
+from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate, VisionResult
 from spinhold.compiled import kernel
 from spinhold.geodesy import Origin
 from spinhold.rotations import (
+    GRAVITY_MPS2,
     Array,
     norm,
+    quat_advance,
     quat_exp,
     quat_inverse,
     quat_log,
@@ -45,20 +48,21 @@ class Stance(Enum):
 
 
 class Navigator:
-    def __init__(self, config: CompanionConfig) -> None:
-        vehicle = config.vehicle
+    def __init__(self, config: CompanionConfig, model: VehicleModel | None = None) -> None:
+        vehicle, model = config.vehicle, model or VehicleModel(config.vehicle, config.control.spin_share)
+        self._spinning_rad_s = model.tuning.spinning_rad_s
         self.origin: Origin | None = None  # the take-off point, once GPS has told it
         self.stance = Stance.FLYING
         self.autopilot_tilt_agrees = True  # with ours, when last the vehicle was calm
-        self._attitude = ComplementaryFilter(config.estimation, vehicle.imu_position_m)
-        self._history = InertialHistory(np.array(vehicle.imu_position_m))
+        self._attitude = ComplementaryFilter(config.estimation, model.imu_position_m, self._spinning_rad_s)
+        self._history = InertialHistory(model.imu_position_m)
         self._horizontal = HorizontalFilter()
         self._vertical = VerticalFilter(vehicle.leg_height_m)
         self._range_position_m = np.array(vehicle.range_position_m)
         self._t_s = self._rested_s = self._spun_s = -math.inf
         self._vision_s = self._gps_s = self._range_s = self._baro_s = -math.inf
-        self._vibration = Vibration(np.array(vehicle.imu_position_m))
-        self._watch = VisionWatch()
+        self._vibration = Vibration(model.imu_position_m)
+        self._watch = VisionWatch(self._spinning_rad_s)
         self._rate_rad_s = np.zeros(3)
         self._aligned = False
         self._origin_fixes = 0
@@ -87,11 +91,19 @@ class Navigator:
         """For some seconds after vision and GPS, the IMU alone knows the speed better than nothing does."""
         return self._horizontal.velocity_sigma_mps < _MAX_BRAKING_SIGMA_MPS
 
+    def resume(self, estimate: Estimate) -> None:
+        """Go on from this, in place of a navigator that has broken."""
+        self._t_s, self._rate_rad_s, self._aligned = estimate.t_s, estimate.rate_rad_s, True
+        self._attitude.resume(estimate.t_s, estimate.world_from_body, estimate.rate_rad_s)
+        self._history.resume(estimate.rate_rad_s)
+        self._horizontal.resume(estimate.position_m, estimate.velocity_mps)
+        self._vertical.resume(estimate.position_m[2], estimate.velocity_mps[2], estimate.height_m)
+
     def update(self, imu: ImuSample, rate_rad_s: Array, saturated: bool) -> Estimate:
         dt_s = imu.t_s - self._t_s if imu.t_s - self._t_s < MAX_STEP_S else 0.004
         self._t_s, self._rate_rad_s = imu.t_s, rate_rad_s
         self._watch.note_spin(imu.t_s, rate_rad_s.item(2))
-        if abs(rate_rad_s.item(2)) > SPINNING_RAD_S:
+        if abs(rate_rad_s.item(2)) > self._spinning_rad_s:
             self._spun_s = imu.t_s
         attitude, horizontal, vertical = self._attitude, self._horizontal, self._vertical
         scaled_rad_s = rate_rad_s * horizontal.gyro_scale
@@ -218,6 +230,20 @@ class Navigator:
 
     def _is_recent(self, t_s: float) -> bool:
         return abs(self._t_s - t_s) < _MAX_AGE_S
+
+
+def coast(last: Estimate | None, imu: ImuSample, imu_position_m: Array) -> Estimate:
+    """The last estimate, carried on by the IMU alone. A sample that is not finite adds nothing."""
+    if last is None:
+        return Estimate(imu.t_s, np.zeros(3), np.zeros(3), np.eye(4)[0], np.zeros(3), 0.0, False, False)
+    dt_s, sound = min(imu.t_s - last.t_s, 0.05), np.isfinite(imu.gyro_rad_s + imu.accel_mps2).all()
+    rate_rad_s, velocity_mps = imu.gyro_rad_s if sound else last.rate_rad_s, last.velocity_mps
+    attitude = quat_advance(last.world_from_body, turn_between(last.rate_rad_s, rate_rad_s, dt_s))
+    if sound:
+        force_mps2 = imu.accel_mps2 - lever_acceleration(last.rate_rad_s, rate_rad_s, imu_position_m, dt_s)
+        velocity_mps = velocity_mps + (rotate(attitude, force_mps2) + GRAVITY_MPS2 * _DOWN) * dt_s
+    position_m, height_m = last.position_m + velocity_mps * dt_s, last.height_m - velocity_mps.item(2) * dt_s
+    return Estimate(imu.t_s, position_m, velocity_mps, attitude, rate_rad_s, height_m, False, False)
 
 
 @kernel

@@ -40,6 +40,9 @@ class VerticalFilter:
     def height_m(self) -> float:
         return self._state.item(_GROUND) - self._state.item(_Z)
 
+    def resume(self, z_m: float, vz_mps: float, height_m: float) -> None:
+        self._state[[_Z, _VZ, _GROUND]] = z_m, vz_mps, z_m + height_m
+
     def predict(
         self, accel_mps2: float, dt_s: float, accel_noise: float, agitation: float, speed_mps: float
     ) -> None:

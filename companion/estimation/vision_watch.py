@@ -22,7 +22,8 @@ _MAX_STEP_S = 0.05
 
 
 class VisionWatch:
-    def __init__(self) -> None:
+    def __init__(self, spinning_rad_s: float = SPINNING_RAD_S) -> None:
+        self._spinning_rad_s = spinning_rad_s
         self.erratic = False
         self._short_mean_s = self._long_mean_s = 0.0
         self._t_s = self._sound_from_s = self._clean_s = -math.inf
@@ -37,7 +38,7 @@ class VisionWatch:
         return min(self._t_s - self._clean_s + _UNSEEN_S, _MAX_DOUBT_S)
 
     def note_spin(self, t_s: float, spin_rad_s: float) -> None:
-        if abs(spin_rad_s) > SPINNING_RAD_S:
+        if abs(spin_rad_s) > self._spinning_rad_s:
             self._spun_from_s = min(self._spun_from_s, t_s)
         else:
             self._spun_from_s, self.erratic, self._probation_s = math.inf, False, _PROBATION_S

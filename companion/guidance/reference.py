@@ -7,6 +7,7 @@ import numpy as np
 
 from companion.config import CompanionConfig
 from companion.control.controller import Setpoint
+from companion.events import Journal, Kind
 from companion.guidance.destinations import Destinations
 from companion.results import Estimate
 from spinhold.compiled import kernel
@@ -15,116 +16,155 @@ from spinhold.rotations import Array, norm, vector
 _ACCELERATION_MPS2, _BRAKING_MPS2 = 1.5, 3.0
 _EASING_S = 0.08  # a step in acceleration would drive a rotor to its limit
 _LEASH_M = 2.0  # the reference waits for a vehicle that is further behind
-_ARRIVED_M = 0.4
+_ARRIVED_M, _HEADWAY_M, _STOPPED_MPS = 0.4, 1.0, 0.5
 _SLOW_BELOW_M, _SLOW_BELOW_BY_BARO_M = 0.5, 4.0
 _CLEARANCE_M = 1.0
 
 
 class Guidance:
-    """Lives from one takeover to the landing or the hand-back."""
+    """Lives from one takeover to the landing or the hand-back. It begins by braking."""
 
     def __init__(
-        self, config: CompanionConfig, estimate: Estimate, destinations: Destinations, mission_index: int
+        self,
+        config: CompanionConfig,
+        estimate: Estimate,
+        destinations: Destinations,
+        mission_index: int,
+        journal: Journal | None = None,
     ) -> None:
-        self.landing = False
-        self.notices: list[str] = []
+        self.braking = True  # it wants no speed, and cares for no place
+        self.arrived = False  # above where it should land
+        self.advancing = False  # in the last update
+        self.journal = journal or Journal()
         self._config = config.guidance
         self._leg_height_m = config.vehicle.leg_height_m
         self._destinations = destinations
-        self._start = estimate
         self._position_m = estimate.position_m.copy()
         self._velocity_mps = estimate.velocity_mps * (1.0, 1.0, 0.0)
         self._acceleration_mps2 = np.zeros(3)
-        self._points_m: list[Array] = []
+        self._allowed_m = estimate.position_m  # the last place that it was told to stop at, inside the fence
+        self._points_m: list[Array] = [self._stopping_point()]
         self._mission_index = mission_index  # where the mission would go on
         self._mission_indices: list[int] = []  # the same for each point, on a journey
         self._planning: Iterator[None] | None = None
         self._dwell_s = 0.0  # at each point; 0 moves on at arrival, infinity stays
-        self._since_s = estimate.t_s
+        self._since_s, self._nearest_m = estimate.t_s, math.inf
 
     def follow(self, policy: str, t_s: float) -> None:
         """Head for what a policy of the configuration names, or stay for `hold`."""
         here_m = self._stopping_point()
-        self.landing, self._since_s, self._planning = False, t_s, None
-        self._points_m, self._mission_indices, self._dwell_s = [here_m], [], math.inf
+        self._head_for([here_m], math.inf)
+        self._since_s = t_s
         if policy == "hold":
-            self.notices.append("holding position")
+            self.journal.note(Kind.HOLDING)
         elif policy == "setpoints":
-            self._points_m = [here_m + offset_m for offset_m in self._config.setpoints_m]
-            self._dwell_s = self._config.setpoint_s
-            self.notices.append("flying the setpoints")
+            self._head_for(
+                [here_m + offset_m for offset_m in self._config.setpoints_m], self._config.setpoint_s
+            )
+            self.journal.note(Kind.SETPOINTS)
         elif policy == "land":
-            self._dwell_s = 0.0
-            self.notices.append("landing here")
+            self.brake()
+            self.journal.note(Kind.LANDING_HERE)
         else:
             self._planning = self._plan(policy, here_m)
 
+    def brake(self) -> None:
+        self._head_for([self._stopping_point()], math.inf)
+        self.braking = True
+
+    def stay(self, estimate: Estimate) -> None:
+        """Above the journey's end, or else above wherever the braking has ended."""
+        north_m, east_m, _ = estimate.position_m if self.braking else self._points_m[0]
+        self._head_for([vector(north_m, east_m, self._position_m[2])], math.inf)
+
+    def return_to_fence(self, estimate: Estimate) -> bool:
+        """Head back if the braking has ended outside the fence, and say so."""
+        fence = self._destinations.fence
+        if self.braking and not fence.allows(estimate.position_m) and fence.allows(self._allowed_m):
+            self._head_for([self._allowed_m], 0.0)
+            return True
+        return False
+
     def update(
-        self, estimate: Estimate, dt_s: float, recovered: bool, blind: bool, has_range: bool
+        self, estimate: Estimate, dt_s: float, descending: bool, blind: bool, has_range: bool
     ) -> Setpoint:
-        """While `blind` the vehicle descends, whatever the journey."""
-        config = self._config
+        """While `blind` it makes for no place, but keeps the journey in mind."""
+        config, vehicle_m = self._config, estimate.position_m
         if self._planning and dt_s > 0.0:  # not on the takeover's tick, whose command is yet to leave
             next(self._planning, None)
-        goal_m = self._points_m[0]
-        if self._dwell_s:
-            arrived = estimate.t_s - self._since_s >= self._dwell_s
-        else:
-            tolerance_m = _ARRIVED_M if len(self._points_m) == 1 else 2.0 * _ARRIVED_M
-            arrived = recovered and math.dist(goal_m[:2], estimate.position_m[:2]) < tolerance_m
-        if arrived and len(self._points_m) > 1:
-            self._points_m.pop(0)
-            self._since_s = estimate.t_s
-            if self._mission_indices:
-                self._mission_indices.pop(0)
-                self._mission_index = self._mission_indices[0]
-        elif arrived:
-            self.landing = True
-        sink_mps = 0.0
-        if self.landing or blind:
+        self._note_headway(estimate)
+        goal_m, sink_mps = self._points_m[0], 0.0
+        if descending:
             slow_m = self._leg_height_m + (_SLOW_BELOW_M if has_range else _SLOW_BELOW_BY_BARO_M)
             sink_mps = config.touchdown_mps + 0.8 * max(0.0, estimate.height_m - slow_m)
             sink_mps = min(sink_mps, max(config.descent_mps, config.touchdown_mps))
+            if not blind:  # a vehicle that the wind takes away must not dash back as it touches down
+                goal_m[:2] = np.minimum(
+                    np.maximum(goal_m[:2], vehicle_m[:2] - _LEASH_M), vehicle_m[:2] + _LEASH_M
+                )
+        if self.braking or not estimate.horizontal_valid:
+            self._position_m[:2] = vehicle_m[:2]
         if not estimate.horizontal_valid:
-            self._position_m[:2], self._velocity_mps[:2] = estimate.position_m[:2], 0.0
-        _pursue(
-            self._position_m,
-            self._velocity_mps,
-            self._acceleration_mps2,
-            self._position_m if blind else goal_m,
-            estimate.position_m,
-            estimate.position_m.item(2) + estimate.height_m - _CLEARANCE_M,
-            sink_mps,
-            config.cruise_mps,
-            dt_s,
-        )
+            self._velocity_mps[:2] = 0.0
+        if self.braking or blind:
+            goal_m = vector(self._position_m[0], self._position_m[1], goal_m[2])
+        reference = self._position_m, self._velocity_mps, self._acceleration_mps2
+        lowest_z_m = vehicle_m.item(2) + estimate.height_m - _CLEARANCE_M
+        _pursue(reference, goal_m, vehicle_m, lowest_z_m, sink_mps, config.cruise_mps, dt_s)
         return Setpoint(self._position_m.copy(), self._velocity_mps.copy(), self._acceleration_mps2.copy())
+
+    def _head_for(self, points_m: list[Array], dwell_s: float) -> None:
+        self._points_m, self._dwell_s = [point_m.copy() for point_m in points_m], dwell_s
+        self._mission_indices, self._planning, self._nearest_m = [], None, math.inf
+        self.braking = self.arrived = False
+
+    def _note_headway(self, estimate: Estimate) -> None:
+        """Go on to the next point when this one is done."""
+        if self.braking:
+            speed_mps = math.hypot(estimate.velocity_mps.item(0), estimate.velocity_mps.item(1))
+            self.arrived = speed_mps < _STOPPED_MPS or not estimate.horizontal_valid
+            return
+        if self._dwell_s:
+            reached, self.advancing = estimate.t_s - self._since_s >= self._dwell_s, True
+        else:
+            distance_m = math.dist(self._points_m[0][:2], estimate.position_m[:2])
+            reached = distance_m < (_ARRIVED_M if len(self._points_m) == 1 else 2.0 * _ARRIVED_M)
+            self.advancing = distance_m < self._nearest_m - min(_HEADWAY_M, self._config.cruise_mps)
+            self._nearest_m = distance_m if self.advancing else self._nearest_m
+        self.arrived = reached and len(self._points_m) == 1
+        if reached and not self.arrived:
+            self._points_m.pop(0)
+            self._since_s, self._nearest_m = estimate.t_s, math.inf
+            if self._mission_indices:
+                self._mission_indices.pop(0)
+                self._mission_index = self._mission_indices[0]
 
     def _plan(self, policy: str, here_m: Array) -> Iterator[None]:
         """One step a tick. The vehicle holds meanwhile."""
         journey = yield from self._destinations.plan(policy, here_m, self._mission_index)
-        self._planning, self._dwell_s = None, 0.0
         if journey is None:
-            self.notices.append(f"no way to {policy}: landing here")
+            self.brake()
+            self.journal.note(Kind.NO_WAY, detail=policy)
             return
-        self._points_m, self._mission_indices = journey.points_m, journey.mission_indices
-        distance_m = math.dist(journey.points_m[-1][:2], here_m[:2])
-        self.notices.append(f"going to {journey.name}, {distance_m:.0f} m away")
+        self._head_for(journey.points_m, 0.0)
+        self._mission_indices = journey.mission_indices
+        self.journal.note(
+            Kind.GOING, value=math.dist(journey.points_m[-1][:2], here_m[:2]), detail=journey.name
+        )
 
     def _stopping_point(self) -> Array:
         level_mps = self._velocity_mps * (1.0, 1.0, 0.0)
         point_m = self._position_m + level_mps * (norm(level_mps) / (2.0 * _BRAKING_MPS2))
-        for candidate_m in (point_m, self._position_m, self._start.position_m):
+        for candidate_m in (point_m, self._position_m, self._allowed_m):
             if self._destinations.fence.allows(candidate_m):
-                return vector(candidate_m[0], candidate_m[1], point_m[2])
+                self._allowed_m = vector(candidate_m[0], candidate_m[1], point_m[2])
+                return self._allowed_m.copy()
         return point_m
 
 
 @kernel
 def _pursue(
-    position_m: Array,
-    velocity_mps: Array,
-    acceleration_mps2: Array,
+    reference: tuple[Array, Array, Array],
     goal_m: Array,
     vehicle_m: Array,
     lowest_z_m: float,
@@ -133,6 +173,7 @@ def _pursue(
     dt_s: float,
 ) -> None:
     """Move the reference in place toward `goal_m`."""
+    position_m, velocity_mps, acceleration_mps2 = reference
     gap = vector(goal_m[0] - position_m[0], goal_m[1] - position_m[1], 0.0)
     distance_m = norm(gap) + 1e-9
     wanted = gap * (

@@ -16,6 +16,7 @@ from companion.config import CompanionConfig, LogConfig
 from companion.logs.mcap_writer import McapWriter
 from companion.logs.messages import CODECS, FORMAT_NAME, FORMAT_VERSION, Dropped
 from companion.results import Decision, Phase, TrackedImage
+from spinhold.fingerprint import FLIGHT_PACKAGES, code_fingerprint
 from spinhold.samples import EventBatch, Frame, ImuSample
 from spinhold.textfile import user_path
 
@@ -150,7 +151,14 @@ class _LogFile:
         numbered = list(enumerate(CODECS, 1))
         self._writer = McapWriter(
             self._file,
-            Metadata(FORMAT_NAME, {"version": str(FORMAT_VERSION), "config": config.model_dump_json()}),
+            Metadata(
+                FORMAT_NAME,
+                {
+                    "version": str(FORMAT_VERSION),
+                    "config": config.model_dump_json(),
+                    "code": code_fingerprint(FLIGHT_PACKAGES),
+                },
+            ),
             [
                 Schema(id=n, name=c.schema_name, encoding="ros1msg", data=c.definition.encode())
                 for n, c in numbered

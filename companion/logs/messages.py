@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from companion.events import Event, Kind
+from companion.model.vehicle_model import ModelState
 from companion.results import Decision, Estimate, Phase, TrackedImage, VisionResult
 from spinhold.rotations import Array
 from spinhold.samples import (
@@ -25,7 +27,8 @@ from spinhold.samples import (
     Route,
 )
 
-FORMAT_NAME, FORMAT_VERSION = "spinhold", 1
+FORMAT_NAME, FORMAT_VERSION = "spinhold", 2
+READABLE_VERSIONS = ("1", "2")  # version 2 adds the topics /event and /model, and names the code that flew
 _CODES = {"float64": "d", "bool": "?", "int32": "i", "int16": "h", "int8": "b", "uint8": "B"}
 _COUNT = struct.Struct("<I")
 _IMAGE_HEAD = struct.Struct("<III I4s II I5s BI I")
@@ -141,6 +144,19 @@ class _DecisionCodec(Codec):
         return Decision(Estimate(**fields), phase, own[0], own[1], own[2], notices)
 
 
+class _EventCodec(Codec):
+    """Its last field is the kind's name, and on a second line the detail."""
+
+    def encode(self, item: Any) -> bytes:
+        text = f"{item.kind.name}\n{item.detail}".encode()
+        return super().encode(item) + _COUNT.pack(len(text)) + text
+
+    def decode(self, data: bytes) -> Any:
+        fields, at = self._fields(data, 0)
+        kind, _, detail = data[at + _COUNT.size :].decode().partition("\n")
+        return Event(kind=Kind[kind], detail=detail, **fields)
+
+
 CODECS = (
     Codec(ImuSample, "/imu", "float64 t_s, float64[3] gyro_rad_s, float64[3] accel_mps2"),
     Codec(RangeSample, "/range", "float64 t_s, float64 range_m"),
@@ -191,4 +207,12 @@ CODECS = (
         EventBatch, "/camera/events", "float64 t_s, int32[] offset_us, int16[] x, int16[] y, int8[] polarity"
     ),
     Codec(Dropped, "/dropped", "float64 t_s, int32 camera, int32 other"),
+    _EventCodec(Event, "/event", "float64 t_s, int32 motor, float64 value, string kind"),
+    Codec(
+        ModelState,
+        "/model",
+        "float64 t_s, float64 mass_kg, float64 rotor_lag_s, float64 missed_lift_mps2,"
+        "float64 missed_spin_rad_s2, float64[3] inertia_kg_m2, float64[4] health, float64[3] gain,"
+        "float64[3] trim, float64[3] missed_rad_s2",
+    ),
 )

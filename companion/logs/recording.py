@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from companion.config import CompanionConfig
+from companion.events import Event
+from companion.model.vehicle_model import ModelState
 from companion.results import CoreInput, Decision, TrackedImage
 from spinhold.samples import CameraSample, ImuSample
 
-Item = ImuSample | CoreInput | CameraSample | Decision | TrackedImage
+Item = ImuSample | CoreInput | CameraSample | Decision | TrackedImage | Event | ModelState
 
 
 class Problems:
@@ -41,6 +43,7 @@ class Recording:
     config: CompanionConfig | None = None  # only our own logs carry one
     event_resolution: tuple[int, int] | None = None  # width, height
     imu_in_camera_axes: bool = False
+    code: str = ""  # the fingerprint of the code that wrote one of our logs, from format version 2 on
 
     def assume(self, text: str) -> None:
         if text not in self.assumptions:

@@ -1,4 +1,4 @@
-"""The companion's model of how rotors turn the body. Detector, estimator and controller share it."""
+"""How rotors turn the body: the equations behind `VehicleModel`."""
 
 import math
 from typing import Any, NamedTuple

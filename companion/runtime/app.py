@@ -8,18 +8,17 @@ from typing import Protocol
 
 from companion.config import CompanionConfig
 from companion.core import Core
-from companion.preflight.fitness import NO_IMAGES, NO_RANGE, airframe_problems, geometry_problems
 from companion.results import Decision, Estimate, Phase, VisionResult
 from companion.runtime.link import make_board
+from companion.runtime.readiness import Readiness
 from mavlink_bridge.board import BoardSample
 from mavlink_bridge.px4.mixer import output_of_thrust
 from mavlink_bridge.px4.rate_loop import MotorCommand
-from mavlink_bridge.px4.requirements import Problem
 from spinhold.rotations import Array
 from spinhold.samples import ImuSample, RangeSample, Route
 
 _log = logging.getLogger("spinhold")
-_READINESS_SETTLES_S, _REMINDER_S = 2.0, 30.0
+_MODEL_PERIOD_S, _ERROR_PERIOD_S = 0.5, 10.0
 _ODOMETRY_PERIOD_S = 0.15  # PX4 forwards it to the radio, and EKF2 wants one in every 0.2 s
 _REVIEW_PERIOD_S = 0.02
 
@@ -47,24 +46,29 @@ class Companion:
         self._route: Route | None = None
         self._origins = 0
         self._core = Core(config)
-        self._boots = self._announced_boots = 0
-        self._airframe_problems = airframe_problems(config)
-        self._geometry: tuple[int, list[Problem]] = (-1, [])
-        self._has_range = False
-        self._readiness = self._announced = ""
-        self._warned_s: dict[str, float] = {}  # when each warning last held
-        self._readiness_s = self._announced_s = self._odometry_s = self._reviewed_s = -math.inf
+        self._boots = 0
+        self._readiness = Readiness(config, self.board)
+        self._thrusts_n: Array | None = None  # the last that were commanded
+        self._odometry_s = self._reviewed_s = self._model_s = self._error_s = -math.inf
 
     def receive(self, data: bytes, now_s: float) -> None:
-        samples = self.board.receive(data, now_s)
-        if self.board.boots != self._boots:
-            self._boots, self._route, self._announced = self.board.boots, None, ""
-            self.renew()
+        """It never raises: the core survives its parts' errors, and this survives the rest."""
+        try:
+            samples = self.board.receive(data, now_s)
+            if self.board.boots != self._boots:
+                self._boots, self._route = self.board.boots, None
+                self.renew()
+        except Exception as error:
+            self._report(error, now_s)
+            return
         for sample in samples:
-            if isinstance(sample, ImuSample):
-                self._tick(sample, now_s)
-            else:
-                self._accept(sample)
+            try:
+                if isinstance(sample, ImuSample):
+                    self._tick(sample, now_s)
+                else:
+                    self._accept(sample)
+            except Exception as error:
+                self._report(error, now_s)
 
     def renew(self) -> None:
         """Begin again with the present spot as the take-off point, as a new log must, to replay by itself."""
@@ -79,20 +83,17 @@ class Companion:
 
     def poll(self, now_s: float) -> None:
         """All that can wait until a motor command has left. Call at least every 20 ms."""
-        for sample in self.board.poll(now_s):
-            self._accept(sample)
-        try:
-            self._send_odometry(now_s)
-            if now_s - self._reviewed_s < _REVIEW_PERIOD_S:
-                return
+        if reviewing := now_s - self._reviewed_s >= _REVIEW_PERIOD_S:
             self._reviewed_s = now_s
-            self._update_vetoes()
-            self._announce_readiness(now_s)
-            self._announce_warnings(now_s)
-            if self._eyes and (problem := self._eyes.take_problem()):
-                self.say(problem, now_s)
-        except Exception:  # telemetry must not stop the control loop
-            _log.exception("telemetry failed")
+            self._readiness.review(bool(self._eyes and self._eyes.has_seen))
+        try:
+            for sample in self.board.poll(now_s):
+                self._accept(sample)
+            self._send_odometry(now_s)
+            if reviewing:
+                self._tell(now_s)
+        except Exception as error:
+            self._report(error, now_s)
 
     def say(self, text: str, now_s: float, urgent: bool = True) -> None:
         self.said.append((now_s, text))
@@ -100,12 +101,33 @@ class Companion:
 
     def _accept(self, sample: BoardSample | VisionResult) -> None:
         assert not isinstance(sample, ImuSample)
-        self._has_range |= isinstance(sample, RangeSample)
+        self._readiness.has_range |= isinstance(sample, RangeSample)
         self._route = sample if isinstance(sample, Route) else self._route
-        self._core.accept(sample)
-        self.record(sample)
+        try:
+            self._core.accept(sample)
+        finally:
+            self.record(sample)
 
     def _tick(self, imu: ImuSample, now_s: float) -> None:
+        try:
+            decision = self._decide(imu, now_s)
+        except Exception:
+            if self.board.engaged and self._thrusts_n is not None:  # PX4 leaves Offboard if commands stop
+                self._command(self._thrusts_n, imu, now_s)
+            raise
+        finally:
+            self.record(imu)
+        self.record(decision)
+        for event in decision.events:
+            self.record(event)
+            self.say(event.text, now_s)
+        if decision.events or abs(imu.t_s - self._model_s) >= _MODEL_PERIOD_S:
+            self._model_s = imu.t_s
+            self.record(self._core.model.state(imu.t_s))
+        if self._eyes:
+            self._eyes.add_imu(imu, decision.estimate)
+
+    def _decide(self, imu: ImuSample, now_s: float) -> Decision:
         if (commanded_n := self._core.react(imu)) is not None:
             self._command(commanded_n, imu, now_s)
         self.decision = decision = self._core.step(imu)
@@ -117,12 +139,7 @@ class Companion:
             self.board.disarm(now_s)
         elif decision.phase > Phase.RECOVERING:
             self.board.note_recovery()
-        self.record(imu)
-        self.record(decision)
-        if self._eyes:
-            self._eyes.add_imu(imu, decision.estimate)
-        for notice in decision.notices:
-            self.say(notice, now_s)
+        return decision
 
     def _command(self, thrusts_n: Array, imu: ImuSample, now_s: float) -> None:
         vehicle, board, decision = self._config.vehicle, self.board, self.decision
@@ -130,47 +147,22 @@ class Companion:
         idle_motor = decision.failed_motor if decision and decision.phase is not Phase.HANDING_BACK else 0
         expected_rad_s, delay_s = self._core.expected_gyro_rad_s, board.status.command_delay_s
         board.command(MotorCommand(outputs, imu, expected_rad_s, delay_s, idle_motor), now_s)
+        self._thrusts_n = thrusts_n
         self.on_command()
 
-    def _update_vetoes(self) -> None:
-        """A sensor must have worked once. If it stops later, a takeover without it still beats a fall."""
-        board = self.board
-        revision = board.parameters.revision
-        if board.survey.complete and revision != self._geometry[0] and not board.engaged:
-            values = board.parameters.values
-            self._geometry = (
-                revision,
-                [] if board.survey.missing else geometry_problems(self._config.vehicle, values),
-            )
-        board.vetoes = self._airframe_problems + self._geometry[1]
-        if not self._has_range:
-            board.vetoes.append(NO_RANGE)
-        if self._config.camera.kind != "none" and not (self._eyes and self._eyes.has_seen):
-            board.vetoes.append(NO_IMAGES)
+    def _tell(self, now_s: float) -> None:
+        for text, urgent in self._readiness.lines(now_s):
+            self.say(text, now_s, urgent)
+        if self._eyes and (problem := self._eyes.take_problem()):
+            self.say(problem, now_s)
+        while self._core.errors:
+            _log.error("a part of the core was restarted", exc_info=self._core.errors.pop(0))
 
-    def _announce_readiness(self, now_s: float) -> None:
-        board = self.board
-        if board.engaged or board.restoring:
-            return
-        readiness = f"not ready: {board.problems[0].text}" if board.problems else "Spinhold ready"
-        if readiness != self._readiness:
-            self._readiness, self._readiness_s = readiness, now_s
-        settled = not board.problems or now_s - self._readiness_s > _READINESS_SETTLES_S
-        due = readiness != self._announced or (board.problems and now_s - self._announced_s > _REMINDER_S)
-        if settled and due:
-            if self._announced_boots != self._boots:  # any sooner, PX4 may not yet forward it
-                self._announced_boots = self._boots
-                self.say("board rebooted", now_s)
-            self._announced, self._announced_s = readiness, now_s
-            self.say(readiness, now_s, urgent=bool(board.problems))
-
-    def _announce_warnings(self, now_s: float) -> None:
-        """Each once, and again only after it has been gone for a while."""
-        if self._announced and not self.board.engaged:
-            for warning in self.board.warnings:
-                if now_s - self._warned_s.get(warning.text, -math.inf) > _REMINDER_S:
-                    self.say(f"warning: {warning.text}", now_s)
-                self._warned_s[warning.text] = now_s
+    def _report(self, error: Exception, now_s: float) -> None:
+        if now_s - self._error_s > _ERROR_PERIOD_S:
+            self._error_s = now_s
+            _log.error("the control loop goes on after an error", exc_info=error)
+            self.say(f"error: {type(error).__name__}"[:50], now_s)
 
     def _send_odometry(self, now_s: float) -> None:
         if not self._config.link.send_odometry or self.decision is None:

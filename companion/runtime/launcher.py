@@ -7,6 +7,7 @@ import math
 import queue
 import signal
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from companion.config import CompanionConfig
@@ -46,6 +47,11 @@ def _loop(
     companion: Companion, transport: Transport, sidecar: Sidecar, chores: "_Chores", stop: list[int]
 ) -> None:
     board = companion.board
+
+    def exchange(now_s: float) -> None:
+        for result in sidecar.exchange(board.clock, now_s):
+            companion.add_vision(result)
+
     flown_s = polled_s = exchanged_s = -math.inf
     while not stop or board.engaged or (board.restoring and time.monotonic() - flown_s < _RESTORE_S):
         entering, decision = board.entering(time.monotonic()), companion.decision
@@ -61,11 +67,20 @@ def _loop(
         polled_s, flown_s = now_s, now_s if board.engaged else flown_s
         if now_s - exchanged_s > _EXCHANGE_S:
             exchanged_s = now_s
-            for result in sidecar.exchange(board.clock, now_s):
-                companion.add_vision(result)
+            _survive(board.status.armed, exchange, now_s)
         companion.poll(now_s)
         transport.write(board.drain())
-        chores.poll(now_s)
+        _survive(board.status.armed, chores.poll, now_s)
+
+
+def _survive(armed: bool, work: Callable[[float], None], now_s: float) -> None:
+    """On the ground an error ends the process, and systemd starts a sound one."""
+    try:
+        work(now_s)
+    except Exception:
+        if not armed:
+            raise
+        _log.exception("the control loop goes on after an error")
 
 
 class _Chores:

@@ -7,10 +7,11 @@ import numpy as np
 from companion.config import CompanionConfig, ControlConfig
 from companion.control.controller import Controller, Setpoint
 from companion.core import Core
+from companion.estimation.navigator import Navigator, coast
 from companion.results import Estimate, VisionResult
 from mavlink_bridge.px4.mixer import output_of_thrust
 from mavlink_bridge.px4.rate_loop import warm_up as warm_up_commands
-from spinhold.rotations import GRAVITY_MPS2, tilt_rad, unrotate
+from spinhold.rotations import GRAVITY_MPS2, tilt_rad
 from spinhold.samples import (
     AutopilotAttitude,
     BaroSample,
@@ -77,10 +78,13 @@ def _rehearse(config: CompanionConfig) -> None:
         core.accept(VisionResult(t_s, True, 0, still, still, level, 0.02, 50, slipped_s, 1.0))
         if step in (150, 160):
             core.accept(OperatorOrder(t_s, Order.DRILL if step == 150 else Order.CONTINUE, 1))
+    if core.errors:
+        raise core.errors[0]
     estimate, setpoint = (
         Estimate(0.0, still, still, level, still, 3.0, True, True),
         Setpoint(still, still, still),
     )
     Controller(config.vehicle, config.control).update(estimate, setpoint, 0.012)  # by the configured law
-    unrotate(level, still)  # for ODOMETRY
+    coast(estimate, ImuSample(0.004, still, still), still)  # after an error
+    Navigator(config).resume(estimate)
     tilt_rad(level)  # for an upset, and the hand-back

@@ -1,159 +1,250 @@
-"""The three-rotor flight, from the takeover to the landing or the hand-back."""
+"""The three-rotor flight, from the takeover to the landing or the hand-back. It drives the state machine."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from companion.config import CompanionConfig
-from companion.control.controller import Controller
+from companion.control.controller import Controller, Setpoint
 from companion.estimation.navigator import Navigator
+from companion.events import Journal, Kind
 from companion.guidance.destinations import Destinations
 from companion.guidance.reference import Guidance
-from companion.results import Decision, Estimate, Phase
-from companion.supervision.hand_back import HandBack, Progress
+from companion.model.vehicle_model import VehicleModel
+from companion.results import Estimate, Phase
+from companion.supervision.guard import Guard, require_finite
+from companion.supervision.hand_back import HandBack
+from companion.supervision.position_watch import PositionWatch
+from companion.supervision.states import Machine, Reason, State, Trigger
 from companion.supervision.touchdown import TouchdownDetector
-from spinhold.rotations import Array
+from spinhold.rotations import vector
 from spinhold.samples import BoardStatus, ImuSample, Order
 
 _SETTLED_S = 0.5
-_BLIND_TUMBLE_S, _BLIND_FOR_GOOD_S = 0.2, 3.0
+_DESCENDED_M, _SURELY_ALOFT_M = 0.5, 1.0
 _POLICY_OF_ORDER = {Order.HOLD: "hold", Order.LAND: "land", Order.RETURN: "home", Order.CONTINUE: "mission"}
-_NO_HAND_BACK = {
-    Progress.REFUSED: "motor {motor} is dead",
-    Progress.UNSETTLED: "cannot come to rest",
-    Progress.DISORIENTED: "autopilot's tilt is wrong",
+_REASON_OF_TIMEOUT = {
+    State.RECOVERING: Reason.UNSETTLED,
+    State.HOLDING: Reason.HELD_TOO_LONG,
+    State.TRAVELLING: Reason.NO_PROGRESS,
+    State.SINKING: Reason.POSITION_LOST,
 }
 
 
+@dataclass(slots=True)
+class Crew:
+    """The parts of the core that a flight works with. The core replaces one that has broken."""
+
+    config: CompanionConfig
+    model: VehicleModel
+    machine: Machine
+    journal: Journal
+    errors: list[Exception]
+    navigator: Navigator
+    controller: Controller
+    destinations: Destinations
+
+
 class ThreeRotorFlight:
-    def __init__(
-        self,
-        config: CompanionConfig,
-        controller: Controller,
-        navigator: Navigator,
-        destinations: Destinations,
-        estimate: Estimate,
-        motor: int,
-        mission_index: int,
-        drill: bool,
-    ) -> None:
-        self.phase = Phase.RECOVERING
-        self._config, self._controller, self._navigator = config, controller, navigator
-        self._motor = motor
-        self._guidance = Guidance(config, estimate, destinations, mission_index)
-        self._touchdown = TouchdownDetector(config.vehicle)
-        self._notices = self._guidance.notices
-        self._t_s = self._sighted_s = estimate.t_s
-        self._seen_s = math.inf  # when vision last held the position, once it has
+    def __init__(self, crew: Crew, estimate: Estimate, motor: int, mission_index: int) -> None:
+        """It is a drill if the model holds that motor to be healthy."""
+        self.motor = motor
+        self.is_drill = bool(crew.model.health[motor - 1] > 0.0)
+        self.reason = Reason.NONE  # to land
+        self._crew, self._machine, self._journal = crew, crew.machine, crew.journal
+        self._estimate = estimate
+        self._guidance = Guidance(crew.config, estimate, crew.destinations, mission_index, crew.journal)
+        self._touchdown = TouchdownDetector(crew.model)
+        self._position_watch = PositionWatch(crew.journal)
+        self._guidance_guard = Guard("guidance", self._reset_guidance, crew.journal, crew.errors)
+        self._touchdown_guard = Guard("touchdown", self._reset_touchdown, crew.journal, crew.errors)
+        self._intent = Trigger.HOLD  # it is fired at every tick, so it acts as soon as the state allows
         self._hand_back: HandBack | None = None
-        self._hand_back_s = estimate.t_s + config.drill.duration_s if drill else math.inf
+        self._hand_back_ordered = False
+        self._drill_ends_s = estimate.t_s + crew.config.drill.duration_s
         self._surplus_n = self._settled_s = 0.0
-        self._source = ""  # of the position, as the operator last heard
-        self._told_erratic = False
-        self._must_land = ""  # the reason, once there is one
-        self._guidance.follow("hold" if drill else config.guidance.policy, estimate.t_s)
+        self._lowest_z_m = -math.inf
+        self._machine.deadline_s = estimate.t_s + crew.model.tuning.recovery_s
+        self._guidance_guard.run(self._follow, "hold" if self.is_drill else crew.config.guidance.policy)
+        self._intent = Trigger.DRILL if self.is_drill and not self.reason else self._intent
 
     def obey(self, order: Order) -> None:
-        if self.phase in (Phase.LANDED, Phase.HANDING_BACK):
+        if self._machine.phase in (Phase.LANDED, Phase.HANDING_BACK):
             return
-        if order is Order.HAND_BACK and self._config.control.law == "paper":
-            self._notices.append("refused: the paper's law cannot test a motor")
+        if order is Order.HAND_BACK and self._crew.config.control.law == "paper":
+            self._journal.note(Kind.REFUSED, detail="the paper's law cannot test a motor")
         elif order is Order.HAND_BACK:
-            self._hand_back_s = self._t_s
-        elif self._must_land:
-            self._notices.append(f"refused: {self._must_land}")
+            self._hand_back_ordered = True
+        elif self.reason.forces:
+            self._journal.note(Kind.REFUSED, detail=self.reason.text)
         elif order in _POLICY_OF_ORDER:
-            self._guidance.follow(_POLICY_OF_ORDER[order], self._t_s)
+            drilling = self._intent is Trigger.DRILL
+            self._guidance_guard.run(self._follow, _POLICY_OF_ORDER[order])
+            if drilling and order is Order.HOLD:
+                self._intent = Trigger.DRILL
+            elif self._machine.state in (State.HOLDING, State.TRAVELLING):
+                self._machine.note_progress(self._estimate.t_s)
 
-    def react(self, imu: ImuSample) -> Array | None:
-        return None if self.phase is Phase.LANDED else self._controller.react(imu.t_s, imu.gyro_rad_s)
+    def lose(self, motor: int) -> None:
+        """Another motor has really failed in a drill. The idle one takes its place."""
+        crew, t_s = self._crew, self._estimate.t_s
+        self.motor, self.is_drill, crew.model.health[motor - 1] = motor, False, 0.0
+        self._hand_back, self._hand_back_ordered, self._settled_s = None, False, 0.0
+        self._machine.fire(Trigger.FAILURE, t_s)
+        self._machine.deadline_s = t_s + 2.0 * crew.model.tuning.recovery_s  # the spin may have to reverse
+        self._journal.note(Kind.FAILED_IN_DRILL, motor)
+        if self._intent in (Trigger.DRILL, Trigger.HOLD):
+            self._guidance_guard.run(self._follow, crew.config.guidance.policy)
 
-    def step(self, imu: ImuSample, estimate: Estimate, status: BoardStatus, rotor_speeds: Array) -> Decision:
-        self.react(imu)
-        dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s
-        has_range = self._navigator.has_range
-        if self.phase is Phase.RECOVERING:
-            self._settled_s = self._settled_s + dt_s if self._controller.settled else 0.0
-        recovered = self._settled_s > _SETTLED_S
-        blind = self._watch_resources(status, recovered)
-        steered = estimate
-        if not estimate.horizontal_valid and self._navigator.can_brake:
-            steered = replace(estimate, horizontal_valid=True)
-        setpoint = self._guidance.update(steered, dt_s, recovered, blind, has_range)
-        descending = self._guidance.landing or blind
-        touched = self._touchdown.update(estimate, imu.accel_mps2.item(2), rotor_speeds, has_range, dt_s)
-        if self.phase is not Phase.LANDED:
-            if status.killed and (touched or estimate.height_m < self._config.detection.min_height_m):
-                self.phase = Phase.LANDED  # or releasing the switch would start the motors at full power
-                self._notices.append("killed: disarming")
-            elif touched and descending:
-                self.phase = Phase.LANDED
-                self._notices.append("landed")
-            elif recovered and not self._try_hand_back(estimate, dt_s):
-                self.phase = Phase.LANDING if descending else Phase.FLYING
-        if self._hand_back:
+    def steer(self, imu: ImuSample, estimate: Estimate, status: BoardStatus) -> Setpoint:
+        dt_s, self._estimate = min(estimate.t_s - self._estimate.t_s, 0.05), estimate
+        touched = bool(self._touchdown_guard.run(self._feel_ground, imu, dt_s))
+        self._watch_ground(touched, status)
+        if self._machine.phase is not Phase.LANDED:
+            self._watch_flight(status, dt_s)
+        if expired := self._machine.expire(estimate.t_s):
+            self._time_out(expired)
+        setpoint = self._guidance_guard.run(self._guide, dt_s)
+        if setpoint is None:  # straight down, with nothing but the estimate
+            sink_mps = self._crew.config.guidance.touchdown_mps
+            setpoint = Setpoint(estimate.position_m, vector(0.0, 0.0, sink_mps), np.zeros(3))
+        if self._hand_back and self._machine.phase is Phase.HANDING_BACK:
             setpoint.fourth_rotor_n = self._hand_back.probe_n
-            setpoint.stop_spin = self._hand_back.progress is not Progress.PROBING
-        if self.phase is Phase.LANDED:
-            thrusts_n = np.zeros(4)
+            setpoint.stop_spin = self._machine.state is State.STOPPING_SPIN
+        return setpoint
+
+    @property
+    def _descending(self) -> bool:
+        phase = self._machine.phase
+        return phase is Phase.LANDING or (phase is Phase.HANDING_BACK and self.reason.forces)
+
+    def _feel_ground(self, imu: ImuSample, dt_s: float) -> bool:
+        speeds, has_range = self._crew.model.pushing_speeds, self._crew.navigator.has_range
+        return self._touchdown.update(self._estimate, imu.accel_mps2.item(2), speeds, has_range, dt_s)
+
+    def _watch_ground(self, touched: bool, status: BoardStatus) -> None:
+        machine, estimate = self._machine, self._estimate
+        low = estimate.height_m < self._crew.config.detection.min_height_m
+        # A kill is made final near the ground, or releasing the switch would start the motors at full power.
+        if status.killed and (touched or low) and machine.fire(Trigger.KILL, estimate.t_s):
+            self._journal.note(Kind.KILLED)
+        elif touched and self._descending and machine.fire(Trigger.TOUCHDOWN, estimate.t_s):
+            self._journal.note(Kind.LANDED)
+        elif machine.state is State.LANDING:
+            z_m = estimate.position_m.item(2)
+            in_view = self._crew.navigator.has_range and estimate.height_m > _SURELY_ALOFT_M
+            if in_view or abs(z_m - self._lowest_z_m) > _DESCENDED_M:
+                self._lowest_z_m = z_m
+                machine.note_progress(estimate.t_s)
+
+    def _watch_flight(self, status: BoardStatus, dt_s: float) -> None:
+        crew, machine, t_s = self._crew, self._machine, self._estimate.t_s
+        if machine.state is State.RECOVERING:
+            self._settled_s = self._settled_s + dt_s if crew.controller.settled else 0.0
+            if self._settled_s > _SETTLED_S:
+                machine.fire(Trigger.RECOVERED, t_s)
+        if status.battery_fraction < crew.config.guidance.battery_reserve:
+            self._land(Reason.BATTERY_LOW)
+        recovered, landing = machine.state is not State.RECOVERING, machine.state is State.LANDING
+        blind = self._position_watch.is_blind(crew.navigator, t_s, recovered, landing)
+        machine.fire(Trigger.BLIND if blind else Trigger.SIGHTED, t_s)
+        self._watch_hand_back(dt_s)
+        if machine.fire(self._intent, t_s) and machine.state is State.DRILLING:
+            machine.deadline_s = self._drill_ends_s
+
+    def _guide(self, dt_s: float) -> Setpoint:
+        machine, guidance, estimate = self._machine, self._guidance, self._estimate
+        navigator = self._crew.navigator
+        setpoint = guidance.update(
+            estimate, dt_s, self._descending, machine.state is State.SINKING, navigator.has_range
+        )
+        require_finite(sum(setpoint.position_m.tolist()) + sum(setpoint.velocity_mps.tolist()))
+        if self._intent is Trigger.TRAVEL and guidance.braking:  # there was no way
+            self._intent, self.reason = Trigger.LAND, max(self.reason, Reason.ORDERED)
+        elif guidance.arrived and machine.fire(Trigger.ARRIVED, estimate.t_s):
+            self._begin_descent()
+        elif guidance.advancing and machine.state is State.TRAVELLING:
+            machine.note_progress(estimate.t_s)
+        return setpoint
+
+    def _time_out(self, state: State) -> None:
+        if state in _REASON_OF_TIMEOUT:
+            self._land(_REASON_OF_TIMEOUT[state])
+        elif state is State.DRILLING:
+            self._begin_hand_back()
+        elif state in (State.TESTING_MOTOR, State.STOPPING_SPIN):
+            agrees = self._crew.navigator.autopilot_tilt_agrees
+            self._journal.note(
+                Kind.NO_HAND_BACK, detail="cannot come to rest" if agrees else "autopilot's tilt is wrong"
+            )
+            self._give_up_hand_back()
+        elif state is not State.BRAKING:  # a descent that gets no lower stands on something
+            self._journal.note(Kind.LANDED if state is State.LANDING else Kind.STILL_ARMED)
+        if self._machine.state is State.LANDING:
+            self._guidance_guard.run(self._begin_descent)
+
+    def _follow(self, policy: str) -> None:
+        self._guidance.follow(policy, self._estimate.t_s)
+        self._intent = {"hold": Trigger.HOLD, "land": Trigger.LAND}.get(policy, Trigger.TRAVEL)
+        self.reason = Reason.ORDERED if policy == "land" else Reason.NONE
+
+    def _land(self, reason: Reason) -> None:
+        """A reason that is outranked changes nothing."""
+        if reason <= self.reason:
+            return
+        if self._intent is not Trigger.LAND:
+            self._journal.note(Kind.MUST_LAND, value=reason, detail=reason.text)
+            self._guidance_guard.run(self._guidance.brake)
+        self._intent, self.reason = Trigger.LAND, max(self.reason, reason)
+
+    def _begin_descent(self) -> None:
+        """A vehicle that stopped outside the fence goes back inside first, unless it must land at once."""
+        if self.reason is Reason.ORDERED and self._guidance.return_to_fence(self._estimate):
+            self._intent, self.reason = Trigger.TRAVEL, Reason.NONE
         else:
-            thrusts_n = self._controller.update(steered, setpoint, status.command_delay_s)
-        notices = tuple(self._notices)
-        self._notices.clear()
-        return Decision(estimate, self.phase, self._motor, thrusts_n, setpoint.position_m, notices)
+            self._guidance.stay(self._estimate)
+            self._intent, self.reason = Trigger.LAND, max(self.reason, Reason.ORDERED)
 
-    def _watch_resources(self, status: BoardStatus, recovered: bool) -> bool:
-        """Land sooner when the battery or the estimate require it. True while nothing holds the position."""
-        navigator = self._navigator
-        if navigator.vision_erratic and not (self._told_erratic or self._guidance.landing):
-            self._told_erratic = True
-            self._notices.append("vision is erratic: set aside")
-        source = "vision" if navigator.has_vision else "GPS" if navigator.has_gps else "nothing"
-        if source == "vision":
-            self._seen_s = self._t_s
-        elif not (recovered or self._source) and self._t_s - self._seen_s > _BLIND_TUMBLE_S:
-            self._source = "nothing yet"
-            self._notices.append("no vision: recovering first")
-        if source != "nothing" or not recovered:
-            self._sighted_s = self._t_s
-        # Vision comes and goes near the ground, and the vehicle is descending already.
-        expected = source == "nothing" and self._guidance.landing and self._source in ("vision", "GPS")
-        if recovered and source != self._source and not expected and self.phase is not Phase.LANDED:
-            if source == "nothing":
-                self._notices.append("no vision or GPS: descending")
-            elif self._source or source == "GPS":
-                self._notices.append(f"navigating by {source}")
-            self._source = source
-        if not self._must_land:
-            if self._t_s - self._sighted_s > _BLIND_FOR_GOOD_S:
-                self._must_land = "position lost"
-            elif status.battery_fraction < self._config.guidance.battery_reserve:
-                self._must_land = "battery low"
-            if self._must_land and not self._guidance.landing:
-                self._notices.append(self._must_land)
-                self._guidance.follow("land", self._t_s)
-                self._guidance.landing = True
-        return self._t_s > self._sighted_s
-
-    def _try_hand_back(self, estimate: Estimate, dt_s: float) -> bool:
-        """True while a hand-back sets the phase."""
-        surplus_n = self._controller.fourth_rotor_surplus_n
+    def _watch_hand_back(self, dt_s: float) -> None:
+        crew, machine, estimate = self._crew, self._machine, self._estimate
+        surplus_n = crew.controller.fourth_rotor_surplus_n
         self._surplus_n += (surplus_n - self._surplus_n) * dt_s / 0.3
-        if self._hand_back is None:
-            if self._t_s < self._hand_back_s:
-                return False
-            self._hand_back = HandBack(self._config.vehicle.weight_n, self._surplus_n)
-            self._notices.append(f"testing motor {self._motor}")
-            if not self._must_land:
-                self._guidance.follow("hold", self._t_s)
-        progress = self._hand_back.update(estimate, surplus_n, self._navigator.autopilot_tilt_agrees, dt_s)
-        if progress in _NO_HAND_BACK:
-            self._hand_back, self._hand_back_s = None, math.inf
-            self._notices.append(f"{_NO_HAND_BACK[progress].format(motor=self._motor)}: no hand-back")
-            self._guidance.follow("land" if self._must_land else self._config.guidance.policy, self._t_s)
-            return False
-        self.phase = Phase.STANDBY if progress is Progress.DONE else Phase.HANDING_BACK
-        if progress is Progress.DONE:
-            self._notices.append("handed back to the autopilot")
-        return True
+        if self._hand_back_ordered and machine.fire(Trigger.HAND_BACK, estimate.t_s):
+            self._begin_hand_back()
+        if self._hand_back is None or machine.phase is not Phase.HANDING_BACK:
+            return
+        if machine.state is State.TESTING_MOTOR:
+            trigger = self._hand_back.probe(surplus_n, dt_s)
+        else:
+            trigger = self._hand_back.stop_spin(
+                estimate, surplus_n, crew.navigator.autopilot_tilt_agrees, dt_s
+            )
+        if trigger and machine.fire(trigger, estimate.t_s):
+            crew.model.health[self.motor - 1] = float(trigger is not Trigger.MOTOR_DEAD)
+            if trigger is Trigger.MOTOR_DEAD:
+                self.is_drill = False
+                self._journal.note(Kind.MOTOR_DEAD, self.motor)
+                self._give_up_hand_back()
+            elif trigger is Trigger.CALM:
+                self._journal.note(Kind.HANDED_BACK)
+
+    def _begin_hand_back(self) -> None:
+        self._hand_back = HandBack(self._crew.config.vehicle.weight_n, self._surplus_n)
+        self._hand_back_ordered = False
+        self._journal.note(Kind.TESTING_MOTOR, self.motor)
+        if not self.reason.forces:
+            self._guidance_guard.run(self._follow, "hold")
+
+    def _give_up_hand_back(self) -> None:
+        self._hand_back = None
+        if not self.reason.forces:
+            self._guidance_guard.run(self._follow, self._crew.config.guidance.policy)
+
+    def _reset_guidance(self) -> None:
+        crew = self._crew
+        self._guidance = Guidance(crew.config, self._estimate, Destinations(), -1, crew.journal)
+        self._intent, self.reason = Trigger.LAND, max(self.reason, Reason.FAULT)
+
+    def _reset_touchdown(self) -> None:
+        self._touchdown = TouchdownDetector(self._crew.model)

@@ -126,7 +126,10 @@ class RateLoop:
             pinned,
             wrench,
         )
-        self._sent.append((t_s + command.delay_s, wrench, pinned))
+        if math.isfinite(sum(setpoint)):
+            self._sent.append((t_s + command.delay_s, wrench, pinned))
+        else:  # it must not spoil the next one
+            self._memory[:], self._sample_s = np.nan_to_num(self._memory, posinf=0.0, neginf=0.0), -math.inf
         return setpoint
 
     def correct(self, sample: MotorOutputs, obeyed: bool) -> None:

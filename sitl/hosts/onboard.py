@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Protocol
 
 from companion.config import CompanionConfig
+from companion.events import Event
 from companion.logs.flight_log import FlightLog
 from companion.results import Decision, VisionResult
 from companion.runtime.app import Companion
@@ -25,6 +26,7 @@ class Record:
     """What the companion decided, for scoring."""
 
     decisions: list[Decision] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
     boot_s: float = 0.0  # when the board's clock last started, on the simulator's
     detected_s: float | None = None  # when it knew, on the simulator's clock
     takeover_s: float | None = None  # when it knew that the board obeys it
@@ -34,6 +36,8 @@ class Record:
         """Without `now_s`, as for a log, an event is timed by the IMU sample before it."""
         if isinstance(item, BoardStatus) and item.in_pass_through and self.takeover_s is None:
             self.takeover_s = item.t_s if now_s is None else now_s
+        elif isinstance(item, Event):
+            self.events.append(replace(item, t_s=item.t_s + self.boot_s))
         elif isinstance(item, Decision):
             if self.boot_s:
                 item = replace(item, estimate=replace(item.estimate, t_s=item.estimate.t_s + self.boot_s))

@@ -1,7 +1,7 @@
 """The true vehicle: a rigid body with lagging rotors, drag and legs. The companion shares none of it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,17 +80,11 @@ class Plant:
 
     def step(self, outputs: Array, wind_mps: Array, ground_z_m: float) -> None:
         self.on_ground = _advance(
-            *self.body,
-            self.state,
-            self.rotor_speed,
-            outputs,
-            self.motor_share,
-            self.propeller_share,
+            tuple(self.body),
+            (self.state, self.specific_force_mps2, self.angular_acceleration_rad_s2, self._history),
+            (self.rotor_speed, outputs, self.motor_share, self.propeller_share),
             wind_mps,
             ground_z_m,
-            self.specific_force_mps2,
-            self.angular_acceleration_rad_s2,
-            self._history,
             self.steps * _SUBSTEPS,
         )
         self.steps += 1
@@ -122,30 +116,11 @@ def _leg_force(state: Array, foot_m: Array, mass_kg: float, ground_z_m: float) -
 
 
 @kernel
-def _advance(
-    mass_kg: float,
-    inertia: Array,
-    rotor_position_m: Array,
-    rotor_turn: Array,
-    max_thrust_n: Array,
-    curve: float,
-    torque_per_thrust_m: float,
-    lag_s: float,
-    rotor_momentum_nms: float,
-    yaw_damping_nms: float,
-    leg_height_m: float,
-    state: Array,
-    speed: Array,
-    outputs: Array,
-    motor_share: Array,
-    propeller_share: Array,
-    wind_mps: Array,
-    ground_z_m: float,
-    specific_force: Array,
-    angular_acceleration: Array,
-    history: Array,
-    substep: int,
-) -> bool:
+def _advance(body: Any, motion: Any, rotors: Any, wind_mps: Array, ground_z_m: float, substep: int) -> bool:
+    mass_kg, inertia, rotor_position_m, rotor_turn, max_thrust_n, curve = body[:6]
+    torque_per_thrust_m, lag_s, rotor_momentum_nms, yaw_damping_nms, leg_height_m = body[6:]
+    state, specific_force, angular_acceleration, history = motion
+    speed, outputs, motor_share, propeller_share = rotors
     dt = _SUBSTEP_S
     hover_speed = math.sqrt(mass_kg * GRAVITY_MPS2 / max_thrust_n.sum())
     touching = False

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from companion.analysis.trajectory import down_in_body, tilts_deg
+from companion.events import Kind
 from companion.results import Decision, Phase
 from sitl.hosts.onboard import Record
 from sitl.physics.plant import STEP_S
@@ -65,8 +66,7 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
     summary.failed_motor = world.scenario.keys.failure.motor if truth.failure_s else None
     summary.detected_motor = next((item.failed_motor for item in record.decisions if item.failed_motor), None)
     summary.takeover_s = record.takeover_s
-    drilled = (item for item in flown if any(text.startswith("drill:") for text in item.notices))
-    summary.drill_s = next((item.estimate.t_s for item in drilled), None)
+    summary.drill_s = next((event.t_s for event in record.events if event.kind is Kind.DRILL), None)
     summary.touchdown_speed_mps = truth.contact.speed_mps if truth.contact else None
     summary.parameters_restored = script.parameters_restored
     summary.gains_changed = script.gains_changed

@@ -20,7 +20,7 @@ class Hover:
         )
         update = FailureDetector.update
 
-        def find(detector, imu, flying):
+        def find(detector, imu, flying, spinning=False):
             update(detector, imu, False)
             return self._finding if flying else None
 

@@ -49,7 +49,7 @@ from tests.flights.flying import scenario
 
 prepare_control(scenario("companion.control.law=paper").config)  # the default law is always rehearsed
 parts = ("companion.runtime.app", "companion.core", "companion.control", "companion.estimation")
-parts += ("companion.supervision", "mavlink_bridge")
+parts += ("companion.supervision", "companion.guidance", "companion.model", "mavlink_bridge")
 for names in [vars(module) for name, module in sys.modules.items() if name.startswith(parts)]:
     own = [item for item in names.values() if getattr(item, "__module__", "") == names["__name__"]]
     members = [member for item in own if inspect.isclass(item) for member in vars(item).values()]

@@ -7,7 +7,7 @@ from collections.abc import Container, Iterator
 from mcap.records import Channel, Message, Metadata
 
 from companion.config import CompanionConfig
-from companion.logs.messages import CODECS, FORMAT_NAME, FORMAT_VERSION, Codec, Dropped
+from companion.logs.messages import CODECS, FORMAT_NAME, FORMAT_VERSION, READABLE_VERSIONS, Codec, Dropped
 from companion.logs.readers.mcap_file import mcap_records
 from companion.logs.recording import Item, Recording
 from spinhold.errors import InputError
@@ -45,6 +45,7 @@ def read_flight_log(recording: Recording, kinds: Container[type] | None = None) 
             codecs[record.id] = by_topic[record.topic]
         elif isinstance(record, Metadata) and record.name == FORMAT_NAME:
             recording.config = _config(record.metadata, recording)
+            recording.code = record.metadata.get("code", "")
             if recording.config.camera.calibration:
                 recording.event_resolution = recording.config.camera.calibration.resolution
     if dropped:
@@ -55,9 +56,9 @@ def read_flight_log(recording: Recording, kinds: Container[type] | None = None) 
 
 
 def _config(metadata: dict[str, str], recording: Recording) -> CompanionConfig:
-    if (version := metadata.get("version")) != str(FORMAT_VERSION):
+    if (version := metadata.get("version")) not in READABLE_VERSIONS:
         raise InputError(
-            f"{recording.path}: log version {version!r:.20}; this program reads {FORMAT_VERSION}"
+            f"{recording.path}: log version {version!r:.20}; this program reads up to {FORMAT_VERSION}"
         )
     try:
         data = json.loads(metadata["config"])

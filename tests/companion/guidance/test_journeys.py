@@ -93,7 +93,7 @@ def test_the_way_through_a_maze_is_allowed_and_the_shortest(seed):
 
 def fly_exactly(guidance, estimate, until):
     while not until(estimate.position_m):
-        setpoint = guidance.update(estimate, 0.02, True, False, True)
+        setpoint = guidance.update(estimate, 0.02, False, False, True)
         estimate.t_s, estimate.position_m = estimate.t_s + 0.02, setpoint.position_m
         assert estimate.t_s < 200
         yield setpoint.position_m
@@ -107,7 +107,7 @@ def test_after_a_hold_the_mission_goes_on_where_it_was_left(vehicle):
     list(fly_exactly(guidance, estimate, lambda position_m: position_m[0] > 35))
     guidance.follow("hold", estimate.t_s)
     guidance.follow("mission", estimate.t_s)
-    track_m = np.array(list(fly_exactly(guidance, estimate, lambda _: guidance.landing)))
+    track_m = np.array(list(fly_exactly(guidance, estimate, lambda _: guidance.arrived)))
     assert track_m[:, 0].min() > 35 and math.dist(track_m[-1, :2], (40, 10)) < 0.5
 
 
@@ -116,6 +116,6 @@ def test_a_long_mission_is_planned_over_many_ticks_while_the_vehicle_holds(vehic
     estimate = Estimate(0.0, START_M, STILL, LEVEL, STILL, 10.0, True, True)
     guidance = Guidance(CompanionConfig(vehicle=vehicle), estimate, places, 0)
     guidance.follow("mission", 0.0)
-    track_m = np.array(list(fly_exactly(guidance, estimate, lambda _: guidance.notices)))
-    assert len(track_m) > 50 and np.abs(track_m - START_M).max() < 0.01 and not guidance.landing
-    assert guidance.notices == ["going to mission's end, 399 m away"]
+    track_m = np.array(list(fly_exactly(guidance, estimate, lambda _: guidance.journal.events)))
+    assert len(track_m) > 50 and np.abs(track_m - START_M).max() < 0.01 and not guidance.arrived
+    assert [event.text for event in guidance.journal.events] == ["going to mission's end, 399 m away"]

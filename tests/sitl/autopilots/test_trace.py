@@ -1,4 +1,4 @@
-"""The built-in board against a trace that `python -m sitl.trace` recorded from PX4 SITL v1.16.0."""
+"""The built-in board against a trace that `sitl.autopilots.trace` recorded from PX4 SITL v1.16.0."""
 
 import json
 from pathlib import Path

@@ -1,0 +1,48 @@
+"""What a control law is given, and what it must do."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from companion.results import Estimate
+from spinhold.rotations import Array
+
+SETTLED_RAD = 0.3  # between the spin axis and where it should point
+
+
+@dataclass(slots=True)
+class Setpoint:
+    position_m: Array
+    velocity_mps: Array
+    acceleration_mps2: Array
+    fourth_rotor_n: float = 0.0  # thrust asked of the failed rotor, to find out whether it works
+    stop_spin: bool = False  # use all four rotors
+
+
+@dataclass(frozen=True, slots=True)
+class Takeover:
+    """The rotors turn at `speeds`, and are headed for `targets`."""
+
+    failed_motor: int
+    t_s: float
+    rate_rad_s: Array
+    speeds: Array
+    targets: Array
+
+
+class Law(Protocol):
+    """Lives from one takeover on."""
+
+    settled: bool  # the spin axis points about where it should
+
+    @property
+    def expected_rad_s(self) -> Array:
+        """The body rate when the last command will act."""
+        ...
+
+    def react(self, t_s: float, gyro_rad_s: Array) -> Array | None:
+        """What `update` will return for this sample, or None if that needs the sample's estimate."""
+        ...
+
+    def update(self, estimate: Estimate, setpoint: Setpoint, delay_s: float) -> Array:
+        """The thrust to command of each motor, which will arrive `delay_s` after the estimate's time."""
+        ...

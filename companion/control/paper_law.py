@@ -1,0 +1,105 @@
+"""The published law, as a baseline: its own gains and fixed lean, no look-ahead, and a clipped allocation.
+
+Its misprints are mended, and its attitude gains scale with the rotors' lag, as its authors would retune them.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from companion.control.allocation import allocate_clipped
+from companion.control.attitude import angle_between, reduced_attitude_law
+from companion.control.law import SETTLED_RAD, Setpoint, Takeover
+from companion.control.position import wobble
+from companion.control.prediction import Observed, look_ahead, observe
+from companion.model.airframe import Airframe, AirframeNumbers, free_torque, push_targets, response_s
+from companion.model.relaxed_hover import hover_at_lean
+from companion.model.tuning import LoopTuning
+from companion.model.vehicle_model import VehicleModel
+from companion.results import Estimate
+from spinhold.compiled import kernel
+from spinhold.rotations import GRAVITY_MPS2, Array, dot, norm, rotate, unrotate, vector
+
+_LEAN = 0.15
+_POSITION_P, _POSITION_D, _POSITION_I = np.array([[1.0, 1.0, 10.0], [2.0, 2.0, 8.0], [0.2, 0.2, 0.5]])
+_MAX_TILT_RAD, _MAX_VERTICAL_MPS2 = 0.42, 4.0
+
+
+class PaperLaw:
+    def __init__(self, model: VehicleModel, takeover: Takeover) -> None:
+        self.settled = False
+        self.expected_rad_s = takeover.rate_rad_s
+        self._model, self._t_s = model, takeover.t_s
+        self._hover = hover_at_lean(model.airframe, takeover.failed_motor, _LEAN)
+        self._high_n = model.airframe.max_thrust_n * (np.arange(4) != takeover.failed_motor - 1)
+        self._integrals = np.zeros((2, 3))  # of the position's error, and of the attitude's
+        start = takeover.rate_rad_s, takeover.speeds, takeover.targets
+        self._observed = tuple(Observed.start(*start, model.missed_rad_s2))
+
+    def react(self, t_s: float, gyro_rad_s: Array) -> Array | None:
+        return None
+
+    def update(self, estimate: Estimate, setpoint: Setpoint, delay_s: float) -> Array:
+        model, attitude, rate_rad_s = self._model, estimate.world_from_body, estimate.rate_rad_s
+        dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s
+        # The lean fades in as the spin builds up.
+        lean = _LEAN * min(max((rate_rad_s.item(2) / self._hover.spin_rad_s - 0.3) / 0.45, 0.0), 1.0)
+        axis = np.array([*(lean * self._hover.toward), math.sqrt(1.0 - lean * lean)])
+        force_mps2 = self._force(estimate, setpoint, axis, dt_s)
+        wrench, astray_rad = _wrench(
+            model.numbers, attitude, rate_rad_s, force_mps2, axis, self._integrals[1], dt_s
+        )
+        self.settled = astray_rad < SETTLED_RAD
+        thrusts_n = allocate_clipped(model.airframe.effectiveness, wrench, self._high_n)
+        records = model.numbers, tuple(model.tuning.loop), self._observed
+        self.expected_rad_s = _expect(records, attitude, rate_rad_s, thrusts_n, (estimate.t_s, dt_s, delay_s))
+        return thrusts_n
+
+    def _force(self, estimate: Estimate, setpoint: Setpoint, axis: Array, dt_s: float) -> Array:
+        ripple_m, ripple_mps = wobble(estimate.world_from_body, axis, dot(estimate.rate_rad_s, axis))
+        known = np.array([estimate.horizontal_valid, estimate.horizontal_valid, True])
+        error_m = (setpoint.position_m - estimate.position_m + ripple_m) * known
+        error_mps = (setpoint.velocity_mps - estimate.velocity_mps + ripple_mps) * known
+        self._integrals[0] += error_m * dt_s
+        force = _POSITION_P * error_m + _POSITION_D * error_mps + _POSITION_I * self._integrals[0]
+        force += setpoint.acceleration_mps2
+        force[2] = min(max(force[2], -_MAX_VERTICAL_MPS2), _MAX_VERTICAL_MPS2) - GRAVITY_MPS2
+        force[:2] *= min(1.0, -force[2] * math.tan(_MAX_TILT_RAD) / (math.hypot(*force[:2]) + 1e-9))
+        return force
+
+
+@kernel
+def _wrench(
+    numbers: AirframeNumbers,
+    attitude: Array,
+    rate: Array,
+    force_mps2: Array,
+    axis: Array,
+    integral_rad_s2: Array,
+    dt_s: float,
+) -> tuple[Array, float]:
+    """Thrust and torque by P 200, D 30 and I 10 at a lag of 30 ms, and the angle that the axis is off."""
+    airframe, down = Airframe(*numbers), unrotate(attitude, -force_mps2 / norm(force_mps2))
+    gain_p, gain_d = 0.18 / response_s(airframe) ** 2, 0.9 / response_s(airframe)
+    integral_rad_s2[0] -= 0.05 * gain_p * (down[1] - axis[1]) * dt_s
+    integral_rad_s2[1] += 0.05 * gain_p * (down[0] - axis[0]) * dt_s
+    acceleration = reduced_attitude_law(down, axis, rate, gain_p, gain_d) + integral_rad_s2
+    torque = airframe.inertia_kg_m2 * acceleration - free_torque(airframe, rate, np.zeros(4))
+    thrust_n = -airframe.mass_kg * force_mps2[2] / max(rotate(attitude, vector(0.0, 0.0, 1.0))[2], 0.7)
+    return np.array([thrust_n, torque[0], torque[1], 0.0]), angle_between(down, axis)
+
+
+@kernel
+def _expect(
+    records: tuple[Any, Any, Any],
+    attitude: Array,
+    rate: Array,
+    thrusts_n: Array,
+    times: tuple[float, float, float],
+) -> Array:
+    """The law makes no use of this. The bridge needs it, to pass the thrusts through PX4's rate loop."""
+    airframe, observed, (t_s, dt_s, delay_s) = Airframe(*records[0]), Observed(*records[2]), times
+    observe(airframe, LoopTuning(*records[1]), observed, rate, t_s, dt_s)
+    push_targets(observed.timeline, t_s + delay_s, np.sqrt(thrusts_n / airframe.max_thrust_n))
+    return look_ahead(airframe, observed, attitude, t_s, delay_s)[2]

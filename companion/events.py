@@ -1,0 +1,64 @@
+"""What happens in a flight, as typed events. Status lines are made from them, and never parsed."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, unique
+
+
+@unique
+class Kind(Enum):
+    """Each value is the event's line, of at most 50 characters once filled in. Logs store the names."""
+
+    WEAK_MOTOR = "motor {motor} is weak: land soon"
+    TAKING_OVER = "motor {motor} failed: taking over"
+    FAILED_NOT_READY = "motor {motor} failed: NOT READY"
+    FAILED_IN_DRILL = "motor {motor} failed: drill ended"
+    DRILL = "drill: idling motor {motor}"
+    NO_DRILL = "no drill: {detail}"
+    HOLDING = "holding position"
+    SETPOINTS = "flying the setpoints"
+    GOING = "going to {detail}, {value:.0f} m away"
+    NO_WAY = "no way to {detail}: landing here"
+    LANDING_HERE = "landing here"
+    MUST_LAND = "{detail}"
+    REFUSED = "refused: {detail}"
+    NAVIGATING = "navigating by {detail}"
+    VISION_ERRATIC = "vision is erratic: set aside"
+    BLIND_IN_RECOVERY = "no vision: recovering first"
+    BLIND = "no vision or GPS: descending"
+    TESTING_MOTOR = "testing motor {motor}"
+    MOTOR_DEAD = "motor {motor} is dead: no hand-back"
+    NO_HAND_BACK = "{detail}: no hand-back"
+    HANDED_BACK = "handed back to the autopilot"
+    LANDED = "landed"
+    KILLED = "killed: disarming"
+    STILL_ARMED = "still armed: use the kill switch"
+    ERROR = "error in {detail}: restarted"
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    t_s: float
+    kind: Kind
+    motor: int = 0
+    value: float = math.nan
+    detail: str = ""
+
+    @property
+    def text(self) -> str:
+        return str(self.kind.value).format(motor=self.motor, value=self.value, detail=self.detail)
+
+
+class Journal:
+    """Collects the events of one tick."""
+
+    def __init__(self) -> None:
+        self.t_s = 0.0
+        self.events: list[Event] = []
+
+    def note(self, kind: Kind, motor: int = 0, value: float = math.nan, detail: str = "") -> None:
+        self.events.append(Event(self.t_s, kind, motor, value, detail))
+
+    def take(self) -> tuple[Event, ...]:
+        events, self.events = tuple(self.events), []
+        return events

@@ -1,0 +1,62 @@
+"""The gains, weights and thresholds that follow from a vehicle's numbers. An owner tunes nothing."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from companion.model.airframe import Airframe, response_s
+from spinhold.rotations import GRAVITY_MPS2
+
+# The planner's weights were found by a search on vehicles that tip over this fast, and spin this fast.
+_TIPPING_S, _SPIN_RAD_S = 0.095, 21.0
+
+
+class LoopTuning(NamedTuple):
+    observer_rad_s: float  # how fast the torque that the model misses is learned
+    lead: float  # the rotors are overdriven, to answer this many times faster than they lag
+    attitude_p: float
+    attitude_d: float
+    position_rad_s: float
+
+
+class PlannerTuning(NamedTuple):
+    """The length of a step, and the weights of squared errors at each."""
+
+    step_s: float
+    tilt: float
+    wobble: float
+    spin: float
+    sinking: float
+    dropped: float
+    effort: float = 8.0
+    climbing: float = 0.065  # times the weights of sinking
+    damping: float = 0.06
+
+
+@dataclass(frozen=True)
+class Tuning:
+    loop: LoopTuning
+    planner: PlannerTuning
+    spinning_rad_s: float  # a yaw rate above this is the spin on three rotors
+    recovery_s: float  # the longest that a recovery should take
+
+    @classmethod
+    def of(cls, airframe: Airframe, spin_rad_s: float) -> "Tuning":
+        """`spin_rad_s` is that of the hover on three rotors."""
+        lag_s, slowness = response_s(airframe), min(max(tipping_s(airframe) / _TIPPING_S, 1.0), 2.0)
+        spin_weight = 0.025 * min(max(_SPIN_RAD_S / spin_rad_s, 1.0), 2.0) ** 2
+        spin_up_s = airframe.inertia_kg_m2[2] / airframe.yaw_damping_nms
+        return cls(
+            LoopTuning(28.0 / math.sqrt(lag_s / 0.03), 2.0, 0.3 / lag_s**2, 0.9 / lag_s, 0.05 / lag_s),
+            PlannerTuning(0.035 * math.sqrt(slowness), 1.1, 0.04 * slowness, spin_weight, 0.7, 13.0),
+            min(10.0, 0.5 * spin_rad_s),
+            min(2.5 + 1.5 * spin_up_s, 15.0),
+        )
+
+
+def tipping_s(airframe: Airframe) -> float:
+    """The time scale of the tumble: a hovering rotor's torque turns the body by half a radian in it."""
+    arm_m = float(np.hypot(*airframe.effectiveness[1:3]).mean())
+    return math.sqrt(airframe.inertia_kg_m2[:2].mean() / (0.25 * airframe.mass_kg * GRAVITY_MPS2 * arm_m))

@@ -1,0 +1,77 @@
+"""The companion's own reasons not to be ready, and what the operator hears of readiness."""
+
+import logging
+import math
+from collections.abc import Iterator
+
+from companion.config import CompanionConfig
+from companion.preflight.fitness import NO_IMAGES, NO_RANGE, airframe_problems, geometry_problems
+from mavlink_bridge.board import Board
+from mavlink_bridge.px4.requirements import Problem
+
+_log = logging.getLogger("spinhold")
+_SETTLES_S, _REMINDER_S = 2.0, 30.0
+_BROKEN = Problem("its own checks failed", "This is a bug: the console has its traceback.")
+
+
+class Readiness:
+    def __init__(self, config: CompanionConfig, board: Board) -> None:
+        self.has_range = False
+        self._config, self._board = config, board
+        self._airframe_problems = airframe_problems(config)
+        self._geometry: tuple[int, list[Problem]] = (-1, [])
+        self._line = self._announced = ""
+        self._line_s = self._announced_s = -math.inf
+        self._warned_s: dict[str, float] = {}  # when each warning last held
+        self._boots = self._announced_boots = 0
+
+    def review(self, has_seen: bool) -> None:
+        """Set the board's vetoes. Checks that fail have not passed."""
+        try:
+            self._board.vetoes = self._vetoes(has_seen)
+        except Exception:
+            if _BROKEN not in self._board.vetoes:
+                _log.exception("the readiness checks failed")
+            self._board.vetoes = [_BROKEN]
+
+    def lines(self, now_s: float) -> Iterator[tuple[str, bool]]:
+        """What is due to be said, and whether each is urgent."""
+        board = self._board
+        if board.boots != self._boots:
+            self._boots, self._announced = board.boots, ""
+        if board.engaged or board.restoring:
+            return
+        line = f"not ready: {board.problems[0].text}" if board.problems else "Spinhold ready"
+        if line != self._line:
+            self._line, self._line_s = line, now_s
+        settled = not board.problems or now_s - self._line_s > _SETTLES_S
+        if settled and (
+            line != self._announced or (board.problems and now_s - self._announced_s > _REMINDER_S)
+        ):
+            if self._announced_boots != self._boots:  # any sooner, PX4 may not yet forward it
+                self._announced_boots = self._boots
+                yield "board rebooted", True
+            self._announced, self._announced_s = line, now_s
+            yield line, bool(board.problems)
+        for warning in board.warnings if self._announced else ():
+            if (
+                now_s - self._warned_s.get(warning.text, -math.inf) > _REMINDER_S
+            ):  # new, or back after a while
+                yield f"warning: {warning.text}", True
+            self._warned_s[warning.text] = now_s
+
+    def _vetoes(self, has_seen: bool) -> list[Problem]:
+        """A sensor must have worked once. If it stops later, a takeover without it still beats a fall."""
+        board = self._board
+        revision, values = board.parameters.revision, board.parameters.values
+        if board.survey.complete and revision != self._geometry[0] and not board.engaged:
+            self._geometry = (
+                revision,
+                [] if board.survey.missing else geometry_problems(self._config.vehicle, values),
+            )
+        vetoes = self._airframe_problems + self._geometry[1]
+        if not self.has_range:
+            vetoes.append(NO_RANGE)
+        if self._config.camera.kind != "none" and not has_seen:
+            vetoes.append(NO_IMAGES)
+        return vetoes

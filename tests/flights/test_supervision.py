@@ -1,0 +1,138 @@
+"""Flights through the corners of the state machine, and through errors in the control loop."""
+
+import threading
+
+import numpy as np
+import pytest
+
+from companion.analysis.replay import replay
+from companion.events import Kind
+from companion.logs.readers import read_recording
+from companion.logs.recording import Recording
+from companion.results import Phase
+from mavlink_bridge.link.wire import mavlink
+from mavlink_bridge.px4 import backup
+from tests.flights.flying import aloft, finish, flown, opened, phase, said, wait
+
+GPS_ONLY = "camera.kind=none gps=always"
+DRILL = f"task=land failure.motor=0 companion.drill.enabled=true companion.drill.duration_s=6 {GPS_ONLY}"
+
+
+def test_in_a_gale_it_lands_where_it_is():
+    with aloft(f"task=land altitude_m=15 wind.speed_mps=12 {GPS_ONLY}") as flight:
+        flight.world.fail()
+        wait(flight, 8.0, lambda: phase(flight) is Phase.LANDING)
+        assert phase(flight) is Phase.LANDING
+
+
+def test_a_recovery_that_never_settles_ends_in_a_landing(monkeypatch):
+    monkeypatch.setattr("companion.control.spinhold_law._SPUN_UP", 5.0)
+    summary = flown(f"task=hover altitude_m=6 {GPS_ONLY}")
+    assert summary.outcome == "landed" and "cannot settle: landing here" in said(summary)
+
+
+def test_the_operators_land_outlasts_the_drills_timer(autopilot):
+    orders = [{"after_s": 3, "action": "drill"}, {"after_s": 7, "action": "land"}]
+    summary = flown(f"{DRILL} altitude_m=12", autopilot, operator=orders)
+    assert summary.outcome == "landed" and "testing motor 1" not in said(summary)
+
+
+@pytest.mark.parametrize("motor", [2, 3, pytest.param(4, marks=pytest.mark.regression)])
+def test_a_real_failure_in_a_drill_gets_the_idle_motor_back(autopilot, motor):
+    with aloft(f"{DRILL} altitude_m=20", autopilot) as flight:
+        wait(flight, 3.0)
+        flight.world.station.drill(1)
+        wait(flight, 4.0)
+        flight.world.plant.motor_share[motor - 1] = 0.0
+        wait(flight, 3.0)
+        assert flight.record.decisions[-1].failed_motor == motor and flight.world.outputs[motor - 1] == 0
+        summary = finish(flight)
+    assert summary.outcome == "landed" and f"motor {motor} failed: drill ended" in said(summary)
+
+
+@pytest.mark.parametrize("change", ["lighter", "stronger"])
+def test_a_vehicle_that_needs_far_less_throttle_than_its_file_says_is_protected(change):
+    with opened("task=land altitude_m=6", px4_params={"MPC_THR_HOVER": 0.18}) as flight:
+        plant, body = flight.world.plant, flight.world.plant.body
+        changes = (
+            {"mass_kg": 0.6 * body.mass_kg}
+            if change == "lighter"
+            else {"max_thrust_n": body.max_thrust_n / 0.6}
+        )
+        plant.body = body._replace(**changes)
+        flight.run(flight.script.prepare())
+        flight.run(flight.script.take_off())
+        assert -flight.record.decisions[-1].estimate.position_m[2] == pytest.approx(
+            flight.world.height_m, abs=0.3
+        )
+        assert finish(flight).outcome == "landed"
+
+
+@pytest.mark.parametrize(
+    ("target", "fault", "line"),
+    [
+        ("supervision.detector.FailureDetector.update", "raises", "error in detector: restarted"),
+        ("estimation.navigator.Navigator.update", "raises", "error in estimator: restarted"),
+        ("estimation.navigator.Navigator.add_gps", "raises", "error in estimator: restarted"),
+        ("guidance.reference.Guidance.update", "raises", "error in guidance: restarted"),
+        ("control.inner_loop.InnerLoop.react", "raises", "error in controller: restarted"),
+        ("control.inner_loop.InnerLoop.react", "gives NaN", "error in controller: restarted"),
+        ("core.Core.step", "raises", "error: ZeroDivisionError"),
+    ],
+)
+def test_an_error_in_a_tick_is_logged_with_its_sample_and_survived(monkeypatch, target, fault, line):
+    with aloft(f"task=land altitude_m=8 {GPS_ONLY}") as flight:
+        companion, recorded, sent = flight.world.onboard.companion, [], []
+        flight.world.fail()
+        wait(flight, 3.0)
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                f"companion.{target}", lambda *_, **__: 1 / 0 if fault == "raises" else np.full(4, np.nan)
+            )
+            patch.setattr(companion, "record", lambda item: recorded.append(type(item).__name__))
+            send = companion.board._offboard._send
+            patch.setattr(
+                companion.board._offboard, "_send", lambda *values: sent.append(values) or send(*values)
+            )
+            wait(flight, 0.1)
+        assert min(recorded.count("ImuSample"), len(sent)) >= 23 and np.isfinite(sent).all()
+        summary = finish(flight)
+    assert summary.outcome == "landed" and line in said(summary)
+
+
+def test_an_error_in_the_readiness_checks_is_not_readiness(monkeypatch):
+    monkeypatch.setattr("companion.runtime.readiness.geometry_problems", lambda *_: 1 / 0)
+    with opened(GPS_ONLY) as flight:
+        wait(flight, 8.0)
+        assert flight.world.station.companion_state == mavlink.MAV_STATE_BOOT
+        assert said(flight.conclude()) == ["not ready: its own checks failed"]
+
+
+def test_the_backup_is_written_off_the_control_thread_and_not_retried_in_flight(monkeypatch):
+    def refuse(*_):
+        tries.append((threading.current_thread(), flight.world.armed))
+        raise OSError(28, "No space left on device")
+
+    tries = []
+    monkeypatch.setattr(backup, "write_backup", refuse)
+    with opened(f"task=hover {GPS_ONLY}") as flight:
+        flight.run(flight.script.prepare())
+        flight.run(flight.script.take_off())
+        wait(flight, 5.0)
+    threads, armed = zip(*tries, strict=True)
+    assert threading.current_thread() not in threads and 1 <= sum(armed) <= 2 < len(armed)
+
+
+def test_the_log_holds_the_events_and_the_model_and_replays_exactly(tmp_path):
+    flown(f"task=land {GPS_ONLY}")
+    (path,) = tmp_path.glob("*/flight.mcap")
+    items = list(read_recording(Recording(path)))
+    kinds = [item.kind for item in items if type(item).__name__ == "Event"]
+    models = [item for item in items if type(item).__name__ == "ModelState"]
+    assert (kinds[0], kinds[-1]) == (Kind.TAKING_OVER, Kind.LANDED)
+    assert {tuple(model.health) for model in models} == {(1, 1, 1, 1), (0, 1, 1, 1)}
+    summary = replay(path, tmp_path / "again")
+    assert (
+        not summary["flown_by_other_code"]
+        and summary["decisions_reproduced"] == summary["decisions_compared"]
+    )
