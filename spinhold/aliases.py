@@ -125,7 +125,9 @@ class _Aliases(MetaPathFinder, Loader):
         sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
 
     def get_code(self, name: str) -> CodeType:
-        return compile(f"import runpy; runpy.run_module({MOVED[name]!r}, None, '__main__', True)", name, "exec")
+        return compile(
+            f"import runpy; runpy.run_module({MOVED[name]!r}, None, '__main__', True)", name, "exec"
+        )
 
 
 def install() -> None:
