@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FLIGHTS := tests/flights tests/sitl/autopilots tests/sitl/hosts tests/sitl/testing
 
 .PHONY: fly test regression
 
@@ -14,8 +15,8 @@ test: .venv/.test
 	$(BIN)/pytest -n 2 -m "not regression"
 
 regression: .venv/.test
-	$(BIN)/pytest -n 2 tests/flights tests/sitl/autopilots -m "not realtime"
-	$(BIN)/pytest tests/flights -m realtime
+	$(BIN)/pytest -n 2 $(FLIGHTS) -m "not realtime"
+	$(BIN)/pytest $(FLIGHTS) -m realtime
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -42,10 +42,12 @@ class Flight:
         if scenario.keys.companion_process and not realtime:
             raise InputError("companion_process: a companion of its own needs --realtime")
         self.scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="spinhold-")))
-        self.config = scenario.config.model_copy(update={"backup_file": str(self.scratch / "originals.json")})
         if scenario.keys.companion_on:
-            prepare_process(self.config)
+            prepare_process(scenario.config)
         self.world = World(scenario, seed, autopilot, cleanup, watched=realtime)
+        self.config = self.world.config.model_copy(
+            update={"backup_file": str(self.scratch / "originals.json")}
+        )
         if out:
             prepare_folder(out)
             (out / "truth.csv").touch()  # the log of a flight that is cut short must not pass for a real one
@@ -79,6 +81,8 @@ class Flight:
     def run(self, steps: Steps, progress: Callable[[str, float], None] | None = None) -> None:
         world = self.world
         for _ in steps:
+            if world.truth.diverged:
+                return
             if self._realtime:
                 self._keep_time()
             world.step()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +13,19 @@ from mavlink_bridge.link.wire import Wire, mavlink, message_id
 from mavlink_bridge.plans.plan import FRAME_MISSION
 from mavlink_bridge.px4.mixer import thrust_of_output
 from mavlink_bridge.px4.parameters import unpack_value
-from sitl.autopilots.builtin.board import BuiltinBoard
+from sitl.autopilots.builtin.board import SAVE_STALL_S, BuiltinBoard
 from sitl.autopilots.interface import Autopilot, boot_parameters
 from sitl.autopilots.px4 import Px4Board
 from sitl.hosts.line import Line, stranger_packets
 from sitl.hosts.onboard import Onboard
 from sitl.optics.ground import Ground
 from sitl.optics.rig import CameraRig
+from sitl.physics.air import WindField
 from sitl.physics.plant import STEP_S, Plant, draw_body
-from sitl.scenario import Scenario
+from sitl.scenario.files import Scenario, failure_fault
 from sitl.scenario.ground_station import GroundStation
-from sitl.sensors.suite import Sensors, WindField
+from sitl.scenario.realism import Realism, draw_field, mounted_camera, owners_file
+from sitl.sensors.suite import Sensors
 from spinhold.rotations import Array, norm, tilt_rad
 from spinhold.samples import CameraSample
 
@@ -48,7 +51,9 @@ class Truth:
     written: list[tuple[str, int | float]] = field(default_factory=list)  # by the companion, while armed
     failure_s: float | None = None
     contact: Contact | None = None  # the first after take-off
+    failed_motor: int | None = None
     airborne: bool = False
+    diverged: bool = False
 
 
 class World:
@@ -56,19 +61,37 @@ class World:
         self, scenario: Scenario, seed: int, autopilot: str, cleanup: ExitStack, watched: bool = False
     ) -> None:
         """`watched` relays the ground link to QGroundControl's port."""
-        keys, vehicle = scenario.keys, scenario.config.vehicle
-        body, sensors, wind, camera, down, up, self.operator_rng = np.random.default_rng(seed).spawn(7)
+        keys, vehicle, in_field = scenario.keys, scenario.vehicle, scenario.keys.realism == "field"
+        streams = np.random.default_rng(seed).spawn(10)
+        body, sensors, wind, camera, down, up, self.operator_rng, field_rng, owner, mount = streams
         self.scenario = scenario
+        self.realism = realism = draw_field(vehicle, field_rng) if in_field else Realism()
+        self.config = scenario.config  # what the companion is told
+        if in_field and scenario.other_vehicle is None:
+            self.config = self.config.model_copy(update={"vehicle": owners_file(vehicle, owner)})
+        self.planted: dict[str, Any] = _planted(realism) if in_field else {}
         self.home = (scenario.plan and scenario.plan.home) or _first_position(scenario)
         self.ground = Ground(keys.ground.texture, keys.ground.relief)
-        self.plant = Plant(draw_body(vehicle, body), body.uniform(-math.pi, math.pi))
-        self.sensors = Sensors(vehicle, keys.sensors, self.ground, self.home, sensors)
-        self.sensors.has_gps = keys.gps != "never"
+        self.plant = Plant(
+            draw_body(vehicle, body), body.uniform(-math.pi, math.pi), realism.effects, keys.physics
+        )
+        self.sensors = Sensors(vehicle, keys.sensors, self.ground, self.home, sensors, realism.flaws)
+        self.sensors.has_range = keys.range_sensor
+        self.gps_jammed, self._gps_is_gone = False, keys.gps == "never"
         self.camera: CameraRig | None = None
-        if keys.companion_on and scenario.config.camera.kind != "none":
-            self.camera = CameraRig(scenario.config.camera, self.ground, keys.light_lux, camera)
-        self.autopilot: Autopilot = (Px4Board if autopilot == "px4" else BuiltinBoard)(
-            boot_parameters(scenario)
+        calibration = scenario.other_camera or self.config.camera.calibration
+        if keys.companion_on and self.config.camera.kind != "none" and calibration:
+            calibration, turn_rad = mounted_camera(
+                calibration, realism.flaws.imu_turn_rad, in_field, keys.camera.error_deg, mount
+            )
+            self.planted["camera_turn_deg"] = np.degrees(turn_rad).tolist()
+            true_camera = self.config.camera.model_copy(update={"calibration": calibration})
+            self.camera = CameraRig(true_camera, self.ground, keys.light_lux, camera, realism.timing)
+        values = boot_parameters(scenario, realism.gyro_cutoff_hz)
+        self.autopilot: Autopilot = (
+            Px4Board(values, realism.save_stall_s or 0.0)
+            if autopilot == "px4"
+            else BuiltinBoard(values, save_stall_s=realism.save_stall_s or SAVE_STALL_S)
         )
         cleanup.callback(self.autopilot.close)
         self.station = GroundStation(self.autopilot, watched)
@@ -80,7 +103,7 @@ class World:
         self._wind = WindField(keys.wind.speed_mps, keys.wind.gust_mps, wind)
         self._downlink, self._uplink = Line(keys.link, down), Line(keys.link, up)
         self._commanded_n: Array | None = None
-        self._health = np.ones(4)
+        self._health, self._sag = np.ones(4), 0.0
         self._renderer = cleanup.enter_context(ThreadPoolExecutor(1)) if keys.companion_process else None
         self._rendering: Future[None] | None = None
 
@@ -94,15 +117,17 @@ class World:
         return float(-self.plant.position_m[2] - self.plant.body.leg_height_m)
 
     def fail(self) -> None:
-        failure = self.scenario.keys.failure
-        self.truth.failure_s = self.t_s
-        if failure.kind == "motor":
-            self._health[failure.motor - 1] = self.plant.motor_share[failure.motor - 1] = 0.0
-        else:
-            self.plant.propeller_share[failure.motor - 1] = (
-                failure.remaining if failure.kind == "partial" else 0.0
-            )
-        self.sensors.has_gps &= self.scenario.keys.gps == "always"
+        """The scenario's `failure`, now."""
+        failure_fault(self.scenario.keys.failure).begin(self)
+
+    def note_failure(self, motor: int, total: bool) -> None:
+        if self.truth.failure_s is None:
+            self.truth.failure_s, self.truth.failed_motor = self.t_s, motor
+        self._gps_is_gone |= total and self.scenario.keys.gps == "until_failure"
+
+    def power_motor(self, motor: int, share: float) -> None:
+        self._health[motor - 1] = share
+        self.sag(self._sag)
 
     def reboot_board(self) -> None:
         self.autopilot.reboot()
@@ -111,11 +136,15 @@ class World:
 
     def sag(self, share: float) -> None:
         """The battery gives this share less thrust."""
+        self._sag = share
         self.plant.motor_share[:] = self._health * math.sqrt(1.0 - share)
 
     def step(self) -> None:
         plant, onboard, t_s = self.plant, self.onboard, self.t_s
         self.truth.states.append(plant.state.copy())
+        if self.truth.failure_s and self.station.companion_state == mavlink.MAV_STATE_EMERGENCY:
+            self._gps_is_gone |= self.scenario.keys.gps == "until_failure"  # the autopilot flies no more
+        self.sensors.has_gps = not (self._gps_is_gone or self.gps_jammed)
         from_companion = [packet for _, packet in self._uplink.arrivals(t_s)]
         board = self.autopilot.step(self.sensors.read(plant), from_companion)
         self.armed, self.outputs = board.armed, board.outputs
@@ -128,7 +157,10 @@ class World:
                 self._downlink.send(packet, left_s)
         before_mps = norm(plant.velocity_mps)
         ground_z_m = self.ground.surface_z_m(plant.position_m[0], plant.position_m[1])
-        plant.step(board.outputs, self._wind.step(plant.steps), ground_z_m)
+        plant.step(board.outputs, self._wind.step(plant.steps), ground_z_m, self.ground.boxes, board.armed)
+        if plant.diverged:
+            self.truth.diverged = True
+            return
         self.truth.airborne |= self.height_m > _AIRBORNE_M
         if plant.on_ground and self.truth.airborne and self.truth.contact is None:
             self.truth.contact = Contact(
@@ -175,12 +207,26 @@ class World:
         for packet in delivered:
             self._commanded_n = onboard.record.thrusts_of_packet.pop(packet, self._commanded_n)
         if self._commanded_n is not None and self.armed and not math.isnan(self._commanded_n[0]):
-            vehicle = self.scenario.config.vehicle
+            vehicle = self.config.vehicle
             error = (
                 thrust_of_output(self.outputs, vehicle.thrust_curve)
                 - self._commanded_n / vehicle.max_thrust_n
             )
             self.truth.output_errors.append((self.t_s, float(error @ error) / 4))
+
+
+def _planted(realism: Realism) -> dict[str, Any]:
+    """For the summary, so that a crash can be traced to its cause."""
+    flaws = realism.flaws
+    return {
+        **realism.effects._asdict(),
+        **(flaws.shake._asdict() if flaws.shake else {}),
+        **vars(realism.timing),
+        "imu_turn_deg": np.degrees(flaws.imu_turn_rad).tolist(),
+        "gps_wander_m": flaws.gps_wander_m,
+        "gyro_cutoff_hz": realism.gyro_cutoff_hz,
+        "save_stall_s": realism.save_stall_s,
+    }
 
 
 def _first_position(scenario: Scenario) -> tuple[float, float, float]:

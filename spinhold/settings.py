@@ -1,7 +1,7 @@
 """YAML files into validated settings, with errors that name the file, the key and the cause."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -104,7 +104,7 @@ def validate(model: type[SettingsT], data: Mapping[str, Any], source: object, pr
     except ValidationError as error:
         # A misspelt key is also a missing one, and the misspelling is the cause.
         first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-    key = prefix + ".".join(str(part) for part in first["loc"])
+    key = (prefix + ".".join(str(part) for part in first["loc"])).rstrip(".")
     if first["type"] == "extra_forbidden":
         close = difflib.get_close_matches(str(first["loc"][-1]).lower(), _keys(model, first["loc"][:-1]), 1)
         cause = "unknown key" + (f"; did you mean {close[0]}?" if close else "")
@@ -115,6 +115,12 @@ def validate(model: type[SettingsT], data: Mapping[str, Any], source: object, pr
     else:
         cause = f"{first['msg'].removeprefix('Input ')}, not {first['input']!r:.40}"
     raise InputError(f"{source}: {key}: {cause}" if key else f"{source}: {cause}")
+
+
+def nearest(name: str, names: Iterable[str]) -> str:
+    """The valid name that is most like a wrong one."""
+    by_case = {valid.lower(): valid for valid in names}
+    return by_case[difflib.get_close_matches(name.lower(), by_case, 1, 0.0)[0]]
 
 
 def _keys(model: Any, path: tuple[int | str, ...]) -> list[str]:

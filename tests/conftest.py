@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -37,3 +38,9 @@ def px4():
 @pytest.fixture(params=["builtin", pytest.param("px4", marks=[pytest.mark.px4, pytest.mark.regression])])
 def autopilot(request):
     return request.getfixturevalue("px4") if request.param == "px4" else "builtin"
+
+
+def pytest_configure(config):
+    """One variable moves the scenario files and the flights in Python to other seeds."""
+    if "SPINHOLD_TEST_SEED" in os.environ:
+        config.option.spinhold_seed = int(os.environ["SPINHOLD_TEST_SEED"])

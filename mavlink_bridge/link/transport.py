@@ -64,6 +64,10 @@ class Transport:
             self.close()
         return b""
 
+    def fileno(self) -> int:
+        """Negative while the link is broken."""
+        return -1 if self._channel is None else int(self._channel.fileno())
+
     def answer_last_sender(self) -> None:
         """On `udpin`, say that the last datagram came from the board, whatever else talks to this port."""
         self._peer = self._sender or self._peer

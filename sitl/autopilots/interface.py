@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from companion.preflight.board_profiles import profile
+from mavlink_bridge.px4.mixer import output_of_thrust
 from mavlink_bridge.px4.versions import Version
 from sitl.scenario import Scenario
 from sitl.sensors.suite import Readings
@@ -37,13 +38,16 @@ class Autopilot(Protocol):
     def close(self) -> None: ...
 
 
-def boot_parameters(scenario: Scenario) -> dict[str, int | float]:
+def boot_parameters(scenario: Scenario, gyro_cutoff_hz: float | None = None) -> dict[str, int | float]:
     """The installed profiles, and how this scenario's operator has set the autopilot up to fly."""
-    keys = scenario.keys
+    keys, vehicle = scenario.keys, scenario.vehicle
     names = ["companion", "sitl", *(["gps-denied"] if keys.gps == "never" else [])]
-    values = {
-        setting.name: setting.value for name in names for setting in profile(name, scenario.config.vehicle)
-    }
+    values = {setting.name: setting.value for name in names for setting in profile(name, vehicle)}
+    if keys.realism == "field":  # as most owners leave it: the board does not know the rotors' curve
+        hover = output_of_thrust(np.array([values["MPC_THR_HOVER"]]), vehicle.thrust_curve).item()
+        values |= {"THR_MDL_FAC": 0.0, "MPC_THR_HOVER": round(hover, 3)}
+    if gyro_cutoff_hz:
+        values["IMU_GYRO_CUTOFF"] = round(gyro_cutoff_hz, 1)
     values["MIS_TAKEOFF_ALT"] = float(keys.altitude_m)
     if keys.speed_mps:
         values["MPC_XY_CRUISE"] = float(keys.speed_mps)
@@ -61,7 +65,7 @@ def boot_parameters(scenario: Scenario) -> dict[str, int | float]:
             "MPC_ACC_DOWN_MAX": 7.0,
         }
         values |= {"MPC_Z_V_AUTO_DN": 3.0, "MPC_Z_VEL_MAX_DN": 3.0}
-    return values | keys.px4_params
+    return values | scenario.px4_params
 
 
 def gps_course(velocity_mps: Array) -> tuple[int, int]:

@@ -11,25 +11,30 @@ from contextlib import ExitStack, suppress
 
 import numpy as np
 
-from mavlink_bridge.link.wire import Wire, mavlink
+from mavlink_bridge.link.wire import Wire, mavlink, message_id
 from mavlink_bridge.px4.mixer import Values
 from sitl.autopilots.builtin.streams import send_range
 from sitl.autopilots.interface import BoardStep, gps_course
 from sitl.autopilots.px4_process import Px4Process, build_version
+from sitl.autopilots.serial_port import SerialPort
 from sitl.physics.plant import STEP_S
-from sitl.sensors.suite import GPS_ACCURACY_M, Readings
+from sitl.sensors.suite import Readings
 from spinhold.errors import InputError
 from spinhold.rotations import Array
 
 _LOOPBACK = "127.0.0.1"
 _IMU_FIELDS, _FIELD_FIELDS, _BARO_FIELDS = 0x3F, 0x1C0, 0x1A00
+_STREAMED = (mavlink.MAVLINK_MSG_ID_HIGHRES_IMU, mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW)
 _BOOT_TIMEOUT_S, _STEP_TIMEOUT_S, _MAX_SILENT_STEPS = 30.0, 1.0, 10
 
 
 class Px4Board:
     needs_time_to_answer = True
 
-    def __init__(self, boot_values: Values) -> None:
+    def __init__(self, boot_values: Values, save_stall_s: float = 0.0) -> None:
+        """SITL saves parameters in no time. With `save_stall_s`, its link stalls as a real board's does."""
+        self._port, self._t_s = SerialPort(save_stall_s), 0.0
+        self._held: list[bytes] = []
         self.version = build_version() or (1, 16, 0)
         self._boot_s: float | None = None
         self._outputs: Array = np.zeros(4)
@@ -57,6 +62,7 @@ class Px4Board:
 
     def exchange_with_ground(self, data: bytes) -> bytes:
         if data:
+            self._note_writes(data)
             self._ground.sendto(data, self._ground_peer)
         return b"".join(_waiting(self._ground))
 
@@ -64,9 +70,10 @@ class Px4Board:
         if self._boot_s is None:
             self._boot_s = readings.t_s
         time_us = round((readings.t_s - self._boot_s) * 1e6)
-        packets = []
-        if from_companion:
-            self._companion.sendto(b"".join(from_companion), self._companion_peer)
+        packets, self._t_s = [], readings.t_s
+        if data := self._port.read(readings.t_s, b"".join(from_companion)):
+            self._note_writes(data)
+            self._companion.sendto(data, self._companion_peer)
             packets += self._answers(readings.t_s)
         if self._in_lockstep:
             self._read_outputs(0.0)  # one that came late would pass for this step's
@@ -80,7 +87,16 @@ class Px4Board:
     def _answers(self, t_s: float) -> list[tuple[float, bytes]]:
         if self._in_lockstep:
             self._process.wait_until_idle()
-        return [(t_s, packet) for packet in _waiting(self._companion)]
+        packets = _waiting(self._companion)
+        if self._port.is_stalled(self._t_s):  # replies wait, and a stream's samples are never sent
+            self._held += [packet for packet in packets if message_id(packet) not in _STREAMED]
+            return []
+        packets, self._held = self._held + packets, []
+        return [(t_s, packet) for packet in packets]
+
+    def _note_writes(self, data: bytes) -> None:
+        if self._port.stall_s and Wire(0, 0, {mavlink.MAVLINK_MSG_ID_PARAM_SET}).parse(data):
+            self._port.note_write(self._t_s)
 
     def _boot(self, values: Values) -> None:
         with _udp_socket() as first, _udp_socket() as second:
@@ -118,7 +134,7 @@ class Px4Board:
             )
             speed, course = gps_course(fix.velocity_mps)
             velocity = np.clip(fix.velocity_mps * 100, -32000, 32000).round().astype(int).tolist()
-            accuracy_cm = round(GPS_ACCURACY_M * 100)
+            accuracy_cm = round(fix.accuracy_m * 100)
             mav.hil_gps_send(0, 3, *position, accuracy_cm, 2 * accuracy_cm, speed, *velocity, course, 12)
         self._send()
 

@@ -11,7 +11,7 @@ class SerialPort:
 
     def __init__(self, stall_s: float) -> None:
         self.lost_bytes = 0
-        self._stall_s = stall_s
+        self.stall_s = stall_s
         self._save_s = -math.inf
         self._unread = b""
 
@@ -20,7 +20,7 @@ class SerialPort:
             self._save_s = max(t_s + _SAVE_AFTER_S, self._save_s + _SAVE_PERIOD_S)
 
     def is_stalled(self, t_s: float) -> bool:
-        return 0.0 <= t_s - self._save_s < self._stall_s
+        return 0.0 <= t_s - self._save_s < self.stall_s
 
     def read(self, t_s: float, arrived: bytes) -> bytes:
         """What the board gets now. Bytes that arrive to a full buffer are lost."""

@@ -4,10 +4,12 @@ import fcntl
 import json
 import multiprocessing
 import os
+import threading
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, closing, contextmanager
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -107,6 +109,16 @@ def _attempt(work: Work, job: Any) -> Result:
         return {"error": " ".join(f"{type(error).__name__}: {error}".split())}
 
 
+def _end_with_parent() -> None:
+    """Even if the parent is killed outright, and in the middle of a flight."""
+
+    def watch(parent: BaseProcess) -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, args=[multiprocessing.parent_process()], daemon=True).start()
+
+
 def _on_cores(work: Work, jobs: Mapping[str, Any], workers: int | None) -> Generator[tuple[str, Result]]:
     """Each worker is a pool of its own, so that a process's death is charged to the right job."""
     waiting = list(jobs)[::-1]
@@ -115,7 +127,9 @@ def _on_cores(work: Work, jobs: Mapping[str, Any], workers: int | None) -> Gener
     with ExitStack() as pools:
 
         def start(pool: ProcessPoolExecutor | None) -> None:
-            pool = pool or pools.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn")))
+            pool = pool or pools.enter_context(
+                ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_with_parent)
+            )
             name = waiting.pop()
             running[pool.submit(_attempt, work, jobs[name])] = name, pool
 

@@ -86,10 +86,16 @@ class PlannedFlight:
     def command(self) -> str:
         """Flies this flight again, alone."""
         words = ["spinhold-sitl", "fly", "--seed", str(self.seed), "--autopilot", self.autopilot]
-        for key, value in self.keys.items():
-            text = yaml.safe_dump(value, default_flow_style=True, width=np.inf).removesuffix("...\n").strip()
-            words += ["--set", f"{key}={text}"]
-        return shlex.join(words)
+        return shlex.join([*words, *set_options(self.keys)])
+
+
+def set_options(keys: Mapping[str, Any]) -> list[str]:
+    """The words that give these scenario keys on a command line."""
+    words = []
+    for key, value in keys.items():
+        text = yaml.safe_dump(value, default_flow_style=True, width=np.inf).removesuffix("...\n").strip()
+        words += ["--set", f"{key}={text}"]
+    return words
 
 
 def _dotted(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

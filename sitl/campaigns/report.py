@@ -12,7 +12,18 @@ from matplotlib.axes import Axes
 
 from companion.analysis import page
 from sitl.campaigns.files import BASELINE
-from sitl.campaigns.statistics import Row, Statistics, delay_ms, describe, ended_well, fault, rate, summarise
+from sitl.campaigns.statistics import (
+    Row,
+    Statistics,
+    by_vehicle,
+    delay_ms,
+    describe,
+    ended_well,
+    fault,
+    rate,
+    summarise,
+    vehicle_table,
+)
 from spinhold.rotations import Array
 
 REPORT = "report.html"
@@ -56,6 +67,10 @@ def write_results(result: CampaignResult, out: Path) -> None:
         writer.writerows([_cell(row.get(name)) for name in names] for row in result.rows)
     variants = {variant: dataclasses.asdict(figures) for variant, figures in result.statistics.items()}
     content = {"version": 1, "campaign": result.name, "notes": result.notes, "variants": variants}
+    content["vehicles"] = {
+        variant: {name: dataclasses.asdict(summarise(flown)) for name, flown in by_vehicle(rows).items()}
+        for variant, rows in result.by_variant.items()
+    }
     (out / "statistics.json").write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
     (out / REPORT).write_text(_report(result), encoding="utf-8")
 
@@ -84,6 +99,13 @@ def _report(result: CampaignResult) -> str:
             page.note("All in simulation. Brackets hold Wilson's 95 % interval."),
         ),
     ]
+    for variant, flown in result.by_variant.items():
+        if table := vehicle_table(flown):
+            parts.append(
+                page.section(
+                    f"By vehicle: {variant}", page.table(["vehicle", "ended well", "the others"], table)
+                )
+            )
     if plots := [plot for label in _CONDITIONS if (plot := _plot(result, label))]:
         legend = "Each tick is a flight: at the top if it ended well. Points are rates, with 95 % intervals."
         parts.append(

@@ -85,6 +85,7 @@ def _fingerprint(scenario: Scenario) -> str:
     texture = Path(scenario.keys.ground.texture)
     digest = hashlib.sha256(texture.read_bytes() if texture.is_file() else b"")
     digest.update(f"{code_fingerprint()}{scenario.config.model_dump_json()}{scenario.plan}".encode())
+    digest.update(f"{scenario.other_vehicle}{scenario.other_camera}{scenario.px4_params}".encode())
     return digest.hexdigest()[:12]
 
 

@@ -71,7 +71,9 @@ def _spread(values: Iterable[float | None]) -> Spread | None:
 
 
 def ended_well(row: Row) -> bool:
-    return row["outcome"] in ("holding", "landed", "completed")
+    return row["outcome"] in ("landed", "completed") or (
+        row["outcome"] == "holding" and row.get("task") != "land"
+    )
 
 
 def delay_ms(row: Row, event: str) -> float | None:
@@ -147,3 +149,39 @@ def describe(result: Statistics) -> dict[str, str]:
         "simulated hours": f"{result.simulated_hours:.3f}, {result.healthy_hours:.3f} of them healthy",
     }
     return {label: "-" if figure is None else str(figure) for label, figure in figures.items()}
+
+
+def by_vehicle(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    """Empty unless several vehicles flew."""
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(str(row.get("vehicle")), []).append(row)
+    return dict(sorted(groups.items())) if len(groups) > 1 else {}
+
+
+def kind_of_crash(row: Row) -> str:
+    """The first thing that went wrong, in a few words that many flights can share."""
+    if row["outcome"] != "crashed":
+        return str(row["outcome"])
+    if row.get("failure_s") is None or _false_takeover(row):
+        return "lost before the failure"
+    if row.get("detected_s") is None:
+        return "failure not detected"
+    if _wrong_motor(row):
+        return "wrong motor named"
+    if row.get("takeover_s") is None:
+        return "not ready"
+    if row.get("rest_tilt_deg") is not None:
+        return "tipped over" if row["rest_tilt_deg"] > 30 else "not disarmed"
+    return "hard landing" if row.get("descent_s") is not None else "hit the ground before the descent"
+
+
+def vehicle_table(rows: Sequence[Row]) -> list[list[str]]:
+    """For each vehicle: how many flights ended well, and what became of the others."""
+    table = []
+    for vehicle, flown in by_vehicle(rows).items():
+        kinds = Counter(kind_of_crash(row) for row in flown if not ended_well(row)).most_common()
+        table.append(
+            [vehicle, str(rate(map(ended_well, flown))), ", ".join(f"{n} {kind}" for kind, n in kinds)]
+        )
+    return table

@@ -12,7 +12,9 @@ _FAULTS_SHOWN = 10
 
 
 def campaign(
-    name_or_file: Annotated[str, typer.Argument(help="failures, healthy, late, dusk, or a campaign file.")],
+    name_or_file: Annotated[
+        str, typer.Argument(help="failures, fleet, healthy, late, dusk, or a campaign file.")
+    ],
     out: Annotated[Path, typer.Option(help="The results' folder. Give it again to resume.")],
     flights: Annotated[int | None, typer.Option(min=1, help="Instead of the file's number.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="The first flight's seed.")] = None,
@@ -35,7 +37,7 @@ def campaign(
     # Imported here, so that the other commands start without SciPy's statistics.
     from sitl.campaigns.report import REPORT
     from sitl.campaigns.run import run_campaign
-    from sitl.campaigns.statistics import describe
+    from sitl.campaigns.statistics import describe, vehicle_table
 
     overrides = parse_overrides(assignments or [])
     variants = [name for names in compare or [] for name in names.replace(",", " ").split()]
@@ -48,6 +50,8 @@ def campaign(
         typer.echo(f"\n{variant}")
         for label, text in describe(figures).items():
             typer.echo(f"  {label:21}{text}")
+        for vehicle, well, others in vehicle_table(result.by_variant[variant]):
+            typer.echo(f"  {vehicle:21}{well}  {others}".rstrip())
     for row, fault in result.faults[:_FAULTS_SHOWN]:
         typer.echo(f"\n{row['variant']}, seed {row['seed']}: {fault}\n  {row['command']}")
     if len(result.faults) > _FAULTS_SHOWN:

@@ -28,4 +28,4 @@ def fly(
 
     loaded = load_scenario(scenario, parse_overrides(assignments or []))
     summary = fly_and_tell(loaded, seed, autopilot.value, out, realtime)
-    raise typer.Exit(_CRASHED if summary.outcome == "crashed" else 0)
+    raise typer.Exit(_CRASHED if summary.outcome in ("crashed", "diverged") else 0)

@@ -28,6 +28,7 @@ class Record:
     decisions: list[Decision] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     boot_s: float = 0.0  # when the board's clock last started, on the simulator's
+    clock_error_s: float = 0.0  # of the companion's idea of the board's clock
     detected_s: float | None = None  # when it knew, on the simulator's clock
     takeover_s: float | None = None  # when it knew that the board obeys it
     thrusts_of_packet: dict[bytes, Array] = field(default_factory=dict)  # of the commands on their way
@@ -80,12 +81,11 @@ class LockstepCompanion:
         self._now_s = self._control_free_s = self._vision_free_s = 0.0
 
     def show(self, delivered_s: float, sample: CameraSample) -> None:
-        """The camera stamps on the board's first clock. After a reboot TIMESYNC maps that, as in flight."""
-        board = self.companion.board
-        if board.boots:
-            sample = replace(sample, t_s=sample.t_s + board.clock.offset_s)
-        if board.clock.synchronised or not board.boots:
-            self._images.append((delivered_s, sample))
+        """The camera stamps on the companion's clock, and TIMESYNC maps that to the board's, as in flight."""
+        clock = self.companion.board.clock
+        if clock.synchronised:
+            self.record.clock_error_s = clock.offset_s + self.record.boot_s
+            self._images.append((delivered_s, replace(sample, t_s=sample.t_s + clock.offset_s)))
 
     def run(self, arrivals: list[tuple[float, bytes]], until_s: float) -> list[tuple[float, bytes]]:
         leaving = []

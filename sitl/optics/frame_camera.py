@@ -1,4 +1,4 @@
-"""A global-shutter camera that sets its own exposure. docs/cameras.md gives each constant's source."""
+"""A frame camera that sets its own exposure. docs/cameras.md gives each constant's source."""
 
 import math
 
@@ -36,8 +36,15 @@ _MAX_SAMPLES = 64
 
 class FrameCamera:
     def __init__(
-        self, calibration: CameraCalibration, ground: Ground, light_lux: float, rng: np.random.Generator
+        self,
+        calibration: CameraCalibration,
+        ground: Ground,
+        light_lux: float,
+        rng: np.random.Generator,
+        readout_s: float = 0.0,
     ) -> None:
+        """With a rolling shutter, the bottom row is exposed `readout_s` after the top one."""
+        self._readout_s = readout_s
         self._ground, self._light_lux, self._rng = ground, light_lux, rng
         self._lens, self._mount, self._canvas = make_lens(calibration), Mount(calibration), make_canvas()
         self._width, self._height = calibration.resolution
@@ -45,9 +52,11 @@ class FrameCamera:
         self._metered_lux = light_lux  # the camera has been running since before the flight
 
     def capture(self, t_s: float, pose_at: PoseAt) -> Frame:
-        """The frame whose exposure is centred on `t_s`. It asks for poses within 10 ms of that."""
+        """The frame whose exposure is centred on `t_s`, in its middle row."""
         exposure_s = self._exposure_s()
-        path = self._mount.path(t_s - exposure_s / 2, t_s + exposure_s / 2, pose_at)
+        span_s = exposure_s + self._readout_s
+        path = self._mount.path(t_s - span_s / 2, t_s + span_s / 2, pose_at)
+        shutter = exposure_s / span_s, self._readout_s / span_s / (self._height - 1)
         electrons_per_lux = _ELECTRONS_PER_LUX_S * exposure_s
         noise_starts = self._rng.integers(len(self._noise) - BLOCK_PX, size=len(self._lens.rays))
         padded = np.empty((self._height + BLOCK_SIDE, self._width + BLOCK_SIDE), np.uint8)
@@ -56,9 +65,8 @@ class FrameCamera:
             self._ground.boxes,
             self._lens,
             path,
-            self._light_lux * electrons_per_lux,
-            self._noise,
-            noise_starts,
+            shutter,
+            (self._light_lux * electrons_per_lux, self._noise, noise_starts),
             self._canvas,
             padded,
         )
@@ -79,30 +87,54 @@ def _expose(
     boxes: Array,
     lens: Lens,
     path: Array,
-    mean_electrons: float,
-    noise: Array,
-    noise_starts: Array,
+    shutter: tuple[float, float],
+    sensor: tuple[float, Array, Array],
     canvas: Canvas,
     image: Array,
 ) -> None:
-    """Integrate each block along `path`, with as many samples as its own motion needs, and read it out."""
+    """Integrate each block along `path`, with as many samples as its own motion needs, and read it out.
+
+    `shutter` is the share of the path for which a row is exposed, and the share between two rows.
+    """
+    (exposed, row_step), (mean_electrons, noise, noise_starts) = shutter, sensor
+    rays = np.empty((1, 3, BLOCK_PX), np.float32)
     light, log_brightness = np.empty(BLOCK_PX, np.float32), canvas.log_brightness
     counts = np.empty(BLOCK_PX, np.uint8)
     for block in range(len(lens.rays)):
-        samples = min(int(block_motion_px(lens, block, path) / _SAMPLE_SPACING_PX) + 1, _MAX_SAMPLES)
+        samples = min(
+            int(exposed * block_motion_px(lens, block, path) / _SAMPLE_SPACING_PX) + 1, _MAX_SAMPLES
+        )
         footprint_m = block_footprint_m(lens, block, path)
+        top, left = block // lens.blocks_across * BLOCK_SIDE, block % lens.blocks_across * BLOCK_SIDE
+        start = row_step * (top + 0.5 * (BLOCK_SIDE - 1))
+        _skew(lens.rays[block], path, start + 0.5 * exposed, row_step, rays[0])
         light[:] = 0.0
         for sample in range(samples):
-            render_block(
-                texture, boxes, lens.rays, block, path, (sample + 0.5) / samples, footprint_m, canvas
-            )
+            share = start + exposed * (sample + 0.5) / samples
+            render_block(texture, boxes, rays, 0, path, share, footprint_m, canvas)
             for i in range(BLOCK_PX):
                 light[i] += fast_exp(log_brightness[i])
         _read_out(light, mean_electrons / samples, noise[noise_starts[block] :], counts)
-        top, left = block // lens.blocks_across * BLOCK_SIDE, block % lens.blocks_across * BLOCK_SIDE
         for y in range(BLOCK_SIDE):
             for x in range(BLOCK_SIDE):
                 image[np.uint64(top + y), np.uint64(left + x)] = counts[y * BLOCK_SIDE + x]
+
+
+@pixel_kernel
+def _skew(rays: Array, path: Array, share: float, row_step: float, skewed: Array) -> None:
+    """A block is rendered from one pose, so each row is turned by what the camera turns until its time."""
+    spans = len(path) - 1
+    knot = min(int(share * spans), spans - 1)
+    for axis in range(3):
+        for i in range(BLOCK_PX):
+            skewed[axis, i] = rays[axis, i]
+        for other in range(3 if row_step else 0):
+            turn = 0.0
+            for k in range(3):
+                turn += path[knot, k, axis] * (path[knot + 1, k, other] - path[knot, k, other])
+            for i in range(BLOCK_PX):
+                rows = i // BLOCK_SIDE - 0.5 * (BLOCK_SIDE - 1)
+                skewed[axis, i] += float32(turn * spans * row_step * rows) * rays[other, i]
 
 
 @pixel_kernel

@@ -1,7 +1,7 @@
 """The camera on the simulated vehicle: when it samples, how it stamps, and when it delivers."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,19 +12,35 @@ from sitl.optics.ground import Ground
 from sitl.physics.plant import Plant
 from spinhold.samples import CameraSample
 
-_PERIOD_S, _DELIVERY_S = 0.02, 0.01
+_DELIVERY_S = 0.01
+
+
+@dataclass(frozen=True)
+class Timing:
+    period_s: float = 0.02
+    readout_s: float = 0.0  # of a rolling shutter, from the top row to the bottom one; frames only
 
 
 class CameraRig:
     def __init__(
-        self, config: CameraConfig, ground: Ground, light_lux: float, rng: np.random.Generator
+        self,
+        config: CameraConfig,
+        ground: Ground,
+        light_lux: float,
+        rng: np.random.Generator,
+        timing: Timing | None = None,
     ) -> None:
+        timing = timing or Timing()
+        self._period_s, self._delivery_s = timing.period_s, _DELIVERY_S + timing.readout_s / 2
         assert config.calibration is not None
         self.running = True
         self.time_offset_s = rng.uniform(-0.001, 0.001)  # add it to a timestamp to get the true time
-        self._next_s = 0.05 + rng.uniform(0.0, _PERIOD_S)
-        kind = FrameCamera if config.kind == "frames" else EventCamera
-        self._camera = kind(config.calibration, ground, light_lux, rng)
+        self._next_s = 0.05 + rng.uniform(0.0, timing.period_s)
+        self._camera = (
+            FrameCamera(config.calibration, ground, light_lux, rng, timing.readout_s)
+            if config.kind == "frames"
+            else EventCamera(config.calibration, ground, light_lux, rng)
+        )
 
     def due(self, plant: Plant) -> Callable[[], tuple[float, CameraSample]] | None:
         """If a sample has reached the companion by now, the call that renders it and says when it did.
@@ -32,12 +48,14 @@ class CameraRig:
         The calls must be made in order, and while the plant still remembers the poses.
         """
         t_s = self._next_s
-        if not self.running or t_s + _DELIVERY_S > plant.t_s:
+        if t_s + self._delivery_s > plant.t_s:
             return None
-        self._next_s += _PERIOD_S
+        self._next_s += self._period_s
+        if not self.running:
+            return None
 
         def render() -> tuple[float, CameraSample]:
             sample = self._camera.capture(t_s, plant.pose_at)
-            return t_s + _DELIVERY_S, replace(sample, t_s=t_s - self.time_offset_s)
+            return t_s + self._delivery_s, replace(sample, t_s=t_s - self.time_offset_s)
 
         return render

@@ -1,16 +1,23 @@
 """What happens in one simulated flight. docs/simulation.md describes each key."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from companion.config import CameraKind, CompanionConfig
+from companion.config.camera import CameraCalibration
 from companion.config.files import build_config
+from companion.model.vehicle import Vehicle
 from mavlink_bridge.plans.plan import Plan
 from mavlink_bridge.plans.plan_file import read_plan
+from sitl.faults import KINDS, Fault, RotorFault, read_fault
+from sitl.faults.equipment import CameraStop, ParameterWrite
+from sitl.physics.engine import engine_class
+from sitl.scenario.px4_params import checked, from_file
+from sitl.scoring.expect import check_expect
 from spinhold.errors import InputError
 from spinhold.settings import Settings, find_file, merged, parse_yaml, read_yaml, validate
 
@@ -28,6 +35,8 @@ class Failure(Settings):
 class Camera(Settings):
     kind: CameraKind = "frames"
     stops_after_s: NonNegativeFloat | None = None
+    calibration: str | dict[str, Any] | None = None
+    error_deg: float | None = Field(None, ge=0, le=30)
 
 
 class Wind(Settings):
@@ -56,7 +65,9 @@ class OperatorAction(Settings):
 
 class ScenarioKeys(Settings):
     version: Literal[1] = 1
-    vehicle: str = "paper"
+    vehicle: str | dict[str, Any] = "paper"
+    realism: Literal["lab", "field"] = "lab"
+    physics: Literal["builtin", "rotorpy", "mujoco"] = "builtin"
     task: Literal["square", "hover", "land", "mission"] = "square"
     plan: str | None = None
     altitude_m: float = Field(3.0, ge=1, le=120)
@@ -72,7 +83,10 @@ class ScenarioKeys(Settings):
     gps: Literal["until_failure", "always", "never"] = "until_failure"
     sensors: Literal["default", "rough"] = "default"
     battery_sag: float = Field(0.0, ge=0, le=0.5)
-    px4_params: dict[str, int | float] = Field(default_factory=dict)
+    range_sensor: bool = True
+    px4_params: str | dict[str, int | float] = Field(default_factory=dict)
+    faults: tuple[dict[str, Any], ...] = ()
+    expect: dict[str, Any] = Field(default_factory=dict)
     operator: tuple[OperatorAction, ...] = ()
     companion_on: bool = True
     companion_process: bool = False
@@ -95,6 +109,24 @@ class Scenario:
     keys: ScenarioKeys
     config: CompanionConfig
     plan: Plan | None
+    # What really flies, where that is not what `config` tells the companion.
+    other_vehicle: Vehicle | None = None
+    other_camera: CameraCalibration | None = None
+    faults: tuple[Fault, ...] = ()  # those of `failure` and `camera.stops_after_s` too
+    px4_params: dict[str, int | float] = field(default_factory=dict)
+
+    @property
+    def vehicle(self) -> Vehicle:
+        return self.other_vehicle or self.config.vehicle
+
+    def with_sampled_images(self) -> "Scenario":
+        """Its log then has one image a second, and still all that replays the control loop."""
+        log = self.config.log.model_copy(update={"images": "samples"})
+        return replace(self, config=self.config.model_copy(update={"log": log}))
+
+    @property
+    def rotor_faults(self) -> list[RotorFault]:
+        return [fault for fault in self.faults if isinstance(fault, RotorFault)]
 
 
 def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
@@ -128,21 +160,89 @@ def load_scenario(name_or_path: str | None = None, overrides: Mapping[str, Any] 
     keys = keys.model_copy(
         update={"ground": keys.ground.model_copy(update={"texture": placed(keys.ground.texture)})}
     )
-    config = merged(_companion_keys(keys, placed(keys.vehicle)), keys.companion)
+    check_expect(keys.expect, source)
+    engine_class(keys.physics)
     plan = read_plan(Path(placed(keys.plan))) if keys.plan else None
-    return Scenario(keys, build_config(config, source, Path(), "companion."), plan)
+    if isinstance(keys.px4_params, str):
+        values = from_file(Path(placed(keys.px4_params)))
+    else:
+        values = checked(keys.px4_params, f"{source}: px4_params.")
+    config, vehicle, camera = _belief_and_truth(keys, placed, source)
+    return Scenario(keys, config, plan, vehicle, camera, _faults(keys, plan, source), values)
 
 
-def _companion_keys(keys: ScenarioKeys, vehicle: str) -> dict[str, Any]:
+def _belief_and_truth(
+    keys: ScenarioKeys, placed: Callable[[str], str], source: str
+) -> tuple[CompanionConfig, Vehicle | None, CameraCalibration | None]:
+    """What the companion is told, then the vehicle and the camera that fly, if they were given apart."""
+
+    def found(value: Any) -> Any:
+        return placed(value) if isinstance(value, str) else value
+
+    told, calibration = merged({}, keys.companion), found(keys.camera.calibration)
+    kind = (
+        told["camera"].get("kind", keys.camera.kind)
+        if isinstance(told.get("camera"), dict)
+        else keys.camera.kind
+    )
+    camera = {"kind": kind, "calibration": calibration or _CALIBRATION_OF.get(str(kind))}
+    truth = build_config(
+        {"vehicle": found(keys.vehicle), "camera": {"calibration": camera["calibration"]}}, source, Path()
+    )
+    base = {"vehicle": truth.vehicle.model_dump(), "camera": camera, **_task_keys(keys)}
+    told_vehicle, told_camera = told.get("vehicle"), None
+    if isinstance(told.get("camera"), dict) and (told_camera := told["camera"].get("calibration")):
+        told["camera"]["calibration"] = found(told_camera)
+    if isinstance(told_camera, dict) and truth.camera.calibration:
+        camera["calibration"] = truth.camera.calibration.model_dump()
+    if told_vehicle:
+        told["vehicle"] = found(told_vehicle)
+    config = build_config(merged(base, told), source, Path(), "companion.")
+    # A few numbers alone are changes to what flies. A whole description, with no other, is both.
+    vehicle_apart = told_vehicle and (
+        "vehicle" in keys.model_fields_set or _is_partial(told_vehicle, Vehicle)
+    )
+    camera_apart = told_camera and (calibration or _is_partial(told_camera, CameraCalibration))
+    return (
+        config,
+        truth.vehicle if vehicle_apart else None,
+        truth.camera.calibration if camera_apart else None,
+    )
+
+
+def _is_partial(data: Any, model: type[Settings]) -> bool:
+    return isinstance(data, dict) and any(
+        item.is_required() and name not in data for name, item in model.model_fields.items()
+    )
+
+
+def _faults(keys: ScenarioKeys, plan: Plan | None, source: str) -> tuple[Fault, ...]:
+    faults = [failure_fault(keys.failure)] if keys.failure.motor else []
+    if keys.camera.stops_after_s is not None:
+        faults.append(CameraStop(after_s=keys.camera.stops_after_s))
+    for number, data in enumerate(keys.faults):
+        fault = read_fault(data, source, prefix := f"faults.{number}.")
+        if fault.at_waypoint is not None and fault.at_waypoint >= len(plan.items if plan else ()):
+            cause = f"the plan's last item is {len(plan.items) - 1}" if plan else "it needs task mission"
+            raise InputError(f"{source}: {prefix}at_waypoint: {cause}")
+        if isinstance(fault, ParameterWrite):
+            (value,) = checked({fault.name: fault.value}, f"{source}: {prefix}name: ").values()
+            fault = fault.model_copy(update={"value": value})
+        faults.append(fault)
+    return tuple(faults)
+
+
+def failure_fault(failure: Failure) -> Fault:
+    """The `failure` keys, as the fault that they stand for."""
+    unused = set() if failure.kind == "partial" else {"remaining"}
+    return KINDS[failure.kind](**failure.model_dump(exclude=unused) | {"motor": failure.motor or 1})
+
+
+def _task_keys(keys: ScenarioKeys) -> dict[str, Any]:
     guidance = {
         "square": {"policy": "setpoints", "setpoints_m": [(north, east, 0) for north, east in SQUARE_M]},
         "hover": {"policy": "setpoints", "setpoint_s": keys.duration_s + 60.0},
         "land": {"policy": "land"},
         "mission": {"policy": "mission"},
     }
-    return {
-        "vehicle": vehicle,
-        "camera": {"kind": keys.camera.kind, "calibration": _CALIBRATION_OF[keys.camera.kind]},
-        "guidance": guidance[keys.task],
-        "link": {"send_odometry": keys.gps == "never"},
-    }
+    return {"guidance": guidance[keys.task], "link": {"send_odometry": keys.gps == "never"}}

@@ -12,16 +12,18 @@ from mavlink_bridge.px4.failsafes import FAILSAFE_NAMES
 from mavlink_bridge.px4.parameters import same_value
 from mavlink_bridge.px4.rate_loop import LOOP_NAMES
 from mavlink_bridge.px4.versions import names_of
+from sitl.faults.schedule import Schedule
 from sitl.scenario import OperatorAction
 from sitl.scenario.ground_station import GroundStation
 from sitl.world import World
 from spinhold.errors import InputError
 from spinhold.geodesy import Origin
-from spinhold.rotations import norm
+from spinhold.rotations import norm, tilt_rad
 
 Steps = Iterator[None]
 _READY_TIMEOUT_S, _ARM_TIMEOUT_S, _CLIMB_TIMEOUT_S, _FLIGHT_TIMEOUT_S = 20.0, 40.0, 120.0, 1500.0
-_SETTLE_S = 3.0
+_SETTLE_S, _REST_TIMEOUT_S = 3.0, 10.0
+_TIPPED_RAD = math.radians(75.0)
 _LAUNCH_TRIES, _LIFT_TIMEOUT_S = 3, 15.0
 _ENDING_COMMANDS = mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH, mavlink.MAV_CMD_NAV_LAND
 SOFT_SPEED_MPS, SOFT_TILT_RAD = 1.5, math.radians(30.0)
@@ -31,10 +33,13 @@ class Script:
     def __init__(self, world: World) -> None:
         self.stage = "starting"
         self.landing_ordered = False  # by the operator, or by the mission itself
+        self.settled = False  # after its touchdown it has come to rest, or tipped over
         self.parameters_restored: bool | None = None
         self.at_altitude_s = math.inf
         self._world, self._keys = world, world.scenario.keys
         self._actions = sorted(self._keys.operator, key=lambda action: action.after_s)
+        self._schedule = Schedule(world.scenario.faults, world)
+        self._failure_s = max((fault.after_s or 0.0 for fault in world.scenario.rotor_faults), default=0.0)
         self._dash_s = 0.0
         self._originals: dict[str, int | float] = {}
         plan = world.scenario.plan
@@ -98,14 +103,14 @@ class Script:
         self.stage, height_m = "taking off", keys.altitude_m
         if self._waypoints is not None:
             height_m = float(self._waypoints[0, 3]) if len(self._waypoints) else 0.0
-        yield from self._launch()
+        yield from self._with_faults(self._launch())
         tolerance_m = 0.3 + 0.03 * height_m
 
         def levelled() -> bool:
             gap_m = height_m - world.height_m
             return gap_m < tolerance_m or (gap_m < 0.5 * height_m and abs(world.plant.velocity_mps[2]) < 0.05)
 
-        yield from self.wait(lambda: world.truth.contact or levelled(), _CLIMB_TIMEOUT_S)
+        yield from self._with_faults(self.wait(lambda: world.truth.contact or levelled(), _CLIMB_TIMEOUT_S))
         if keys.speed_mps and self._waypoints is None:
             course_rad = world.operator_rng.uniform(-math.pi, math.pi)
             yield from self._go_to(
@@ -119,13 +124,11 @@ class Script:
         self.stage = "flying"
         while truth.contact is None and world.t_s < _FLIGHT_TIMEOUT_S + keys.duration_s:
             elapsed_s = world.t_s - self.at_altitude_s
-            if keys.failure.motor and truth.failure_s is None and elapsed_s >= keys.failure.after_s:
-                world.fail()
-                self.stage = f"motor {keys.failure.motor} failed"
+            self._schedule.poll(elapsed_s)
+            if truth.failure_s and self.stage == "flying":
+                self.stage = f"motor {truth.failed_motor} failed"
             if keys.battery_sag:
                 world.sag(keys.battery_sag * min(1.0, elapsed_s / keys.duration_s))
-            if world.camera and keys.camera.stops_after_s is not None:
-                world.camera.running = elapsed_s < keys.camera.stops_after_s
             if world.onboard and world.station.companion_state == mavlink.MAV_STATE_EMERGENCY:
                 if (
                     keys.task == "hover"
@@ -145,8 +148,20 @@ class Script:
         if contact is None or contact.speed_mps > SOFT_SPEED_MPS or contact.tilt_rad > SOFT_TILT_RAD:
             return
         self.stage = "on the ground"
-        yield from self.wait(lambda: not world.armed, 20.0)
-        yield from self.wait(lambda: False, 0.6)
+        plant = world.plant
+
+        def tipped() -> bool:
+            return tilt_rad(plant.world_from_body) > _TIPPED_RAD
+
+        def at_rest() -> bool:
+            return norm(plant.velocity_mps) < 0.05 and norm(plant.rate_rad_s) < 0.2
+
+        yield from self.wait(lambda: tipped() or not world.armed, 20.0)
+        yield from self.wait(tipped, 0.6)
+        yield from self.wait(lambda: tipped() or at_rest(), _REST_TIMEOUT_S)
+        self.settled = tipped() or at_rest()
+        if tipped():
+            return
         for _ in range(3):  # the companion may hear of the disarming a second late
             station.parameters.values.clear()
             station.parameters.read(self._originals)
@@ -156,6 +171,11 @@ class Script:
                 same_value(values.get(name), value) for name, value in self._originals.items()
             )
             yield from self.wait(lambda: self.parameters_restored, 1.0)
+
+    def _with_faults(self, steps: Steps) -> Steps:
+        for _ in steps:
+            self._schedule.poll(-1.0)
+            yield
 
     def _launch(self) -> Steps:
         """PX4 can acknowledge a start and then refuse it, as while it is still checking a new fence."""
@@ -180,7 +200,7 @@ class Script:
         if plan and self._waypoints is not None:
             over = len(self._waypoints) == 0 or world.station.reached_item >= self._waypoints[-1, 0]
         else:
-            over = elapsed_s > keys.duration_s + (keys.failure.after_s if keys.failure.motor else 0.0)
+            over = elapsed_s > keys.duration_s + self._failure_s
         if over:
             self.landing_ordered, self.stage = True, "landing"
             if not plan or plan.items[-1].command not in _ENDING_COMMANDS:

@@ -1,8 +1,6 @@
 """Scores a flight on the truth. docs/simulation.md defines each figure."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -12,43 +10,15 @@ from companion.results import Decision, Phase
 from sitl.hosts.onboard import Record
 from sitl.physics.plant import STEP_S
 from sitl.scenario.script import SOFT_SPEED_MPS, SOFT_TILT_RAD, Script
-from sitl.world import World
-from spinhold.rotations import Array
+from sitl.scoring.summary import Summary
+from sitl.world import Truth, World
+from spinhold.rotations import Array, norm, tilt_rad
 
+__all__ = ["Summary", "score", "truth_rows"]
+
+_UPSET_RAD, _UPSET_RAD_S, _FALLING_MPS = math.radians(65.0), 8.0, 5.0
 _SETTLED_S = 5.0  # after the takeover
 _TRANSIENT_S = 2.0
-
-
-@dataclass
-class Summary:
-    outcome: str
-    cause: str  # of a crash
-    seed: int
-    autopilot: str
-    flight_s: float
-    failed_motor: int | None = None
-    failure_s: float | None = None
-    detected_s: float | None = None
-    detected_motor: int | None = None
-    takeover_s: float | None = None
-    max_tilt_deg: float | None = None
-    altitude_loss_m: float | None = None
-    tracking_rmse_m: float | None = None
-    spin_rad_s: float | None = None
-    touchdown_speed_mps: float | None = None
-    tilt_error_rms_deg: float | None = None
-    setpoint_errors_m: list[float] = field(default_factory=list)
-    landing_error_m: float | None = None
-    output_error_rms: float | None = None
-    transient_output_error_rms: float | None = None
-    parameters_restored: bool | None = None
-    notices: list[tuple[float, str]] = field(default_factory=list)
-    lost_notices: list[tuple[float, str]] = field(default_factory=list)
-    drill_s: float | None = None
-    lag_s: float | None = None
-    planted: dict[str, Any] = field(default_factory=dict)
-    version: int = 1
-    gains_changed: bool = False
 
 
 def truth_rows(world: World) -> Array:
@@ -62,11 +32,14 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
     rows, truth = truth_rows(world), world.truth
     flown = [decision for decision in record.decisions if decision.phase is not Phase.STANDBY]
     summary = Summary(*_outcome(world, script, flown), seed, autopilot, world.t_s)
+    if summary.outcome == "crashed" and (trouble := _earlier_trouble(world, record)):
+        summary.cause += f"; this began before the failure, as {trouble}"
     summary.failure_s, summary.detected_s = truth.failure_s, record.detected_s
-    summary.failed_motor = world.scenario.keys.failure.motor if truth.failure_s else None
+    summary.failed_motor = truth.failed_motor
     summary.detected_motor = next((item.failed_motor for item in record.decisions if item.failed_motor), None)
     summary.takeover_s = record.takeover_s
     summary.drill_s = next((event.t_s for event in record.events if event.kind is Kind.DRILL), None)
+    summary.descent_s = next((item.estimate.t_s for item in flown if item.phase is Phase.LANDING), None)
     summary.touchdown_speed_mps = truth.contact.speed_mps if truth.contact else None
     summary.parameters_restored = script.parameters_restored
     summary.gains_changed = script.gains_changed
@@ -75,14 +48,25 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
     summary.planted = {
         "imu_position_m": world.sensors.imu_position_m.tolist(),
         "gyro_scale": (1.0 / world.sensors.scale[:3]).tolist(),
-        "time_offset_s": world.camera.time_offset_s if world.camera else None,
+        "time_offset_s": world.camera.time_offset_s - record.clock_error_s if world.camera else None,
+        **world.planted,
     }
+    if truth.contact and not truth.diverged:
+        summary.rest_tilt_deg = (
+            math.degrees(tilt_rad(world.plant.world_from_body)) if script.settled else None
+        )
+        if truth.failure_s:
+            summary.drift_m = math.dist(
+                truth.states[_step(truth.failure_s, truth)][:2], world.plant.position_m[:2]
+            )
     end_s = truth.contact.t_s if truth.contact else world.t_s
-    aloft = rows[(rows[:, 0] >= (truth.failure_s or 0.0)) & (rows[:, 0] <= end_s)]
+    aloft = rows[
+        (rows[:, 0] >= min(truth.failure_s or 0.0, rows[-1, 0], end_s - STEP_S)) & (rows[:, 0] <= end_s)
+    ]
     summary.max_tilt_deg = float(tilts_deg(aloft).max())
     if truth.failure_s:
         recovered_s = next((item.estimate.t_s for item in flown if item.phase is not Phase.RECOVERING), end_s)
-        falling = aloft[aloft[:, 0] <= max(recovered_s, truth.failure_s)]
+        falling = aloft[aloft[:, 0] <= max(recovered_s, truth.failure_s, aloft[0, 0])]
         summary.altitude_loss_m = float(falling[:, 3].max() - falling[0, 3])
     if flown and summary.takeover_s is not None:
         _score_flight(summary, world, rows, [item for item in flown if item.estimate.t_s <= end_s] or flown)
@@ -95,6 +79,8 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
 
 def _outcome(world: World, script: Script, flown: list[Decision]) -> tuple[str, str]:
     contact = world.truth.contact
+    if world.truth.diverged:
+        return "diverged", f"the physics gave impossible numbers at {world.t_s:.2f} s"
     if contact is None:
         return "holding", ""
     in_charge = [item for item in flown if 0 <= contact.t_s - item.estimate.t_s < 0.1]
@@ -109,9 +95,32 @@ def _outcome(world: World, script: Script, flown: list[Decision]) -> tuple[str, 
         return "crashed", f"hit the ground {impact} while {doing}"
     if contact.speed_mps > SOFT_SPEED_MPS or contact.tilt_rad > SOFT_TILT_RAD:
         return "crashed", f"landed too hard, {impact}"
+    if (rest_rad := tilt_rad(world.plant.world_from_body)) > SOFT_TILT_RAD:
+        return "crashed", f"tipped over after the touchdown, to {math.degrees(rest_rad):.0f} degrees"
     if world.armed:
         return "crashed", "touched down, but was not disarmed"
+    if not script.settled:
+        return "crashed", "touched down, but did not come to rest"
     return "landed" if in_charge or world.truth.failure_s else "completed", ""
+
+
+def _earlier_trouble(world: World, record: Record) -> str:
+    """What was wrong already when the rotor failed, in a scenario that has a failure."""
+    truth = world.truth
+    if truth.failure_s is None:
+        return "no rotor had failed yet" if world.scenario.rotor_faults else ""
+    state, drilled = (
+        truth.states[_step(truth.failure_s, truth)],
+        any(event.kind is Kind.DRILL for event in record.events),
+    )
+    if record.takeover_s is not None and record.takeover_s < truth.failure_s:
+        return "" if drilled else "the companion had taken over a healthy vehicle"
+    upset = tilt_rad(state[6:10]) > _UPSET_RAD or norm(state[10:13]) > _UPSET_RAD_S or state[5] > _FALLING_MPS
+    return "the autopilot had lost control" if upset else ""
+
+
+def _step(t_s: float, truth: Truth) -> int:
+    return min(round(t_s / STEP_S), len(truth.states) - 1)
 
 
 def _score_flight(summary: Summary, world: World, rows: Array, flown: list[Decision]) -> None:

@@ -1,16 +1,18 @@
 """The board's sensors, each with errors drawn from the seed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from companion.model.vehicle import Vehicle
 from sitl.optics.ground import Ground
 from sitl.physics.plant import STEP_S, Plant
+from sitl.sensors.tones import Shake, Tones
 from spinhold.compiled import kernel
 from spinhold.geodesy import Origin
-from spinhold.rotations import GRAVITY_MPS2, Array, cross, rotate, unrotate, vector
+from spinhold.rotations import GRAVITY_MPS2, Array, cross, quat_exp, rotate, unrotate, vector
 
 RANGE_LIMITS_M = (0.2, 14.0)
 GPS_DELAY_S = 0.1
@@ -23,6 +25,7 @@ _VIBRATION = {
     "rough": np.array([0.18, 0.16, 0.09, 8.5, 5.1, 6.0]),
 }
 _SLOW_STEPS, _GPS_STEPS = 5, 25
+_WANDER_S, _SPIN_RAD_S = 120.0, 10.0
 
 
 @dataclass(slots=True)
@@ -31,6 +34,7 @@ class GpsFix:
     longitude_deg: float
     altitude_m: float
     velocity_mps: Array
+    accuracy_m: float = GPS_ACCURACY_M  # as the receiver reports it
 
 
 @dataclass(slots=True)
@@ -46,6 +50,17 @@ class Readings:
     gps: GpsFix | None = None
 
 
+@dataclass(frozen=True)
+class Flaws:
+    """What `realism: field` adds to the sensors. With these defaults, nothing."""
+
+    imu_turn_rad: Array = field(default_factory=lambda: np.zeros(3))  # from the body's axes to the IMU's
+    shake: Shake | None = None
+    gps_wander_m: float = 0.0  # a standard deviation, on each axis
+    antenna_m: Array = field(default_factory=lambda: np.zeros(3))
+    gps_spin_factor: float = 1.0  # times the noise, in the spin
+
+
 class Sensors:
     def __init__(
         self,
@@ -54,8 +69,11 @@ class Sensors:
         ground: Ground,
         home: tuple[float, float, float],
         rng: np.random.Generator,
+        flaws: Flaws | None = None,
     ) -> None:
-        self.has_gps = True
+        self.has_gps = self.has_range = True
+        self.echo_m: float | None = None  # the range sensor sees something of the vehicle's own
+        self.tone: tuple[float, float] | None = None  # on the gyro's x and y: hertz, and rad/s
         self.imu_position_m = np.array(vehicle.imu_position_m) + rng.uniform(-0.002, 0.002, 3)
         self.scale = 1.0 + rng.uniform(-0.005, 0.005, 6)
         self._bias = rng.normal(0.0, [0.005] * 3 + [0.05] * 3)
@@ -65,20 +83,41 @@ class Sensors:
         self._ground, self._rng = ground, rng
         self._origin, self._home_altitude_m = Origin(*home[:2]), home[2]
         self._baro_drift_m = 0.0
-        self._gps_state: Array | None = None
+        self._fix: GpsFix | None = None
+        self._flaws, (self._flaw_rng,) = flaws or Flaws(), rng.spawn(1)
+        self._body_from_imu = quat_exp(self._flaws.imu_turn_rad)
+        self._tones = Tones(self._flaws.shake, self._flaw_rng) if self._flaws.shake else None
+        self._wander_m = self._flaws.gps_wander_m * self._flaw_rng.standard_normal(3)
+        self._antenna_m: Array | None = None  # from the centre of gravity, in the world, at the last fix
+
+    def switch_imu(self) -> None:
+        """To another on the same board: 1.5 cm away, and with errors of its own."""
+        rng, bearing_rad = self._flaw_rng, self._flaw_rng.uniform(0.0, 2.0 * math.pi)
+        self.imu_position_m = self.imu_position_m + 0.015 * vector(
+            math.cos(bearing_rad), math.sin(bearing_rad), 0.0
+        )
+        self.scale = 1.0 + rng.uniform(-0.005, 0.005, 6)
+        self._bias = rng.normal(0.0, [0.01] * 3 + [0.15] * 3)
 
     def read(self, plant: Plant) -> Readings:
         rng = self._rng
+        tones = (
+            self._tones.sample(plant.rotor_speed * np.ceil(plant.propeller_share))
+            if self._tones
+            else np.zeros(6)
+        )
+        if self.tone:
+            tones[:2] += self.tone[1] * math.sin(2.0 * math.pi * self.tone[0] * plant.t_s)
         imu = _imu(
-            plant.rate_rad_s,
-            plant.angular_acceleration_rad_s2,
-            plant.specific_force_mps2,
-            plant.rotor_speed,
-            self.imu_position_m,
-            self.scale,
-            self._bias,
+            (
+                plant.rate_rad_s,
+                plant.angular_acceleration_rad_s2,
+                plant.specific_force_mps2,
+                plant.rotor_speed,
+            ),
+            (self.imu_position_m, self._body_from_imu, self.scale, self._bias, self._gyro_limit_rad_s),
             self._vibration,
-            self._gyro_limit_rad_s,
+            tones,
             rng.standard_normal(12),
         )
         readings = Readings(plant.t_s, imu[:3], imu[3:])
@@ -88,21 +127,34 @@ class Sensors:
             readings.altitude_m = (
                 self._home_altitude_m - plant.position_m[2] + self._baro_drift_m + 0.2 * noise[1]
             )
-            readings.field_gauss = unrotate(plant.world_from_body, EARTH_FIELD_GAUSS) + 0.003 * noise[2:]
-            readings.range_m = self._range(plant)
+            field_gauss = unrotate(self._body_from_imu, unrotate(plant.world_from_body, EARTH_FIELD_GAUSS))
+            readings.field_gauss = field_gauss + 0.003 * noise[2:]
+            range_m = self._range(plant)
+            readings.range_m = range_m if self.has_range else None
         if plant.steps % _GPS_STEPS == 0:  # one period is also the receiver's delay
-            state, self._gps_state = (
-                self._gps_state,
-                plant.state[:6] + rng.normal(0.0, [0.2, 0.2, 0.4] + [0.07] * 3),
-            )
-            if state is not None and self.has_gps:
-                position = self._origin.to_global(state[0], state[1])
-                readings.gps = GpsFix(*position, self._home_altitude_m - state[2], state[3:])
+            fix, self._fix = self._fix, self._gps(plant)
+            readings.gps = fix if self.has_gps else None
         return readings
+
+    def _gps(self, plant: Plant) -> GpsFix:
+        flaws, keep = self._flaws, math.exp(-GPS_DELAY_S / _WANDER_S)
+        poorer = flaws.gps_spin_factor if abs(plant.rate_rad_s[2]) > _SPIN_RAD_S else 1.0
+        state = plant.state[:6] + poorer * self._rng.normal(0.0, [0.2, 0.2, 0.4] + [0.07] * 3)
+        fresh_m = math.sqrt(1.0 - keep * keep) * flaws.gps_wander_m * self._flaw_rng.standard_normal(3)
+        self._wander_m = keep * self._wander_m + fresh_m
+        before_m, self._antenna_m = self._antenna_m, rotate(plant.world_from_body, flaws.antenna_m)
+        state[:3] += self._wander_m + self._antenna_m
+        state[3:] += 0.0 if before_m is None else (self._antenna_m - before_m) / GPS_DELAY_S
+        position, accuracy_m = (
+            self._origin.to_global(state[0], state[1]),
+            poorer * (GPS_ACCURACY_M + flaws.gps_wander_m),
+        )
+        return GpsFix(*position, self._home_altitude_m - state[2], state[3:], accuracy_m)
 
     def _range(self, plant: Plant) -> float:
         origin_m = plant.position_m + rotate(plant.world_from_body, self._range_position_m)
         range_m = self._ground.range_m(origin_m, rotate(plant.world_from_body, vector(0.0, 0.0, 1.0)))
+        range_m = min(range_m, self.echo_m or math.inf)
         range_m += 0.02 * self._rng.standard_normal()
         if self._rng.random() < 0.01:
             range_m = self._rng.uniform(*RANGE_LIMITS_M)
@@ -110,23 +162,15 @@ class Sensors:
 
 
 @kernel
-def _imu(
-    rate_rad_s: Array,
-    angular_acceleration: Array,
-    specific_force: Array,
-    rotor_speed: Array,
-    position_m: Array,
-    scale: Array,
-    bias: Array,
-    vibration: Array,
-    gyro_limit_rad_s: float,
-    noise: Array,
-) -> Array:
+def _imu(motion: Any, chip: Any, vibration: Array, tones: Array, noise: Array) -> Array:
+    rate_rad_s, angular_acceleration, specific_force, rotor_speed = motion
+    position_m, body_from_imu, scale, bias, gyro_limit_rad_s = chip
     accel = (
         specific_force
         + cross(rate_rad_s, cross(rate_rad_s, position_m))
         + cross(angular_acceleration, position_m)
     )
+    rate_rad_s, accel = unrotate(body_from_imu, rate_rad_s), unrotate(body_from_imu, accel)
     shaking = min(max(rotor_speed.max() / 0.4, 0.03), 1.0)
     sample = np.empty(6)
     for i in range(6):
@@ -134,23 +178,7 @@ def _imu(
             (rate_rad_s[i], 2e-4, gyro_limit_rad_s) if i < 3 else (accel[i - 3], 3e-3, _ACCEL_LIMIT_MPS2)
         )
         bias[i] += drift * math.sqrt(STEP_S) * noise[6 + i]
-        sample[i] = min(max(scale[i] * true + bias[i] + shaking * vibration[i] * noise[i], -limit), limit)
+        sample[i] = min(
+            max(scale[i] * true + tones[i] + bias[i] + shaking * vibration[i] * noise[i], -limit), limit
+        )
     return sample
-
-
-class WindField:
-    """A steady wind from a drawn direction, with gusts as first-order noise."""
-
-    def __init__(self, speed_mps: float, gust_mps: float | None, rng: np.random.Generator) -> None:
-        direction_rad = rng.uniform(0, 2 * math.pi)
-        self._steady_mps = speed_mps * np.array([math.cos(direction_rad), math.sin(direction_rad), 0.0])
-        self._sigma_mps = (0.2 * speed_mps if gust_mps is None else gust_mps) * np.array([1.0, 1.0, 0.5])
-        self._gust, self._rng = rng.standard_normal(3), rng
-        self._wind_mps = self._steady_mps
-
-    def step(self, steps: int) -> Array:
-        if steps % _SLOW_STEPS == 0:
-            keep = math.exp(-_SLOW_STEPS * STEP_S / 2.0)
-            self._gust = keep * self._gust + math.sqrt(1 - keep * keep) * self._rng.standard_normal(3)
-            self._wind_mps = self._steady_mps + self._sigma_mps * self._gust
-        return self._wind_mps

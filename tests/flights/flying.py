@@ -7,12 +7,13 @@ import subprocess
 import sys
 import tempfile
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 from companion.results import Phase
 from sitl.flight import open_flight
 from sitl.scenario import load_scenario, parse_overrides
+from sitl.testing.case import Case
 
 SEED = int(os.environ.get("SPINHOLD_TEST_SEED", "500"))
 evidence = None  # the present test's folder, which pytest keeps if it fails: see conftest.py
@@ -32,9 +33,11 @@ def opened(words, autopilot="builtin", seed=SEED, realtime=False, **keys):
     """A flight on the ground. Its log has one image a second, and all that replays the control loop."""
     chosen, out = scenario(words, **keys), evidence and Path(tempfile.mkdtemp(prefix="flight-", dir=evidence))
     print("its files:", out, file=sys.stderr)
-    log = chosen.config.log.model_copy(update={"images": "samples"})
-    config = chosen.config.model_copy(update={"log": log})
-    return open_flight(replace(chosen, config=config), seed, autopilot, out, realtime)
+    print(
+        "repeat it, unless the test interferes:",
+        Case(None, autopilot, seed, parse_overrides(words.split()) | keys).command,
+    )
+    return open_flight(chosen.with_sampled_images(), seed, autopilot, out, realtime)
 
 
 def flown(words, autopilot="builtin", seed=SEED, **keys):

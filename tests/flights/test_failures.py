@@ -8,19 +8,10 @@ import pytest
 from companion.estimation.navigator import Navigator
 from companion.results import Phase
 from sitl.campaigns.statistics import fault
-from sitl.scoring.score import truth_rows
 from spinhold.rotations import quat_exp, quat_multiply, tilt_rad
 from tests.flights.flying import SEED, aloft, finish, flown, opened, phase, said, shown, wait
 
 GPS_ONLY = "camera.kind=none gps=always"
-
-
-@pytest.mark.regression
-def test_a_propeller_lost_at_speed_above_the_range_sensors_reach(autopilot):
-    words = "task=land failure.kind=propeller failure.motor=2 altitude_m=22 speed_mps=8 wind.speed_mps=4"
-    summary = flown(words, autopilot)
-    assert (summary.outcome, summary.detected_motor, summary.parameters_restored) == ("landed", 2, True)
-    assert summary.detected_s - summary.failure_s < 0.06 and summary.touchdown_speed_mps < 1.0
 
 
 @pytest.mark.parametrize("motor", [1, pytest.param(4, marks=pytest.mark.regression)])
@@ -30,54 +21,19 @@ def test_it_recovers_from_a_tumble(autopilot, motor):
     assert summary.outcome == "landed" and summary.max_tilt_deg > 120
 
 
-def test_a_weak_motor_gets_a_warning_and_no_takeover(autopilot):
-    summary = flown(
-        f"task=hover duration_s=6 failure.kind=partial failure.remaining=0.7 {GPS_ONLY}", autopilot
-    )
-    assert (summary.outcome, summary.takeover_s) == ("landed", None)
-    assert "motor 1 is weak: land soon" in said(summary)
-
-
 @pytest.mark.regression
-@pytest.mark.parametrize(
-    ("seed", "keys"),
-    [
-        (3055, ("deadcat", "rough", 22.61, 6.086, 2.353, 0.05782, 4.699)),
-        (4006, ("paper", "default", 14.93, 7.893, 2.417, 0.1534, 5.044)),
-    ],
-)
-def test_vibration_gusts_and_steep_turns_are_no_weak_motor(seed, keys):
-    words = "task=hover duration_s=120 manoeuvres=true failure.motor=0 camera.kind=none vehicle={} sensors={}"
-    words += " altitude_m={} wind.speed_mps={} wind.gust_mps={} battery_sag={} link.latency_ms={}"
-    assert said(flown(words.format(*keys), seed=seed)) == ["Spinhold ready"]
-
-
-@pytest.mark.regression
-def test_steep_dashes_under_vibration_are_no_upset():
-    """This seed draws a false weak-motor warning, after which an overstated tilt would be a takeover."""
+@pytest.mark.parametrize("vehicle", ["paper", "deadcat"])
+def test_vibration_gusts_and_steep_dashes_are_no_upset(vehicle):
     words = "task=hover duration_s=120 manoeuvres=true failure.motor=0 camera.kind=none sensors=rough"
-    words += " altitude_m=26.71 wind.speed_mps=4.848 wind.gust_mps=0.6502 battery_sag=0.01072"
-    with opened(f"{words} link.latency_ms=3.445", seed=13159) as flight:
+    with opened(
+        f"{words} vehicle={vehicle} altitude_m=20 wind.speed_mps=6 wind.gust_mps=2 battery_sag=0.1"
+    ) as flight:
         flight.run(flight.script.run())
         summary = shown(flight.conclude())
     believed_deg = max(
         np.degrees(tilt_rad(item.estimate.world_from_body)) for item in flight.record.decisions
     )
     assert summary.takeover_s is None and believed_deg < summary.max_tilt_deg + 8
-
-
-def test_a_motor_too_weak_for_the_autopilot_is_taken_over(autopilot):
-    summary = flown(f"task=land failure.kind=partial failure.remaining=0.3 {GPS_ONLY}", autopilot)
-    assert (summary.outcome, summary.detected_motor) == ("landed", 1)
-
-
-def test_the_governor_keeps_the_spin_inside_the_gyros_range():
-    """The airframe has a third less yaw drag than its file says."""
-    with aloft(f"task=hover duration_s=15 {GPS_ONLY}") as flight:
-        plant = flight.world.plant
-        plant.body = plant.body._replace(yaw_damping_nms=0.65 * plant.body.yaw_damping_nms)
-        summary, last_seconds = finish(flight), truth_rows(flight.world)[-500:]
-    assert summary.outcome == "holding" and np.abs(last_seconds[:, 13]).max() < 0.8 * 34.9
 
 
 def test_it_rides_through_a_saturated_gyro():

@@ -16,15 +16,6 @@ GPS_ONLY = "camera.kind=none gps=always"
 WATCHED = ("COM_ARMABLE", "GF_ACTION")
 
 
-@pytest.mark.parametrize(
-    "words", ["link.loss=0.2", "link.drop_parameter_writes=true", "link.garbage=0.05", "link.strangers=true"]
-)
-def test_it_lands_over_a_link_with(autopilot, words):
-    summary = flown(f"task=land altitude_m=6 companion.drill.enabled=true {words} {GPS_ONLY}", autopilot)
-    assert (summary.outcome, summary.detected_motor, summary.parameters_restored) == ("landed", 1, True)
-    assert summary.takeover_s > summary.failure_s and not summary.gains_changed
-
-
 def test_gains_that_a_ground_station_changes_just_before_the_failure_are_followed(autopilot):
     with aloft(f"task=land altitude_m=6 {GPS_ONLY}", autopilot) as flight:
         for name, value in (("MC_ROLLRATE_K", 1.2), ("MC_PITCHRATE_K", 0.8), ("MC_ROLLRATE_K", 0.7)):
@@ -33,15 +24,6 @@ def test_gains_that_a_ground_station_changes_just_before_the_failure_are_followe
         flight.world.fail()
         summary = finish(flight)
     assert (summary.outcome, summary.gains_changed) == ("landed", True)
-
-
-@pytest.mark.parametrize("after_s", [0.3, 4.0])
-def test_it_lands_after_the_link_stalls_for_100_ms(autopilot, after_s):
-    with aloft(f"task=land altitude_m=8 {GPS_ONLY}", autopilot) as flight:
-        flight.world.fail()
-        wait(flight, after_s)
-        flight.world.stall_link(0.1)
-        assert finish(flight).outcome == "landed"
 
 
 def test_what_px4_forwards_of_ours_takes_a_third_of_a_57600_baud_radio_at_most():

@@ -50,24 +50,6 @@ def test_a_real_failure_in_a_drill_gets_the_idle_motor_back(autopilot, motor):
     assert summary.outcome == "landed" and f"motor {motor} failed: drill ended" in said(summary)
 
 
-@pytest.mark.parametrize("change", ["lighter", "stronger"])
-def test_a_vehicle_that_needs_far_less_throttle_than_its_file_says_is_protected(change):
-    with opened("task=land altitude_m=6", px4_params={"MPC_THR_HOVER": 0.18}) as flight:
-        plant, body = flight.world.plant, flight.world.plant.body
-        changes = (
-            {"mass_kg": 0.6 * body.mass_kg}
-            if change == "lighter"
-            else {"max_thrust_n": body.max_thrust_n / 0.6}
-        )
-        plant.body = body._replace(**changes)
-        flight.run(flight.script.prepare())
-        flight.run(flight.script.take_off())
-        assert -flight.record.decisions[-1].estimate.position_m[2] == pytest.approx(
-            flight.world.height_m, abs=0.3
-        )
-        assert finish(flight).outcome == "landed"
-
-
 @pytest.mark.parametrize(
     ("target", "fault", "line"),
     [

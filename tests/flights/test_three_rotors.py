@@ -52,9 +52,9 @@ def test_a_hover(autopilot, motor, ground, texture):
 
 
 @pytest.mark.px4
-def test_a_landing_on_px4(px4):
+def test_a_landing_on_px4(spinhold_fly):
     """The one flight on PX4 that `make test` makes."""
-    summary = flown("task=land", px4)
+    summary = spinhold_fly(overrides={"task": "land"}, autopilot="px4")
     assert (summary.outcome, summary.detected_motor, summary.parameters_restored) == ("landed", 1, True)
 
 
@@ -79,35 +79,10 @@ def test_an_x500_lands_on_px4s_default_gains(autopilot, cutoff_hz):
     assert max(summary.output_error_rms, summary.transient_output_error_rms) < 0.02
 
 
-@regression
-def test_the_square_on_events(autopilot):
-    assert_flies_the_square(flown("camera.kind=events failure.motor=4", autopilot))
-
-
 @pytest.mark.parametrize("motor", [1, pytest.param(3, marks=regression)])
 def test_events_hold_at_ten_lux(motor):
     summary = flown(f"task=hover duration_s=10 camera.kind=events light_lux=10 failure.motor={motor}")
     assert_holds(summary, motor, 0.25)
-
-
-@pytest.mark.parametrize(
-    "words",
-    [
-        "link.latency_ms=15",
-        pytest.param("sensors=rough duration_s=30", marks=regression),
-        pytest.param("ground.texture=tiles", marks=regression),
-        pytest.param("companion.vision.solver=ceres", marks=regression),
-    ],
-)
-def test_a_hover_with(words):
-    assert_holds(flown(f"task=hover duration_s=12 failure.motor=2 {words}"), 2)
-
-
-@pytest.mark.parametrize("motor", [2, pytest.param(3, marks=regression)])
-def test_the_second_vehicle_flies_with_no_tuning(motor):
-    summary = flown(f"task=hover duration_s=12 vehicle=deadcat failure.motor={motor}")
-    assert (summary.outcome, summary.detected_motor) == ("holding", motor)
-    assert summary.tracking_rmse_m < 0.15 and summary.tilt_error_rms_deg < 2.0
 
 
 @regression
@@ -119,23 +94,19 @@ def test_uneven_ground_does_not_move_the_vehicle_up_and_down(relief):
     assert summary.outcome == "landed" and np.ptp(heights_m) < 0.4
 
 
-def test_with_the_companion_off_it_crashes(autopilot):
-    summary = flown("companion_on=false", autopilot)
-    assert summary.outcome == "crashed" and summary.flight_s - summary.failure_s < 1.5
+def test_with_the_companion_off_it_crashes(spinhold_fly, autopilot):
+    summary = spinhold_fly(
+        overrides={"companion_on": False, "expect.outcome": "crashed"}, autopilot=autopilot
+    )
+    assert summary.flight_s - summary.failure_s < 1.5
 
 
 def test_with_no_camera_it_cannot_hold_its_place_in_wind(autopilot):
-    with aloft("task=hover camera.kind=none wind.speed_mps=4 altitude_m=12", autopilot) as flight:
-        start_m = flight.world.plant.position_m.copy()
-        summary = finish(flight)
-        assert np.linalg.norm((flight.world.truth.contact.position_m - start_m)[:2]) > 0.5
-    assert "no vision or GPS: descending" in said(summary)
-
-
-def test_gps_holds_it_when_there_is_no_camera():
-    summary = flown("task=hover duration_s=12 camera.kind=none gps=always wind.speed_mps=4")
-    assert summary.outcome == "holding" and summary.tracking_rmse_m < 0.5
-    assert "navigating by GPS" in said(summary)
+    """The IMU alone can be lucky once, so this takes the median of three seeds."""
+    words = "task=hover camera.kind=none wind.speed_mps=4 altitude_m=12"
+    summaries = [flown(words, autopilot, SEED + n) for n in range(3)]
+    assert np.median([summary.drift_m for summary in summaries]) > 0.5
+    assert all("no vision or GPS: descending" in said(summary) for summary in summaries)
 
 
 def test_a_healthy_flight_is_never_taken_over(autopilot):

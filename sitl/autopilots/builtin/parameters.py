@@ -7,7 +7,7 @@ from mavlink_bridge.px4.requirements import REQUIRED
 from mavlink_bridge.px4.survey import SELECTOR_NAME
 from mavlink_bridge.px4.versions import Version, has_parameter
 
-_DEFAULTS: dict[str, int | float] = {
+DEFAULTS: dict[str, int | float] = {
     **{setting.name: setting.value for setting in REQUIRED},
     **{
         f"MC_{axis}RATE_{term}": value
@@ -36,12 +36,21 @@ _DEFAULTS: dict[str, int | float] = {
     "MPC_Z_V_AUTO_UP": 3.0,
     "MPC_Z_V_AUTO_DN": 1.5,
     "MPC_YAWRAUTO_MAX": 60.0,
+    "MIS_TAKEOFF_ALT": 2.5,
+    # It keeps these, and they change nothing.
+    "IMU_GYRO_RATEMAX": 800,
+    **dict.fromkeys(("MC_ROLL_P", "MC_PITCH_P"), 6.5),
+    "MPC_TILTMAX_AIR": 45.0,
+    "MPC_XY_VEL_MAX": 12.0,
+    "MPC_LAND_SPEED": 0.7,
+    "RTL_RETURN_ALT": 30.0,
+    "NAV_RCL_ACT": 2,
 }
 
 
 class ParameterStore:
     def __init__(self, boot_values: Values, version: Version) -> None:
-        values = {**_DEFAULTS, **boot_values}
+        values = {**DEFAULTS, **boot_values}
         self.values = {name: value for name, value in values.items() if has_parameter(version, name)}
         self.boot()
 

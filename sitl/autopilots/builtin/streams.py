@@ -9,7 +9,7 @@ from mavlink_bridge.link.wire import Wire, mavlink
 from sitl.autopilots.builtin.commander import Commander
 from sitl.autopilots.builtin.estimator import Estimator
 from sitl.autopilots.interface import gps_course
-from sitl.sensors.suite import GPS_ACCURACY_M, RANGE_LIMITS_M, Readings
+from sitl.sensors.suite import RANGE_LIMITS_M, Readings
 from spinhold.rotations import Array
 
 _DISARMED_PWM = 900
@@ -58,7 +58,7 @@ class SensorStreams:
                 round(fix.altitude_m * 1e3),
             )
             course = gps_course(fix.velocity_mps)
-            mav.gps_raw_int_send(time_us, 3, *position, 70, 110, *course, 12, 0, round(GPS_ACCURACY_M * 1e3))
+            mav.gps_raw_int_send(time_us, 3, *position, 70, 110, *course, 12, 0, round(fix.accuracy_m * 1e3))
 
     def _is_due(self, stream: int, t_s: float) -> bool:
         due = t_s - self._sent_s[stream] >= self._period_s[stream] - 1e-6

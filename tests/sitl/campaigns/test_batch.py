@@ -1,5 +1,9 @@
 import fcntl
 import os
+import select
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -76,3 +80,21 @@ def test_a_real_dask_cluster_gives_the_same_results(tmp_path):
         results = run(tmp_path, [2, -1, 3], scheduler=cluster.scheduler_address)
         assert cluster.scheduler.n_tasks == 3
     assert results == {"2": {"square": 4}, "-1": {"error": "ValueError: no root"}, "3": {"square": 9}}
+
+
+def sleep_after_telling(path):
+    path.write_text(str(os.getpid()))
+    time.sleep(600)
+
+
+def test_a_worker_ends_with_its_parent(tmp_path, pytestconfig):
+    program = (
+        f"import sys, pathlib; from {__name__} import run_batch, sleep_after_telling; out = pathlib.Path(sys.argv[1]);"
+        " run_batch(sleep_after_telling, {'job': out / 'pid'}, out, {})"
+    )
+    with subprocess.Popen([sys.executable, "-c", program, tmp_path], cwd=pytestconfig.rootpath) as parent:
+        while parent.poll() is None and not ((tmp_path / "pid").exists() and (tmp_path / "pid").read_text()):
+            time.sleep(0.05)
+        worker = os.pidfd_open(int((tmp_path / "pid").read_text()))
+        parent.kill()
+    assert select.select([worker], [], [], 60)[0]

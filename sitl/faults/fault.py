@@ -1,0 +1,33 @@
+"""What all faults share: when they begin, and when they end."""
+
+from typing import TYPE_CHECKING, Self
+
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+
+from spinhold.settings import Settings
+
+if TYPE_CHECKING:
+    from sitl.world import World
+
+
+class Fault(Settings):
+    kind: str
+    after_s: NonNegativeFloat | None = None  # from reaching altitude
+    at_waypoint: NonNegativeInt | None = None  # when the mission item of this number is reached
+    from_takeoff: bool = False
+
+    @model_validator(mode="after")
+    def _begins_once(self) -> Self:
+        if (self.after_s is not None) + (self.at_waypoint is not None) + self.from_takeoff != 1:
+            raise ValueError("give one of after_s, at_waypoint and from_takeoff")
+        return self
+
+    def begin(self, world: "World") -> None:
+        raise NotImplementedError
+
+
+class PassingFault(Fault):
+    duration_s: PositiveFloat | None = None  # for good, if it is left out
+
+    def end(self, world: "World") -> None:
+        raise NotImplementedError

@@ -1,0 +1,96 @@
+"""Our aerodynamics, and the wind. The sizes are assumptions, of the order reported for small quadrotors."""
+
+import math
+
+import numpy as np
+
+from sitl.physics.body import AIR_KG_M3, ROTOR_PLANE_M, STEP_S, SUBSTEP_S, Body, Effects
+from spinhold.compiled import kernel
+from spinhold.rotations import GRAVITY_MPS2, Array, cross, norm, vector
+
+_ROTOR_DRAG_PER_S = 0.2  # deceleration per airspeed in the rotor plane, at hover
+BODY_DRAG_PER_M = 0.012  # deceleration per airspeed squared
+_GUST_STEPS = 5
+
+
+@kernel
+def thrust_share(body: Body, effects: Effects, air_mps: Array, spin_rad_s: float, height_m: float) -> float:
+    """What the spin, the ground and a descent into the rotors' own wash leave of their thrust."""
+    share = max(1.0 - effects.spin_loss * abs(spin_rad_s) / 21.0, 0.0)
+    radius_m = effects.rotor_radius_m
+    if radius_m > 0.0:
+        share /= (
+            1.0 - (radius_m / (4.0 * max(height_m + ROTOR_PLANE_M, radius_m))) ** 2
+        )  # Cheeseman and Bennett
+        wash_mps = math.sqrt(0.25 * body.mass_kg * GRAVITY_MPS2 / (2.0 * AIR_KG_M3 * math.pi * radius_m**2))
+        sinking = min(max(air_mps[2] / wash_mps, 0.0), 1.0) ** 2
+        share *= 1.0 - effects.descent_loss * sinking / (
+            1.0 + (air_mps[0] ** 2 + air_mps[1] ** 2) / wash_mps**2
+        )
+    return share
+
+
+@kernel
+def flapping(body: Body, effects: Effects, air_mps: Array) -> Array:
+    """The blades tilt back from the wind, which raises the side that leads."""
+    return effects.flapping_s * body.mass_kg * GRAVITY_MPS2 * vector(-air_mps[1], air_mps[0], 0.0)
+
+
+@kernel
+def air_wrench(
+    body: Body,
+    effects: Effects,
+    speeds: Array,
+    propellers: Array,
+    air_mps: Array,
+    spin_rad_s: float,
+    height_m: float,
+) -> tuple[Array, Array]:
+    """Force and torque in the body frame, for the body's velocity through the air in that frame."""
+    hover_speed = math.sqrt(body.mass_kg * GRAVITY_MPS2 / body.max_thrust_n.sum())
+    share = thrust_share(body, effects, air_mps, spin_rad_s, height_m)
+    force, torque = (
+        -BODY_DRAG_PER_M * body.mass_kg * norm(air_mps) * air_mps,
+        flapping(body, effects, air_mps),
+    )
+    growth = (abs(spin_rad_s) / effects.damping_spin_rad_s) ** effects.damping_power
+    torque[2] -= body.yaw_damping_nms * spin_rad_s * growth
+    for i in range(4):
+        thrust_n = share * propellers[i] * body.max_thrust_n[i] * speeds[i] ** 2
+        drag = 0.25 * _ROTOR_DRAG_PER_S * body.mass_kg * propellers[i] * speeds[i] / hover_speed
+        push = vector(-drag * air_mps[0], -drag * air_mps[1], -thrust_n)
+        force += push
+        torque += cross(
+            vector(body.rotor_position_m[i, 0], body.rotor_position_m[i, 1], -ROTOR_PLANE_M), push
+        )
+        torque[2] += body.rotor_turn[i] * body.torque_per_thrust_m * thrust_n
+    return force, torque
+
+
+@kernel
+def rotor_momentum(body: Body, before: Array, after: Array, propellers: Array) -> tuple[float, float]:
+    """The rotors' angular momentum along the body's z, and the torque of its change over one substep."""
+    momentum_nms = torque_nm = 0.0
+    for i in range(4):
+        spin_nms = body.rotor_turn[i] * propellers[i] * body.rotor_momentum_nms
+        momentum_nms -= spin_nms * after[i]
+        torque_nm += spin_nms * (after[i] - before[i]) / SUBSTEP_S
+    return momentum_nms, torque_nm
+
+
+class WindField:
+    """A steady wind from a drawn direction, with gusts as first-order noise."""
+
+    def __init__(self, speed_mps: float, gust_mps: float | None, rng: np.random.Generator) -> None:
+        direction_rad = rng.uniform(0, 2 * math.pi)
+        self._steady_mps = speed_mps * np.array([math.cos(direction_rad), math.sin(direction_rad), 0.0])
+        self._sigma_mps = (0.2 * speed_mps if gust_mps is None else gust_mps) * np.array([1.0, 1.0, 0.5])
+        self._gust, self._rng = rng.standard_normal(3), rng
+        self._wind_mps = self._steady_mps
+
+    def step(self, steps: int) -> Array:
+        if steps % _GUST_STEPS == 0:
+            keep = math.exp(-_GUST_STEPS * STEP_S / 2.0)
+            self._gust = keep * self._gust + math.sqrt(1 - keep * keep) * self._rng.standard_normal(3)
+            self._wind_mps = self._steady_mps + self._sigma_mps * self._gust
+        return self._wind_mps

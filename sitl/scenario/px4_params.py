@@ -1,0 +1,87 @@
+"""A scenario's own PX4 parameters, from a mapping or from a file that QGroundControl saved."""
+
+import functools
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from companion.config.files import load_vehicle
+from companion.preflight.board_profiles import TITLES, profile
+from mavlink_bridge.px4.param_file import read_params
+from sitl.autopilots.builtin.parameters import DEFAULTS
+from sitl.autopilots.px4_process import build_folder
+from spinhold.errors import InputError
+from spinhold.settings import nearest
+
+# In a real board's file these describe its own sensors, wiring and radios, which the simulator has not got.
+_HARDWARE = (
+    *(
+        "CAL_",
+        "SYS_",
+        "PWM_",
+        "DSHOT_",
+        "UAVCAN_",
+        "SENS_BOARD_",
+        "SENS_EN_",
+        "SENS_MAG_",
+        "TC_",
+        "RC",
+        "BAT",
+    ),
+    *(
+        "SER_",
+        "MAV_",
+        "GPS_",
+        "SDLOG_",
+        "TRIG_",
+        "UXRCE_",
+        "COM_RC_IN_",
+        "COM_ARM_",
+        "COM_POWER_",
+        "CBRK_SUPPLY",
+    ),
+    *(
+        "EKF2_MAG_",
+        "EKF2_GPS_",
+        "EKF2_OF_",
+        "EKF2_RNG_",
+        "EKF2_REQ_",
+        "EKF2_HGT_",
+        "EKF2_EV_",
+        "LND_FLIGHT_",
+        "_",
+    ),
+)
+
+
+@functools.cache
+def known_types() -> dict[str, type]:
+    """The built-in board's parameters, and all of PX4's if there is a build."""
+    settings = [setting for name in TITLES for setting in profile(name, load_vehicle("paper"))]
+    types: dict[str, type] = {name: type(value) for name, value in DEFAULTS.items()}
+    types |= {setting.name: type(setting.value) for setting in settings}
+    with suppress(InputError, OSError, ValueError):
+        listed = json.loads((build_folder() / "parameters.json").read_text())["parameters"]
+        types |= {entry["name"]: float if entry["type"] == "Float" else int for entry in listed}
+    return types
+
+
+def checked(values: Mapping[str, int | float], place: str) -> dict[str, int | float]:
+    """With each value in its parameter's own type."""
+    types = known_types()
+    for name, value in values.items():
+        if name not in types:
+            raise InputError(f"{place}{name}: unknown parameter; did you mean {nearest(name, types)}?")
+        if types[name] is int and value != int(value):
+            raise InputError(f"{place}{name}: should be a whole number, not {value}")
+    return {name: types[name](value) for name, value in values.items()}
+
+
+def from_file(path: Path) -> dict[str, int | float]:
+    types, values = known_types(), read_params(path).values
+    return {
+        name: types[name](value)
+        for name, value in values.items()
+        if name in types and not name.startswith(_HARDWARE)
+    }

@@ -1,0 +1,76 @@
+"""A scenario's `expect`, and whether a flight met it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from sitl.scoring.summary import Summary
+from spinhold.errors import InputError
+from spinhold.settings import nearest
+
+OUTCOMES = ("landed", "completed", "holding", "crashed", "diverged")
+_FIELDS = [field.name for field in fields(Summary)]
+
+
+def check_expect(expect: Mapping[str, Any], source: object) -> None:
+    for name, wanted in expect.items():
+        place = f"{source}: expect.{name}"
+        if name not in _FIELDS:
+            raise InputError(f"{place}: unknown summary field; did you mean {nearest(name, _FIELDS)}?")
+        if name == "outcome" and wanted not in OUTCOMES:
+            raise InputError(f"{place}: no such outcome; did you mean {nearest(str(wanted), OUTCOMES)}?")
+        if not isinstance(wanted, Mapping):
+            continue
+        if unknown := [key for key in wanted if key not in ("min", "max")]:
+            raise InputError(
+                f"{place}.{unknown[0]}: unknown key; did you mean {nearest(str(unknown[0]), ('min', 'max'))}?"
+            )
+        if not wanted or not all(map(_is_number, wanted.values())):
+            raise InputError(f"{place}: expected a number for min, for max, or for both")
+        if wanted.get("min", -math.inf) > wanted.get("max", math.inf):
+            raise InputError(f"{place}: min is above max")
+
+
+def misses(summary: Summary, expect: Mapping[str, Any], task: str) -> list[str]:
+    """A line for each thing that is not as expected. Unless an outcome is named, the flight must end well."""
+    lines = []
+    if "outcome" not in expect:
+        if summary.outcome in ("crashed", "diverged"):
+            lines.append(f"outcome is {summary.outcome}: {summary.cause}")
+        elif summary.outcome == "holding" and task != "hover":
+            lines.append(f"the {task} task ended aloft")
+    for name, wanted in expect.items():
+        found = getattr(summary, name)
+        if name == "notices":
+            said = [text for _, text in summary.notices + summary.lost_notices]
+            lines += [f"it never said {text!r}" for text in _listed(wanted) if text not in said]
+        elif not _meets(found, wanted):
+            cause = f" ({summary.cause})" if name == "outcome" and summary.cause else ""
+            lines.append(f"{name} is {_shown(found)}{cause}, expected {_shown(wanted)}")
+    return lines
+
+
+def _meets(found: Any, wanted: Any) -> bool:
+    if isinstance(wanted, Mapping):  # a list must have items, and each must be in the range
+        low, high, values = wanted.get("min", -math.inf), wanted.get("max", math.inf), _listed(found)
+        return bool(values) and all(_is_number(value) and low <= value <= high for value in values)
+    return math.isclose(found, wanted) if _is_number(found) and _is_number(wanted) else bool(found == wanted)
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return " and ".join(
+            f"{'at least' if key == 'min' else 'at most'} {bound}" for key, bound in value.items()
+        )
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value))}]"
+    return f"{value:.4g}" if isinstance(value, float) else "none" if value is None else str(value)

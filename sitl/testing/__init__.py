@@ -1,0 +1,1 @@
+"""Scenario files as regression tests, for `spinhold-sitl test` and for pytest."""

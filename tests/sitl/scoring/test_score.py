@@ -1,0 +1,81 @@
+import math
+
+import numpy as np
+import pytest
+
+from sitl.scoring.expect import misses
+from sitl.scoring.summary import Summary
+from spinhold.rotations import quat_exp
+from tests.flights.flying import aloft, finish, flown, wait
+
+GPS_ONLY = "camera.kind=none gps=always"
+
+
+def test_drift_runs_from_the_failure_to_the_place_of_rest():
+    with aloft(f"task=land speed_mps=6 altitude_m=5 {GPS_ONLY}") as flight:
+        start_m = flight.world.plant.position_m.copy()
+        flight.world.fail()
+        summary = finish(flight)
+    assert (
+        summary.drift_m == pytest.approx(math.dist(start_m[:2], flight.world.plant.position_m[:2]))
+        and summary.drift_m > 4
+    )
+    assert summary.rest_tilt_deg < 1 and np.abs(flight.world.plant.rate_rad_s).max() < 0.2
+
+
+def test_a_soft_touchdown_that_tips_over_is_a_crash():
+    with aloft(f"task=land {GPS_ONLY}") as flight:
+        flight.run(flight.script.fly())
+        wait(flight, 0.5)
+        flight.world.plant.world_from_body[:] = quat_exp(np.array([1.1, 0, 0]))
+        summary = finish(flight)
+    assert summary.touchdown_speed_mps < 1 and summary.rest_tilt_deg > 60
+    assert summary.outcome == "crashed" and summary.cause.startswith("tipped over")
+
+
+def test_a_crash_that_began_before_the_failure_says_so():
+    summary = flown(
+        "companion_on=false altitude_m=30 failure.after_s=1 px4_params.MC_ROLLRATE_P=0.0001 px4_params.MC_ROLLRATE_D=0"
+    )
+    assert summary.outcome == "crashed" and "this began before the failure" in summary.cause
+    assert "before" not in flown("companion_on=false").cause
+
+
+@pytest.mark.parametrize("physics", ["builtin", "mujoco"])
+def test_numbers_that_blow_up_are_an_outcome(physics, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)  # MuJoCo writes its warnings to the working folder
+    with aloft(f"task=land {GPS_ONLY} physics={physics}") as flight:
+        flight.world.plant.rate_rad_s[:] = 1e5
+        assert finish(flight).outcome == "diverged"
+
+
+@pytest.mark.parametrize(
+    ("outcome", "task", "expect", "lines"),
+    [
+        ("holding", "hover", {}, []),
+        ("holding", "land", {"seed": 0}, ["the land task ended aloft"]),
+        ("crashed", "land", {"outcome": "crashed"}, []),
+        ("crashed", "land", {"flight_s": {"max": 9}}, ["outcome is crashed: why"]),
+        (
+            "landed",
+            "land",
+            {"flight_s": {"min": 6, "max": 9}},
+            ["flight_s is 5, expected at least 6 and at most 9"],
+        ),
+        (
+            "landed",
+            "land",
+            {"drift_m": {"max": 9}, "takeover_s": None},
+            ["drift_m is none, expected at most 9"],
+        ),
+        (
+            "landed",
+            "land",
+            {"setpoint_errors_m": {"max": 1}},
+            ["setpoint_errors_m is [], expected at most 1"],
+        ),
+        ("landed", "land", {"notices": ["landed"]}, ["it never said 'landed'"]),
+    ],
+)
+def test_expectations(outcome, task, expect, lines):
+    assert misses(Summary(outcome, "why", 0, "builtin", 5.0), expect, task) == lines
