@@ -36,7 +36,7 @@ MOVED = {
     "companion.launcher": "companion.runtime.launcher",
     "companion.link": "companion.runtime.link",
     "companion.logs.calibrate": "companion.analysis.calibrate",
-    "companion.logs.commands": "companion.cli.replay",
+    "companion.logs.commands": "companion.cli.log_commands",
     "companion.logs.comparisons": "companion.analysis.comparisons",
     "companion.logs.estimators": "companion.analysis.estimators",
     "companion.logs.flight_folder": "companion.analysis.flight_folder",

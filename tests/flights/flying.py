@@ -36,6 +36,7 @@ def opened(words, autopilot="builtin", seed=SEED, realtime=False, **keys):
     print(
         "repeat it, unless the test interferes:",
         Case(None, autopilot, seed, parse_overrides(words.split()) | keys).command,
+        file=sys.stderr,
     )
     return open_flight(chosen.with_sampled_images(), seed, autopilot, out, realtime)
 

@@ -78,7 +78,7 @@ def test_the_shipped_parameter_files_are_what_the_command_writes(vehicle, tmp_pa
     written, shipped = (
         {p.name: p.read_text() for p in d.glob("*.params")} for d in (tmp_path, ROOT / "px4_params")
     )
-    assert written == shipped and len(shipped) == 4
+    assert written == shipped and len(shipped) == 3
 
 
 def test_a_firmware_too_old_is_named(vehicle, shared_data):

@@ -60,7 +60,7 @@ def test_other_tools_read_it_by_its_index_and_schemas(tmp_path):
         reader = make_reader(file, validate_crcs=True)
         summary = reader.get_summary()
         assert summary.statistics.message_count == len(EVERYTHING) == len(CODECS) - 1
-        assert next(reader.iter_metadata()).metadata["version"] == "1"
+        assert next(reader.iter_metadata()).metadata["version"] == "2"
         for schema, channel, message in reader.iter_messages():
             store, name = get_typestore(Stores.EMPTY), schema.name.replace("/", "/msg/")
             store.register(get_types_from_msg(schema.data.decode(), name))
@@ -132,8 +132,8 @@ def test_a_failing_disk_or_record_is_a_problem_and_no_exception(tmp_path, monkey
 
 
 def test_a_newer_version_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(flight_log, "FORMAT_VERSION", 2)
-    with pytest.raises(InputError, match="log version '2'; this program reads 1"):
+    monkeypatch.setattr(flight_log, "FORMAT_VERSION", 3)
+    with pytest.raises(InputError, match="log version '3'; this program reads up to 2"):
         read(write_mcap(tmp_path / "a", EVERYTHING))
 
 

@@ -89,8 +89,8 @@ def sleep_after_telling(path):
 
 def test_a_worker_ends_with_its_parent(tmp_path, pytestconfig):
     program = (
-        f"import sys, pathlib; from {__name__} import run_batch, sleep_after_telling; out = pathlib.Path(sys.argv[1]);"
-        " run_batch(sleep_after_telling, {'job': out / 'pid'}, out, {})"
+        f"import sys, pathlib; from {__name__} import run_batch, sleep_after_telling;"
+        " out = pathlib.Path(sys.argv[1]); run_batch(sleep_after_telling, {'job': out / 'pid'}, out, {})"
     )
     with subprocess.Popen([sys.executable, "-c", program, tmp_path], cwd=pytestconfig.rootpath) as parent:
         while parent.poll() is None and not ((tmp_path / "pid").exists() and (tmp_path / "pid").read_text()):

@@ -35,7 +35,8 @@ def test_a_soft_touchdown_that_tips_over_is_a_crash():
 
 def test_a_crash_that_began_before_the_failure_says_so():
     summary = flown(
-        "companion_on=false altitude_m=30 failure.after_s=1 px4_params.MC_ROLLRATE_P=0.0001 px4_params.MC_ROLLRATE_D=0"
+        "companion_on=false altitude_m=30 failure.after_s=1"
+        " px4_params.MC_ROLLRATE_P=0.0001 px4_params.MC_ROLLRATE_D=0"
     )
     assert summary.outcome == "crashed" and "this began before the failure" in summary.cause
     assert "before" not in flown("companion_on=false").cause

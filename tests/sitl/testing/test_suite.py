@@ -12,7 +12,8 @@ import pytest
 from tests.flights.flying import run
 
 ROOT = Path(__file__).parents[3]
-QUICK = "task: land\ncamera: {kind: none}\ngps: always\nvehicle: mine.yaml\nexpect: {touchdown_speed_mps: {max: %s}}\n"
+QUICK = "task: land\ncamera: {kind: none}\ngps: always\nvehicle: mine.yaml\n"
+QUICK += "expect: {touchdown_speed_mps: {max: %s}}\n"
 
 
 @pytest.fixture
