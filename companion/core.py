@@ -7,11 +7,12 @@ import numpy as np
 
 from companion.config import CompanionConfig
 from companion.control.controller import Controller, Setpoint
+from companion.estimation.mounting import Mounting
 from companion.estimation.navigator import Navigator, Stance, coast
 from companion.estimation.saturation import SpinExtrapolator
 from companion.events import Journal
 from companion.guidance.destinations import Destinations
-from companion.model.vehicle_model import VehicleModel
+from companion.model.vehicle_model import ModelPrior, VehicleModel
 from companion.results import CoreInput, Decision, Estimate, Phase, VisionResult
 from companion.supervision.detector import FailureDetector, Finding
 from companion.supervision.flight import Crew, ThreeRotorFlight
@@ -24,6 +25,7 @@ from spinhold.samples import (
     AutopilotAttitude,
     BaroSample,
     BoardStatus,
+    EscSpeeds,
     GpsSample,
     ImuSample,
     MotorOutputs,
@@ -33,6 +35,8 @@ from spinhold.samples import (
     Route,
 )
 
+_SPINS_DOWN_S = 0.15  # after a takeover, while what the failed rotor gives is not known
+_BAROMETER_ALOFT_M, _MOVING_MPS = 1.0, 2.0
 _NO_THRUSTS, _NO_REFERENCE = np.full(4, np.nan), np.full(3, np.nan)
 _NO_BOARD = BoardStatus(0.0, True, True, False, False, False, math.nan, -1, 0.012)
 
@@ -50,7 +54,8 @@ class Core:
         parts = Navigator(config, model), Controller(model, config.control), Destinations()
         self._crew = Crew(config, model, self._machine, self._journal, self.errors, *parts)
         self._detector = FailureDetector(model, config.detection)
-        self._spin = SpinExtrapolator(model)
+        self._spin, self._mounting = SpinExtrapolator(model), Mounting(model)
+        self._taken_s = -math.inf
         self._ground = GroundWatch(model)
         self._standby = Standby(config, model, self._machine, self._journal)
         self._flight: ThreeRotorFlight | None = None
@@ -71,10 +76,19 @@ class Core:
         """What the gyro will read when the last thrusts act, which the board's rate loop will answer."""
         return self._crew.controller.expected_gyro_rad_s
 
+    @property
+    def idle_motor(self) -> int:
+        """The one that the last thrusts leave at idle for good, or 0."""
+        return self._crew.controller.idle_motor
+
     def accept(self, item: CoreInput) -> None:
         match item:
             case MotorOutputs():
                 self._detection.run(self.model.add_outputs, item)
+            case EscSpeeds():
+                self._detection.run(self._detector.add_esc_speeds, item)
+            case ModelPrior():
+                self._detection.run(self.model.resume, item)
             case BoardStatus():
                 self._on_status(item)
             case OperatorOrder():
@@ -101,14 +115,15 @@ class Core:
             return replace(last, notices=(), events=())
         self.react(imu)
         self._journal.t_s = imu.t_s
-        aloft = last is not None and last.estimate.height_m > self._config.detection.min_height_m
+        aloft = last is not None and self._is_aloft(last.estimate)
         flying = status.armed and not status.killed and aloft
-        finding = self._detection.run(self._detect, imu, flying)
         estimate = self._estimation.run(self._estimate, imu, aloft) or self._coast(imu)
+        finding = self._detection.run(self._detect, imu, estimate, flying)
         if self._flight is None:
             self._stand_by(estimate, finding, flying)
         elif finding and finding.fatal and finding.motor != self._flight.motor:
             self._flight.lose(finding.motor)
+            self._taken_s = imu.t_s
             self._control.run(self._start_controller, estimate)
         thrusts_n, reference_m = self._fly(imu, estimate) if self._flight else (_NO_THRUSTS, _NO_REFERENCE)
         motor, events = (self._flight or self._standby).motor, self._journal.take()
@@ -132,12 +147,33 @@ class Core:
             case GpsSample():
                 navigator.add_gps(item)
 
-    def _detect(self, imu: ImuSample, flying: bool) -> Finding | None:
+    def _is_aloft(self, estimate: Estimate) -> bool:
+        """By the ground that the range sensor sees.
+
+        With none, by the board's word and the vehicle's motion.
+        """
+        least_m, navigator = self._config.detection.min_height_m, self._crew.navigator
+        if navigator.has_range or self._status is _NO_BOARD:
+            return estimate.height_m > least_m
+        moving = math.hypot(*estimate.velocity_mps.tolist()) > _MOVING_MPS
+        clear = abs(estimate.height_m) > max(least_m, _BAROMETER_ALOFT_M)
+        return (
+            (self._status.airborne or self._flight is not None)
+            and (clear or moving)
+            and self.model.lift > 0.1
+        )
+
+    def _detect(self, imu: ImuSample, estimate: Estimate, flying: bool) -> Finding | None:
         """In a drill it goes on watching, since the idle motor could take a failed one's place."""
-        self.model.advance(imu.t_s)
-        if self._flight is None:
-            return self._detector.update(imu, flying and self.state is State.STANDBY)
-        return self._detector.update(imu, flying and self._flight.is_drill, spinning=True)
+        detector, spinning = self._detector, self._flight is not None
+        if spinning:
+            learning = imu.t_s - self._taken_s > _SPINS_DOWN_S and self._machine.phase <= Phase.LANDING
+        else:
+            learning = self.state is State.STANDBY and self.model.health.min() == 1.0
+        learning = learning and flying and not detector.suspicious
+        self.model.advance(imu, estimate.rate_rad_s, learning, spinning, self._spin.saturated)
+        watching = self._flight.is_drill if self._flight else self.state is State.STANDBY
+        return detector.update(imu, flying and watching, spinning)
 
     def _estimate(self, imu: ImuSample, aloft: bool) -> Estimate:
         navigator = self._crew.navigator
@@ -147,6 +183,11 @@ class Core:
         else:
             navigator.stance = self._ground.update(imu, dt_s, self._status, aloft)
         estimate = navigator.update(imu, self._spin.repair(imu.gyro_rad_s, dt_s), self._spin.saturated)
+        if aloft and dt_s:
+            spin_rad_s = self._mounting.update(
+                estimate.rate_rad_s, imu.accel_mps2, estimate.world_from_body, dt_s, self._spin.saturated
+            )
+            self._spin.correct(spin_rad_s + navigator.take_spin_error())
         numbers = estimate.position_m, estimate.velocity_mps, estimate.world_from_body, estimate.rate_rad_s
         require_finite(sum(np.concatenate(numbers).tolist()) + estimate.height_m)
         return estimate
@@ -165,8 +206,11 @@ class Core:
                 self._routing.run(Destinations, route, crew.navigator.origin) or Destinations()
             )
         if self._standby.takes_over(estimate, finding, self._status, flying):
-            self.model.adopt_gains()
-            self._flight = ThreeRotorFlight(crew, estimate, self._standby.motor, self._status.mission_index)
+            self._taken_s = estimate.t_s
+            self.model.retune(self.model.hover(self._standby.motor))
+            self._flight = ThreeRotorFlight(
+                crew, estimate, self._standby.motor, self._status.mission_index, self._standby.is_drill
+            )
             self._control.run(self._start_controller, estimate)
 
     def _fly(self, imu: ImuSample, estimate: Estimate) -> tuple[Array, Array]:
@@ -197,7 +241,12 @@ class Core:
         assert self._flight is not None
         model = self.model
         self._crew.controller.start(
-            self._flight.motor, estimate.t_s, estimate.rate_rad_s, model.speeds, model.targets
+            self._flight.motor,
+            estimate.t_s,
+            estimate.rate_rad_s,
+            model.speeds,
+            model.targets,
+            self._flight.weak_health,
         )
 
     def _reset_detector(self) -> None:
@@ -207,7 +256,9 @@ class Core:
     def _reset_estimator(self) -> None:
         navigator = Navigator(self._config, self.model)
         navigator.origin, self._crew.navigator = self._crew.navigator.origin, navigator
-        self._spin, self.model.missed_spin_rad_s2 = SpinExtrapolator(self.model), 0.0
+        if not np.isfinite(self.model.mounting).all():
+            self.model.place_imu(np.zeros(5), np.full(5, 0.01))
+        self._spin, self._mounting = SpinExtrapolator(self.model), Mounting(self.model)
         if self._last:
             navigator.resume(self._last.estimate)
 
@@ -216,7 +267,7 @@ class Core:
             self._start_controller(self._last.estimate)
 
     def _forget_failure(self) -> None:
-        self._flight = None
+        self._flight, self.model.margin = None, math.inf
         self._standby = Standby(self._config, self.model, self._machine, self._journal)
 
     def _on_status(self, status: BoardStatus) -> None:

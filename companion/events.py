@@ -21,6 +21,8 @@ class Kind(Enum):
     NO_WAY = "no way to {detail}: landing here"
     LANDING_HERE = "landing here"
     MUST_LAND = "{detail}"
+    FIRM_LANDING = "thrust is short: expect a firm landing"
+    HARD_LANDING = "too little thrust: expect a hard landing"
     REFUSED = "refused: {detail}"
     NAVIGATING = "navigating by {detail}"
     VISION_ERRATIC = "vision is erratic: set aside"

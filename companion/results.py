@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from companion.events import Event
+from companion.model.vehicle_model import ModelPrior
 from spinhold.rotations import Array
 from spinhold.samples import (
     AutopilotAttitude,
     BaroSample,
     BoardStatus,
+    EscSpeeds,
     GpsSample,
     MotorOutputs,
     OperatorOrder,
@@ -48,6 +50,18 @@ class VisionResult:
 
 
 @dataclass(slots=True)
+class CameraFit:
+    """How the odometry finds the camera to differ from its calibration, with a standard deviation
+    for each.
+    """
+
+    t_s: float
+    # Its turn about the IMU's x and y, in radians; its shift along them, in metres; its readout time.
+    values: Array
+    sigma: Array
+
+
+@dataclass(slots=True)
 class TrackedImage:
     """An image as the tracker saw it, for people to look at."""
 
@@ -83,6 +97,8 @@ CoreInput = (
     | BaroSample
     | GpsSample
     | MotorOutputs
+    | EscSpeeds
+    | ModelPrior
     | AutopilotAttitude
     | BoardStatus
     | OperatorOrder

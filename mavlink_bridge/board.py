@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mavlink_bridge.link.clock import Clock
 from mavlink_bridge.link.health import LinkHealth
-from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Message, Wire, mavlink
+from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, EscStatus, Message, Wire, mavlink
 from mavlink_bridge.plans.missions import MissionReader
 from mavlink_bridge.px4.backup import BackupKeeper
 from mavlink_bridge.px4.decode import Decoder, SensorSample
@@ -42,6 +42,7 @@ _WANTED = {
         "EXTENDED_SYS_STATE",
     )
 }
+_WANTED.add(EscStatus.id)
 _POLL_PERIOD_S = 0.01
 _SILENCE_S = 1.0
 MIN_RATE_HZ = 150
@@ -330,7 +331,9 @@ class Board:
             self._armed,
             self._armed and self._airborne,
             self._killed,
-            not self.problems and self._failsafes is not None and self._rate_loop is not None,
+            not any(problem.stops_takeover for problem in self.problems)
+            and self._failsafes is not None
+            and self._rate_loop is not None,
             self._offboard.active,
             self._battery_fraction,
             self._missions.index if self._offboard.mode == Mode.MISSION else -1,

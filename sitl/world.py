@@ -21,6 +21,7 @@ from sitl.hosts.onboard import Onboard
 from sitl.optics.ground import Ground
 from sitl.optics.rig import CameraRig
 from sitl.physics.air import WindField
+from sitl.physics.body import full_speed_hz
 from sitl.physics.plant import STEP_S, Plant, draw_body
 from sitl.scenario.files import Scenario, failure_fault
 from sitl.scenario.ground_station import GroundStation
@@ -76,7 +77,10 @@ class World:
             draw_body(vehicle, body), body.uniform(-math.pi, math.pi), realism.effects, keys.physics
         )
         self.sensors = Sensors(vehicle, keys.sensors, self.ground, self.home, sensors, realism.flaws)
-        self.sensors.has_range = keys.range_sensor
+        self.sensors.has_range, self.sensors.full_rpm = (
+            keys.range_sensor,
+            60 * full_speed_hz(vehicle) * keys.esc_telemetry,
+        )
         self.gps_jammed, self._gps_is_gone = False, keys.gps == "never"
         self.camera: CameraRig | None = None
         calibration = scenario.other_camera or self.config.camera.calibration

@@ -31,6 +31,7 @@ MOVED = {
     "companion.estimation.calibration_fit": "companion.analysis.calibration_fit",
     "companion.estimation.calibration_lever_arm": "companion.analysis.calibration_lever_arm",
     "companion.estimation.calibration_rotors": "companion.analysis.calibration_rotors",
+    "companion.estimation.kalman": "spinhold.kalman",
     "companion.fitness": "companion.preflight.fitness",
     "companion.kalibr": "companion.config.kalibr",
     "companion.launcher": "companion.runtime.launcher",

@@ -47,6 +47,12 @@ class MotorOutputs:
 
 
 @dataclass(slots=True)
+class EscSpeeds:
+    t_s: float
+    rpm: Array  # motors 1-4, as their ESCs report it
+
+
+@dataclass(slots=True)
 class AutopilotAttitude:
     """The autopilot's own estimate."""
 

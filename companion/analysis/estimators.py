@@ -9,8 +9,8 @@ from companion.core import Core
 from companion.events import Event
 from companion.logs.readers.screening import RESTART_S
 from companion.logs.recording import Item
-from companion.model.vehicle_model import ModelState
-from companion.results import Decision, TrackedImage, VisionResult
+from companion.model.vehicle_model import ModelPrior, ModelState
+from companion.results import CameraFit, Decision, TrackedImage, VisionResult
 from spinhold.samples import CameraSample, EventBatch, Frame, ImuSample, MotorOutputs
 
 _MAX_WAITING = 50  # camera samples that are ahead of the IMU
@@ -37,7 +37,10 @@ class Estimators:
             case Frame() | EventBatch():
                 if self._sight and type(item) is self._camera_type:
                     self._waiting.append(item)
-            case Decision() | Event() | ModelState():
+            case ModelPrior():
+                self._core.accept(item)
+                self._record(item)
+            case Decision() | Event() | ModelState() | CameraFit():
                 pass
             case TrackedImage() | VisionResult() if self._sight:
                 pass

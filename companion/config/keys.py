@@ -1,6 +1,6 @@
 """The companion's configuration. docs/configuration.md describes each key."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
@@ -55,6 +55,12 @@ class DetectionConfig(Settings):
     takeover_loss: float = Field(0.5, ge=0.3, le=0.9)
     min_height_m: NonNegativeFloat = 0.5
     hold_back_s: float = Field(0.0, ge=0, le=1)
+    by_authority: bool = True  # the vehicle's spare thrust sets the loss; not if `takeover_loss` is given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_given_loss_is_used(cls, data: Any) -> Any:
+        return {"by_authority": False, **data} if isinstance(data, dict) and "takeover_loss" in data else data
 
 
 class GuidanceConfig(Settings):
@@ -98,4 +104,5 @@ class CompanionConfig(Settings):
     guidance: GuidanceConfig = GuidanceConfig()
     drill: DrillConfig = DrillConfig()
     log: LogConfig = LogConfig()
+    keep_learned: bool = True  # in learned.json, beside the backup
     backup_file: str = "~/.local/state/spinhold/pass-through-originals.json"

@@ -6,10 +6,11 @@ from companion.config import ControlConfig
 from companion.control.law import Law, Setpoint, Takeover
 from companion.control.paper_law import PaperLaw
 from companion.control.spinhold_law import SpinholdLaw
+from companion.control.weak_rotor import surplus_n
 from companion.model.vehicle import Vehicle
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate
-from spinhold.rotations import Array, dot
+from spinhold.rotations import Array
 
 __all__ = ["Controller", "Setpoint"]
 
@@ -21,21 +22,29 @@ class Controller:
         self._model, self._config = VehicleModel.of(vehicle, config.spin_share), config
         self.start(1, 0.0, np.zeros(3), np.zeros(4), np.zeros(4))
 
-    def start(self, failed_motor: int, t_s: float, rate_rad_s: Array, speeds: Array, targets: Array) -> None:
+    def start(
+        self,
+        failed_motor: int,
+        t_s: float,
+        rate_rad_s: Array,
+        speeds: Array,
+        targets: Array,
+        weak_health: float = 0.0,
+    ) -> None:
         """Take over from the autopilot, whose rotors turn at `speeds` and are headed for `targets`."""
-        model, good = self._model, np.arange(4) != failed_motor - 1
-        takeover, hover = (
-            Takeover(failed_motor, t_s, rate_rad_s, speeds * good, targets * good),
-            model.hover(failed_motor),
-        )
-        self.hover_thrusts_n = hover.thrusts_n.clip(0.0, model.airframe.max_thrust_n)
-        arm_m = model.airframe.effectiveness[1:, failed_motor - 1] * (1.0, 1.0, 0.0)
-        self._newtons_per_rad_s2 = arm_m * model.airframe.inertia_kg_m2 / dot(arm_m, arm_m)
-        self._law: Law = (
-            PaperLaw(model, takeover)
-            if self._config.law == "paper"
-            else SpinholdLaw(model, takeover, hover, self._config.spin_share)
-        )
+        left = np.where(np.arange(4) == failed_motor - 1, weak_health**0.5, 1.0)
+        takeover = Takeover(failed_motor, t_s, rate_rad_s, speeds * left, targets * left, weak_health)
+        self._motor = failed_motor
+        self._law: Law = (PaperLaw if self._config.law == "paper" else SpinholdLaw)(self._model, takeover)
+
+    @property
+    def hover_thrusts_n(self) -> Array:
+        """For when the law has nothing to give."""
+        return self._model.hover(self._motor).thrusts_n.clip(0.0, self._model.airframe.max_thrust_n)
+
+    @property
+    def idle_motor(self) -> int:
+        return self._motor if self._law.idles_one else 0
 
     @property
     def settled(self) -> bool:
@@ -43,8 +52,7 @@ class Controller:
 
     @property
     def fourth_rotor_surplus_n(self) -> float:
-        """The torque that the model misses, as thrust at the failed rotor."""
-        return dot(self._newtons_per_rad_s2, self._model.missed_rad_s2)
+        return surplus_n(self._model, self._motor)
 
     @property
     def expected_gyro_rad_s(self) -> Array:

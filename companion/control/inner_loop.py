@@ -30,7 +30,7 @@ class InnerLoop:
         self.expected_rad_s = rate_rad_s.copy()  # the body rate when the last command will act
         self.low_n, self.high_n = np.zeros(4), np.zeros(4)
         self.planned_targets, self.planned_share = np.zeros(4), 1.0  # the rest is the attitude law's
-        self._model, self._tuning = model, tuple(model.tuning.loop)
+        self._model = model
         self._clipped_from_rad_s = CLIPPED_FROM * model.vehicle.gyro_range_rad_s
         self._observed = tuple(Observed.start(rate_rad_s, speeds, targets, model.missed_rad_s2))
 
@@ -43,16 +43,18 @@ class InnerLoop:
     def react(self, t_s: float, gyro_rad_s: Array) -> Array:
         """The thrusts for the sample that follows the last aim's. Call it once a sample."""
         return _react(
-            (self._model.numbers, self._tuning, self._observed, self._aim),
+            (self._model.numbers, self._model.loop_numbers, self._observed, self._aim),
             self._start,
             (self.planned_targets, self.planned_share),
-            (t_s, gyro_rad_s, self._clipped_from_rad_s, self._delay_s),
+            (t_s, gyro_rad_s, self._clipped_from_rad_s, self._delay_s, self._model.hidden_delay_s),
             self.expected_rad_s,
         )
 
     def look_ahead(self, ahead_s: float) -> tuple[Array, Array, Array]:
         """Rotor speeds, attitude and rate that long after the last aim, under the commands on their way."""
-        return _look_ahead(self._model.numbers, self._observed, self._start, ahead_s)
+        return _look_ahead(
+            self._model.numbers, self._observed, self._start, ahead_s + self._model.hidden_delay_s
+        )
 
 
 @kernel
@@ -67,24 +69,25 @@ def _react(
     records: tuple[_Record, _Record, _Record, _Record],
     start: _Start,
     planned: tuple[Array, float],
-    sample: tuple[float, Array, float, float],
+    sample: tuple[float, Array, float, float, float],
     expected_rad_s: Array,
 ) -> Array:
     airframe, tuning = Airframe(*records[0]), LoopTuning(*records[1])
     observed, aim = Observed(*records[2]), Aim(*records[3])
     start_s, attitude, before_rad_s = start
     planned_targets, planned_share = planned
-    t_s, gyro_rad_s, clipped_from_rad_s, delay_s = sample
+    t_s, gyro_rad_s, clipped_from_rad_s, board_delay_s, hidden_delay_s = sample
+    delay_s = board_delay_s + hidden_delay_s
     dt_s, rate = min(t_s - start_s, _MAX_STEP_S), gyro_rad_s.copy()
     if abs(rate[2]) > clipped_from_rad_s:  # the estimator's last spin stands in
         rate[2] = math.copysign(max(abs(rate[2]), abs(before_rad_s[2])), rate[2])
     attitude = quat_advance(attitude, turn_between(before_rad_s, rate, dt_s))
     observe(airframe, tuning, observed, rate, t_s, dt_s)
     speeds, attitude, rate = look_ahead(airframe, observed, attitude, t_s, delay_s)
-    expected_rad_s[:] = rate
+    expected_rad_s[:] = rate + (observed.rate_rad_s - rate) * (hidden_delay_s / max(delay_s, 1e-3))
     attitude, rate = coast(airframe, tuning.lead, speeds, attitude, rate, observed.missed_rad_s2)
     thrusts_n = holding_thrusts(airframe, tuning, aim, attitude, rate, speeds, observed.missed_rad_s2)
-    targets = overdrive(thrusts_n, tuning.lead, speeds, aim.high_n, airframe.max_thrust_n)
+    targets = overdrive(airframe, tuning.lead, thrusts_n, speeds, aim.high_n)
     for i in range(4):
         targets[i] += planned_share * (planned_targets[i] - targets[i])
         thrusts_n[i] = airframe.max_thrust_n * targets[i] ** 2

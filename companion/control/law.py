@@ -27,12 +27,18 @@ class Takeover:
     rate_rad_s: Array
     speeds: Array
     targets: Array
+    weak_health: float = 0.0  # the share of its thrust that the failed rotor may still give
 
 
 class Law(Protocol):
     """Lives from one takeover on."""
 
     settled: bool  # the spin axis points about where it should
+
+    @property
+    def idles_one(self) -> bool:
+        """The failed rotor is commanded to give nothing."""
+        ...
 
     @property
     def expected_rad_s(self) -> Array:

@@ -8,6 +8,7 @@ from spinhold.rotations import GRAVITY_MPS2, Array, cross, dot, rotate, vector
 _MAX_TILT_RAD = 0.42
 _MAX_CLIMB_MPS2, _MAX_SINK_MPS2 = 4.0, 3.0
 _MAX_CATCH_UP_MPS = 2.0
+_LEAST_VERTICAL_RAD_S, _LEAST_SIDEWAYS_MPS2 = 2.0, 1.5
 
 
 @kernel
@@ -20,46 +21,39 @@ def wobble(world_from_body: Array, axis: Array, spin_rad_s: float) -> tuple[Arra
 
 
 @kernel
-def _wanted_force(
-    position_error_m: Array,
-    velocity_error_mps: Array,
-    feedforward_mps2: Array,
-    integral_mps2: Array,
-    bandwidth_rad_s: float,
-    integrate_s: float,
-) -> Array:
-    """Specific force in the world, bounded in tilt. Updates `integral_mps2`, which learns wind and weight."""
-    force = feedforward_mps2 + integral_mps2
-    distance_m = math.sqrt(dot(position_error_m, position_error_m))
-    reach = min(1.0, 2.0 * _MAX_CATCH_UP_MPS / (bandwidth_rad_s * distance_m + 1e-9))
-    for i in range(3):
-        rate = bandwidth_rad_s * (2.0 if i == 2 else 1.0)
-        shortfall_mps = velocity_error_mps[i] + 0.55 * rate * reach * position_error_m[i]
-        force[i] += 1.7 * rate * shortfall_mps
-        learned = 0.5 * rate * rate * min(max(shortfall_mps, -0.5), 0.5) * integrate_s
-        integral_mps2[i] = min(max(integral_mps2[i] + learned, -3.5), 3.5)
-    force[2] = min(max(force[2], -_MAX_CLIMB_MPS2), _MAX_SINK_MPS2) - GRAVITY_MPS2
-    scale = min(1.0, -force[2] * math.tan(_MAX_TILT_RAD) / (math.hypot(force[0], force[1]) + 1e-9))
-    return vector(scale * force[0], scale * force[1], force[2])
-
-
-@kernel
 def position_loop(
-    error_m: Array,
-    error_mps: Array,
-    feedforward_mps2: Array,
-    horizontal_valid: bool,
-    world_from_body: Array,
-    rate_rad_s: Array,
+    errors: tuple[Array, Array, Array],
+    estimate: tuple[bool, Array, Array],
     axis: Array,
     integral_mps2: Array,
-    bandwidth_rad_s: float,
-    integrate_s: float,
+    limits: tuple[float, float, float],
 ) -> Array:
-    """Specific force in the world for these errors, wanted less actual, with the wobble taken out of them."""
+    """Specific force in the world. Updates `integral_mps2`, which learns wind and weight.
+
+    `errors` are of position and velocity, wanted less actual, and then the wanted acceleration. `estimate`
+    says whether the position is known, and has the attitude and the rate. `limits` are the loop's bandwidth,
+    the time to integrate over, and the thrust margin.
+    """
+    (horizontal_valid, world_from_body, rate_rad_s), (bandwidth_rad_s, integrate_s, margin) = estimate, limits
     ripple_m, ripple_mps = wobble(world_from_body, axis, dot(rate_rad_s, axis))
-    error_m, error_mps = error_m + ripple_m, error_mps + ripple_mps
+    error_m, error_mps, force = errors[0] + ripple_m, errors[1] + ripple_mps, errors[2] + integral_mps2
     if not horizontal_valid:
         # Blind: keep the tilt that was holding against the wind, and chase nothing.
         error_m[0] = error_m[1] = error_mps[0] = error_mps[1] = 0.0
-    return _wanted_force(error_m, error_mps, feedforward_mps2, integral_mps2, bandwidth_rad_s, integrate_s)
+    reach = min(1.0, 2.0 * _MAX_CATCH_UP_MPS / (bandwidth_rad_s * math.sqrt(dot(error_m, error_m)) + 1e-9))
+    for i in range(3):
+        rate = max(2.0 * bandwidth_rad_s, _LEAST_VERTICAL_RAD_S) if i == 2 else bandwidth_rad_s
+        shortfall_mps = error_mps[i] + 0.55 * rate * reach * error_m[i]
+        force[i] += 1.7 * rate * shortfall_mps
+        learned = 0.5 * rate * rate * min(max(shortfall_mps, -0.5), 0.5) * integrate_s
+        limit_mps2 = 1.0 if i == 2 else 3.5  # the model learns the weight
+        integral_mps2[i] = min(max(integral_mps2[i] + learned, -limit_mps2), limit_mps2)
+    # Height comes first. Position gets the thrust that is left, and never so little that the wind has its
+    # way.
+    most_mps2 = max(margin, 1.05) * GRAVITY_MPS2
+    force[2] = max(min(max(force[2], -_MAX_CLIMB_MPS2), _MAX_SINK_MPS2) - GRAVITY_MPS2, -most_mps2)
+    left_mps2 = max(math.sqrt(max((0.97 * most_mps2) ** 2 - force[2] ** 2, 0.0)), _LEAST_SIDEWAYS_MPS2)
+    scale = min(
+        1.0, min(-force[2] * math.tan(_MAX_TILT_RAD), left_mps2) / (math.hypot(force[0], force[1]) + 1e-9)
+    )
+    return vector(scale * force[0], scale * force[1], force[2])

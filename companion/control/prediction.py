@@ -33,7 +33,7 @@ def observe(
 ) -> None:
     """Bring `observed` forward to `t_s`."""
     timeline, speeds, rate_rad_s, missed_rad_s2 = observed
-    after = lagged_speeds(timeline, speeds, t_s - dt_s, t_s, airframe.rotor_lag_s)
+    after = lagged_speeds(timeline, speeds, t_s - dt_s, t_s, airframe.rotor_lag_s, airframe.braking_lag_s)
     change = rate_change(airframe, rate_rad_s, speeds, after, dt_s)
     share = min(tuning.observer_rad_s * dt_s, 0.25)
     for i in range(3):
@@ -56,7 +56,12 @@ def look_ahead(
     for step in range(steps):
         before = after
         after = lagged_speeds(
-            timeline, before, t_s + step * step_s, t_s + (step + 1) * step_s, airframe.rotor_lag_s
+            timeline,
+            before,
+            t_s + step * step_s,
+            t_s + (step + 1) * step_s,
+            airframe.rotor_lag_s,
+            airframe.braking_lag_s,
         )
         change = rate_change(airframe, rate_rad_s, before, after, step_s) + missed_rad_s2 * step_s
         attitude = quat_advance(attitude, (rate_rad_s + 0.5 * change) * step_s)
@@ -75,10 +80,13 @@ def coast(
 
 
 @kernel
-def overdrive(thrusts_n: Array, lead: float, speeds: Array, high_n: Array, max_thrust_n: float) -> Array:
+def overdrive(airframe: Airframe, lead: float, thrusts_n: Array, speeds: Array, high_n: Array) -> Array:
     """The speed targets that reach these thrusts quickly from these speeds."""
-    targets = np.empty(4)
+    targets, max_thrust_n = np.empty(4), airframe.max_thrust_n
     for i in range(4):
-        target = speeds[i] + lead * (math.sqrt(thrusts_n[i] / max_thrust_n) - speeds[i])
+        gap = math.sqrt(thrusts_n[i] / max_thrust_n) - speeds[i]
+        target = speeds[i] + lead * gap * (
+            1.0 if gap > 0.0 else airframe.braking_lag_s / airframe.rotor_lag_s
+        )
         targets[i] = min(max(target, 0.0), math.sqrt(high_n[i] / max_thrust_n))
     return targets

@@ -36,13 +36,14 @@ class Start(NamedTuple):
 class Goal(NamedTuple):
     axis: Array
     spin_rad_s: float
-    speeds: Array  # a rotor whose speed is zero here stays off
+    speeds: Array
+    failed: int  # this rotor keeps that speed, which is zero unless it is only weak
 
 
 class _Problem(NamedTuple):
     model: Array
     tuning: PlannerTuning
-    high: Array  # each target's upper bound
+    high: Array  # each target's upper bound; zero for the rotor that is not planned
     goal: Array  # the wanted state
     weights: Array
     hover_speeds: Array
@@ -99,7 +100,7 @@ def _problem(airframe: Airframe, tuning: PlannerTuning, start: Start, aim: Goal)
         weights[_RATE + i] = tuning.spin if i == 2 else tuning.wobble
     weights[_SINK], weights[_DROP] = tuning.sinking * (1.0 - inverted), tuning.dropped * (1.0 - inverted)
     for i in range(4):
-        high[i] = 1.0 if aim.speeds[i] > 0.0 else 0.0
+        high[i] = 0.0 if i == aim.failed else 1.0
     return _Problem(
         _model(airframe, start.missed_rad_s2, tuning.step_s), tuning, high, goal, weights, aim.speeds
     )
@@ -107,8 +108,8 @@ def _problem(airframe: Airframe, tuning: PlannerTuning, start: Start, aim: Goal)
 
 @kernel
 def _model(airframe: Airframe, missed_rad_s2: Array, step_s: float) -> Array:
-    """Rows of factors for `_slope`: per squared rotor speed (3), per rotor speed (1), and the rest (3)."""
-    model = np.zeros((7, 4))
+    """Rows of factors for `_slope`: per squared rotor speed (3), per rotor speed (1), and the rest (4)."""
+    model = np.zeros((8, 4))
     inertia = airframe.inertia_kg_m2
     for i in range(4):
         for axis in range(3):
@@ -121,6 +122,7 @@ def _model(airframe: Airframe, missed_rad_s2: Array, step_s: float) -> Array:
         airframe.max_thrust_n / airframe.mass_kg,
         1.0 / max(airframe.rotor_lag_s, 0.5 * step_s),
     )
+    model[7, 0] = 1.0 / max(airframe.braking_lag_s, 0.5 * step_s)
     model[6, 2], model[6, 3] = airframe.yaw_damping_nms, step_s
     return model
 
@@ -133,7 +135,7 @@ def _slope(model: Array, state: Array, targets: Array, slope: Array) -> None:
     along_x, along_y, along_z = model[4, 0] * p, model[4, 1] * q, model[4, 2] * r  # angular momentum
     for i in range(4):
         speed = state[_SPEED + i]
-        slope[_SPEED + i] = (targets[i] - speed) * model[6, 1]
+        slope[_SPEED + i] = (targets[i] - speed) * (model[6, 1] if targets[i] > speed else model[7, 0])
         roll += model[0, i] * speed * speed
         pitch += model[1, i] * speed * speed
         yaw += model[2, i] * speed * speed
@@ -180,7 +182,7 @@ def _roll_out(
             target = old_plan[k, i] + share * steps[k, i]
             for j in range(_SIZE if share > 0.0 else 0):
                 target += gains[k, i, j] * (states[k, j] - old_states[k, j])
-            plan[k, i] = min(max(target, 0.0), high[i])
+            plan[k, i] = min(max(target, 0.0), high[i]) if high[i] else hover_speeds[i]
             cost += tuning.effort * (plan[k, i] - hover_speeds[i]) ** 2
         _advance(model, states[k], plan[k], states[k + 1], slope, stage)
         for j in range(_SIZE):
@@ -241,7 +243,7 @@ def _backward_pass(problem: _Problem, states: Array, plan: Array, policy: _Polic
                 hessian[i, j] = curvature[_SIZE + i, _SIZE + j]
             hessian[i, i] += tuning.effort + tuning.damping
             pull[i] = -gradient[_SIZE + i] - tuning.effort * (plan[k, i] - hover_speeds[i])
-            low[i], top[i] = -plan[k, i], high[i] - plan[k, i]
+            low[i], top[i] = (-plan[k, i], high[i] - plan[k, i]) if high[i] else (0.0, 0.0)
         minimise_in_box(hessian, pull, low, top, steps[k], inverse)
         for a in range(_SIZE):
             value_slope[a] = gradient[a]

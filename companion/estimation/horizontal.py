@@ -9,14 +9,17 @@ from collections import deque
 
 import numpy as np
 
-from companion.estimation.kalman import couple, forget, fuse
 from spinhold.compiled import kernel
+from spinhold.kalman import couple, forget, fuse
 from spinhold.rotations import GRAVITY_MPS2, Array, dot, vector
 
 # The first of each north-east pair, then the scalars.
 _POSITION, _VELOCITY, _ACCEL_ERROR, _ANCHOR = 0, 2, 4, 6
-_HEADING_ERROR, _GYRO_SCALE_ERROR, _VISION_HEADING = 8, 9, 10
-_SIZE = 11
+_HEADING_ERROR, _GYRO_SCALE_ERROR, _VISION_HEADING, _SPIN_ERROR = 8, 9, 10, 11
+_SIZE = 12
+_SPIN_WALK_RAD_S = 0.7  # in a second, of a spin rate that the model carries on
+_MEAN_S = 0.12  # each of two stages that take the wobble out of the acceleration
+_GPS_VELOCITY_MPS, _MAX_GPS_VELOCITY_MPS = 0.2, 1.0
 _VISION_HEADING_NOISE_RAD = 0.01
 _TILT_FEEDBACK_PER_S = 5.0
 _DRIFT_PER_STEP = 0.1  # as a variance: 2 % of each step, climbs included, erring alike for 5 s at 50 Hz
@@ -25,7 +28,9 @@ _DRIFT_PER_STEP = 0.1  # as a variance: 2 % of each step, climbs included, errin
 class HorizontalFilter:
     def __init__(self) -> None:
         self._state = np.zeros(_SIZE)
-        self._covariance = np.diag([1e-4, 1e-4, 16.0, 16.0, 0.2, 0.2, 1.0, 1.0, 0.01, 0.005**2, 1.0])
+        self._covariance = np.diag([1e-4, 1e-4, 16.0, 16.0, 0.2, 0.2, 1.0, 1.0, 0.01, 0.005**2, 1.0, 0.0])
+        self._means_mps2 = np.zeros((2, 2))
+        self._gps_variance, self._gps_surprise_mps = _GPS_VELOCITY_MPS**2, np.zeros(2)
         self._misplaced = 0  # fixes in a row
         self._t_s = 0.0
         self._vision_changes: deque[tuple[float, Array]] = deque(maxlen=256)  # when, and to the state
@@ -41,20 +46,33 @@ class HorizontalFilter:
     def velocity_sigma_mps(self) -> float:
         return math.sqrt(self._covariance[_VELOCITY, _VELOCITY])
 
+    @property
+    def heading_sigma_rad(self) -> float:
+        return math.sqrt(self._covariance[_HEADING_ERROR, _HEADING_ERROR])
+
+    def take_spin_error(self) -> float:
+        """What to add to a spin rate that the gyro could not measure."""
+        error_rad_s, self._state[_SPIN_ERROR] = self._state.item(_SPIN_ERROR), 0.0
+        return error_rad_s
+
     def resume(self, position_m: Array, velocity_mps: Array) -> None:
         self.position_m[:], self.velocity_mps[:] = position_m[:2], velocity_mps[:2]
         for i in (0, 1):
             forget(self._covariance, _VELOCITY + i, 0.25)
 
     def predict(
-        self, accel_mps2: Array, spin_rad_s: float, dt_s: float, accel_noise: float, agitation: float
+        self,
+        accel_mps2: Array,
+        spin_rad_s: float,
+        dt_s: float,
+        accel_noise: float,
+        agitation: float,
+        saturated: bool = False,
     ) -> Array:
         """Advance, and return the rotation vector that corrects the attitude, in the world frame."""
         self._t_s += dt_s
-        return _predict(self._state, self._covariance, accel_mps2, spin_rad_s, dt_s, accel_noise, agitation)
-
-    def doubt_heading(self, variance_rad2: float) -> None:
-        self._covariance[_HEADING_ERROR, _HEADING_ERROR] += variance_rad2
+        memory = self._state, self._covariance, self._means_mps2
+        return _predict(memory, accel_mps2, spin_rad_s, dt_s, accel_noise, agitation, saturated)
 
     def doubt_motion(self) -> None:
         """For when vision has led the velocity and the tilt astray."""
@@ -74,7 +92,15 @@ class HorizontalFilter:
     def fuse_gps(self, position_m: Array, velocity_mps: Array, age_s: float, sigma_m: float) -> bool:
         """Both are what GPS measured `age_s` ago, less what acceleration has added since."""
         state, covariance = self._state, self._covariance
-        moving = _fuse_velocity(state, covariance, velocity_mps, age_s, 0.2, 6.0)
+        # In the spin the antenna circles, which shows as a velocity that jumps from fix to fix.
+        surprise_mps = velocity_mps[:2] - self.velocity_mps
+        jump_mps = min(math.dist(surprise_mps, self._gps_surprise_mps), 2.0 * _MAX_GPS_VELOCITY_MPS)
+        self._gps_variance += 0.2 * (0.25 * jump_mps**2 - self._gps_variance)
+        self._gps_surprise_mps, sigma_mps = (
+            surprise_mps,
+            max(math.sqrt(self._gps_variance), _GPS_VELOCITY_MPS),
+        )
+        moving = _fuse_velocity(state, covariance, velocity_mps, age_s, sigma_mps, 6.0)
         placed = _fuse_position(state, covariance, position_m, age_s, False, sigma_m, 6.0)
         self._misplaced = 0 if placed else min(self._misplaced + 1, 30)
         for i in (0, 1):  # GPS that keeps disagreeing wins, however far off it is
@@ -105,24 +131,36 @@ class HorizontalFilter:
 
 @kernel
 def _predict(
-    state: Array,
-    covariance: Array,
+    memory: tuple[Array, Array, Array],
     accel_mps2: Array,
     spin_rad_s: float,
     dt_s: float,
     accel_noise: float,
     agitation: float,
+    saturated: bool,
 ) -> Array:
+    state, covariance, means_mps2 = memory
+    # Only real manoeuvres tell the heading. The wobble would, too, but a late fix sees it at a wrong phase.
+    for i in range(2):
+        means_mps2[0, i] += (accel_mps2[i] - means_mps2[0, i]) * dt_s / (dt_s + _MEAN_S)
+        means_mps2[1, i] += (means_mps2[0, i] - means_mps2[1, i]) * dt_s / (dt_s + _MEAN_S)
+    steering_mps2 = means_mps2[1] if abs(spin_rad_s) > 5.0 else means_mps2[0]
     for i in range(2):
         acceleration = accel_mps2[i] + state[_ACCEL_ERROR + i]
         state[_POSITION + i] += (state[_VELOCITY + i] + 0.5 * acceleration * dt_s) * dt_s
         state[_VELOCITY + i] += acceleration * dt_s
         couple(covariance, _POSITION + i, _VELOCITY + i, dt_s)
         couple(covariance, _VELOCITY + i, _ACCEL_ERROR + i, dt_s)
-        couple(covariance, _VELOCITY + i, _HEADING_ERROR, (2 * i - 1) * accel_mps2[1 - i] * dt_s)
+        couple(covariance, _VELOCITY + i, _HEADING_ERROR, (2 * i - 1) * steering_mps2[1 - i] * dt_s)
         covariance[_VELOCITY + i, _VELOCITY + i] += accel_noise * dt_s
         covariance[_ACCEL_ERROR + i, _ACCEL_ERROR + i] += (0.01 + agitation) * dt_s
     couple(covariance, _HEADING_ERROR, _GYRO_SCALE_ERROR, spin_rad_s * dt_s)
+    if saturated:
+        couple(covariance, _HEADING_ERROR, _SPIN_ERROR, dt_s)
+        covariance[_SPIN_ERROR, _SPIN_ERROR] += _SPIN_WALK_RAD_S**2 * dt_s
+        covariance[_HEADING_ERROR, _HEADING_ERROR] += 0.003 * dt_s
+    else:
+        forget(covariance, _SPIN_ERROR, 0.0)
     covariance[_HEADING_ERROR, _HEADING_ERROR] += (2e-5 + 1e-3 * agitation) * dt_s
     covariance[_GYRO_SCALE_ERROR, _GYRO_SCALE_ERROR] += 2e-8 * dt_s
     # A steady error in horizontal acceleration is gravity seen through a wrong tilt.

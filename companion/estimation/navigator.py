@@ -9,6 +9,7 @@ from companion.config import CompanionConfig
 from companion.estimation.attitude import MAX_STEP_S, ComplementaryFilter, turn_between
 from companion.estimation.horizontal import HorizontalFilter
 from companion.estimation.inertial import InertialHistory
+from companion.estimation.range_watch import RangeWatch
 from companion.estimation.vertical import VerticalFilter
 from companion.estimation.vibration import Vibration, lever_acceleration
 from companion.estimation.vision_watch import VisionWatch
@@ -36,6 +37,7 @@ _VISION_TIMEOUT_S, _GPS_TIMEOUT_S, _HEIGHT_TIMEOUT_S = 0.2, 0.6, 1.0
 _MAX_VELOCITY_SIGMA_MPS, _MAX_BRAKING_SIGMA_MPS = 0.7, 3.0
 _GPS_WINS_AFTER, _VISION_BARRED_S = 3, 5.0  # fixes in a row whose velocity disagrees
 _DOWN = np.array([0.0, 0.0, 1.0])
+_MAX_HEADING_SIGMA_RAD = 0.7
 _CALM_RAD_S = 3.0  # the autopilot's attitude is trusted below this rate
 # PX4's attitude turns over in a spin, and is still on its way back as that ends.
 _AGREED_TILT_RAD, _AFTER_SPIN_S = 0.35, 15.0
@@ -62,6 +64,7 @@ class Navigator:
         self._t_s = self._rested_s = self._spun_s = -math.inf
         self._vision_s = self._gps_s = self._range_s = self._baro_s = -math.inf
         self._vibration = Vibration(model.imu_position_m)
+        self._range_watch = RangeWatch()
         self._watch = VisionWatch(self._spinning_rad_s)
         self._rate_rad_s = np.zeros(3)
         self._aligned = False
@@ -91,6 +94,9 @@ class Navigator:
         """For some seconds after vision and GPS, the IMU alone knows the speed better than nothing does."""
         return self._horizontal.velocity_sigma_mps < _MAX_BRAKING_SIGMA_MPS
 
+    def take_spin_error(self) -> float:
+        return self._horizontal.take_spin_error()
+
     def resume(self, estimate: Estimate) -> None:
         """Go on from this, in place of a navigator that has broken."""
         self._t_s, self._rate_rad_s, self._aligned = estimate.t_s, estimate.rate_rad_s, True
@@ -106,20 +112,22 @@ class Navigator:
         if abs(rate_rad_s.item(2)) > self._spinning_rad_s:
             self._spun_s = imu.t_s
         attitude, horizontal, vertical = self._attitude, self._horizontal, self._vertical
+        # With a heading that is far off, a fix would correct the tilt the wrong way.
+        oriented = horizontal.heading_sigma_rad < _MAX_HEADING_SIGMA_RAD or self.has_vision
         scaled_rad_s = rate_rad_s * horizontal.gyro_scale
-        attitude.update(imu.t_s, scaled_rad_s, imu.accel_mps2, aided=self.can_brake)
+        attitude.update(imu.t_s, scaled_rad_s, imu.accel_mps2, aided=self.can_brake and oriented)
         vibration = self._vibration
         steady_mps2 = vibration.steady(
             scaled_rad_s, imu.accel_mps2, attitude.world_from_body, horizontal.velocity_mps, dt_s
         )
         accel_mps2 = self._history.push(imu.t_s, dt_s, scaled_rad_s, steady_mps2, attitude.world_from_body)
         agitation = vibration.agitation
-        if saturated:
-            agitation += 1.0
-            horizontal.doubt_heading(0.3 * dt_s)
         correction = horizontal.predict(
-            accel_mps2, rate_rad_s.item(2), dt_s, vibration.sideways_noise, agitation
+            accel_mps2, rate_rad_s.item(2), dt_s, vibration.sideways_noise, agitation, saturated
         )
+        if not oriented:
+            correction[:2] = 0.0
+        self._range_watch.predict(accel_mps2.item(2), dt_s, self.stance is not Stance.FLYING)
         attitude.correct(correction)
         (x_m, y_m), (vx_mps, vy_mps) = horizontal.position_m.tolist(), horizontal.velocity_mps.tolist()
         vertical.predict(
@@ -150,12 +158,19 @@ class Navigator:
         age_s, moved_m, _, attitude = self._history.look_back(sample.t_s, self._attitude.world_from_body)
         north_m, east_m, down_m = rotate(attitude, self._range_position_m + sample.range_m * _DOWN).tolist()
         sideways_m = math.hypot(north_m, east_m)
-        if down_m > 0.8 * sideways_m and self._vertical.fuse_range(down_m + moved_m[2], sideways_m, age_s):
+        vertical, watch = self._vertical, self._range_watch
+        if watch.is_stuck(sample.range_m, vertical.z_m + vertical.height_m):
+            vertical.forget_ground(watch.ground_z_m, watch.vz_mps)
+            self._range_s = -math.inf
+        if not watch.believes(sample.range_m, vertical.height_m * sample.range_m / max(down_m, 0.01)):
+            vertical.miss_range()
+        elif down_m > 0.8 * sideways_m and vertical.fuse_range(down_m + moved_m[2], sideways_m, age_s):
             self._range_s = sample.t_s
 
     def add_baro(self, sample: BaroSample) -> None:
         if self._is_recent(sample.t_s):
             self._vertical.fuse_baro(sample.altitude_m)
+            self._range_watch.add_baro(sample.t_s, sample.altitude_m)
             self._baro_s = sample.t_s
 
     def add_gps(self, sample: GpsSample) -> None:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from companion.estimation.kalman import couple, forget, fuse
 from spinhold.compiled import kernel
+from spinhold.kalman import couple, forget, fuse
 from spinhold.rotations import Array
 
 _Z, _VZ, _ACCEL_ERROR, _GROUND, _BARO_OFFSET = range(5)
@@ -57,6 +57,12 @@ class VerticalFilter:
     def fuse_baro(self, altitude_m: float) -> None:
         if not self._fuse((-1, 0, 0, 0, 1), altitude_m, _BARO_NOISE_M, 6.0):
             self._covariance[_BARO_OFFSET, _BARO_OFFSET] += 0.05  # so that a lasting jump is taken in the end
+
+    def forget_ground(self, ground_z_m: float, vz_mps: float) -> None:
+        """The last returns were an echo. Go back to the ground before them, and let the barometer lead."""
+        self._state[_GROUND], self._state[_VZ] = ground_z_m, vz_mps
+        for index, variance in ((_GROUND, 0.1), (_Z, 1.0), (_VZ, 0.25)):
+            forget(self._covariance, index, variance)
 
     def miss_range(self) -> None:
         """Nothing was within reach. Stray returns among such samples must never add up to a ground."""

@@ -18,6 +18,7 @@ _EASING_S = 0.08  # a step in acceleration would drive a rotor to its limit
 _LEASH_M = 2.0  # the reference waits for a vehicle that is further behind
 _ARRIVED_M, _HEADWAY_M, _STOPPED_MPS = 0.4, 1.0, 0.5
 _SLOW_BELOW_M, _SLOW_BELOW_BY_BARO_M = 0.5, 4.0
+_BRAKING_SHARE = 0.2  # of the spare thrust, that a descent may count on to stop
 _CLEARANCE_M = 1.0
 
 
@@ -35,6 +36,7 @@ class Guidance:
         self.braking = True  # it wants no speed, and cares for no place
         self.arrived = False  # above where it should land
         self.advancing = False  # in the last update
+        self.spare_mps2 = math.inf  # the upward acceleration that the rotors have left
         self.journal = journal or Journal()
         self._config = config.guidance
         self._leg_height_m = config.vehicle.leg_height_m
@@ -96,7 +98,11 @@ class Guidance:
         goal_m, sink_mps = self._points_m[0], 0.0
         if descending:
             slow_m = self._leg_height_m + (_SLOW_BELOW_M if has_range else _SLOW_BELOW_BY_BARO_M)
-            sink_mps = config.touchdown_mps + 0.8 * max(0.0, estimate.height_m - slow_m)
+            above_m, braking_mps2 = (
+                max(0.0, estimate.height_m - slow_m),
+                min(max(_BRAKING_SHARE * self.spare_mps2, 0.02), 9.0),
+            )
+            sink_mps = config.touchdown_mps + min(0.8 * above_m, math.sqrt(2.0 * braking_mps2 * above_m))
             sink_mps = min(sink_mps, max(config.descent_mps, config.touchdown_mps))
             if not blind:  # a vehicle that the wind takes away must not dash back as it touches down
                 goal_m[:2] = np.minimum(

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from companion.events import Event, Kind
-from companion.model.vehicle_model import ModelState
-from companion.results import Decision, Estimate, Phase, TrackedImage, VisionResult
+from companion.model.vehicle_model import ModelPrior, ModelState
+from companion.results import CameraFit, Decision, Estimate, Phase, TrackedImage, VisionResult
 from spinhold.rotations import Array
 from spinhold.samples import (
     AutopilotAttitude,
     BaroSample,
     BoardStatus,
+    EscSpeeds,
     EventBatch,
     Frame,
     GpsSample,
@@ -157,6 +158,10 @@ class _EventCodec(Codec):
         return Event(kind=Kind[kind], detail=detail, **fields)
 
 
+_MODEL_FIELDS = (
+    "float64 t_s, float64[4] health, float64[13] learned, float64[13] learned_sigma, float64[5] mounting,"
+    "float64[5] mounting_sigma, float64[3] missed_rad_s2"
+)
 CODECS = (
     Codec(ImuSample, "/imu", "float64 t_s, float64[3] gyro_rad_s, float64[3] accel_mps2"),
     Codec(RangeSample, "/range", "float64 t_s, float64 range_m"),
@@ -208,11 +213,8 @@ CODECS = (
     ),
     Codec(Dropped, "/dropped", "float64 t_s, int32 camera, int32 other"),
     _EventCodec(Event, "/event", "float64 t_s, int32 motor, float64 value, string kind"),
-    Codec(
-        ModelState,
-        "/model",
-        "float64 t_s, float64 mass_kg, float64 rotor_lag_s, float64 missed_lift_mps2,"
-        "float64 missed_spin_rad_s2, float64[3] inertia_kg_m2, float64[4] health, float64[3] gain,"
-        "float64[3] trim, float64[3] missed_rad_s2",
-    ),
+    Codec(ModelState, "/model", _MODEL_FIELDS),
+    Codec(ModelPrior, "/model_prior", _MODEL_FIELDS),
+    Codec(CameraFit, "/camera/fit", "float64 t_s, float64[5] values, float64[5] sigma"),
+    Codec(EscSpeeds, "/esc_speeds", "float64 t_s, float64[4] rpm"),
 )

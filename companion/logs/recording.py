@@ -7,10 +7,10 @@ from pathlib import Path
 from companion.config import CompanionConfig
 from companion.events import Event
 from companion.model.vehicle_model import ModelState
-from companion.results import CoreInput, Decision, TrackedImage
+from companion.results import CameraFit, CoreInput, Decision, TrackedImage
 from spinhold.samples import CameraSample, ImuSample
 
-Item = ImuSample | CoreInput | CameraSample | Decision | TrackedImage | Event | ModelState
+Item = ImuSample | CoreInput | CameraSample | Decision | TrackedImage | Event | ModelState | CameraFit
 
 
 class Problems:

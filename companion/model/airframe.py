@@ -26,6 +26,7 @@ class Airframe(NamedTuple):
     rotor_lag_s: float
     rotor_momentum_nms: float
     yaw_damping_nms: float
+    braking_lag_s: float  # a rotor's lag while it slows down
 
     @classmethod
     def of(cls, vehicle: Vehicle) -> "Airframe":
@@ -37,13 +38,14 @@ class Airframe(NamedTuple):
             vehicle.rotor_lag_s,
             vehicle.rotor_momentum_nms,
             vehicle.yaw_damping_nms,
+            vehicle.rotor_lag_s,
         )
 
 
 @kernel
 def response_s(airframe: Airframe) -> float:
     """The lag that the gains follow. With quicker rotors, the link and the IMU's rate set the pace."""
-    return max(airframe.rotor_lag_s, 0.03)
+    return max(math.sqrt(airframe.rotor_lag_s * airframe.braking_lag_s), 0.03)
 
 
 @kernel
@@ -98,14 +100,17 @@ def push_targets(timeline: Array, t_s: float, targets: Array) -> None:
 
 
 @kernel
-def lagged_speeds(timeline: Array, speeds: Array, from_s: float, to_s: float, lag_s: float) -> Array:
+def lagged_speeds(
+    timeline: Array, speeds: Array, from_s: float, to_s: float, lag_s: float, braking_lag_s: float
+) -> Array:
     """Rotor speeds at `to_s`, from `speeds` at `from_s`."""
     result = speeds.copy()
     for row in range(_TIMELINE):
         start_s = from_s if row == 0 else max(from_s, timeline[row, 0])
         end_s = to_s if row == _TIMELINE - 1 else min(to_s, timeline[row + 1, 0])
         if end_s > start_s:
-            share = 1.0 - math.exp((start_s - end_s) / lag_s)
+            up, down = math.expm1((start_s - end_s) / lag_s), math.expm1((start_s - end_s) / braking_lag_s)
             for i in range(4):
-                result[i] += share * (timeline[row, 1 + i] - result[i])
+                gap = timeline[row, 1 + i] - result[i]
+                result[i] -= gap * (up if gap > 0.0 else down)
     return result

@@ -10,7 +10,9 @@ from companion.model.vehicle import Vehicle
 from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array, cross, dot, vector
 
-MIN_LEAN, MAX_LEAN = 0.12, 0.34
+MIN_LEAN, MAX_LEAN = 0.12, 0.36  # a vehicle must touch down within 30 degrees, or 0.5
+SHORT_MARGIN = 1.12  # with less, the vehicle lands at once
+AMPLE_MARGIN = 1.5  # with less, the lean is chosen for thrust
 _MAX_SPIN_RAD_S = 200.0
 
 
@@ -20,31 +22,44 @@ class RelaxedHover:
     toward: Array  # the unit vector in the rotor plane that the axis leans to: the failed rotor hangs low
     spin_rad_s: float  # about the axis; its sign follows the two rotors that turn alike
     thrusts_n: Array
+    margin: float  # a rotor's most thrust over what the busiest one needs
 
 
-def hover_at_lean(vehicle: Vehicle | Airframe, failed_motor: int, lean: float) -> RelaxedHover:
-    numbers = tuple(vehicle if isinstance(vehicle, Airframe) else Airframe.of(vehicle))
-    return RelaxedHover(lean, *_hover(numbers, failed_motor - 1, lean))
-
-
-def relaxed_hover(vehicle: Vehicle | Airframe, failed_motor: int, spin_rad_s: float) -> RelaxedHover:
-    """The hover whose spin is nearest to `spin_rad_s`, among the leans that leave room to steer."""
+def hover_at_lean(
+    vehicle: Vehicle | Airframe, failed_motor: int, lean: float, weak_n: float = 0.0
+) -> RelaxedHover:
+    """`weak_n` is what the failed rotor still gives."""
     airframe = vehicle if isinstance(vehicle, Airframe) else Airframe.of(vehicle)
-    return hover_at_lean(airframe, failed_motor, _best_lean(tuple(airframe), failed_motor - 1, spin_rad_s))
+    toward, spin_rad_s, thrusts_n = _hover(tuple(airframe), failed_motor - 1, lean, weak_n)
+    return RelaxedHover(lean, toward, spin_rad_s, thrusts_n, airframe.max_thrust_n / max(thrusts_n.tolist()))
+
+
+def relaxed_hover(
+    vehicle: Vehicle | Airframe, failed_motor: int, spin_rad_s: float, weak_n: float = 0.0
+) -> RelaxedHover:
+    """The hover whose spin is nearest to `spin_rad_s`, unless it must lean further for thrust."""
+    airframe = vehicle if isinstance(vehicle, Airframe) else Airframe.of(vehicle)
+    return hover_at_lean(
+        airframe, failed_motor, _best_lean(tuple(airframe), failed_motor - 1, spin_rad_s, weak_n), weak_n
+    )
 
 
 @kernel
-def _best_lean(numbers: AirframeNumbers, failed: int, spin_rad_s: float) -> float:
-    best, least_rad_s = MIN_LEAN, np.inf
-    for lean in np.linspace(MIN_LEAN, MAX_LEAN, 23):
-        miss_rad_s = abs(abs(_hover(numbers, failed, lean)[1]) - spin_rad_s)
-        if miss_rad_s < least_rad_s:
-            best, least_rad_s = lean, miss_rad_s
-    return best
+def _best_lean(numbers: AirframeNumbers, failed: int, spin_rad_s: float, weak_n: float) -> float:
+    """More lean loads the opposite rotor. That slows the spin, and up to a point relieves the other two."""
+    leans = np.linspace(MIN_LEAN, MAX_LEAN, 7)
+    spins_rad_s, margins = np.empty(len(leans)), np.empty(len(leans))
+    for n, lean in enumerate(leans):
+        _, spin, thrusts_n = _hover(numbers, failed, lean, weak_n)
+        spins_rad_s[n], margins[n] = abs(spin), Airframe(*numbers).max_thrust_n / thrusts_n.max()
+    best = margins.argmax()
+    for_thrust = np.interp(min(AMPLE_MARGIN, 0.995 * margins[best]), margins[: best + 1], leans[: best + 1])
+    for_spin = np.interp(-spin_rad_s, -spins_rad_s, leans)
+    return max(for_thrust, for_spin if margins[-1] > AMPLE_MARGIN else min(for_spin, leans[best]))
 
 
 @kernel
-def _hover(numbers: AirframeNumbers, failed: int, lean: float) -> tuple[Array, float, Array]:
+def _hover(numbers: AirframeNumbers, failed: int, lean: float, weak_n: float) -> tuple[Array, float, Array]:
     """The way to lean, the spin and the thrusts. The spin is where yaw damping meets the rotors' drag."""
     airframe = Airframe(*numbers)
     effectiveness = airframe.effectiveness
@@ -53,7 +68,8 @@ def _hover(numbers: AirframeNumbers, failed: int, lean: float) -> tuple[Array, f
     axis = vector(lean * toward[0], lean * toward[1], math.sqrt(1.0 - lean * lean))
     sign = -math.copysign(1.0, effectiveness[3, failed])
     thrusts_n, low, high = np.zeros(4), 0.0, _MAX_SPIN_RAD_S
-    for _ in range(24):
+    thrusts_n[failed] = weak_n
+    for _ in range(20):
         middle = 0.5 * (low + high)
         if sign * _balance(airframe, failed, axis, sign * middle, thrusts_n) > 0.0:
             low = middle
@@ -69,6 +85,7 @@ def _balance(airframe: Airframe, failed: int, axis: Array, spin_rad_s: float, th
     for _ in range(2):  # the rotors' own momentum depends weakly on the answer
         torque = free_torque(airframe, spin_rad_s * axis, np.sqrt(np.abs(thrusts_n) / airframe.max_thrust_n))
         wanted = vector(airframe.mass_kg * GRAVITY_MPS2 / axis[2], -torque[0], -torque[1])
+        wanted -= thrusts_n[failed] * columns[failed]
         for n in range(3):  # Cramer's rule, over the three good rotors
             i, j, k = (failed + 1 + n) % 4, (failed + 1 + (n + 1) % 3) % 4, (failed + 1 + (n + 2) % 3) % 4
             normal = cross(columns[j].copy(), columns[k].copy())

@@ -12,6 +12,7 @@ from companion.config import CompanionConfig
 from companion.preflight.fitness import (
     NO_RANGE,
     airframe_problems,
+    airframe_warnings,
     geometry_problems,
     geometry_warnings,
     hovers,
@@ -32,7 +33,7 @@ class Caution:
 
 Findings = Iterator[str | Problem | Caution]
 _MEASURE_S = 1.5
-_MIN_RANGE_HZ, _MIN_CAMERA_HZ = 15, 40
+_MIN_RANGE_HZ, _MIN_CAMERA_HZ = 15, 28
 
 
 def check_airframe(config: CompanionConfig) -> Findings:
@@ -43,9 +44,10 @@ def check_airframe(config: CompanionConfig) -> Findings:
             f"without motor {motor}: spins at {spin_rad_s:.1f} rad/s "
             f"({spin_rad_s / vehicle.gyro_range_rad_s:.0%} of the gyro's range), "
             f"leans {math.degrees(math.asin(hover.lean)):.0f} degrees, "
-            f"thrust margin {vehicle.max_thrust_n / hover.thrusts_n.max():.2f}"
+            f"thrust margin {hover.margin:.2f}"
         )
     yield from airframe_problems(config)
+    yield from map(Caution, airframe_warnings(config))
 
 
 def check_board(config: CompanionConfig) -> Findings:
@@ -75,7 +77,7 @@ def _check_connected(config: CompanionConfig, session: Session) -> Findings:
         yield from geometry_problems(config.vehicle, board.parameters.values)
         yield from map(Caution, geometry_warnings(config.vehicle, board.parameters.values))
     if range_hz == 0:
-        yield NO_RANGE
+        yield Caution(NO_RANGE)
     elif range_hz < _MIN_RANGE_HZ:
         yield Problem("the range sensor is too slow", f"It needs {_MIN_RANGE_HZ} Hz or more.")
     if config.link.send_odometry:

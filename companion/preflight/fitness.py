@@ -10,12 +10,11 @@ from mavlink_bridge.px4.requirements import Problem
 from spinhold.rotations import Array
 
 NO_RANGE = Problem(
-    "no range sensor", "Enable a downward distance sensor in PX4, so that DISTANCE_SENSOR is sent."
+    "no range sensor", "It will land by the barometer, more slowly. A downward distance sensor is surer."
 )
-NO_IMAGES = Problem("no images from the camera", "Check camera.source and the camera's cable.")
 _MEND_BOARD = "Set it in QGroundControl, under Actuators."
-MIN_THRUST_MARGIN = 1.25
-_MAX_SPIN_SHARE = 0.9
+MIN_THRUST_MARGIN, SURE_THRUST_MARGIN = 1.25, 1.75
+_MAX_SPIN_SHARE, _MAX_SPIN_RAD_S = 0.9, 46
 _SAME_SHAPE, _SAME_CORNER = 0.15, 0.6  # of the mean arm
 
 
@@ -25,19 +24,42 @@ def hovers(config: CompanionConfig) -> list[RelaxedHover]:
     return [relaxed_hover(config.vehicle, motor, spin_rad_s) for motor in (1, 2, 3, 4)]
 
 
+def outlook(config: CompanionConfig) -> str:
+    """What kind of landing to expect, in a few words, unless it is a soft one."""
+    margin = min(hover.margin for hover in hovers(config))
+    if margin < 1.0:
+        return "can only slow the fall"
+    return "thrust short, may land hard" if margin < MIN_THRUST_MARGIN else ""
+
+
 def airframe_problems(config: CompanionConfig) -> list[Problem]:
-    vehicle, found = config.vehicle, hovers(config)
-    problems = []
-    if any(vehicle.max_thrust_n < MIN_THRUST_MARGIN * hover.thrusts_n.max() for hover in found):
-        fix = f"They need a margin of {MIN_THRUST_MARGIN}: lighten the vehicle, or fit stronger motors."
+    """The companion tries whatever these say. They tell the owner not to count on it."""
+    found, problems = hovers(config), []
+    if any(hover.margin < MIN_THRUST_MARGIN for hover in found):
+        fix = f"A landing needs a margin of {MIN_THRUST_MARGIN}: lighten the vehicle, or fit stronger motors."
         problems.append(Problem("too little thrust for three rotors", fix))
     if any(hover.thrusts_n.min() < 0 for hover in found):
         fix = "Move the centre of gravity toward where the diagonals between the rotors cross."
         problems.append(Problem("cannot balance on three rotors", fix))
-    if any(abs(hover.spin_rad_s) > _MAX_SPIN_SHARE * vehicle.gyro_range_rad_s for hover in found):
-        fix = "Add yaw drag, or use a gyro of wider range."
-        problems.append(Problem("spin would saturate the gyro", fix))
+    if any(abs(hover.spin_rad_s) > _MAX_SPIN_RAD_S for hover in found):
+        problems.append(
+            Problem("it would spin too fast", f"Add yaw drag: {_MAX_SPIN_RAD_S} rad/s is the most.")
+        )
     return problems
+
+
+def airframe_warnings(config: CompanionConfig) -> list[Problem]:
+    found, warnings = hovers(config), []
+    if MIN_THRUST_MARGIN <= min(hover.margin for hover in found) < SURE_THRUST_MARGIN:
+        fix = f"Under a margin of {SURE_THRUST_MARGIN}, a tired battery or a low failure can end in a crash."
+        warnings.append(Problem("little thrust to spare", fix))
+    if any(
+        _MAX_SPIN_SHARE * config.vehicle.gyro_range_rad_s < abs(hover.spin_rad_s) <= _MAX_SPIN_RAD_S
+        for hover in found
+    ):
+        fix = "It then needs the camera to hold its place. Yaw drag or a gyro of wider range avoids that."
+        warnings.append(Problem("the spin will saturate the gyro", fix))
+    return warnings
 
 
 def geometry_problems(vehicle: Vehicle, values: Values) -> list[Problem]:

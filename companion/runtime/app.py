@@ -4,18 +4,21 @@ import logging
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 from companion.config import CompanionConfig
 from companion.core import Core
+from companion.model.vehicle_model import ModelPrior
 from companion.results import Decision, Estimate, Phase, VisionResult
+from companion.runtime import learned
 from companion.runtime.link import make_board
 from companion.runtime.readiness import Readiness
 from mavlink_bridge.board import BoardSample
 from mavlink_bridge.px4.mixer import output_of_thrust
 from mavlink_bridge.px4.rate_loop import MotorCommand
 from spinhold.rotations import Array
-from spinhold.samples import ImuSample, RangeSample, Route
+from spinhold.samples import GpsSample, ImuSample, RangeSample, Route
 
 _log = logging.getLogger("spinhold")
 _MODEL_PERIOD_S, _ERROR_PERIOD_S = 0.5, 10.0
@@ -49,6 +52,8 @@ class Companion:
         self._boots = 0
         self._readiness = Readiness(config, self.board)
         self._thrusts_n: Array | None = None  # the last that were commanded
+        self._prior = learned.load(config)[0]
+        self._primed = False
         self._odometry_s = self._reviewed_s = self._model_s = self._error_s = -math.inf
 
     def receive(self, data: bytes, now_s: float) -> None:
@@ -73,7 +78,9 @@ class Companion:
     def renew(self) -> None:
         """Begin again with the present spot as the take-off point, as a new log must, to replay by itself."""
         self._core, self.decision = Core(self._config), None
-        self._origins += 1
+        self._origins, self._primed = self._origins + 1, False
+        if not self.board.status.armed:
+            self._prior = learned.load(self._config)[0]
         self._accept(self.board.status)
         if self._route:
             self._accept(self._route)
@@ -99,9 +106,10 @@ class Companion:
         self.said.append((now_s, text))
         self.board.telemetry.say(text, urgent)
 
-    def _accept(self, sample: BoardSample | VisionResult) -> None:
+    def _accept(self, sample: BoardSample | VisionResult | ModelPrior) -> None:
         assert not isinstance(sample, ImuSample)
         self._readiness.has_range |= isinstance(sample, RangeSample)
+        self._readiness.has_gps |= isinstance(sample, GpsSample)
         self._route = sample if isinstance(sample, Route) else self._route
         try:
             self._core.accept(sample)
@@ -109,6 +117,9 @@ class Companion:
             self.record(sample)
 
     def _tick(self, imu: ImuSample, now_s: float) -> None:
+        if self._prior and not self._primed:
+            self._primed = True
+            self._accept(replace(self._prior, t_s=imu.t_s))
         try:
             decision = self._decide(imu, now_s)
         except Exception:
@@ -142,9 +153,8 @@ class Companion:
         return decision
 
     def _command(self, thrusts_n: Array, imu: ImuSample, now_s: float) -> None:
-        vehicle, board, decision = self._config.vehicle, self.board, self.decision
+        vehicle, board, idle_motor = self._config.vehicle, self.board, self._core.idle_motor
         outputs = output_of_thrust(thrusts_n / vehicle.max_thrust_n, vehicle.thrust_curve)
-        idle_motor = decision.failed_motor if decision and decision.phase is not Phase.HANDING_BACK else 0
         expected_rad_s, delay_s = self._core.expected_gyro_rad_s, board.status.command_delay_s
         board.command(MotorCommand(outputs, imu, expected_rad_s, delay_s, idle_motor), now_s)
         self._thrusts_n = thrusts_n

@@ -5,20 +5,21 @@ import math
 from collections.abc import Iterator
 
 from companion.config import CompanionConfig
-from companion.preflight.fitness import NO_IMAGES, NO_RANGE, airframe_problems, geometry_problems
+from companion.preflight.fitness import geometry_problems, outlook
 from mavlink_bridge.board import Board
 from mavlink_bridge.px4.requirements import Problem
 
 _log = logging.getLogger("spinhold")
 _SETTLES_S, _REMINDER_S = 2.0, 30.0
+_READY = "Spinhold ready"
 _BROKEN = Problem("its own checks failed", "This is a bug: the console has its traceback.")
 
 
 class Readiness:
     def __init__(self, config: CompanionConfig, board: Board) -> None:
-        self.has_range = False
+        self.has_range = self.has_gps = self._has_seen = False
         self._config, self._board = config, board
-        self._airframe_problems = airframe_problems(config)
+        self._outlook = outlook(config)
         self._geometry: tuple[int, list[Problem]] = (-1, [])
         self._line = self._announced = ""
         self._line_s = self._announced_s = -math.inf
@@ -28,7 +29,7 @@ class Readiness:
     def review(self, has_seen: bool) -> None:
         """Set the board's vetoes. Checks that fail have not passed."""
         try:
-            self._board.vetoes = self._vetoes(has_seen)
+            self._has_seen, self._board.vetoes = has_seen, self._vetoes()
         except Exception:
             if _BROKEN not in self._board.vetoes:
                 _log.exception("the readiness checks failed")
@@ -41,10 +42,10 @@ class Readiness:
             self._boots, self._announced = board.boots, ""
         if board.engaged or board.restoring:
             return
-        line = f"not ready: {board.problems[0].text}" if board.problems else "Spinhold ready"
+        line = f"not ready: {board.problems[0].text}" if board.problems else self._ready_line()
         if line != self._line:
             self._line, self._line_s = line, now_s
-        settled = not board.problems or now_s - self._line_s > _SETTLES_S
+        settled = line == _READY or now_s - self._line_s > _SETTLES_S
         if settled and (
             line != self._announced or (board.problems and now_s - self._announced_s > _REMINDER_S)
         ):
@@ -52,7 +53,7 @@ class Readiness:
                 self._announced_boots = self._boots
                 yield "board rebooted", True
             self._announced, self._announced_s = line, now_s
-            yield line, bool(board.problems)
+            yield line, line != _READY
         for warning in board.warnings if self._announced else ():
             if (
                 now_s - self._warned_s.get(warning.text, -math.inf) > _REMINDER_S
@@ -60,8 +61,22 @@ class Readiness:
                 yield f"warning: {warning.text}", True
             self._warned_s[warning.text] = now_s
 
-    def _vetoes(self, has_seen: bool) -> list[Problem]:
-        """A sensor must have worked once. If it stops later, a takeover without it still beats a fall."""
+    def _ready_line(self) -> str:
+        """With the gravest thing that it will not be able to do."""
+        limits = [self._outlook] if self._outlook else []
+        if not (self._has_seen or self.has_gps):
+            limits.append("will drift: no camera or GPS")
+        elif self._config.camera.kind != "none" and not self._has_seen:
+            limits.append("no images, so by GPS alone")
+        if not self.has_range:
+            limits.append("no range, lands by barometer")
+        return f"{_READY}: {limits[0]}" if limits else _READY
+
+    def _vetoes(self) -> list[Problem]:
+        """Only what would send a command to the wrong motor.
+
+        With anything else missing, trying beats a fall.
+        """
         board = self._board
         revision, values = board.parameters.revision, board.parameters.values
         if board.survey.complete and revision != self._geometry[0] and not board.engaged:
@@ -69,9 +84,4 @@ class Readiness:
                 revision,
                 [] if board.survey.missing else geometry_problems(self._config.vehicle, values),
             )
-        vetoes = self._airframe_problems + self._geometry[1]
-        if not self.has_range:
-            vetoes.append(NO_RANGE)
-        if self._config.camera.kind != "none" and not has_seen:
-            vetoes.append(NO_IMAGES)
-        return vetoes
+        return list(self._geometry[1])

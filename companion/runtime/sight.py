@@ -8,6 +8,7 @@ from collections.abc import Callable
 from companion.config import CompanionConfig
 from companion.config.camera import MAX_BATCH_EVENTS
 from companion.results import Estimate, VisionResult
+from companion.runtime import learned
 from companion.vision.odometry import VisualOdometry
 from spinhold.samples import CameraSample, EventBatch, ImuSample
 
@@ -24,7 +25,8 @@ class Sight:
         self.imu_s = -math.inf
         self.shed_level = 0
         self._config, self._record = config, record
-        self._odometry = VisualOdometry(config)
+        self._fit = learned.load(config)[1]
+        self._odometry = VisualOdometry(config, prior=self._fit)
         self._inertial: deque[tuple[ImuSample, Estimate]] = deque(maxlen=250)
         self._fed_s = self._snapshot_s = -math.inf
         self._epoch_base = self._epoch = 0
@@ -50,6 +52,7 @@ class Sight:
             ):
                 self._snapshot_s = sample.t_s
                 self._record(image)
+                self._record(self._odometry.fit(sample.t_s))
         except Exception as error:
             if not self._failed:
                 _log.exception("vision failed")
@@ -82,5 +85,5 @@ class Sight:
             self._odometry.add_imu(imu, estimate)
 
     def _restart(self) -> None:
-        self._odometry, self._epoch_base = VisualOdometry(self._config), self._epoch + 1
+        self._odometry, self._epoch_base = VisualOdometry(self._config, prior=self._fit), self._epoch + 1
         self._odometry.shed(self.shed_level)

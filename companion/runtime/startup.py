@@ -16,6 +16,7 @@ from spinhold.samples import (
     AutopilotAttitude,
     BaroSample,
     BoardStatus,
+    EscSpeeds,
     GpsSample,
     ImuSample,
     MotorOutputs,
@@ -71,6 +72,7 @@ def _rehearse(config: CompanionConfig) -> None:
         core.accept(status)
         core.accept(MotorOutputs(t_s, np.full(4, 0.55)))
         core.accept(RangeSample(t_s, 3.0))
+        core.accept(EscSpeeds(t_s, np.full(4, 9000.0)))
         core.accept(BaroSample(t_s, 0.0))
         core.accept(GpsSample(t_s, 0.0, 0.0, 0.0, 0.0, 1.0))
         core.accept(AutopilotAttitude(t_s, level))

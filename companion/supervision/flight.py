@@ -11,6 +11,7 @@ from companion.estimation.navigator import Navigator
 from companion.events import Journal, Kind
 from companion.guidance.destinations import Destinations
 from companion.guidance.reference import Guidance
+from companion.model.relaxed_hover import SHORT_MARGIN
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate, Phase
 from companion.supervision.guard import Guard, require_finite
@@ -18,10 +19,10 @@ from companion.supervision.hand_back import HandBack
 from companion.supervision.position_watch import PositionWatch
 from companion.supervision.states import Machine, Reason, State, Trigger
 from companion.supervision.touchdown import TouchdownDetector
-from spinhold.rotations import vector
+from spinhold.rotations import GRAVITY_MPS2, vector
 from spinhold.samples import BoardStatus, ImuSample, Order
 
-_SETTLED_S = 0.5
+_SETTLED_S = _SHORT_FOR_S = 0.5
 _DESCENDED_M, _SURELY_ALOFT_M = 0.5, 1.0
 _POLICY_OF_ORDER = {Order.HOLD: "hold", Order.LAND: "land", Order.RETURN: "home", Order.CONTINUE: "mission"}
 _REASON_OF_TIMEOUT = {
@@ -47,10 +48,10 @@ class Crew:
 
 
 class ThreeRotorFlight:
-    def __init__(self, crew: Crew, estimate: Estimate, motor: int, mission_index: int) -> None:
-        """It is a drill if the model holds that motor to be healthy."""
-        self.motor = motor
-        self.is_drill = bool(crew.model.health[motor - 1] > 0.0)
+    def __init__(
+        self, crew: Crew, estimate: Estimate, motor: int, mission_index: int, is_drill: bool
+    ) -> None:
+        self.motor, self.is_drill = motor, is_drill
         self.reason = Reason.NONE  # to land
         self._crew, self._machine, self._journal = crew, crew.machine, crew.journal
         self._estimate = estimate
@@ -63,7 +64,8 @@ class ThreeRotorFlight:
         self._hand_back: HandBack | None = None
         self._hand_back_ordered = False
         self._drill_ends_s = estimate.t_s + crew.config.drill.duration_s
-        self._surplus_n = self._settled_s = 0.0
+        self._surplus_n = self._settled_s = self._short_s = 0.0
+        self._told: set[Kind] = set()
         self._lowest_z_m = -math.inf
         self._machine.deadline_s = estimate.t_s + crew.model.tuning.recovery_s
         self._guidance_guard.run(self._follow, "hold" if self.is_drill else crew.config.guidance.policy)
@@ -96,6 +98,11 @@ class ThreeRotorFlight:
         self._journal.note(Kind.FAILED_IN_DRILL, motor)
         if self._intent in (Trigger.DRILL, Trigger.HOLD):
             self._guidance_guard.run(self._follow, crew.config.guidance.policy)
+
+    @property
+    def weak_health(self) -> float:
+        """The share of its thrust that the failed rotor is thought to give still."""
+        return 0.0 if self.is_drill else self._crew.model.health.item(self.motor - 1)
 
     def steer(self, imu: ImuSample, estimate: Estimate, status: BoardStatus) -> Setpoint:
         dt_s, self._estimate = min(estimate.t_s - self._estimate.t_s, 0.05), estimate
@@ -146,6 +153,7 @@ class ThreeRotorFlight:
                 machine.fire(Trigger.RECOVERED, t_s)
         if status.battery_fraction < crew.config.guidance.battery_reserve:
             self._land(Reason.BATTERY_LOW)
+        self._watch_thrust(dt_s)
         recovered, landing = machine.state is not State.RECOVERING, machine.state is State.LANDING
         blind = self._position_watch.is_blind(crew.navigator, t_s, recovered, landing)
         machine.fire(Trigger.BLIND if blind else Trigger.SIGHTED, t_s)
@@ -153,9 +161,27 @@ class ThreeRotorFlight:
         if machine.fire(self._intent, t_s) and machine.state is State.DRILLING:
             machine.deadline_s = self._drill_ends_s
 
+    def _watch_thrust(self, dt_s: float) -> None:
+        """With little thrust to spare, a journey would only drain the battery and leave less."""
+        machine, estimate, margin = self._machine, self._estimate, self._crew.model.margin
+        self._short_s = self._short_s + dt_s if margin < SHORT_MARGIN else 0.0
+        if self._short_s > _SHORT_FOR_S:
+            self._land(Reason.THRUST_SHORT)
+            if (kind := Kind.HARD_LANDING if margin < 1.0 else Kind.FIRM_LANDING) not in self._told:
+                self._told.add(kind)
+                self._journal.note(kind, value=margin)
+        if (
+            machine.state in (State.RECOVERING, State.BRAKING)
+            and self.reason.forces
+            and estimate.height_m < _SURELY_ALOFT_M
+        ):
+            machine.deadline_s = min(
+                machine.deadline_s, estimate.t_s if estimate.velocity_mps[2] > 0.3 else math.inf
+            )
+
     def _guide(self, dt_s: float) -> Setpoint:
         machine, guidance, estimate = self._machine, self._guidance, self._estimate
-        navigator = self._crew.navigator
+        navigator, guidance.spare_mps2 = self._crew.navigator, GRAVITY_MPS2 * (self._crew.model.margin - 1.0)
         setpoint = guidance.update(
             estimate, dt_s, self._descending, machine.state is State.SINKING, navigator.has_range
         )

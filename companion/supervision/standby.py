@@ -11,7 +11,9 @@ from companion.supervision.states import Machine, State, Trigger
 from spinhold.rotations import norm, tilt_rad
 from spinhold.samples import BoardStatus
 
+_MOST_STEADY_LOSS = 0.8
 _WEAK_FOR_S = 5.0  # after it was last found so, an upset is no longer blamed on a weak motor
+_STARVED, _STARVED_S = 0.35, 0.15  # the gap in speed between opposite rotors' commands, and for how long
 _UPSET_TILT_RAD, _UPSET_YAW_RAD_S = 1.1, 6.0
 
 
@@ -22,10 +24,12 @@ class Standby:
         self, config: CompanionConfig, model: VehicleModel, machine: Machine, journal: Journal
     ) -> None:
         self.motor = 0  # the one that failed, or that a drill idles
+        self.is_drill = False
         self._config, self._model, self._machine, self._journal = config, model, machine, journal
         self._drill_motor = 0
         self._weak_s: dict[int, float] = {}  # when each motor was last found so
-        self._failed_s = math.inf
+        self._failed_s = self._starved_s = math.inf
+        self._starved = 0
         model.health[:] = 1.0
 
     def order_drill(self, motor: int, estimate: Estimate | None, status: BoardStatus, placed: bool) -> None:
@@ -50,25 +54,46 @@ class Standby:
         if not (flying and status.ready):
             return False
         if drill_motor and machine.fire(Trigger.DRILL, t_s):
-            self.motor = drill_motor
+            self.motor, self.is_drill = drill_motor, True
             return True
         return t_s >= self._failed_s + self._config.detection.hold_back_s and machine.fire(
             Trigger.TAKEOVER, t_s
         )
 
     def _judge(self, estimate: Estimate, finding: Finding | None, status: BoardStatus, flying: bool) -> None:
-        t_s, weak_s = estimate.t_s, self._weak_s
+        t_s, weak_s, upset = estimate.t_s, self._weak_s, flying and _is_upset(estimate)
+        starved = self._starved_motor(estimate) if flying else 0
         if finding and finding.fatal:
-            self._declare_failed(finding.motor, t_s, status)
-        elif flying and weak_s and _is_upset(estimate) and t_s - max(weak_s.values()) < _WEAK_FOR_S:
-            self._declare_failed(max(weak_s, key=weak_s.__getitem__), t_s, status)
+            # In a tumble the fit is poor, and the motor that the autopilot has been begging of is surer.
+            motor = starved if starved and upset else finding.motor
+            steady = finding.steady and finding.loss < _MOST_STEADY_LOSS and motor == finding.motor
+            self._declare_failed(motor, 1.0 - finding.loss if steady else 0.0, t_s, status)
+        elif upset and weak_s and t_s - max(weak_s.values()) < _WEAK_FOR_S:
+            motor = max(weak_s, key=weak_s.__getitem__)
+            self._declare_failed(motor, self._model.health.item(motor - 1), t_s, status)
+        elif starved and abs(estimate.rate_rad_s.item(2)) > _UPSET_YAW_RAD_S:
+            self._declare_failed(starved, 0.0, t_s, status)
         elif finding:
             if finding.motor not in weak_s:
                 self._journal.note(Kind.WEAK_MOTOR, finding.motor, finding.loss)
             weak_s[finding.motor], self._model.health[finding.motor - 1] = t_s, 1.0 - finding.loss
+        elif weak_s and t_s - max(weak_s.values()) > _WEAK_FOR_S:
+            self._model.health[:] = 1.0
 
-    def _declare_failed(self, motor: int, t_s: float, status: BoardStatus) -> None:
-        self.motor, self._failed_s, self._model.health[motor - 1] = motor, t_s, 0.0
+    def _starved_motor(self, estimate: Estimate) -> int:
+        """One that the autopilot has long asked far more of than the others, while the body yaws as
+        if it gave less.
+        """
+        targets = self._model.targets.tolist()
+        motor = targets.index(max(targets)) + 1
+        against = self._model.airframe.effectiveness.item(3, motor - 1) * estimate.rate_rad_s.item(2) < 0.0
+        if max(targets) - min(targets) < _STARVED or not against or motor != self._starved:
+            self._starved, self._starved_s = motor, estimate.t_s
+        return motor if estimate.t_s - self._starved_s > _STARVED_S else 0
+
+    def _declare_failed(self, motor: int, health: float, t_s: float, status: BoardStatus) -> None:
+        self.motor, self._failed_s, self._model.health[:] = motor, t_s, 1.0
+        self._model.health[motor - 1] = health
         self._machine.fire(Trigger.FAILURE, t_s)
         self._journal.note(Kind.TAKING_OVER if status.ready else Kind.FAILED_NOT_READY, motor)
 

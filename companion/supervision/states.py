@@ -52,6 +52,7 @@ class Reason(IntEnum):
     NO_PROGRESS = auto()
     HELD_TOO_LONG = auto()
     FAULT = auto()
+    THRUST_SHORT = auto()
     BATTERY_LOW = auto()
     POSITION_LOST = auto()
 
@@ -69,6 +70,7 @@ _REASONS = {
     Reason.NO_PROGRESS: "making no headway: landing here",
     Reason.HELD_TOO_LONG: "held too long: landing here",
     Reason.FAULT: "guidance failed",
+    Reason.THRUST_SHORT: "thrust is short",
     Reason.BATTERY_LOW: "battery low",
     Reason.POSITION_LOST: "position lost",
 }

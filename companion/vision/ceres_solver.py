@@ -20,7 +20,15 @@ from companion.vision.residuals import (
     prior_residual,
     reprojection,
 )
-from companion.vision.window import ATTITUDE, CALIBRATION_SIZE, STEP_SIZE, TIME_OFFSET, Window, apply_step
+from companion.vision.window import (
+    ATTITUDE,
+    CALIBRATION_SIZE,
+    POSE_COLUMNS,
+    STEP_SIZE,
+    TIME_OFFSET,
+    Window,
+    apply_step,
+)
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, cross
 
@@ -139,18 +147,20 @@ def _sighting(
     calibration: Array,
     inverse_depth: Array,
 ) -> tuple[Array, Array]:
-    poses, carries, by_pose = np.empty((2, 4, 3)), np.empty((2, 6, STEP_SIZE + 1)), np.empty((2, 13))
-    offset_s, (x, y) = calibration[TIME_OFFSET], points[anchor, landmark]
-    camera_pose(_stepped(states[anchor], anchor_step), shots[anchor], offset_s, lever_m, poses[0], carries[0])
-    camera_pose(_stepped(states[frame], frame_step), shots[frame], offset_s, lever_m, poses[1], carries[1])
+    poses, carries, by_pose = np.empty((2, 4, 3)), np.empty((2, 6, POSE_COLUMNS)), np.empty((2, 13))
+    x, y = points[anchor, landmark]
+    camera_pose(
+        _stepped(states[anchor], anchor_step), shots[anchor], calibration, lever_m, poses[0], carries[0]
+    )
+    camera_pose(_stepped(states[frame], frame_step), shots[frame], calibration, lever_m, poses[1], carries[1])
     seen = reprojection(poses, 0, 1, x, y, inverse_depth[0], by_pose)
     residual, jacobian = np.empty(2), np.zeros((2, 2 * STEP_SIZE + CALIBRATION_SIZE + 1))
     for row in range(2):
         residual[row] = (seen[row] - points[frame, landmark, row]) / sigma
         jacobian[row, -1] = by_pose[row, 12] / sigma
         for i in range(12):
-            for k in range(STEP_SIZE + 1):
-                column = STEP_SIZE * (i // 6) + k if k < STEP_SIZE else 2 * STEP_SIZE + TIME_OFFSET
+            for k in range(POSE_COLUMNS):
+                column = STEP_SIZE * (i // 6) + k if k < STEP_SIZE else STEP_SIZE + TIME_OFFSET + k
                 jacobian[row, column] += by_pose[row, i] * carries[i // 6, i % 6, k] / sigma
     _by_whole_step(jacobian, 0, anchor_step)
     _by_whole_step(jacobian, STEP_SIZE, frame_step)

@@ -8,16 +8,26 @@ import numpy as np
 
 from companion.config import CompanionConfig
 from companion.estimation.vibration import Vibration
-from companion.results import Estimate, TrackedImage, VisionResult
+from companion.results import CameraFit, Estimate, TrackedImage, VisionResult
 from companion.vision import solver
 from companion.vision.events import EventFramer
 from companion.vision.preintegration import ImuBuffer
+from companion.vision.shutter import Shutter
 from companion.vision.smoother import Smoother, Solver
-from companion.vision.tracker import MIN_FEATURES, Tracker
+from companion.vision.tracker import MIN_FEATURES, Tracker, keep_apart
 from companion.vision.view import SIDE_PX, LevelView
-from companion.vision.window import ATTITUDE, GYRO_SCALE, HEIGHT, POSITION, RATE, TIME_OFFSET, VELOCITY
+from companion.vision.window import (
+    ASSUMED_TURN,
+    ATTITUDE,
+    GYRO_SCALE,
+    HEIGHT,
+    POSITION,
+    RATE,
+    TIME_OFFSET,
+    VELOCITY,
+)
 from spinhold.errors import InputError
-from spinhold.rotations import Array, cross, norm, quat_advance, quat_matrix, rotate, tilt_rad
+from spinhold.rotations import Array, cross, norm, quat_advance, quat_exp, quat_matrix, rotate, tilt_rad
 from spinhold.samples import CameraSample, EventBatch, Frame, ImuSample
 
 _PERSISTENT_FRAMES = 3
@@ -44,7 +54,9 @@ def load_solver(name: str) -> Solver:
 class VisualOdometry:
     """It starts by itself once there is ground to track, and again, with a new epoch, after losing it."""
 
-    def __init__(self, config: CompanionConfig, solve: Solver | None = None) -> None:
+    def __init__(
+        self, config: CompanionConfig, solve: Solver | None = None, prior: CameraFit | None = None
+    ) -> None:
         calibration = config.camera.calibration
         assert calibration is not None
         self._max_features = config.vision.max_features
@@ -58,12 +70,16 @@ class VisualOdometry:
             6 * self._max_features,
             solve or load_solver(config.vision.solver),
         )
+        self._shutter, self._drawn_with_s = Shutter(prior.values.item(4) if prior else 0.0), 0.0
+        if prior:
+            self._smoother.assume_camera(prior.values[:4])
         self._framer = None
         if config.camera.kind == "events":
             self._framer = EventFramer(calibration, self._view.matrix, (SIDE_PX, SIDE_PX))
         self._imu, self._vibration = ImuBuffer(), Vibration(self._imu_position_m)
         self._estimates: deque[Estimate] = deque(maxlen=128)
         self._ground_z_m = 0.0
+        self._turned = np.eye(3)  # takes the camera from where its file has it to where it is thought to be
         self._slots = self._ages = np.zeros(0, int)  # of the tracker's features
         self._key_s, self._key_shot = 0.0, self._smoother.shot.copy()
         self._matched_s = -math.inf
@@ -80,11 +96,17 @@ class VisualOdometry:
         self._imu.add(imu.t_s, estimate.rate_rad_s, accel_mps2, saturated)
         self._estimates.append(estimate)
         if self._framer:
-            self._framer.add_gyro(imu.t_s, estimate.rate_rad_s)
+            self._framer.add_gyro(imu.t_s, estimate.rate_rad_s @ self._turned)
 
     def shed(self, level: int) -> None:
         """1 tracks fewer features; 2 also skips every other image."""
         self._shed_level = level
+
+    def fit(self, t_s: float) -> CameraFit:
+        values, sigmas = self._smoother.camera_fit
+        return CameraFit(
+            t_s, np.append(values, self._shutter.readout_s), np.append(sigmas, self._shutter.sigma_s)
+        )
 
     def snapshot(self) -> TrackedImage | None:
         if self._seen is None:
@@ -155,6 +177,8 @@ class VisualOdometry:
             return 0
         self._matched_s = t_s
         key_due = self._is_keyframe_due(t_s, found, pixels)
+        if not self._framer and len(found) >= 2 * MIN_FEATURES:
+            self._shutter.update(found, pixels, self._smears(pixels))
         if features >= 2 * MIN_FEATURES:  # with fewer, as at a start, the young ones must help
             found, pixels = found[persistent], pixels[persistent]
         # Wider than the tracker's noise, or depths that fit that noise would pass a tilt off as a shift.
@@ -177,15 +201,21 @@ class VisualOdometry:
         height_m = max(self._ground_z_m - z_m - view_from_body[2] @ self._camera_position_m, 0.1)
         sigma_m = 0.03 + 0.01 * height_m if estimate.vertical_valid else 10.0
         self._smoother.measure_height(z_m + view_from_body[2] @ self._imu_position_m, sigma_m, height_m)
-        self._view.aim(view_from_body)
+        shot, self._drawn_with_s = self._smoother.shot, self._shutter.readout_s
+        self._turned = quat_matrix(quat_exp(np.append(shot[ASSUMED_TURN:], 0.0)))
+        self._view.aim(view_from_body @ self._turned, shot[RATE : RATE + 3] * self._drawn_with_s)
         if isinstance(sample, Frame):
             return self._view.draw(sample.image)
         assert self._framer is not None
         lever_m = self._camera_position_m - self._imu_position_m
         swing_mps = view_from_body @ cross(self._smoother.shot[RATE : RATE + 3], lever_m)
         return self._framer.frame(
-            t_s, view_from_body, (state[VELOCITY : VELOCITY + 3] + swing_mps) / height_m
+            t_s, view_from_body @ self._turned, (state[VELOCITY : VELOCITY + 3] + swing_mps) / height_m
         )
+
+    def _smears(self, pixels: Array) -> Array:
+        state, shot = self._smoother.state, self._smoother.shot
+        return self._view.smears(pixels, rotate(state[ATTITUDE:], shot[RATE : RATE + 3]))
 
     def _agrees(self, found: Array, pixels: Array) -> bool:
         """False when no pose satisfies both the IMU and the features, as when they follow a moving thing."""
@@ -204,8 +234,11 @@ class VisualOdometry:
 
     def _add_keyframe(self, t_s: float, image: Array, kept: Array, kept_px: Array) -> None:
         wanted = max(round(self._max_features * _FEATURE_SHARES[self._shed_level]), 2 * MIN_FEATURES)
-        kept = kept[:wanted]
-        new_px = self._tracker.set_keyframe(image, kept_px[:wanted], wanted)
+        apart = keep_apart(kept_px, wanted)
+        kept, new_px = kept[apart], self._tracker.set_keyframe(image, kept_px[apart], wanted)
+        self._shutter.set_keyframe(
+            self._tracker.pixels, self._smears(self._tracker.pixels), self._drawn_with_s
+        )
         new_slots = self._smoother.add_keyframe(self._view.to_plane(new_px))
         self._slots = np.concatenate([self._slots[kept], new_slots])
         self._ages = np.concatenate([self._ages[kept], np.ones(len(new_slots), int)])

@@ -10,11 +10,13 @@ from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array, quat_advance, quat_matrix, quat_multiply, rotate
 
 # A motion begins like a state, in the first frame's body axes and without gravity. Then come its duration,
-# the variances of its turn and of its velocity, the calibration that it was summed with, and the 9 by 9
+# the variances of its turn and of its velocity, what a saturated gyro adds to its heading's, the calibration
+# that it was summed with, and the 9 by 9
 # derivative of its step by that calibration.
-DURATION, TURN_VARIANCE, VELOCITY_VARIANCE, SUMMED_WITH, DERIVATIVE = 10, 11, 12, 13, 22
+DURATION, TURN_VARIANCE, VELOCITY_VARIANCE, HEADING_VARIANCE, SUMMED_WITH, DERIVATIVE = 10, 11, 12, 13, 14, 23
 MOTION_SIZE = DERIVATIVE + 81
-_TIME, _GYRO, _ACCEL, _GYRO_VARIANCE, _ACCEL_VARIANCE = 0, 1, 4, 7, 8
+_TIME, _GYRO, _ACCEL, _GYRO_VARIANCE, _ACCEL_VARIANCE, _SPIN_VARIANCE = 0, 1, 4, 7, 8, 9
+_SATURATED_VARIANCE, _LEANING_SHARE = 9.0, 0.03  # of the spin rate; of that, what shows as tilt
 _CAPACITY = 1024
 
 
@@ -23,7 +25,7 @@ class ImuBuffer:
 
     def __init__(self) -> None:
         self.oldest_s, self.newest_s = math.inf, -math.inf
-        self._rows = np.zeros((_CAPACITY, 9))
+        self._rows = np.zeros((_CAPACITY, 10))
         self._count = 0
 
     def add(self, t_s: float, rate_rad_s: Array, accel_mps2: Array, saturated: bool) -> None:
@@ -76,8 +78,7 @@ def _append(rows: Array, at: int, t_s: float, rate_rad_s: Array, accel_mps2: Arr
             for i in range(first, first + 3):
                 square += (row[i] - 2.0 * rows[at - 1, i] + rows[at - 2, i]) ** 2 / 3.0
             row[variance] = rows[at - 1, variance] + 0.05 * (square - rows[at - 1, variance])
-    if saturated:
-        row[_GYRO_VARIANCE] = max(row[_GYRO_VARIANCE], 25.0)
+    row[_SPIN_VARIANCE] = _SATURATED_VARIANCE * saturated
 
 
 @kernel
@@ -94,7 +95,9 @@ def _extend(rows: Array, motion: Array, from_s: float, to_s: float) -> Array:
         turn = turn_between(rate, next_rate, dt_s)
         _add_step(motion, turn, 0.5 * (accel + next_accel), dt_s)
         spacing_s = max(rows[following, _TIME] - rows[at, _TIME], 0.004)
-        motion[TURN_VARIANCE] += (rows[at, _GYRO_VARIANCE] + 0.01**2) * spacing_s * dt_s
+        gyro_variance = rows[at, _GYRO_VARIANCE] + _LEANING_SHARE * rows[at, _SPIN_VARIANCE]
+        motion[TURN_VARIANCE] += (gyro_variance + 0.01**2) * spacing_s * dt_s
+        motion[HEADING_VARIANCE] += rows[at, _SPIN_VARIANCE] * spacing_s * dt_s
         motion[VELOCITY_VARIANCE] += (rows[at, _ACCEL_VARIANCE] + 0.5**2) * spacing_s * dt_s
         from_s, rate, accel, at = next_s, next_rate, next_accel, following
     return rate

@@ -7,14 +7,18 @@ import numpy as np
 from companion.vision.preintegration import (
     DERIVATIVE,
     DURATION,
+    HEADING_VARIANCE,
     SUMMED_WITH,
     TURN_VARIANCE,
     VELOCITY_VARIANCE,
 )
 from companion.vision.window import (
     ASSUMED_OFFSET,
+    ASSUMED_TURN,
     ATTITUDE,
     CALIBRATION_SIZE,
+    CAMERA_SHIFT,
+    CAMERA_TURN,
     HEIGHT,
     MEASURED_Z,
     POSITION,
@@ -48,16 +52,23 @@ _YAW_BIAS_SPREAD_RAD_S = 0.02
 
 @kernel
 def camera_pose(
-    state: Array, shot: Array, time_offset_s: float, lever_m: Array, pose: Array, jacobian: Array
+    state: Array, shot: Array, calibration: Array, lever_m: Array, pose: Array, jacobian: Array
 ) -> None:
     """Where the view really was: `pose` gets rows of its centre, then world-from-view.
 
-    `jacobian` is 6 by 10: the centre and the view's turn, by the state's step and then the time offset.
+    `jacobian` is of the centre and the view's turn, by the state's step and then the calibration from its
+    time offset on.
     """
-    late_s, rate = time_offset_s - shot[ASSUMED_OFFSET], shot[RATE : RATE + 3]
-    attitude = quat_advance(state[ATTITUDE:], rate * late_s)
-    arm, world_rate = rotate(attitude, lever_m), rotate(attitude, rate)
-    axes, swing = quat_matrix(quat_multiply(attitude, shot[VIEW:])), cross(world_rate, arm)
+    late_s, rate = calibration[TIME_OFFSET] - shot[ASSUMED_OFFSET], shot[RATE : RATE + 3]
+    attitude, turn_rad, place_m = quat_advance(state[ATTITUDE:], rate * late_s), np.zeros(3), lever_m.copy()
+    for j in range(2):
+        turn_rad[j] = calibration[CAMERA_TURN + j] - shot[ASSUMED_TURN + j]
+        place_m[j] += calibration[CAMERA_SHIFT + j]
+    arm, world_rate, body = rotate(attitude, place_m), rotate(attitude, rate), quat_matrix(attitude)
+    axes, swing = (
+        quat_matrix(quat_multiply(quat_advance(attitude, turn_rad), shot[VIEW:])),
+        cross(world_rate, arm),
+    )
     jacobian[:] = 0.0
     for i in range(3):
         pose[0, i] = state[POSITION + i] + state[VELOCITY + i] * late_s + arm[i]
@@ -65,6 +76,9 @@ def camera_pose(
             pose[1 + i, j] = axes[i, j]
         jacobian[i, POSITION + i], jacobian[i, VELOCITY + i], jacobian[3 + i, ATTITUDE + i] = 1.0, late_s, 1.0
         jacobian[i, STEP_SIZE], jacobian[3 + i, STEP_SIZE] = state[VELOCITY + i] + swing[i], world_rate[i]
+        for j in range(2):
+            jacobian[3 + i, STEP_SIZE + CAMERA_TURN - TIME_OFFSET + j] = body[i, j]
+            jacobian[i, STEP_SIZE + CAMERA_SHIFT - TIME_OFFSET + j] = body[i, j]
     _add_cross(jacobian, 0, ATTITUDE, arm, -1.0)
 
 
@@ -158,7 +172,9 @@ def imu_residual(before: Array, after: Array, calibration: Array, motion: Array)
     velocity_weight = 1.0 / math.sqrt(motion[VELOCITY_VARIANCE])
     position_weight = velocity_weight * math.sqrt(12.0) / duration_s
     weights = (position_weight, velocity_weight, 1.0 / math.sqrt(motion[TURN_VARIANCE]))
-    heading_weight = 1.0 / math.sqrt(motion[TURN_VARIANCE] + (_YAW_BIAS_SPREAD_RAD_S * duration_s) ** 2)
+    heading_weight = 1.0 / math.sqrt(
+        motion[TURN_VARIANCE] + motion[HEADING_VARIANCE] + (_YAW_BIAS_SPREAD_RAD_S * duration_s) ** 2
+    )
     for i in range(9):
         share, other = (0.5 * duration_s, i + VELOCITY) if i < VELOCITY else (0.0, i)
         weight = heading_weight if i == ATTITUDE + 2 else weights[i // 3]
@@ -175,7 +191,7 @@ def prior_residual(state: Array, calibration: Array, mean: Array, root: Array) -
     turn = quat_log(quat_multiply(state[ATTITUDE:], quat_inverse(mean[ATTITUDE:STATE_SIZE])))
     for i in range(STEP_SIZE):
         error[i] = state[i] - mean[i] if i < ATTITUDE else turn[i - ATTITUDE]
-    for i in range(TIME_OFFSET + 1):
+    for i in range(CALIBRATION_SIZE):
         error[STEP_SIZE + i] = calibration[i] - mean[STATE_SIZE + i]
     jacobian = root.copy()
     for i in range(len(root)):

@@ -10,8 +10,11 @@ from companion.vision.solver import camera_poses, normal_equations
 from companion.vision.window import (
     ACCEL_BIAS,
     ASSUMED_OFFSET,
+    ASSUMED_TURN,
     ATTITUDE,
     CALIBRATION_SIZE,
+    CAMERA_SHIFT,
+    CAMERA_TURN,
     GYRO_SCALE,
     HEIGHT,
     MEASURED_Z,
@@ -31,10 +34,14 @@ from spinhold.rotations import Array, quat_inverse
 
 Solver = Callable[[Window, int], None]
 _KEYFRAMES, _RECENT = 3, 2
-# Of gyro bias, accelerometer bias, gyro scale and time offset: at first, and the drift in a second.
-_CALIBRATION_SIGMAS = np.array([0.01] * 3 + [0.3] * 3 + [0.005] * 3 + [0.002])
-_CALIBRATION_WALKS = np.array([5e-4, 5e-4, 4e-3] + [0.03] * 3 + [2e-5] * 3 + [1.5e-5])
-_LEVER_SIGMA_M = 0.002  # in a spin, an error in the IMU's place looks like an accelerometer bias
+# Of gyro bias, accelerometer bias, gyro scale, time offset, and the camera's turn and shift: at first, and
+# the drift in a second.
+_CALIBRATION_SIGMAS = np.array([0.01] * 3 + [0.3] * 3 + [0.005] * 3 + [0.002] + [0.03] * 2 + [0.01] * 2)
+_CALIBRATION_WALKS = np.array(
+    [5e-4, 5e-4, 4e-3] + [0.03] * 3 + [2e-5] * 3 + [1.5e-5] + [2e-4] * 2 + [5e-5] * 2
+)
+CAMERA_LIMITS = np.array([0.1] * 2 + [0.04] * 2)
+_LEVER_SIGMA_M = 0.007  # in a spin, an error in the IMU's place looks like an accelerometer bias
 _GAUGE = [POSITION, POSITION + 1, ATTITUDE + 2]  # nothing measures them, so the oldest frame holds them
 _GAUGE_VARIANCE = 1e-8
 
@@ -65,6 +72,19 @@ class Smoother:
     @property
     def shot(self) -> Array:
         return self._shots[len(self.times_s) - 1]
+
+    @property
+    def camera_fit(self) -> tuple[Array, Array]:
+        """The camera's turn and shift as the frames that have left the window knew them, and their
+        deviations.
+        """
+        variances = self._covariance.diagonal()[STEP_SIZE + CAMERA_TURN :]
+        return self._prior_mean[STATE_SIZE + CAMERA_TURN :].copy(), np.sqrt(variances)
+
+    def assume_camera(self, turn_and_shift: Array) -> None:
+        """Before the first frame."""
+        self.calibration[CAMERA_TURN:] = turn_and_shift.clip(-CAMERA_LIMITS, CAMERA_LIMITS)
+        self._prior_mean[STATE_SIZE:] = self.calibration
 
     def window(self, count: int | None = None) -> Window:
         frames = slice(count or len(self.times_s))
@@ -136,9 +156,7 @@ class Smoother:
         return slots
 
     def _poses(self, count: int) -> Array:
-        return camera_poses(self._states[:count], self._shots, self.calibration[TIME_OFFSET], self._lever_m)[
-            0
-        ]
+        return camera_poses(self._states[:count], self._shots, self.calibration, self._lever_m)[0]
 
     def _append(self, t_s: float, rate_rad_s: Array) -> None:
         self._points[len(self.times_s)] = np.nan
@@ -146,7 +164,10 @@ class Smoother:
         self._is_keyframe.append(False)
         shot = self.shot
         shot[VIEW : VIEW + 4], shot[RATE : RATE + 3] = quat_inverse(self.state[ATTITUDE:]), rate_rad_s
-        shot[ASSUMED_OFFSET] = self.calibration[TIME_OFFSET]
+        shot[ASSUMED_OFFSET], shot[ASSUMED_TURN:] = (
+            self.calibration[TIME_OFFSET],
+            self.calibration[CAMERA_TURN:CAMERA_SHIFT],
+        )
 
     def _remove(self, frame: int) -> None:
         for rows in (self._states, self._shots, self._motions, self._points):
@@ -185,6 +206,9 @@ class Smoother:
         covariance[_GAUGE, _GAUGE] = _GAUGE_VARIANCE
         self._prior_root = np.ascontiguousarray(np.linalg.inv(np.linalg.cholesky(covariance)))
         self._prior_mean = np.concatenate([state, calibration])
+        self._prior_mean[STATE_SIZE + CAMERA_TURN :] = calibration[CAMERA_TURN:].clip(
+            -CAMERA_LIMITS, CAMERA_LIMITS
+        )
 
 
 @kernel

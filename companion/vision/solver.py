@@ -1,7 +1,7 @@
 """The compiled solver: Gauss-Newton, with the landmarks eliminated by their Schur complement.
 
 Reprojections depend only on the cameras' poses, so they are summed and reduced in that smaller space, and
-carried to the states and the time offset once.
+carried to the states and the calibration once.
 """
 
 import math
@@ -17,7 +17,7 @@ from companion.vision.residuals import (
     prior_residual,
     reprojection,
 )
-from companion.vision.window import CALIBRATION_SIZE, STEP_SIZE, TIME_OFFSET, Window, apply_step
+from companion.vision.window import CALIBRATION_SIZE, POSE_COLUMNS, STEP_SIZE, TIME_OFFSET, Window, apply_step
 from spinhold.compiled import kernel, long_kernel
 from spinhold.rotations import Array
 
@@ -32,10 +32,10 @@ def cost(window: Window) -> float:
 
 
 @kernel
-def camera_poses(states: Array, shots: Array, time_offset_s: float, lever_m: Array) -> tuple[Array, Array]:
-    poses, jacobians = np.empty((len(states), 4, 3)), np.empty((len(states), 6, STEP_SIZE + 1))
+def camera_poses(states: Array, shots: Array, calibration: Array, lever_m: Array) -> tuple[Array, Array]:
+    poses, jacobians = np.empty((len(states), 4, 3)), np.empty((len(states), 6, POSE_COLUMNS))
     for frame in range(len(states)):
-        camera_pose(states[frame], shots[frame], time_offset_s, lever_m, poses[frame], jacobians[frame])
+        camera_pose(states[frame], shots[frame], calibration, lever_m, poses[frame], jacobians[frame])
     return poses, jacobians
 
 
@@ -59,17 +59,17 @@ def normal_equations(window: Window) -> tuple[Array, Array, float, Array, Array]
         residual, jacobian = height_residual(states[frame], window.shots[frame])
         total += _add(hessian, gradient, residual, jacobian, STEP_SIZE * frame, STEP_SIZE)
 
-    poses, carries = camera_poses(states, window.shots, calibration[TIME_OFFSET], window.camera_from_imu_m)
+    poses, carries = camera_poses(states, window.shots, calibration, window.camera_from_imu_m)
     reduced, couplings, seen_cost = _add_landmarks(window, poses)
     half = np.zeros((len(gradient), 6 * count + 1))
     for row in range(6 * count):
-        for k in range(STEP_SIZE + 1):
+        for k in range(POSE_COLUMNS):
             gain = carries[row // 6, row % 6, k]
             if gain != 0.0:
                 for j in range(6 * count + 1):
                     half[_place(row // 6, k, count), j] += gain * reduced[row, j]
     for row in range(6 * count):
-        for k in range(STEP_SIZE + 1):
+        for k in range(POSE_COLUMNS):
             gain = carries[row // 6, row % 6, k]
             if gain != 0.0:
                 for j in range(len(gradient)):
@@ -81,7 +81,7 @@ def normal_equations(window: Window) -> tuple[Array, Array, float, Array, Array]
 @kernel
 def _place(frame: int, k: int, count: int) -> int:
     """The index among all steps of column `k` of a frame's `camera_pose` Jacobian."""
-    return STEP_SIZE * frame + k if k < STEP_SIZE else STEP_SIZE * count + TIME_OFFSET
+    return STEP_SIZE * frame + k if k < STEP_SIZE else STEP_SIZE * count + TIME_OFFSET + k - STEP_SIZE
 
 
 @kernel
@@ -169,7 +169,7 @@ def _iterate(window: Window, iterations: int) -> None:
         for frame in range(count):
             apply_step(window.states[frame], step[STEP_SIZE * frame :])
             for row in range(6):
-                for k in range(STEP_SIZE + 1):
+                for k in range(POSE_COLUMNS):
                     pose_step[6 * frame + row] += carries[frame, row, k] * step[_place(frame, k, count)]
         for i in range(CALIBRATION_SIZE):
             window.calibration[i] += step[STEP_SIZE * count + i]

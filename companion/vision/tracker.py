@@ -20,6 +20,7 @@ _PATCH_RADIUS_PX = 5
 _MIN_LIKENESS = 0.6  # on noise alone Lucas-Kanade stays at its guess, and would confirm any prediction
 _CONSENSUS_PX = 1.5
 _SPACING_PX = 10
+_CELLS, _CELL_SHARE = 4, 0.12  # along each side of the view; of all features, that one cell should hold
 _THRESHOLDS = (2, 60)
 
 
@@ -35,7 +36,8 @@ class Tracker:
         """The features become `kept_px` and then new corners, up to `wanted` in all. Returns the new ones."""
         new_px = np.zeros((0, 2), np.float32)
         if len(kept_px) < wanted:
-            new_px = _spread(kept_px, self._corners(image, wanted), wanted - len(kept_px))
+            all_px = np.vstack([kept_px, self._corners(image, wanted)])
+            new_px = all_px[_choose(all_px, len(kept_px), wanted, float(_SPACING_PX), 2)[len(kept_px) :]]
         self._keyframe, self.pixels = image, np.vstack([kept_px, new_px])
         return new_px
 
@@ -79,20 +81,32 @@ class Tracker:
         return corners_px[self._view.covers(corners_px)]
 
 
+def keep_apart(pixels: Array, wanted: int) -> Array:
+    """The indices of those features that a new keyframe keeps. A climb draws them all to the middle."""
+    return _choose(pixels, 0, wanted, 0.7 * _SPACING_PX, 1)
+
+
 @long_kernel
-def _spread(kept_px: Array, corners_px: Array, count: int) -> Array:
-    """The first `count` corners that keep their distance from all others."""
-    taken = np.empty((len(kept_px) + count, 2), np.float32)
-    size = 0
-    for i in range(len(kept_px) + len(corners_px)):
-        x, y = kept_px[i] if i < len(kept_px) else corners_px[i - len(kept_px)]
-        free = size < len(taken)
-        for j in range(size if i >= len(kept_px) else 0):
-            free &= (taken[j, 0] - x) ** 2 + (taken[j, 1] - y) ** 2 >= _SPACING_PX**2
-        if free:
-            taken[size, 0], taken[size, 1] = x, y
-            size += 1
-    return taken[len(kept_px) : size]
+def _choose(pixels: Array, given: int, wanted: int, spacing_px: float, passes: int) -> Array:
+    """Indices of the first `given` and then of others that keep their distance, with few in any cell.
+
+    A second pass fills up from crowded cells, for a ground that has corners in only a part of the view.
+    """
+    taken, size, crowds = np.empty(max(wanted, given), np.int64), 0, np.zeros((_CELLS, _CELLS))
+    for turn in range(passes):
+        for i in range(given if turn else 0, len(pixels)):
+            x, y = pixels[i]
+            cell = (
+                min(max(int(x * _CELLS / SIDE_PX), 0), _CELLS - 1),
+                min(max(int(y * _CELLS / SIDE_PX), 0), _CELLS - 1),
+            )
+            free = i < given or (size < wanted and (turn > 0 or crowds[cell] < _CELL_SHARE * wanted))
+            for j in range(size if free and i >= given else 0):
+                free &= (pixels[taken[j], 0] - x) ** 2 + (pixels[taken[j], 1] - y) ** 2 >= spacing_px**2
+            if free:
+                taken[size], size = i, size + 1
+                crowds[cell] += 1
+    return taken[:size]
 
 
 @long_kernel

@@ -29,15 +29,24 @@ class LevelView:
         self._lens = lens_numbers(calibration)
         self._resolution = calibration.resolution
         self._camera_from_body = np.array(calibration.body_from_camera).T
-        self._camera_from_plane = np.eye(3)
+        self._aim = np.eye(
+            5, 3
+        )  # camera-from-plane; the camera's turn from one row to the next; the middle row
+        self._aim[4, 0] = 0.5 * (calibration.resolution[1] - 1)
         self._blur_px = 0.45 * calibration.focal_px[0] / self.focal_px  # the view is coarser than the camera
 
-    def aim(self, view_from_body: Array) -> None:
-        self._camera_from_plane = self._camera_from_body @ view_from_body.T
+    def aim(self, view_from_body: Array, sweep_rad: Array | None = None) -> None:
+        """`sweep_rad` is how far the body turns while a rolling shutter reads the image."""
+        self._aim[:3] = self._camera_from_body @ view_from_body.T
+        self._aim[3] = 0.0 if sweep_rad is None else self._camera_from_body @ sweep_rad / self._resolution[1]
+
+    def smears(self, pixels: Array, world_rate_rad_s: Array) -> Array:
+        """How far each of these moves in the view, for each second of readout that the aim leaves out."""
+        return _smears(self._lens, self._aim, self.focal_px, world_rate_rad_s, pixels)
 
     def draw(self, image: Array) -> Array:
         """What the camera does not cover is the image's mean grey."""
-        cells = _source_pixels(self._lens, self._camera_from_plane, self.focal_px)
+        cells = _source_pixels(self._lens, self._aim, self.focal_px)
         sources = cv2.resize(cells, (SIDE_PX, SIDE_PX))
         taps = 2 * max(1, round(1.5 * self._blur_px)) + 1
         smooth = cv2.GaussianBlur(image, (taps, taps), self._blur_px)
@@ -46,7 +55,7 @@ class LevelView:
 
     def covers(self, pixels: Array) -> Array:
         """For rows of x and y in the view: whether the camera saw the whole patch around each."""
-        return _covers(self._lens, self._camera_from_plane, self.focal_px, *self._resolution, pixels)
+        return _covers(self._lens, self._aim, self.focal_px, *self._resolution, pixels)
 
     def to_plane(self, pixels: Array) -> Array:
         return (pixels - self.centre_px) / self.focal_px
@@ -58,12 +67,31 @@ class LevelView:
 @kernel
 def _source(lens: Array, turn: Array, focal_px: float, x_px: float, y_px: float) -> tuple[float, float]:
     x, y = (x_px - 0.5 * (SIDE_PX - 1)) / focal_px, (y_px - 0.5 * (SIDE_PX - 1)) / focal_px
-    return project(
-        lens,
-        turn[0, 0] * x + turn[0, 1] * y + turn[0, 2],
-        turn[1, 0] * x + turn[1, 1] * y + turn[1, 2],
-        turn[2, 0] * x + turn[2, 1] * y + turn[2, 2],
-    )
+    a, b = turn[0, 0] * x + turn[0, 1] * y + turn[0, 2], turn[1, 0] * x + turn[1, 1] * y + turn[1, 2]
+    c = turn[2, 0] * x + turn[2, 1] * y + turn[2, 2]
+    seen = project(lens, a, b, c)
+    for _ in range(2 if turn[3, 2] else 0):
+        rows = min(max(seen[1] - turn[4, 0], -turn[4, 0]), turn[4, 0])
+        p, q, r = rows * turn[3, 0], rows * turn[3, 1], rows * turn[3, 2]
+        seen = project(lens, a - q * c + r * b, b - r * a + p * c, c - p * b + q * a)
+    return seen
+
+
+@kernel
+def _smears(lens: Array, turn: Array, focal_px: float, rate_rad_s: Array, pixels: Array) -> Array:
+    smears, (p, q, r) = np.empty((len(pixels), 2)), rate_rad_s
+    for i in range(len(pixels)):
+        late = 0.5 * (_source(lens, turn, focal_px, pixels[i, 0], pixels[i, 1])[1] / turn[4, 0] - 1.0)
+        x, y = (
+            (pixels[i, 0] - 0.5 * (SIDE_PX - 1)) / focal_px,
+            (pixels[i, 1] - 0.5 * (SIDE_PX - 1)) / focal_px,
+        )
+        along = p * y - q * x
+        smears[i, 0], smears[i, 1] = (
+            -late * focal_px * (q - r * y - x * along),
+            -late * focal_px * (r * x - p - y * along),
+        )
+    return smears
 
 
 @kernel

@@ -10,12 +10,16 @@ from spinhold.rotations import Array, norm, quat_exp, quat_multiply
 POSITION, VELOCITY, ATTITUDE = 0, 3, 6
 STATE_SIZE, STEP_SIZE = 10, 9
 # The calibration. The true rate is `scale * (gyro - bias)`, and a stamp plus the offset is the IMU's time.
-GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, TIME_OFFSET = 0, 3, 6, 9
-CALIBRATION_SIZE = 10
+# Last come the camera's turn about the IMU's x and y, and its shift along them, from what its file says.
+GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, TIME_OFFSET, CAMERA_TURN, CAMERA_SHIFT = 0, 3, 6, 9, 10, 12
+CALIBRATION_SIZE = 14
+POSE_COLUMNS = STEP_SIZE + CALIBRATION_SIZE - TIME_OFFSET  # a camera's pose depends on a state, and on these
 # A shot, which is what was fixed when a view was drawn: body-from-view, the body's rate, the time offset
-# that was assumed, the IMU's z by the height filter and its noise, and the camera's height over the ground.
-VIEW, RATE, ASSUMED_OFFSET, MEASURED_Z, Z_SIGMA, HEIGHT = 0, 4, 7, 8, 9, 10
-SHOT_SIZE = 11
+# that was assumed, the IMU's z by the height filter and its noise, the camera's height over the ground, and
+# the
+# camera's turn that was assumed.
+VIEW, RATE, ASSUMED_OFFSET, MEASURED_Z, Z_SIGMA, HEIGHT, ASSUMED_TURN = 0, 4, 7, 8, 9, 10, 11
+SHOT_SIZE = 13
 
 
 class Window(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any
 from fastcrc.crc16 import mcrf4xx
 from pymavlink.dialects.v20 import development as mavlink
 
-__all__ = ["AUTOPILOT", "COMPANION", "Message", "Wire", "mavlink", "message_id"]
+__all__ = ["AUTOPILOT", "COMPANION", "EscStatus", "Message", "Wire", "mavlink", "message_id"]
 
 Message = Any  # pymavlink's generated classes
 AUTOPILOT, COMPANION = mavlink.MAV_COMP_ID_AUTOPILOT1, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
@@ -63,6 +63,14 @@ def _plain_type(kind: Any) -> type:
     return type(kind.msgname, (fields, _PlainMessage), {"kind": kind, "__slots__": ()})
 
 
+class EscStatus:
+    """ESC_STATUS, which PX4 sends and pymavlink does not define."""
+
+    id, crc_extra, msgname, unpacker = 291, 10, "ESC_STATUS", struct.Struct("<Q4i4f4fB")
+    ordered_fieldnames, lengths = ("time_usec", "rpm", "voltage", "current", "first_index"), (1, 4, 4, 4, 1)
+
+
+_KINDS = {**mavlink.mavlink_map, EscStatus.id: EscStatus}
 _PLAIN_TYPES: dict[int, Any] = {
     kind.id: _plain_type(kind)
     for kind in (
@@ -72,6 +80,7 @@ _PLAIN_TYPES: dict[int, Any] = {
         mavlink.MAVLink_attitude_quaternion_message,
         mavlink.MAVLink_gps_raw_int_message,
         mavlink.MAVLink_timesync_message,
+        EscStatus,
     )
 }
 
@@ -131,7 +140,7 @@ class Wire:
                 number, checksum_at = low_id | high_id << 16, at + length + _HEADER_BYTES
             else:
                 number, checksum_at, flags = unread[at + 5], at + length + 6, 0
-            kind = mavlink.mavlink_map.get(number)
+            kind = _KINDS.get(number)
             if kind is None or flags > _SIGNED:
                 at += 1
                 continue

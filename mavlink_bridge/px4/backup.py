@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
@@ -12,7 +11,7 @@ from pydantic import StrictFloat, StrictInt
 
 from spinhold.errors import InputError
 from spinhold.settings import Settings, validate
-from spinhold.textfile import read_text
+from spinhold.textfile import read_text, write_durably
 
 
 class Backup(Settings):
@@ -33,19 +32,7 @@ def read_backup(path: Path) -> Backup | None:
 
 
 def write_backup(path: Path, backup: Backup) -> None:
-    """All or nothing, and on the disk itself by the time that this returns."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(path.name + ".partial")
-    with draft.open("w", encoding="utf-8") as file:
-        file.write(backup.model_dump_json(indent=2) + "\n")
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+    write_durably(path, backup.model_dump_json(indent=2) + "\n")
 
 
 class BackupKeeper:

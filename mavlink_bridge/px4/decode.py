@@ -4,11 +4,19 @@ import math
 
 import numpy as np
 
-from mavlink_bridge.link.wire import Message, mavlink
+from mavlink_bridge.link.wire import EscStatus, Message, mavlink
 from mavlink_bridge.px4.mixer import OutputMap
-from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, MotorOutputs, RangeSample
+from spinhold.samples import (
+    AutopilotAttitude,
+    BaroSample,
+    EscSpeeds,
+    GpsSample,
+    ImuSample,
+    MotorOutputs,
+    RangeSample,
+)
 
-SensorSample = ImuSample | BaroSample | RangeSample | GpsSample | MotorOutputs | AutopilotAttitude
+SensorSample = ImuSample | BaroSample | RangeSample | GpsSample | MotorOutputs | AutopilotAttitude | EscSpeeds
 _MAX_RATE_RAD_S, _MAX_ACCEL_MPS2 = 200.0, 2000.0
 _BARO_UPDATED = mavlink.HIGHRES_IMU_UPDATED_PRESSURE_ALT
 _UNKNOWN_U16 = 0xFFFF
@@ -32,6 +40,9 @@ class Decoder:
                 return [MotorOutputs(self._unwrap(message.time_usec, 1e-6), self.outputs.decode(message))]
             case mavlink.MAVLINK_MSG_ID_DISTANCE_SENSOR:
                 return self._range(message)
+            case EscStatus.id if self.outputs and message.first_index == 0:
+                rpm = np.array([message.rpm_0, message.rpm_1, message.rpm_2, message.rpm_3], dtype=float)
+                return [EscSpeeds(self.board_s, rpm[self.outputs.esc_order])] if rpm.any() else []
             case mavlink.MAVLINK_MSG_ID_GPS_RAW_INT:
                 return self._gps(message)
             case mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION:

@@ -87,6 +87,11 @@ class OutputMap:
         span = np.where(full == idle, 1, full - idle)
         return cls(_BANKS.index(bank), fields, tuple(idle.tolist()), tuple(span.tolist()))
 
+    @property
+    def esc_order(self) -> Array:
+        """For each motor, its place in ESC_STATUS, which lists the ESCs in the order of their channels."""
+        return np.argsort(np.argsort(self.fields))
+
     def decode(self, message: Message) -> Array:
         shares = [
             (getattr(message, field) - idle) / span

@@ -16,6 +16,11 @@ class Problem:
     text: str  # at most 39 characters, to fit a STATUSTEXT after "not ready: "
     fix: str
 
+    @property
+    def stops_takeover(self) -> bool:
+        """A board that may switch its IMU should not take off. Once it has, it still takes commands."""
+        return not self.text.startswith("SENS_IMU_MODE")
+
 
 @dataclass(frozen=True)
 class Setting:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from mavlink_bridge.link.wire import AUTOPILOT, Message, Wire, mavlink
+from mavlink_bridge.link.wire import AUTOPILOT, EscStatus, Message, Wire, mavlink
 
 _INTERVAL = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL
 # PX4 sends a stream only when it has news, and skips samples when asked for exactly their rate.
@@ -15,13 +15,13 @@ _ASKED_HZ = {
     mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: 20,
     mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: 20,
     mavlink.MAVLINK_MSG_ID_HOME_POSITION: 1,
+    EscStatus.id: 20,
     # The heaviest of what an onboard link carries by default: they would queue ahead of the IMU.
     mavlink.MAVLINK_MSG_ID_ATTITUDE: 0,
     mavlink.MAVLINK_MSG_ID_ODOMETRY: 0,
     mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 0,
     mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: 0,
-    290: 0,  # ESC_INFO and ESC_STATUS, which pymavlink does not define
-    291: 0,
+    290: 0,  # ESC_INFO, which pymavlink does not define
     mavlink.MAVLINK_MSG_ID_RC_CHANNELS: 0,
     mavlink.MAVLINK_MSG_ID_POSITION_TARGET_LOCAL_NED: 0,
     mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT: 0,

@@ -11,8 +11,9 @@ from typing import Protocol
 from companion.config import CompanionConfig
 from companion.events import Event
 from companion.logs.flight_log import FlightLog
-from companion.results import Decision, VisionResult
+from companion.results import CameraFit, Decision, VisionResult
 from companion.runtime.app import Companion
+from companion.runtime.learned import Keeper
 from companion.runtime.sight import IMU_MARGIN_S, Sight
 from mavlink_bridge.link.wire import mavlink, message_id
 from spinhold.rotations import Array
@@ -27,6 +28,7 @@ class Record:
 
     decisions: list[Decision] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    camera_fit: CameraFit | None = None
     boot_s: float = 0.0  # when the board's clock last started, on the simulator's
     clock_error_s: float = 0.0  # of the companion's idea of the board's clock
     detected_s: float | None = None  # when it knew, on the simulator's clock
@@ -37,6 +39,8 @@ class Record:
         """Without `now_s`, as for a log, an event is timed by the IMU sample before it."""
         if isinstance(item, BoardStatus) and item.in_pass_through and self.takeover_s is None:
             self.takeover_s = item.t_s if now_s is None else now_s
+        elif isinstance(item, CameraFit):
+            self.camera_fit = item
         elif isinstance(item, Event):
             self.events.append(replace(item, t_s=item.t_s + self.boot_s))
         elif isinstance(item, Decision):
@@ -71,7 +75,7 @@ class LockstepCompanion:
     ) -> None:
         self.record = Record()
         self._log = FlightLog(log_path, config, lossless=True) if log_path else None
-        self._tap, self._slowdown = tap, slowdown
+        self._tap, self._slowdown, self._keeper = tap, slowdown, Keeper(config)
         if slowdown:
             gc.disable()  # as the launcher does; it would be collecting the simulator's objects
         self.sight = Sight(config, self._note) if config.camera.kind != "none" else None
@@ -138,6 +142,7 @@ class LockstepCompanion:
 
     def _note(self, item: object) -> None:
         self.record.note(item, self._now_s)
+        self._keeper.note(item)
         if self._log:
             self._log.record(item)
         if self._tap:

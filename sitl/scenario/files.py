@@ -84,6 +84,7 @@ class ScenarioKeys(Settings):
     sensors: Literal["default", "rough"] = "default"
     battery_sag: float = Field(0.0, ge=0, le=0.5)
     range_sensor: bool = True
+    esc_telemetry: bool = False
     px4_params: str | dict[str, int | float] = Field(default_factory=dict)
     faults: tuple[dict[str, Any], ...] = ()
     expect: dict[str, Any] = Field(default_factory=dict)

@@ -51,6 +51,8 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
         "time_offset_s": world.camera.time_offset_s - record.clock_error_s if world.camera else None,
         **world.planted,
     }
+    if record.camera_fit and (turn_deg := world.planted.get("camera_turn_deg")):
+        summary.camera_error_deg = math.dist(np.degrees(record.camera_fit.values[:2]), turn_deg[:2])
     if truth.contact and not truth.diverged:
         summary.rest_tilt_deg = (
             math.degrees(tilt_rad(world.plant.world_from_body)) if script.settled else None

@@ -37,3 +37,4 @@ class Summary:
     drift_m: float | None = None
     rest_tilt_deg: float | None = None
     descent_s: float | None = None
+    camera_error_deg: float | None = None

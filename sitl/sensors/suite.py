@@ -24,7 +24,7 @@ _VIBRATION = {
     "default": np.array([0.02, 0.02, 0.02, 1.0, 1.0, 1.0]),
     "rough": np.array([0.18, 0.16, 0.09, 8.5, 5.1, 6.0]),
 }
-_SLOW_STEPS, _GPS_STEPS = 5, 25
+_SLOW_STEPS, _ESC_STEPS, _GPS_STEPS = 5, 12, 25
 _WANDER_S, _SPIN_RAD_S = 120.0, 10.0
 
 
@@ -48,6 +48,7 @@ class Readings:
     altitude_m: float | None = None  # by pressure
     range_m: float | None = None  # 0 when nothing is within reach
     gps: GpsFix | None = None
+    rpm: Array | None = None  # by ESC telemetry
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class Sensors:
         flaws: Flaws | None = None,
     ) -> None:
         self.has_gps = self.has_range = True
+        self.full_rpm = 0.0  # of a rotor, if the ESCs report their speeds
         self.echo_m: float | None = None  # the range sensor sees something of the vehicle's own
         self.tone: tuple[float, float] | None = None  # on the gyro's x and y: hertz, and rad/s
         self.imu_position_m = np.array(vehicle.imu_position_m) + rng.uniform(-0.002, 0.002, 3)
@@ -131,6 +133,8 @@ class Sensors:
             readings.field_gauss = field_gauss + 0.003 * noise[2:]
             range_m = self._range(plant)
             readings.range_m = range_m if self.has_range else None
+        if self.full_rpm and plant.steps % _ESC_STEPS == 0:  # with less of a propeller, a motor turns faster
+            readings.rpm = self.full_rpm * plant.rotor_speed * (1.4 - 0.4 * plant.propeller_share)
         if plant.steps % _GPS_STEPS == 0:  # one period is also the receiver's delay
             fix, self._fix = self._fix, self._gps(plant)
             readings.gps = fix if self.has_gps else None

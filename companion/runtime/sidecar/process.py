@@ -13,6 +13,7 @@ from companion.config import CompanionConfig
 from companion.logs.logbook import Logbook
 from companion.results import Decision
 from companion.runtime.devices.camera import Camera
+from companion.runtime.learned import Keeper
 from companion.runtime.sidecar.channel import Alive, Channel, Lost, NewLog, Notice, Started, Timing
 from companion.runtime.sight import IMU_MARGIN_S, Sight
 from companion.runtime.startup import prepare_vision
@@ -28,7 +29,8 @@ class _Worker:
         self, config: CompanionConfig, channel: Channel, camera: Camera | None, log: Logbook
     ) -> None:
         self._channel, self._camera, self._log = channel, camera, log
-        self._sight = Sight(config, log.record) if camera else None
+        self._keeper = Keeper(config)
+        self._sight = Sight(config, self._record) if camera else None
         self._imu: ImuSample | None = None
         self._offset_s = math.nan
         self._camera_problem: str | None = None
@@ -68,9 +70,13 @@ class _Worker:
                     self._imu = item
                     self._log.record(item)
                 case _:
-                    self._log.record(item)
+                    self._record(item)
                     if isinstance(item, Decision) and self._sight and self._imu:
                         self._sight.add_imu(self._imu, item.estimate)
+
+    def _record(self, item: object) -> None:
+        self._log.record(item)
+        self._keeper.note(item)
 
     def _read_records(self, timeout_s: float = 0.0) -> None:
         self.accept(self._channel.take(timeout_s))

@@ -50,7 +50,7 @@ class BuiltinBoard:
         self._streams = streams.SensorStreams(self._companion)
         self._commands: list[Message] = []
         self._held: list[Message] = []
-        self._steps, self._t_s, self._announced = 0, 0.0, (0, False)
+        self._steps, self._t_s, self._odometry_s, self._announced = 0, 0.0, 0.0, (0, False)
 
     def close(self) -> None:
         """It holds nothing."""
@@ -145,7 +145,8 @@ class BuiltinBoard:
             case "ODOMETRY" if self._parameters.values["EKF2_EV_CTRL"]:
                 velocity_mps = vector(message.vx, message.vy, message.vz)
                 age_s = self._t_s - message.time_usec * 1e-6
-                self._estimator.aid(vector(message.x, message.y, message.z), velocity_mps, age_s, 0.03)
+                period_s, self._odometry_s = min(self._t_s - self._odometry_s, 0.2), self._t_s
+                self._estimator.aid(vector(message.x, message.y, message.z), velocity_mps, age_s, period_s)
             case "SET_GPS_GLOBAL_ORIGIN":
                 self._estimator.origin = Origin(message.latitude * 1e-7, message.longitude * 1e-7)
                 self._estimator.origin_altitude_m = message.altitude * 1e-3

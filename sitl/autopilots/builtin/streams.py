@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from mavlink_bridge.link.wire import Wire, mavlink
+from mavlink_bridge.link.wire import EscStatus, Wire, mavlink
 from sitl.autopilots.builtin.commander import Commander
 from sitl.autopilots.builtin.estimator import Estimator
 from sitl.autopilots.interface import gps_course
@@ -51,6 +51,8 @@ class SensorStreams:
             mav.servo_output_raw_send(time_us % 2**32, 0, *pulses, 0, 0, 0, 0)
         if readings.range_m is not None:
             send_range(self._wire, t_s, readings.range_m)
+        if readings.rpm is not None:
+            self._wire.send_plain(EscStatus, time_us, *readings.rpm.astype(int).tolist(), *[0.0] * 8, 0)
         if fix := readings.gps:
             position = (
                 round(fix.latitude_deg * 1e7),
