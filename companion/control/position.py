@@ -8,7 +8,7 @@ from spinhold.rotations import GRAVITY_MPS2, Array, cross, dot, rotate, vector
 _MAX_TILT_RAD = 0.42
 _MAX_CLIMB_MPS2, _MAX_SINK_MPS2 = 4.0, 3.0
 _MAX_CATCH_UP_MPS = 2.0
-_LEAST_VERTICAL_RAD_S, _LEAST_SIDEWAYS_MPS2 = 2.0, 1.5
+_LEAST_VERTICAL_RAD_S, _LEAST_SIDEWAYS_MPS2 = 2.0, 1.0
 
 
 @kernel
@@ -51,7 +51,7 @@ def position_loop(
     # Height comes first. Position gets the thrust that is left, and never so little that the wind has its
     # way.
     most_mps2 = max(margin, 1.05) * GRAVITY_MPS2
-    force[2] = max(min(max(force[2], -_MAX_CLIMB_MPS2), _MAX_SINK_MPS2) - GRAVITY_MPS2, -most_mps2)
+    force[2] = max(min(max(force[2], -_MAX_CLIMB_MPS2), _MAX_SINK_MPS2) - GRAVITY_MPS2, -1.1 * most_mps2)
     left_mps2 = max(math.sqrt(max((0.97 * most_mps2) ** 2 - force[2] ** 2, 0.0)), _LEAST_SIDEWAYS_MPS2)
     scale = min(
         1.0, min(-force[2] * math.tan(_MAX_TILT_RAD), left_mps2) / (math.hypot(force[0], force[1]) + 1e-9)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from companion.control.attitude import angle_between
+from companion.control.headroom import dead_motor_thrust_n
 from companion.control.inner_loop import InnerLoop
 from companion.control.law import SETTLED_RAD, Setpoint, Takeover
 from companion.control.position import position_loop
@@ -32,7 +33,7 @@ class SpinholdLaw:
         self._lean, self._toward = self._hover.lean, self._hover.toward.tolist()
         self._inner = InnerLoop(model, takeover.rate_rad_s, takeover.speeds, takeover.targets)
         self._inner.high_n[:] = model.airframe.max_thrust_n
-        self._aimed = False
+        self._aimed, self._idles_one = False, True
         self._thrusts_n: Array | None = None  # for the present sample, once `react` has seen it
         self._integral_mps2 = np.zeros(3)
         self._plan = new_plan(np.minimum(1.3 * self._hover_speeds, 1.0))
@@ -40,7 +41,7 @@ class SpinholdLaw:
 
     @property
     def idles_one(self) -> bool:
-        return not self._inner.high_n[self._failed]
+        return self._idles_one
 
     @property
     def expected_rad_s(self) -> Array:
@@ -48,7 +49,7 @@ class SpinholdLaw:
 
     def react(self, t_s: float, gyro_rad_s: Array) -> Array | None:
         if self._aimed and self._thrusts_n is None:
-            self._thrusts_n = self._weak.drive(self._inner.react(t_s, gyro_rad_s))
+            self._thrusts_n = self._command(t_s, gyro_rad_s)
         return self._thrusts_n
 
     def update(self, estimate: Estimate, setpoint: Setpoint, delay_s: float) -> Array:
@@ -83,8 +84,23 @@ class SpinholdLaw:
         inner.aim(estimate, force_mps2, axis, setpoint.stop_spin, delay_s)
         if thrusts_n is None:  # the first sample, for which nothing was prepared
             self._recover(estimate, setpoint, delay_s, 0.0)
-            thrusts_n = self._weak.drive(inner.react(estimate.t_s, estimate.rate_rad_s))
+            thrusts_n = self._command(estimate.t_s, estimate.rate_rad_s)
         self._recover(estimate, setpoint, delay_s + _USUAL_STEP_S, dt_s)
+        return thrusts_n
+
+    def _command(self, t_s: float, gyro_rad_s: Array) -> Array:
+        model, failed, thrusts_n = (
+            self._model,
+            self._failed,
+            self._weak.drive(self._inner.react(t_s, gyro_rad_s)),
+        )
+        used = self._inner.high_n.item(failed)
+        if not (used or model.health.item(failed)):
+            airframe, curve = model.airframe, model.vehicle.thrust_curve
+            used = thrusts_n[failed] = dead_motor_thrust_n(
+                thrusts_n, airframe.effectiveness, failed, airframe.max_thrust_n, curve
+            )
+        self._idles_one = not used
         return thrusts_n
 
     def _review(self, t_s: float) -> None:
@@ -166,9 +182,8 @@ def _axis_angles(world_from_body: Array, axis: Array, force_mps2: Array) -> tupl
 def _braking_down(error_mps: Array, estimate: Estimate, margin: float) -> Array:
     """The planner's vertical leans against the sideways speed that the first tilt gives the vehicle."""
     speed_mps = math.hypot(error_mps[0], error_mps[1]) + 1e-9
-    most_rad = _MAX_BRAKING_RAD * min(
-        max((margin - 1.1) / 0.4, 0.1), 1.0
-    )  # short of thrust, it stays upright
+    # Short of thrust, it stays upright.
+    most_rad = _MAX_BRAKING_RAD * min(max((margin - 1.1) / 0.4, 0.1), 1.0)
     lean_rad = min(_BRAKING_RAD_PER_MPS * speed_mps, most_rad) if estimate.horizontal_valid else 0.0
     scale = -math.sin(lean_rad) / speed_mps
     return vector(scale * error_mps[0], scale * error_mps[1], math.cos(lean_rad))

@@ -18,7 +18,8 @@ _EASING_S = 0.08  # a step in acceleration would drive a rotor to its limit
 _LEASH_M = 2.0  # the reference waits for a vehicle that is further behind
 _ARRIVED_M, _HEADWAY_M, _STOPPED_MPS = 0.4, 1.0, 0.5
 _SLOW_BELOW_M, _SLOW_BELOW_BY_BARO_M = 0.5, 4.0
-_BRAKING_SHARE = 0.2  # of the spare thrust, that a descent may count on to stop
+# A descent into the rotors' own wash costs thrust, so a vehicle with little to spare comes down slowly.
+_WASH_MPS2, _SINK_PER_SPARE_S = 1.5, 0.45
 _CLEARANCE_M = 1.0
 
 
@@ -98,11 +99,8 @@ class Guidance:
         goal_m, sink_mps = self._points_m[0], 0.0
         if descending:
             slow_m = self._leg_height_m + (_SLOW_BELOW_M if has_range else _SLOW_BELOW_BY_BARO_M)
-            above_m, braking_mps2 = (
-                max(0.0, estimate.height_m - slow_m),
-                min(max(_BRAKING_SHARE * self.spare_mps2, 0.02), 9.0),
-            )
-            sink_mps = config.touchdown_mps + min(0.8 * above_m, math.sqrt(2.0 * braking_mps2 * above_m))
+            spare_mps = _SINK_PER_SPARE_S * max(self.spare_mps2 - _WASH_MPS2, 0.0)
+            sink_mps = config.touchdown_mps + min(0.8 * max(0.0, estimate.height_m - slow_m), spare_mps)
             sink_mps = min(sink_mps, max(config.descent_mps, config.touchdown_mps))
             if not blind:  # a vehicle that the wind takes away must not dash back as it touches down
                 goal_m[:2] = np.minimum(

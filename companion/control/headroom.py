@@ -1,0 +1,32 @@
+"""Makes room in PX4's allocator for all that three rotors can give.
+
+Without airmode, PX4 mixes thrust, roll and pitch before yaw, and changes them if a motor is then out of its
+range. With one output held at zero, that forbids just what a recovery needs: one neighbour at full and the
+other off, or all three near full. A dead motor's output moves nothing, and raising it takes yaw out of the
+mix. So it is raised, by no more than it takes, for as long as the other three ask for such a thing.
+"""
+
+import math
+
+from spinhold.compiled import kernel
+from spinhold.rotations import Array
+
+
+@kernel
+def dead_motor_thrust_n(
+    thrusts_n: Array, effectiveness: Array, dead: int, max_thrust_n: float, curve: float
+) -> float:
+    """What to command of the dead motor."""
+    opposite, neighbours, least = 0.0, 0.0, 1.0
+    for i in range(4):
+        share = thrusts_n[i] / max_thrust_n
+        output = 2.0 * share / (1.0 - curve + math.sqrt((1.0 - curve) ** 2 + 4.0 * curve * share) + 1e-9)
+        if effectiveness[3, i] * effectiveness[3, dead] < 0.0:
+            neighbours, least = neighbours + output, min(least, output)
+        elif i != dead:
+            opposite = output
+    needed = max(
+        neighbours - opposite - 4.0 * least, 3.0 * opposite + neighbours - 4.0, (opposite - neighbours) / 3.0
+    )
+    output = min(max(needed, 0.0), 1.0)
+    return max_thrust_n * (curve * output**2 + (1.0 - curve) * output)
