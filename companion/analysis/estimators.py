@@ -24,7 +24,7 @@ class Estimators:
         if run_vision:
             from companion.runtime.sight import Sight  # its kernels take seconds to load
 
-            self._sight = Sight(playback.config, record)
+            self._sight = Sight(playback.config.model_copy(update={"keep_learned": False}), record)
         self._camera_type = playback.camera_type
         self._waiting: deque[CameraSample] = deque(maxlen=_MAX_WAITING)
         self._imu_s = -math.inf

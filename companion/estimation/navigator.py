@@ -38,6 +38,7 @@ _MAX_VELOCITY_SIGMA_MPS, _MAX_BRAKING_SIGMA_MPS = 0.7, 3.0
 _GPS_WINS_AFTER, _VISION_BARRED_S = 3, 5.0  # fixes in a row whose velocity disagrees
 _DOWN = np.array([0.0, 0.0, 1.0])
 _MAX_HEADING_SIGMA_RAD = 0.7
+_MAX_GUESS_S = 0.6
 _CALM_RAD_S = 3.0  # the autopilot's attitude is trusted below this rate
 # PX4's attitude turns over in a spin, and is still on its way back as that ends.
 _AGREED_TILT_RAD, _AFTER_SPIN_S = 0.35, 15.0
@@ -68,6 +69,7 @@ class Navigator:
         self._watch = VisionWatch(self._spinning_rad_s)
         self._rate_rad_s = np.zeros(3)
         self._aligned = False
+        self._guessed_s = 0.0  # for so long the heading has followed a saturated gyro, and nothing else
         self._origin_fixes = 0
         self._last_vision: VisionResult | None = None
         self._vision_misses = self._gps_misses = 0
@@ -113,7 +115,9 @@ class Navigator:
             self._spun_s = imu.t_s
         attitude, horizontal, vertical = self._attitude, self._horizontal, self._vertical
         # With a heading that is far off, a fix would correct the tilt the wrong way.
-        oriented = horizontal.heading_sigma_rad < _MAX_HEADING_SIGMA_RAD or self.has_vision
+        self._guessed_s = 0.0 if self.has_vision else self._guessed_s + saturated * dt_s
+        guessing = self._guessed_s > _MAX_GUESS_S
+        oriented = self.has_vision or (horizontal.heading_sigma_rad < _MAX_HEADING_SIGMA_RAD and not guessing)
         scaled_rad_s = rate_rad_s * horizontal.gyro_scale
         attitude.update(imu.t_s, scaled_rad_s, imu.accel_mps2, aided=self.can_brake and oriented)
         vibration = self._vibration
@@ -145,7 +149,7 @@ class Navigator:
             attitude.world_from_body,
             rate_rad_s,
             vertical.height_m,
-            horizontal.velocity_sigma_mps < _MAX_VELOCITY_SIGMA_MPS,
+            horizontal.velocity_sigma_mps < _MAX_VELOCITY_SIGMA_MPS and not guessing,
             at_origin or imu.t_s - max(self._range_s, self._baro_s) < _HEIGHT_TIMEOUT_S,
         )
 
@@ -211,9 +215,9 @@ class Navigator:
         self.autopilot_tilt_agrees = tilt_rad(quat_exp(error)) < _AGREED_TILT_RAD
         if not self.autopilot_tilt_agrees and self._t_s - self._spun_s < _AFTER_SPIN_S:
             return
-        if not self._aligned or (self.stance is Stance.AT_ORIGIN and abs(error[2]) > 0.2):
+        if not self._aligned or self._guessed_s > _MAX_GUESS_S or (self.stance is Stance.AT_ORIGIN and abs(error[2]) > 0.2):
             attitude.world_from_body = _turned(attitude.world_from_body, error)
-            self._aligned = True
+            self._aligned, self._guessed_s = True, 0.0
             return
         # Its error lasts many seconds, and grows after take-off. So beside vision it only checks the drift.
         self._horizontal.fuse_heading(error[2], 0.5 if self.has_vision else 0.1)

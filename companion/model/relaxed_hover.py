@@ -55,7 +55,9 @@ def _best_lean(numbers: AirframeNumbers, failed: int, spin_rad_s: float, weak_n:
     best = margins.argmax()
     for_thrust = np.interp(min(AMPLE_MARGIN, 0.995 * margins[best]), margins[: best + 1], leans[: best + 1])
     for_spin = np.interp(-spin_rad_s, -spins_rad_s, leans)
-    return max(for_thrust, for_spin if margins[-1] > AMPLE_MARGIN else min(for_spin, leans[best]))
+    # A spin of twice the wanted one costs more thrust than any lean can win.
+    bearable = np.interp(-2.0 * spin_rad_s, -spins_rad_s, leans)
+    return max(for_thrust, bearable, for_spin if margins[-1] > AMPLE_MARGIN else min(for_spin, leans[best]))
 
 
 @kernel

@@ -176,7 +176,7 @@ def _judge(
             break
         window, variance = row - memory.sums[(step.number - _WINDOWS[w]) % _RING], memory.variance[w].copy()
         for axis in (_ROLL, _PITCH):  # a swing beyond the usual noise is a tone that has just begun
-            variance[axis] = max(variance[axis], swing[axis] ** 2 - 6.0 * memory.variance[1, axis])
+            variance[axis] = max(variance[axis], swing[axis] ** 2 - 3.0 * memory.variance[1, axis])
         suspect, share, sigma, by_lift = _fit(window, signature, variance, airframe.mass_kg)
         if suspect > 0:
             least = _ESC_LOSS if suspect == limits[1] else limits[0]
@@ -267,7 +267,9 @@ def _fit(window: Array, signature: Array, variance: Array, mass_kg: float) -> tu
         # fit.
         misfit = ((residual - share * effect) ** 2 / (1.0 / weight + (0.25 * share * effect) ** 2)).sum()
         if 0.0 < share < 2.2 and explained > best and misfit < 9.0:
-            motor, loss, sigma, best = i + 1, share, 1.0 / math.sqrt(information), explained
+            # Lift alone names no motor, so the turning must be nearly as sure by itself.
+            by_turning = 1.0 / math.sqrt((weight * effect * effect)[:_LIFT].sum() + 1e-9)
+            motor, loss, sigma, best = i + 1, share, max(1.0 / math.sqrt(information), 0.7 * by_turning), explained
             lost = min(share, 1.0) * effect[_LIFT]
             by_lift = weight[_LIFT] * lost * (residual[_LIFT] - 0.5 * lost)
     return motor, loss, sigma, by_lift

@@ -4,7 +4,7 @@ import typer
 from typer.testing import CliRunner
 
 from companion.analysis.calibrate import calibrate
-from companion.logs import commands
+from companion.cli import log_commands as commands
 from companion.model.vehicle import Vehicle
 from sitl.physics.plant import STEP_S, Plant, draw_body
 from spinhold.rotations import GRAVITY_MPS2

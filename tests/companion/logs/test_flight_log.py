@@ -13,7 +13,9 @@ from companion.config import LogConfig
 from companion.logs import flight_log
 from companion.logs.flight_log import FlightLog, new_log_path
 from companion.logs.messages import CODECS
-from companion.results import Decision, Estimate, Phase, TrackedImage, VisionResult
+from companion.events import Event, Kind
+from companion.model.vehicle_model import ModelPrior, ModelState
+from companion.results import CameraFit, Decision, Estimate, Phase, TrackedImage, VisionResult
 from spinhold import samples as s
 from spinhold.errors import InputError
 from tests.companion.logs.recordings import CONFIG, IMAGE, imu_samples, read, write_mcap
@@ -33,6 +35,10 @@ EVERYTHING = [
     s.BoardStatus(1.0, True, False, False, True, False, np.nan, -1, 0.012),
     s.OperatorOrder(1.0, s.Order.DRILL, 3),
     s.Route(1.0, np.arange(8.0).reshape(2, 4), np.empty((0, 2)), np.ones((1, 5)), V[:2], True),
+    s.EscSpeeds(1.0, 9000 * Q),
+    Event(1.0, Kind.GOING, 2, 3.5, "home"),
+    *(kind(1.0, abs(Q), *np.eye(2, 13), *np.eye(2, 5), V) for kind in (ModelState, ModelPrior)),
+    CameraFit(1.0, *np.eye(2, 5)),
     VisionResult(1.0, True, 4, V, -V, Q, 0.02, 61, -3e-4, 1.004),
     s.Frame(1.0, IMAGE[:, ::2], 0.002),
     TrackedImage(1.0, IMAGE, np.array([[1.5, 2.5, 1.0]])),
