@@ -215,7 +215,11 @@ class Navigator:
         self.autopilot_tilt_agrees = tilt_rad(quat_exp(error)) < _AGREED_TILT_RAD
         if not self.autopilot_tilt_agrees and self._t_s - self._spun_s < _AFTER_SPIN_S:
             return
-        if not self._aligned or self._guessed_s > _MAX_GUESS_S or (self.stance is Stance.AT_ORIGIN and abs(error[2]) > 0.2):
+        if (
+            not self._aligned
+            or self._guessed_s > _MAX_GUESS_S
+            or (self.stance is Stance.AT_ORIGIN and abs(error[2]) > 0.2)
+        ):
             attitude.world_from_body = _turned(attitude.world_from_body, error)
             self._aligned, self._guessed_s = True, 0.0
             return

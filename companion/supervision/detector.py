@@ -38,7 +38,7 @@ _WEAK_LOSS = 0.1  # one window names a weak motor only if its loss is surely abo
 _GUST_LOSS, _CLEAR_LOSS, _WEAK_SAMPLES = 0.17, 0.21, 15
 _ROUGHEST_VARIANCE = 0.1  # where the noise starts, until the first second of flight has shown the real one
 _OUTPUT_TIMEOUT_S = 0.03
-_LIFT_EVIDENCE, _STUBBORN_SAMPLES = 2.0, 4  # a log-likelihood; without that, so many fatal samples in a row
+_STUBBORN_SAMPLES = 3  # fatal ones in a row are needed if the lift speaks against a loss
 _RESERVE, _TAKEOVER_LOSSES = 1.67, (0.3, 0.6)  # the autopilot needs so many times a rotor's hovering thrust
 _ESC_LOSS = 0.25  # is enough for a motor whose ESC reports a stall or a runaway
 
@@ -144,9 +144,7 @@ class FailureDetector:
         self.evidence = motor, loss
         self._fatal_samples = (self._fatal_samples + 1 if motor == self._fatal_motor else 1) if fatal else 0
         self._fatal_motor = motor
-        if fatal and (
-            lift_evidence > _LIFT_EVIDENCE or self._fatal_samples >= _STUBBORN_SAMPLES or motor == accused
-        ):
+        if fatal and (lift_evidence > 0.0 or self._fatal_samples >= _STUBBORN_SAMPLES or motor == accused):
             return Finding(motor, loss, True, steady)
         weight = (loss - _GUST_LOSS) / (_CLEAR_LOSS - _GUST_LOSS)
         self._doubts += min(max(weight, 0.0), 1.0) if motor else -0.5
@@ -176,7 +174,7 @@ def _judge(
             break
         window, variance = row - memory.sums[(step.number - _WINDOWS[w]) % _RING], memory.variance[w].copy()
         for axis in (_ROLL, _PITCH):  # a swing beyond the usual noise is a tone that has just begun
-            variance[axis] = max(variance[axis], swing[axis] ** 2 - 3.0 * memory.variance[1, axis])
+            variance[axis] = max(variance[axis], swing[axis] ** 2 - 4.5 * memory.variance[1, axis])
         suspect, share, sigma, by_lift = _fit(window, signature, variance, airframe.mass_kg)
         if suspect > 0:
             least = _ESC_LOSS if suspect == limits[1] else limits[0]
@@ -187,7 +185,11 @@ def _judge(
             elif not fatal and w == len(_WINDOWS) - 1 and share > max(_WEAK_LOSS + 2.0 * sigma, 5.0 * sigma):
                 whole_yaw = -window[_IMPULSE + suspect - 1] * signature[_YAW, suspect - 1]
                 if window[_RESIDUAL + _YAW] / whole_yaw > 0.35 * share:
-                    motor, loss, steady = suspect, min(share, 1.0), True
+                    motor, loss, steady = (
+                        suspect,
+                        _sized(window, suspect, share, variance, airframe.mass_kg),
+                        True,
+                    )
         _learn_noise(
             window, memory.figures[_DRIFT], memory.variance[w], max(step.dt_s / 0.7, 2.0 / (step.number + 40))
         )
@@ -269,10 +271,23 @@ def _fit(window: Array, signature: Array, variance: Array, mass_kg: float) -> tu
         if 0.0 < share < 2.2 and explained > best and misfit < 9.0:
             # Lift alone names no motor, so the turning must be nearly as sure by itself.
             by_turning = 1.0 / math.sqrt((weight * effect * effect)[:_LIFT].sum() + 1e-9)
-            motor, loss, sigma, best = i + 1, share, max(1.0 / math.sqrt(information), 0.7 * by_turning), explained
+            motor, loss, sigma, best = (
+                i + 1,
+                share,
+                max(1.0 / math.sqrt(information), 0.7 * by_turning),
+                explained,
+            )
             lost = min(share, 1.0) * effect[_LIFT]
             by_lift = weight[_LIFT] * lost * (residual[_LIFT] - 0.5 * lost)
     return motor, loss, sigma, by_lift
+
+
+@kernel
+def _sized(window: Array, motor: int, share: float, variance: Array, mass_kg: float) -> float:
+    """The turning gives the share only as well as the inertia is known, so the lift has its say."""
+    whole_mps, doubt = window[_IMPULSE + motor - 1] / mass_kg, (0.2 * share) ** 2
+    by_lift = -window[_RESIDUAL + _LIFT] / whole_mps
+    return min(share + (by_lift - share) * doubt / (doubt + 0.04**2 + variance[_LIFT] / whole_mps**2), 1.0)
 
 
 @kernel

@@ -18,6 +18,7 @@ class Hover:
             [],
             None,
         )
+        self._range_m = 3.0
         update = FailureDetector.update
 
         def find(detector, imu, flying, spinning=False):
@@ -33,7 +34,8 @@ class Hover:
         for _ in range(round(seconds / 0.004)):
             self.t_s += 0.004
             self.core.accept(MotorOutputs(self.t_s, np.full(4, 0.6)))
-            self.core.accept(RangeSample(self.t_s, height_m))
+            self._range_m += np.clip(height_m - self._range_m, -0.02, 0.02)  # a jump would pass for an echo
+            self.core.accept(RangeSample(self.t_s, self._range_m))
             last = self.core.step(ImuSample(self.t_s, np.array([0, 0, spin_rad_s]), np.array([0, 0, -9.81])))
             self.notices += last.notices
         return last.phase, last.failed_motor

@@ -25,7 +25,10 @@ def test_the_detector_names_the_motor_that_was_cut_and_no_other(shared_data, tmp
 
 
 def test_through_a_saturated_gyro_it_sees_the_spin_and_the_tilt_that_other_sensors_show(shared_data):
-    """Drag circles in the accelerometer at 38.3 rad/s. GPS shows 4 m/s² sideways, which takes 22 degrees or more."""
+    """Drag circles in the accelerometer at 38.3 rad/s.
+
+    GPS shows 4 m/s² sideways, which takes 22 degrees or more.
+    """
     playback = Playback(shared_data / "ulog" / "spin-gyro-saturated.ulg", None, None)
     core = Core(playback.config)
     for item in playback.items():

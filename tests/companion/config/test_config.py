@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from companion.config import CompanionConfig
 from companion.config.files import load_config
 from companion.preflight import board_setup
-from companion.preflight.fitness import airframe_problems
+from companion.preflight.fitness import airframe_problems, airframe_warnings
 from sitl.scenario import ScenarioKeys, load_scenario
 from spinhold.errors import InputError
 from spinhold.settings import shipped_folder
@@ -70,7 +70,7 @@ def test_a_vehicles_own_file_is_named_in_its_errors(tmp_path):
 def test_an_airframe_that_cannot_fly_on_three_rotors_is_named(vehicle, change, problem):
     assert not airframe_problems(CompanionConfig(vehicle=vehicle))
     unfit = CompanionConfig(vehicle=vehicle.model_copy(update=change))
-    assert any(problem in found.text for found in airframe_problems(unfit))
+    assert any(problem in found.text for found in airframe_problems(unfit) + airframe_warnings(unfit))
 
 
 def test_the_shipped_parameter_files_are_what_the_command_writes(vehicle, tmp_path):

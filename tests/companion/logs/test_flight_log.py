@@ -10,10 +10,10 @@ from mcap.reader import make_reader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from companion.config import LogConfig
+from companion.events import Event, Kind
 from companion.logs import flight_log
 from companion.logs.flight_log import FlightLog, new_log_path
 from companion.logs.messages import CODECS
-from companion.events import Event, Kind
 from companion.model.vehicle_model import ModelPrior, ModelState
 from companion.results import CameraFit, Decision, Estimate, Phase, TrackedImage, VisionResult
 from spinhold import samples as s

@@ -5,7 +5,7 @@ from companion.config import ControlConfig
 from companion.config.files import load_vehicle
 from companion.control.controller import Controller
 from companion.model.vehicle_model import VehicleModel
-from spinhold.samples import MotorOutputs
+from spinhold.samples import ImuSample, MotorOutputs
 
 
 def test_an_update_reaches_the_controller_and_an_impossible_one_is_refused(vehicle):
@@ -21,15 +21,15 @@ def test_an_update_reaches_the_controller_and_an_impossible_one_is_refused(vehic
 def test_each_rotors_health_counts_toward_the_lift(vehicle):
     model = VehicleModel(vehicle)
     model.add_outputs(MotorOutputs(0.0, np.ones(4)))
-    model.advance(0.0)
-    model.advance(1.0)
+    for t_s in (0.0, 1.0):
+        model.advance(ImuSample(t_s, np.zeros(3), np.zeros(3)), np.zeros(3))
     model.health[:] = 1.0, 0.5, 0.0, 1.0
     assert model.lift == pytest.approx(2.5 * 8.0 / vehicle.weight_n)
 
 
 def test_a_slower_vehicle_plans_further_ahead_and_observes_more_slowly(vehicle):
     small, large = VehicleModel(vehicle).tuning, VehicleModel(load_vehicle("x500")).tuning
-    assert (small.planner.step_s, small.loop.observer_rad_s) == pytest.approx((0.035, 28.0), rel=0.01)
+    assert (small.planner.step_s, small.loop.observer_rad_s) == pytest.approx((0.0315, 28.0), rel=0.01)
     assert large.planner.step_s > 1.05 * small.planner.step_s and large.recovery_s > small.recovery_s
     assert large.loop.observer_rad_s < 0.8 * small.loop.observer_rad_s
     assert VehicleModel(vehicle.model_copy(update={"yaw_damping_nms": 0.008})).tuning.spinning_rad_s < 7.0

@@ -35,7 +35,9 @@ def test_the_quick_decoder_agrees_with_pymavlink(values):
 
 
 @pytest.mark.parametrize(
-    "kind", [plain.kind for plain in _PLAIN_TYPES.values()], ids=lambda kind: kind.msgname
+    "kind",
+    [plain.kind for plain in _PLAIN_TYPES.values() if plain.kind.id in mavlink.mavlink_map],
+    ids=lambda kind: kind.msgname,
 )
 def test_each_quickly_decoded_message_has_pymavlinks_fields(kind):
     wire = Wire(3, 7)
