@@ -38,7 +38,7 @@ _WEAK_LOSS = 0.1  # one window names a weak motor only if its loss is surely abo
 _GUST_LOSS, _CLEAR_LOSS, _WEAK_SAMPLES = 0.17, 0.21, 15
 _ROUGHEST_VARIANCE = 0.1  # where the noise starts, until the first second of flight has shown the real one
 _OUTPUT_TIMEOUT_S = 0.03
-_STUBBORN_SAMPLES = 3  # fatal ones in a row are needed if the lift speaks against a loss
+_LIFT_EVIDENCE, _STUBBORN_SAMPLES = 1.0, 2  # a log-likelihood; without that, so many fatal samples in a row
 _RESERVE, _TAKEOVER_LOSSES = 1.67, (0.3, 0.6)  # the autopilot needs so many times a rotor's hovering thrust
 _ESC_LOSS = 0.25  # is enough for a motor whose ESC reports a stall or a runaway
 
@@ -144,7 +144,9 @@ class FailureDetector:
         self.evidence = motor, loss
         self._fatal_samples = (self._fatal_samples + 1 if motor == self._fatal_motor else 1) if fatal else 0
         self._fatal_motor = motor
-        if fatal and (lift_evidence > 0.0 or self._fatal_samples >= _STUBBORN_SAMPLES or motor == accused):
+        if fatal and (
+            lift_evidence > _LIFT_EVIDENCE or self._fatal_samples >= _STUBBORN_SAMPLES or motor == accused
+        ):
             return Finding(motor, loss, True, steady)
         weight = (loss - _GUST_LOSS) / (_CLEAR_LOSS - _GUST_LOSS)
         self._doubts += min(max(weight, 0.0), 1.0) if motor else -0.5
