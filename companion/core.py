@@ -13,7 +13,7 @@ from companion.estimation.saturation import SpinExtrapolator
 from companion.events import Journal
 from companion.guidance.destinations import Destinations
 from companion.model.vehicle_model import ModelPrior, VehicleModel
-from companion.results import CoreInput, Decision, Estimate, Phase, VisionResult
+from companion.results import CoreInput, Decision, Estimate, Evidence, Phase, VisionResult
 from companion.supervision.detector import FailureDetector, Finding
 from companion.supervision.flight import Crew, ThreeRotorFlight
 from companion.supervision.ground_watch import GroundWatch
@@ -26,6 +26,7 @@ from spinhold.samples import (
     BaroSample,
     BoardStatus,
     EscSpeeds,
+    GoTo,
     GpsSample,
     ImuSample,
     MotorOutputs,
@@ -33,6 +34,7 @@ from spinhold.samples import (
     Order,
     RangeSample,
     Route,
+    Sticks,
 )
 
 _SPINS_DOWN_S = 0.15  # after a takeover, while what the failed rotor gives is not known
@@ -81,6 +83,17 @@ class Core:
         """The one that the last thrusts leave at idle for good, or 0."""
         return self._crew.controller.idle_motor
 
+    @property
+    def evidence(self) -> Evidence | None:
+        motor, loss = self._detector.evidence
+        return Evidence(self._journal.t_s, motor, loss) if motor else None
+
+    @property
+    def status(self) -> tuple[str, float] | None:
+        """While it flies on a failed motor: what it is doing, and the seconds until it is down."""
+        flying = self._flight and not self._flight.is_drill and self._machine.phase <= Phase.LANDING
+        return self._flight.status if self._flight and flying else None
+
     def accept(self, item: CoreInput) -> None:
         match item:
             case MotorOutputs():
@@ -93,6 +106,12 @@ class Core:
                 self._on_status(item)
             case OperatorOrder():
                 self._on_order(item)
+            case GoTo():
+                if self._flight:
+                    self._flight.go_to(item)
+            case Sticks():
+                if self._flight:
+                    self._flight.sticks.add(item)
             case Route():
                 self._route = item
             case _:
@@ -275,6 +294,7 @@ class Core:
             self._machine.fire(Trigger.DISARMED, status.t_s)
             self._forget_failure()
         self._status = status
+        self._crew.battery.add(status)
 
     def _on_order(self, order: OperatorOrder) -> None:
         navigator = self._crew.navigator

@@ -11,11 +11,13 @@ from spinhold.samples import (
     BaroSample,
     BoardStatus,
     EscSpeeds,
+    GoTo,
     GpsSample,
     MotorOutputs,
     OperatorOrder,
     RangeSample,
     Route,
+    Sticks,
 )
 
 
@@ -47,6 +49,15 @@ class VisionResult:
     features: int
     time_offset_s: float  # add it to a camera's timestamp to get the IMU's
     gyro_scale: float  # multiply the gyro's z by it to get the true rate
+
+
+@dataclass(slots=True)
+class Evidence:
+    """The detector's best explanation of one IMU sample, when it has any."""
+
+    t_s: float
+    motor: int
+    loss: float  # the share of that rotor's thrust
 
 
 @dataclass(slots=True)
@@ -99,6 +110,8 @@ CoreInput = (
     | MotorOutputs
     | EscSpeeds
     | ModelPrior
+    | GoTo
+    | Sticks
     | AutopilotAttitude
     | BoardStatus
     | OperatorOrder

@@ -20,12 +20,14 @@ from mavlink_bridge.px4.parameters import Parameters
 from mavlink_bridge.px4.pass_through import has_pass_through_gains
 from mavlink_bridge.px4.rate_loop import MotorCommand, RateLoop
 from mavlink_bridge.px4.requirements import Problem
+from mavlink_bridge.px4.steering import MESSAGE_IDS as STEERING_IDS
+from mavlink_bridge.px4.steering import Steering
 from mavlink_bridge.px4.streams import Streams
 from mavlink_bridge.px4.survey import Survey
 from mavlink_bridge.px4.telemetry import Telemetry
-from spinhold.samples import BoardStatus, ImuSample, MotorOutputs, OperatorOrder, Route
+from spinhold.samples import BoardStatus, GoTo, ImuSample, MotorOutputs, OperatorOrder, Order, Route, Sticks
 
-BoardSample = SensorSample | BoardStatus | OperatorOrder | Route
+BoardSample = SensorSample | BoardStatus | OperatorOrder | Route | GoTo | Sticks
 _WANTED = {
     getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
     for name in (
@@ -42,7 +44,7 @@ _WANTED = {
         "EXTENDED_SYS_STATE",
     )
 }
-_WANTED.add(EscStatus.id)
+_WANTED |= {EscStatus.id, *STEERING_IDS}
 _POLL_PERIOD_S = 0.01
 _SILENCE_S = 1.0
 MIN_RATE_HZ = 150
@@ -87,6 +89,7 @@ class Board:
         self._offboard = Offboard(wire, settings.system_id)
         self._rate_loop: RateLoop | None = None
         self._failsafes: Failsafes | None = None
+        self._steering = Steering()
         self._recovered = False
         self._greeted = self._armed = self._airborne = self._killed = self._disarming = False
         self._battery_fraction = math.nan
@@ -178,6 +181,7 @@ class Board:
         self.telemetry.poll(now_s, self.status.ready, self.engaged)
         if self._greeted and now_s - self.heard_s < _SILENCE_S:
             self.clock.poll(now_s)
+            self.streams.follow_steering(self.engaged and self._recovered)
             self.streams.poll(now_s, self._timeout_s)
             self.parameters.poll(now_s, self._timeout_s)
             self._offboard.poll(now_s, self._armed and self.status.ready, self._timeout_s)
@@ -210,6 +214,8 @@ class Board:
                 self._on_outputs(samples[-1], now_s)
             return list(samples)
         match kind:
+            case _ if kind in STEERING_IDS and self.engaged:
+                return list(self._steering.handle(message, self._decoder.board_s))
             case mavlink.MAVLINK_MSG_ID_HEARTBEAT:
                 return self._on_mode(message.custom_mode, None, now_s)
             case mavlink.MAVLINK_MSG_ID_CURRENT_MODE:
@@ -263,7 +269,9 @@ class Board:
         order = self._offboard.on_mode(mode, intended, now_s)
         if was_active and not self._offboard.active and not order:
             self.telemetry.say("mode refused: flying on three rotors", urgent=True)
-        return [*self._status_news(), *([OperatorOrder(self._decoder.board_s, order)] if order else [])]
+        board_s = self._decoder.board_s
+        go_to = self._steering.note_hold(board_s) if order is Order.HOLD else []
+        return [*self._status_news(), *([OperatorOrder(board_s, order)] if order else []), *go_to]
 
     def _set_armed(self, armed: bool) -> None:
         if self._armed and not armed:

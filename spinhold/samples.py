@@ -90,6 +90,25 @@ class OperatorOrder:
 
 
 @dataclass(slots=True)
+class GoTo:
+    """The operator has pointed at a place on the map."""
+
+    t_s: float
+    latitude_deg: float
+    longitude_deg: float
+
+
+@dataclass(slots=True)
+class Sticks:
+    """Each from -1 to 1."""
+
+    t_s: float
+    forward: float
+    right: float
+    up: float
+
+
+@dataclass(slots=True)
 class Route:
     """The board's mission, rally points and geofence. Heights are above home."""
 

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
@@ -25,6 +25,17 @@ class Settings(BaseModel):
     def _refuse_truth_values_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
         if cls.model_fields[info.field_name or ""].annotation is not bool and _has_truth_value(value):
             raise ValueError("true and false are not valid here")
+        return value
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _a_choice_however_it_is_typed(cls, value: Any, info: ValidationInfo) -> Any:
+        """`HOVER` is `hover`, and `"1"` is 1."""
+        annotation = cls.model_fields[info.field_name or ""].annotation
+        if isinstance(value, str) and get_origin(annotation) is Literal:
+            return {str(choice).lower(): choice for choice in get_args(annotation)}.get(
+                value.strip().lower(), value
+            )
         return value
 
 

@@ -7,6 +7,10 @@ from pathlib import Path
 from spinhold.errors import InputError
 
 MAX_TEXT_BYTES = 16 << 20
+# What text picks up in a web page or a word processor.
+_PASTED = dict.fromkeys((0xA0, 0x202F, 0x3000, *range(0x2000, 0x200B)), " ") | dict.fromkeys(
+    (0x200B, 0x2060, 0xFEFF), ""
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,7 +38,7 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line}: not UTF-8 text; save the file as UTF-8") from None
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").translate(_PASTED)
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     if not text.strip():

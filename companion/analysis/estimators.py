@@ -10,7 +10,7 @@ from companion.events import Event
 from companion.logs.readers.screening import RESTART_S
 from companion.logs.recording import Item
 from companion.model.vehicle_model import ModelPrior, ModelState
-from companion.results import CameraFit, Decision, TrackedImage, VisionResult
+from companion.results import CameraFit, Decision, Evidence, TrackedImage, VisionResult
 from spinhold.samples import CameraSample, EventBatch, Frame, ImuSample, MotorOutputs
 
 _MAX_WAITING = 50  # camera samples that are ahead of the IMU
@@ -40,14 +40,14 @@ class Estimators:
             case ModelPrior():
                 self._core.accept(item)
                 self._record(item)
-            case Decision() | Event() | ModelState() | CameraFit():
+            case Decision() | Event() | ModelState() | CameraFit() | Evidence():
                 pass
             case TrackedImage() | VisionResult() if self._sight:
                 pass
             case TrackedImage():
                 self._record(item)
-            case MotorOutputs() if not self._playback.knows_vehicle:
-                pass  # the detector would judge them by another vehicle's model
+            case MotorOutputs() if not (self._playback.knows_vehicle and self._playback.has_quick_outputs):
+                pass  # the detector would judge them by another vehicle's model, or by stale values
             case _:
                 self._core.accept(item)
                 self._record(item)
@@ -63,6 +63,8 @@ class Estimators:
         self._record(imu)
         for item in (decision, *decision.events):
             self._record(item)
+        if evidence := self._core.evidence:
+            self._record(evidence)
         while self._core.errors:
             self._playback.recording.problems.add(
                 f"the core survived {self._core.errors.pop()!r:.80}", f"{imu.t_s:.3f} s"

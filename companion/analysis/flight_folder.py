@@ -2,15 +2,18 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from companion.analysis.account import KINDS, Account
+from companion.analysis.out_folder import prepare_folder
 from companion.analysis.thinned import Thinned
 from companion.analysis.trajectory import COLUMNS, estimate_row, read_trajectory
+from companion.logs.mcap_writer import MAGIC
 from companion.logs.readers.flight import read_flight_log
 from companion.logs.recording import Recording
 from companion.results import Decision, Phase, TrackedImage
@@ -20,11 +23,13 @@ from spinhold.rotations import Array
 from spinhold.samples import MotorOutputs
 from spinhold.textfile import read_text
 
+__all__ = ["MAX_LINES", "FlightFolder", "as_number", "prepare_folder", "read_folder"]
+
 MAX_LINES = 200  # of any list that is shown or stored
 _MAX_ROWS, _MAX_IMAGES = 8000, 12
+_Item = TypeVar("_Item")
 _TRAJECTORIES = ("truth", "estimate", "onboard")
 _FILES = ("summary.json", "truth.csv", "estimate.csv", "flight.mcap")
-_OTHER_FILES = ("estimate.tum", "onboard.csv", "onboard.tum", "sharpness.png", "px4.txt", "report.html")
 _PHASE_TEXTS = {
     Phase.STANDBY: "the companion stands by",
     Phase.RECOVERING: "the companion is recovering",
@@ -50,6 +55,7 @@ class FlightFolder:
     events: list[tuple[float, str]] = field(default_factory=list)
     images: list[TrackedImage] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    account: Account = field(default_factory=Account)
 
     def number(self, key: str) -> float | None:
         return as_number(self.summary.get(key))
@@ -57,7 +63,10 @@ class FlightFolder:
     @property
     def failure_s(self) -> float | None:
         """A real flight knows only when it was detected."""
-        return self.number("failure_s") or self.number("detected_s")
+        logged = self.account.failure
+        return (
+            self.number("failure_s") or self.number("detected_s") or (logged.estimate.t_s if logged else None)
+        )
 
     def entries(self, key: str) -> list[Any]:
         value = self.summary.get(key)
@@ -69,22 +78,18 @@ def as_number(value: object) -> float | None:
     return float(value) if is_number and abs(value) < 1e12 else None  # type: ignore[arg-type]
 
 
-def prepare_folder(out: Path, recording: Path | None = None) -> None:
-    """Clear out an earlier run's files, for the replay of `recording` or else for a simulated flight."""
-    log, is_simulated = out / "flight.mcap", (out / "truth.csv").exists()
-    is_real = log.exists() and not is_simulated and not (out / "estimate.csv").exists()
-    if is_real or (recording and (is_simulated or (log.exists() and log.samefile(recording)))):
-        raise InputError(
-            f"{out}: holds a flight's own files, which this would overwrite; choose another --out"
-        )
-    if (out / "journal.jsonl").exists():
-        raise InputError(f"{out}: holds a campaign or a study; choose another --out")
-    out.mkdir(parents=True, exist_ok=True)
-    for name in (*_FILES, *_OTHER_FILES):
-        (out / name).unlink(missing_ok=True)
-
-
 def read_folder(folder: Path) -> FlightFolder:
+    """Or a log by itself."""
+    if folder.is_file():
+        with folder.open("rb") as file:
+            if file.read(len(MAGIC)) != MAGIC:
+                raise InputError(
+                    f"{folder}: not a folder or a Spinhold log; `spinhold replay FILE --out DIR` "
+                    "reports on it"
+                )
+        _read_log(folder, alone := FlightFolder())
+        alone.account.date_from(folder)
+        return alone
     if not any((folder / name).is_file() for name in _FILES):
         cause = f"none of {', '.join(_FILES)} is here" if folder.is_dir() else "no such folder"
         raise InputError(f"{folder}: {cause}")
@@ -125,8 +130,9 @@ def _read_log(path: Path, flight: FlightFolder) -> None:
     outputs: Thinned[MotorOutputs] = Thinned(_MAX_ROWS)
     # Those from after a failure are kept apart, so that a long healthy flight does not crowd them out.
     images: tuple[Thinned[TrackedImage], ...] = Thinned(2), Thinned(_MAX_IMAGES)
-    phase, failed = Phase.STANDBY, False
-    for item in read_flight_log(recording, (Decision, MotorOutputs, TrackedImage)):
+    phase, failed, account = Phase.STANDBY, False, flight.account
+    for item in read_flight_log(recording, (*KINDS, TrackedImage)):
+        account.add(item)
         if isinstance(item, Decision):
             decisions.add(item)
             texts = [*item.notices, _PHASE_TEXTS[item.phase]] if item.phase is not phase else item.notices
@@ -139,14 +145,26 @@ def _read_log(path: Path, flight: FlightFolder) -> None:
             images[failed].add(item)
     flight.problems += [f"{path}: {line}" for line in recording.problems.lines()]
     flight.images = images[0].items[-1 if images[1].items else 0 :] + images[1].items
-    flight.commands = _table(([d.estimate.t_s, *d.thrusts_n, *d.reference_m] for d in decisions.items), 8)
+    flight.events += account.orders
+    shown = _with_detail(decisions.items, account.close_decisions, lambda d: d.estimate.t_s)
+    flight.commands = _table(([d.estimate.t_s, *d.thrusts_n, *d.reference_m] for d in shown), 8)
     if not len(flight.estimate):
-        flight.estimate = _table((estimate_row(d.estimate) for d in decisions.items), len(COLUMNS))
+        flight.estimate = _table((estimate_row(d.estimate) for d in shown), len(COLUMNS))
     if recording.config:
-        vehicle = recording.config.vehicle
-        flight.outputs = _table(([item.t_s, *item.outputs] for item in outputs.items), 5)
+        vehicle, kept = (
+            recording.config.vehicle,
+            _with_detail(outputs.items, account.close_outputs, lambda o: o.t_s),
+        )
+        flight.outputs = _table(([item.t_s, *item.outputs] for item in kept), 5)
         shares = thrust_of_output(flight.outputs[:, 1:], vehicle.thrust_curve)
         flight.outputs[:, 1:] = vehicle.max_thrust_n * shares
+
+
+def _with_detail(
+    thinned: list[_Item], close: Iterable[_Item], time_of: Callable[[_Item], float]
+) -> list[_Item]:
+    """Every sample around the failure, and the thinned ones elsewhere."""
+    return sorted({time_of(item): item for item in (*thinned, *close)}.values(), key=time_of)
 
 
 def _table(rows: Iterable[Any], width: int) -> Array:

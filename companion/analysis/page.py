@@ -1,10 +1,12 @@
 """The pieces of a self-contained HTML report. A plain `str` is always text; only `Html` is markup."""
 
 import base64
+import hashlib
 import html
 import io
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Literal
 
 from matplotlib.axes import Axes
@@ -13,7 +15,9 @@ from matplotlib.figure import Figure
 Tone = Literal["good", "bad", "neutral"]
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # safe for colour blindness
 INK, MUTED = "#1c2430", "#66707e"
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+SCRIPT = Path(__file__).with_name("charts.js").read_text(encoding="utf-8")  # no other can run
+_SCRIPT_HASH = base64.b64encode(hashlib.sha256(SCRIPT.encode()).digest()).decode()
+_POLICY = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{_SCRIPT_HASH}'"
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1c2430;background:#f4f5f7;margin:0 auto;padding:20px;
 max-width:1180px;overflow-wrap:anywhere}
@@ -30,7 +34,9 @@ figcaption,.tile span,small{color:#66707e;font-size:13px}
 .columns figure img{width:100%}
 table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums;overflow-wrap:normal}
 th,td{text-align:left;padding:3px 14px 3px 0;border-bottom:1px solid #edf0f3;vertical-align:top}
-th{color:#66707e;font-weight:500}.scroll{overflow:auto;max-height:460px}ul{margin:0;padding-left:20px}
+canvas{width:100%;height:130px;display:block;touch-action:pan-y;cursor:grab}button{padding:6px 10px;margin-
+bottom:8px} th{color:#66707e;font-weight:500}.scroll{overflow:auto;max-height:460px}ul{margin:0;padding-
+left:20px}
 """
 
 

@@ -14,11 +14,12 @@ from companion.config.files import load_vehicle
 from companion.logs.readers import read_recording
 from companion.logs.recording import Item, Recording
 from companion.results import VisionResult
-from spinhold.samples import EventBatch, Frame, ImuSample, RangeSample
+from spinhold.samples import EventBatch, Frame, ImuSample, MotorOutputs, RangeSample
 
 _ASSUMED_VEHICLE = "paper"
 _ASSUMED_FOCAL_SHARE = 0.64  # of the width: a 76 degree view, as the paper's cameras have
 _MAX_SIDE_PX = 8192
+_MAX_OUTPUT_STEP_S = 0.03
 
 
 class Playback:
@@ -29,7 +30,7 @@ class Playback:
     ) -> None:
         self.recording = Recording(path, topics or {})
         self.counts: Counter[type] = Counter()
-        self.events = 0
+        self.events = self._quick_outputs = 0
         self._frame_resolution: tuple[int, int] | None = None
         self._given = config
         self.survey = self._first_pass()
@@ -43,6 +44,11 @@ class Playback:
         """The kind of camera sample that the calibration fits, if the recording has any."""
         kind = {"frames": Frame, "events": EventBatch}.get(self.config.camera.kind)
         return kind if kind and self.counts[kind] else None
+
+    @property
+    def has_quick_outputs(self) -> bool:
+        """Slower ones hide what the autopilot did between them, which would pass for a failure."""
+        return self._quick_outputs > 0.5 * self.counts[MotorOutputs]
 
     @property
     def can_run_vision(self) -> bool:
@@ -76,7 +82,7 @@ class Playback:
             yield item
 
     def _first_pass(self) -> ImuSurvey:
-        survey = None
+        survey, outputs_s = None, -np.inf
         for item in self._read(self.recording):
             if survey is None:
                 known = self._given or self.recording.config
@@ -86,6 +92,9 @@ class Playback:
             self.counts[type(item)] += 1
             if isinstance(item, ImuSample):
                 survey.add(item)
+            elif isinstance(item, MotorOutputs):
+                self._quick_outputs += item.t_s - outputs_s < _MAX_OUTPUT_STEP_S
+                outputs_s = item.t_s
             elif isinstance(item, EventBatch):
                 self.events += len(item.x)
             elif isinstance(item, Frame) and self._frame_resolution is None:

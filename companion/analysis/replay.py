@@ -224,5 +224,7 @@ def _missing(playback: Playback, run: _Run) -> Iterator[str]:
         yield "Height above the ground: there is no range, so the height is the barometer's."
     if not counts[MotorOutputs]:
         yield "Which motor failed: there are no motor outputs."
+    elif not playback.has_quick_outputs:
+        yield "Which motor failed: the motor outputs are logged too slowly. Add High rate to SDLOG_PROFILE."
     elif not playback.knows_vehicle:
         yield "Which motor failed: that needs the vehicle's numbers, from --config."

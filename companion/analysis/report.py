@@ -6,8 +6,11 @@ from pathlib import Path
 
 from companion.analysis import page
 from companion.analysis.flight_folder import MAX_LINES, FlightFolder, as_number, read_folder
+from companion.analysis.out_folder import is_our_page
 from companion.analysis.report_figures import histories, time_origin_s, top_view, tracked_png
 from companion.analysis.trajectory import position_errors_m, rms
+from companion.runtime.reminder import PREFIX
+from spinhold.errors import InputError
 
 _OUTCOMES: dict[str, tuple[str, page.Tone]] = {
     "landed": ("Landed", "good"),
@@ -45,13 +48,19 @@ def write_report(folder: Path) -> Path:
         texts = [page.columns(page.section("From above", page.figure(above, "Top view")), page.stack(*texts))]
     parts = [_verdict(flight), page.tiles(_figures(flight)), *texts]
     if history:
-        parts.append(page.section("Over time", page.figure(history, "Height, tilt, spin and thrusts")))
+        parts.append(
+            page.section(
+                "Over time", history, page.note("Time is in seconds. Drag to move, and scroll to zoom.")
+            )
+        )
     parts += _pictures(flight, folder)
     if flight.summary:
         parts.append(page.section("summary.json", page.table(("key", "value"), _summary_rows(flight))))
     name = flight.summary.get("source") or flight.summary.get("scenario")
     title = f"Spinhold report: {name if isinstance(name, str) else folder.resolve().name}"
-    path = folder / "report.html"
+    path = folder.with_suffix(".html") if folder.is_file() else folder / "report.html"
+    if path.is_file() and not is_our_page(path):
+        raise InputError(f"{path}: not written by Spinhold, and this would overwrite it; move it first")
     path.write_text(page.page(title, *parts), encoding="utf-8")
     return path
 
@@ -60,7 +69,8 @@ def _verdict(flight: FlightFolder) -> page.Html:
     summary = flight.summary
     headline, tone = _OUTCOMES.get(str(summary.get("outcome")), ("Recorded flight", "neutral"))
     details = [summary.get("cause")]
-    if motor := flight.number("failed_motor") or flight.number("detected_motor"):
+    logged = flight.account.failure.failed_motor if flight.account.failure else None
+    if motor := flight.number("failed_motor") or flight.number("detected_motor") or logged:
         details.append(f"motor {motor:.0f} failed")
     if summary.get("gyro_saturated"):
         headline, tone = "The gyro saturated", "bad"
@@ -82,6 +92,8 @@ def _figures(flight: FlightFolder) -> Iterator[tuple[str, str]]:
     for key, label, style in _TILES:
         if (value := flight.number(key)) is not None and (value or key not in ("frames", "events")):
             yield label, style.format(value)
+    if not len(flight.truth):
+        yield from flight.account.figures()
     if (error_m := rms(position_errors_m(flight.estimate, flight.truth))) is not None:
         yield "estimate's error, RMS", f"{error_m:.3f} m"
 
@@ -93,7 +105,9 @@ def _timeline(flight: FlightFolder) -> list[tuple[str, str, str]]:
     said = {text for _, text in events}
     for entry in flight.entries("notices"):
         match entry:
-            case [t_s, str(text)] if as_number(t_s) is not None and text not in said:
+            case [t_s, str(text)] if (
+                as_number(t_s) is not None and text not in said and not text.startswith(PREFIX)
+            ):
                 events.append((t_s, text))
     for entry in flight.entries("gyro_saturated_s"):
         match entry:

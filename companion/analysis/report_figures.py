@@ -1,14 +1,16 @@
 """The report's drawings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import cv2
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from companion.analysis.charts import Line, charts
 from companion.analysis.flight_folder import FlightFolder, as_number
-from companion.analysis.page import COLOURS, INK, MUTED, new_figure
+from companion.analysis.page import COLOURS, INK, MUTED, Html, new_figure
+from companion.analysis.route_map import draw_route
 from companion.analysis.trajectory import RATE, position_errors_m, tilts_deg
 from companion.results import TrackedImage
 from spinhold.rotations import Array
@@ -27,6 +29,8 @@ def top_view(flight: FlightFolder) -> Figure | None:
     if not any(np.isfinite(rows[:, 1]).any() for rows in (flight.truth, flight.estimate)):
         return None
     drawing, (axes,) = new_figure(5.4, 4.4)
+    if flight.account.route and flight.account.origin:
+        draw_route(axes, flight.account.route, flight.account.origin)
     _line(axes, flight.truth[:, 2], flight.truth[:, 1], "truth", _TRUTH)
     _line(axes, flight.estimate[:, 2], flight.estimate[:, 1], "estimate", _ESTIMATE)
     north_m, east_m = flight.commands[:, 5], flight.commands[:, 6]
@@ -45,45 +49,57 @@ def top_view(flight: FlightFolder) -> Figure | None:
     return drawing
 
 
-def histories(flight: FlightFolder) -> Figure | None:
+def histories(flight: FlightFolder) -> Html | None:
     """One plot for each quantity that the flight has."""
-    origin_s, commands = time_origin_s(flight), flight.commands
+    origin_s, commands, account = time_origin_s(flight), flight.commands, flight.account
     sources = (
         ("truth", flight.truth, _TRUTH),
         ("autopilot's estimate", flight.onboard, _ONBOARD),
         ("estimate", flight.estimate, _ESTIMATE),
     )
 
-    def lines(quantity: Callable[[Array], Array]) -> list[tuple[Array, Array, str, str, str]]:
-        return [(rows[:, 0], quantity(rows), name, colour, "-") for name, rows, colour in sources]
+    def lines(quantity: Callable[[Array], Array]) -> list[Line]:
+        return [Line(rows[:, 0], quantity(rows), name, colour) for name, rows, colour in sources]
 
-    thrusts = _thrusts(flight)
+    def series(pairs: Iterable[tuple[float, float]], label: str, colour: str, dots: bool = False) -> Line:
+        rows = np.array(list(pairs), float).reshape(-1, 2)
+        return Line(rows[:, 0], rows[:, 1], label, colour, dots)
+
+    thrusts, statuses, motors = _thrusts(flight), account.statuses.items, list(enumerate(COLOURS[:4], 1))
     errors_m = position_errors_m(flight.estimate, flight.truth)
     plots = {
         "height (m)": [
             *lines(lambda r: -r[:, 3]),
-            (commands[:, 0], -commands[:, 7], "reference", _REFERENCE, "--"),
+            Line(commands[:, 0], -commands[:, 7], "reference", _REFERENCE),
         ],
         "tilt (°)": lines(tilts_deg),
         "spin (rad/s)": lines(lambda rows: rows[:, RATE][:, 2]),
-        "commanded\nthrust (N)": [
-            (thrusts[:, 0], thrusts[:, n], f"motor {n}", COLOURS[n - 1], "-") for n in range(1, 5)
+        "commanded thrust (N)": [
+            Line(thrusts[:, 0], thrusts[:, n], f"motor {n}", colour) for n, colour in motors
         ],
-        "position error (m)": [(flight.estimate[:, 0], errors_m, "estimate against truth", _ESTIMATE, "-")],
+        "thrust that the detector misses (%)": [
+            series(
+                ((e.t_s, 100 * e.loss) for e in account.evidence if e.motor == n), f"motor {n}", colour, True
+            )
+            for n, colour in motors
+        ],
+        "battery (%)": [series(((s.t_s, 100 * s.battery_fraction) for s in statuses), "charge", _ESTIMATE)],
+        "link (ms)": [
+            series(((t_s, 1e3 * gap_s) for t_s, gap_s in account.gaps.items), "longest gap", _ESTIMATE),
+            series(((s.t_s, 1e3 * s.command_delay_s) for s in statuses), "delay of a command", _REFERENCE),
+        ],
+        "position error (m)": [Line(flight.estimate[:, 0], errors_m, "estimate against truth", _ESTIMATE)],
     }
-    plots = {name: plot for name, plot in plots.items() if any(np.isfinite(line[1]).any() for line in plot)}
-    if not plots:
-        return None
-    drawing, all_axes = new_figure(11.5, 0.5 + 1.65 * len(plots), len(plots))
-    for axes, (name, plot) in zip(all_axes, plots.items(), strict=True):
-        for times_s, values, label, colour, style in plot:
-            _line(axes, times_s - origin_s, values, label, colour, style)
-        _mark_times(axes, flight, origin_s, labelled=axes is all_axes[0])
-        axes.set_ylabel(name)
-        _legend(axes)
-    all_axes[-1].set_xlabel(f"time (s after {origin_s:.3f})" if origin_s else "time (s)")
-    drawing.align_ylabels()
-    return drawing
+    spans_s = [
+        (span[0] - origin_s, span[1] - origin_s)
+        for span in flight.entries("gyro_saturated_s")
+        if isinstance(span, list) and len(span) == 2 and None not in map(as_number, span)
+    ]
+    plots = {
+        name: [line._replace(times_s=line.times_s - origin_s) for line in plot]
+        for name, plot in plots.items()
+    }
+    return charts(plots, None if flight.failure_s is None else flight.failure_s - origin_s, spans_s)
 
 
 def tracked_png(tracked: TrackedImage) -> bytes:
@@ -100,16 +116,6 @@ def _thrusts(flight: FlightFolder) -> Array:
     return flight.outputs if len(flight.outputs) else flight.commands
 
 
-def _mark_times(axes: Axes, flight: FlightFolder, origin_s: float, labelled: bool) -> None:
-    if (failure_s := flight.failure_s) is not None:
-        label = "failure" if labelled else None
-        axes.axvline(failure_s - origin_s, color=_ALARM, linewidth=1, linestyle=":", label=label)
-    for span in flight.entries("gyro_saturated_s"):
-        if isinstance(span, list) and len(span) == 2 and None not in map(as_number, span):
-            label, labelled = "gyro saturated" if labelled else None, False
-            axes.axvspan(span[0] - origin_s, span[1] - origin_s, color=_ALARM, alpha=0.12, label=label)
-
-
 def _line(axes: Axes, x: Array, y: Array, label: str, colour: str, style: str = "-") -> None:
     if np.isfinite(y).any():
         axes.plot(
@@ -119,7 +125,7 @@ def _line(axes: Axes, x: Array, y: Array, label: str, colour: str, style: str = 
 
 def _legend(axes: Axes) -> None:
     legend = axes.legend(
-        loc="lower right", bbox_to_anchor=(1, 0.98), ncols=5, frameon=False, fontsize=9, borderpad=0
+        loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, frameon=False, fontsize=9, borderpad=0
     )
     for text in legend.get_texts():
         text.set_color(MUTED)

@@ -2,7 +2,7 @@
 
 import typer
 
-from companion.cli import calibrate, check, params, plan, replay, report, run
+from companion.cli import calibrate, check, init, params, plan, replay, report, run
 from spinhold.console import run_command
 from spinhold.threads import limit_library_threads
 
@@ -14,6 +14,7 @@ app = typer.Typer(
 )
 
 for command in (
+    init.init,
     run.run,
     check.check,
     params.params,

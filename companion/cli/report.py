@@ -9,12 +9,11 @@ from companion.cli.options import say
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(help="A flight's or a replay's folder.", metavar="DIR")],
+    folder: Annotated[
+        Path, typer.Argument(help="A Spinhold log, or a flight's or a replay's folder.", metavar="PATH")
+    ],
 ) -> None:
-    """Write report.html, from whatever the folder holds."""
+    """Write a report: report.html in a folder, or NAME.html beside a log."""
     from companion.analysis.report import write_report
-    from spinhold.errors import InputError
 
-    if folder.is_file():
-        raise InputError(f"{folder}: not a folder; `spinhold replay FILE --out DIR` reports on a recording")
     say([str(write_report(folder))])

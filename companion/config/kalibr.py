@@ -40,6 +40,17 @@ class _KalibrCamera(Settings):
     def _by_its_usual_name(cls, name: Any) -> Any:
         return _SYNONYMS.get(name.lower(), name.lower()) if isinstance(name, str) else name
 
+    @field_validator("T_cam_imu", "T_imu_cam", mode="before")
+    @classmethod
+    def _in_rows(cls, matrix: Any) -> Any:
+        """Some tools write the sixteen numbers in one list, or under `data`."""
+        flat = matrix.get("data", matrix) if isinstance(matrix, dict) else matrix
+        return (
+            [flat[at : at + 4] for at in range(0, 16, 4)]
+            if isinstance(flat, list) and len(flat) == 16
+            else flat
+        )
+
     @field_validator("T_cam_imu", "T_imu_cam")
     @classmethod
     def _is_rigid(cls, transform: _Transform | None) -> _Transform | None:

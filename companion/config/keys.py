@@ -27,6 +27,8 @@ class CameraConfig(Settings):
     kind: CameraKind = "none"
     source: str = ""
     calibration: CameraCalibration | None = None
+    rate_hz: float = Field(50.0, ge=20, le=200)  # these two are asked of a V4L2 camera
+    exposure_ms: float | None = Field(None, ge=0.1, le=30)
 
     @model_validator(mode="after")
     def _is_calibrated(self) -> Self:
@@ -70,6 +72,7 @@ class GuidanceConfig(Settings):
     cruise_mps: float = Field(3.0, gt=0, le=6)
     descent_mps: float = Field(2.0, gt=0, le=3)
     touchdown_mps: float = Field(0.5, ge=0.2, le=1)
+    avoid_edges: bool = True
     battery_reserve: float = Field(0.15, ge=0, lt=1)
 
     @model_validator(mode="after")

@@ -1,6 +1,7 @@
 """Joins the attitude filter and the two Kalman filters into one estimate at the IMU's rate."""
 
 import math
+from collections import deque
 from enum import Enum, auto
 
 import numpy as np
@@ -69,6 +70,7 @@ class Navigator:
         self._watch = VisionWatch(self._spinning_rad_s)
         self._rate_rad_s = np.zeros(3)
         self._aligned = False
+        self.ground_hits: deque[tuple[float, float, float, float]] = deque(maxlen=80)  # when, and where
         self._guessed_s = 0.0  # for so long the heading has followed a saturated gyro, and nothing else
         self._origin_fixes = 0
         self._last_vision: VisionResult | None = None
@@ -163,6 +165,10 @@ class Navigator:
         north_m, east_m, down_m = rotate(attitude, self._range_position_m + sample.range_m * _DOWN).tolist()
         sideways_m = math.hypot(north_m, east_m)
         vertical, watch = self._vertical, self._range_watch
+        x_m, y_m = self._horizontal.position_m.tolist()
+        self.ground_hits.append(
+            (sample.t_s, x_m + north_m, y_m + east_m, vertical.z_m + down_m + moved_m.item(2))
+        )
         if watch.is_stuck(sample.range_m, vertical.z_m + vertical.height_m):
             vertical.forget_ground(watch.ground_z_m, watch.vz_mps)
             self._range_s = -math.inf

@@ -21,6 +21,9 @@ class Journey:
     points_m: list[Array]  # the vehicle lands below the last
     mission_indices: list[int]  # for each point, of the item that is still to be reached
 
+    def length_m(self, start_m: Array) -> float:
+        return float(np.linalg.norm(np.diff([start_m, *self.points_m], axis=0), axis=1).sum())
+
 
 # It yields between steps, each short enough for a control tick, however large the route.
 Planning = Generator[None, None, Journey | None]
@@ -46,11 +49,14 @@ class Destinations:
         ways = []
         for point in self._route.rally if policy == "rally" else ():
             way = yield from self._through("rally point", start_m, [(mission_index, self._place(*point))])
-            ways += [(_length_m(start_m, way), way)] if way else []
+            ways += [(way.length_m(start_m), way)] if way else []
             yield
         if ways:
             return min(ways, key=lambda way: way[0])[1]
         return (yield from self._through("home", start_m, [(mission_index, self._home_m)]))
+
+    def plan_to(self, goal_m: Array, start_m: Array, mission_index: int) -> Planning:
+        return (yield from self._through("your point", start_m, [(mission_index, goal_m)]))
 
     def _mission_from(self, mission_index: int) -> Iterator[tuple[int, Array]]:
         waypoints = self._route.waypoints
@@ -76,7 +82,3 @@ class Destinations:
             if count % _LEGS_A_STEP == 0:
                 yield
         return Journey(name, points_m[1:], indices) if indices else None
-
-
-def _length_m(start_m: Array, journey: Journey) -> float:
-    return float(np.linalg.norm(np.diff([start_m, *journey.points_m], axis=0), axis=1).sum())

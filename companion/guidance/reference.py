@@ -8,7 +8,7 @@ import numpy as np
 from companion.config import CompanionConfig
 from companion.control.controller import Setpoint
 from companion.events import Journal, Kind
-from companion.guidance.destinations import Destinations
+from companion.guidance.destinations import Destinations, Planning
 from companion.results import Estimate
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, norm, vector
@@ -20,7 +20,8 @@ _ARRIVED_M, _HEADWAY_M, _STOPPED_MPS = 0.4, 1.0, 0.5
 _SLOW_BELOW_M, _SLOW_BELOW_BY_BARO_M = 0.5, 4.0
 # A descent into the rotors' own wash costs thrust, so a vehicle with little to spare comes down slowly.
 _WASH_MPS2, _SINK_PER_SPARE_S = 1.5, 0.45
-_CLEARANCE_M = 1.0
+_CLEARANCE_M = _FENCE_GAP_M = 1.0
+_FLARE_S = 2.5  # that slowing down for the touchdown adds
 
 
 class Guidance:
@@ -37,6 +38,7 @@ class Guidance:
         self.braking = True  # it wants no speed, and cares for no place
         self.arrived = False  # above where it should land
         self.advancing = False  # in the last update
+        self.destination = ""  # the name of the journey's end
         self.spare_mps2 = math.inf  # the upward acceleration that the rotors have left
         self.journal = journal or Journal()
         self._config = config.guidance
@@ -69,7 +71,55 @@ class Guidance:
             self.brake()
             self.journal.note(Kind.LANDING_HERE)
         else:
-            self._planning = self._plan(policy, here_m)
+            self._planning = self._plan(
+                policy, here_m, self._destinations.plan(policy, here_m, self._mission_index)
+            )
+
+    def go_to(self, north_m: float, east_m: float) -> None:
+        """At the present height."""
+        here_m = self._stopping_point()
+        self._head_for([here_m], math.inf)
+        planning = self._destinations.plan_to(vector(north_m, east_m, math.nan), here_m, self._mission_index)
+        self._planning = self._plan("your point", here_m, planning)
+
+    def hold_here(self) -> None:
+        """Above the journey's end."""
+        self._head_for(self._points_m[:1], math.inf)
+
+    def drive(self, velocity_mps: Array) -> None:
+        """Call at each tick. It aims as far ahead as gives that speed, but never across the fence."""
+        speed_mps = math.hypot(velocity_mps[0], velocity_mps[1])
+        ahead_s, goal_m = (
+            max(speed_mps / _ACCELERATION_MPS2, 0.5),
+            self._position_m + velocity_mps * (0.0, 0.0, 1.0),
+        )
+        fence, way_m = self._destinations.fence, velocity_mps * (ahead_s, ahead_s, 0.0)
+        for _ in range(8):
+            if not fence.allows(
+                goal_m + way_m * (1 / 8 + _FENCE_GAP_M / (speed_mps * ahead_s + 1e-9))
+            ) and fence.allows(goal_m):
+                break
+            goal_m = goal_m + way_m / 8
+        self._head_for([goal_m], math.inf)
+
+    def shift(self, north_east_m: Array) -> bool:
+        """Move the place to land, if the fence allows."""
+        goal_m = self._points_m[0] + (*north_east_m, 0.0)
+        if allowed := self._destinations.fence.allows(goal_m):
+            self._points_m[0] = goal_m
+        return allowed
+
+    def pause(self) -> None:
+        """Stay at the height that a descent has reached."""
+        self._points_m[0][2] = self._position_m[2]
+
+    def seconds_to_land(self, estimate: Estimate) -> float:
+        """If it flew its journey, and then came down."""
+        way_m = np.linalg.norm(
+            np.diff(np.array([estimate.position_m, *self._points_m])[:, :2], axis=0), axis=1
+        ).sum()
+        config = self._config
+        return float(way_m / config.cruise_mps + max(estimate.height_m, 0.0) / config.descent_mps + _FLARE_S)
 
     def brake(self) -> None:
         self._head_for([self._stopping_point()], math.inf)
@@ -120,7 +170,7 @@ class Guidance:
     def _head_for(self, points_m: list[Array], dwell_s: float) -> None:
         self._points_m, self._dwell_s = [point_m.copy() for point_m in points_m], dwell_s
         self._mission_indices, self._planning, self._nearest_m = [], None, math.inf
-        self.braking = self.arrived = False
+        self.braking, self.arrived, self.destination = False, False, ""
 
     def _note_headway(self, estimate: Estimate) -> None:
         """Go on to the next point when this one is done."""
@@ -143,15 +193,15 @@ class Guidance:
                 self._mission_indices.pop(0)
                 self._mission_index = self._mission_indices[0]
 
-    def _plan(self, policy: str, here_m: Array) -> Iterator[None]:
+    def _plan(self, policy: str, here_m: Array, planning: Planning) -> Iterator[None]:
         """One step a tick. The vehicle holds meanwhile."""
-        journey = yield from self._destinations.plan(policy, here_m, self._mission_index)
+        journey = yield from planning
         if journey is None:
             self.brake()
             self.journal.note(Kind.NO_WAY, detail=policy)
             return
         self._head_for(journey.points_m, 0.0)
-        self._mission_indices = journey.mission_indices
+        self._mission_indices, self.destination = journey.mission_indices, journey.name
         self.journal.note(
             Kind.GOING, value=math.dist(journey.points_m[-1][:2], here_m[:2]), detail=journey.name
         )

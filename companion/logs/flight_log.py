@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import os
 import shutil
 import threading
@@ -25,6 +26,7 @@ _MB = 1_000_000
 _MAX_QUEUED, _MAX_QUEUED_CAMERA_BYTES = 30_000, 48 * _MB  # 30 s of a stalled disk; 10 s of frames
 _WAKE_S, _SYNC_S, _CLOSE_S = 0.1, 0.4, 10.0
 _RECORDS_A_STRETCH = 64  # between two offers of the interpreter to the other threads
+_LARGE_FRAME_BYTES = 200_000
 _SPARE_DISK_BYTES = 50 * _MB  # left for the parameter backup and the system
 # The shares of the file's limit at which a kind of record stops.
 _STANDBY_CAMERA_SHARE, _CAMERA_SHARE, _FULL_SHARE = 0.5, 0.8, 0.99
@@ -62,7 +64,7 @@ class FlightLog:
         self._queue: deque[Any] = deque()
         self._camera_bytes_in = self._camera_bytes_out = 0  # each has one writing thread
         self._dropped_camera = self._dropped_other = 0
-        self._running = True
+        self._running, self._has_failed, self._large_frame_s = True, False, -math.inf
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="flight log", daemon=True)
         self._thread.start()
@@ -70,7 +72,7 @@ class FlightLog:
     def record(self, item: object) -> None:
         """Queue a sample, a result or a decision. Camera data must come from one thread only."""
         if type(item) is Frame or type(item) is EventBatch:
-            if not self._keeps_camera:
+            if not (self._keeps_camera and self._is_worth_keeping(item)):
                 return
             if self._camera_is_behind() and not self._wait_for_room():
                 self._dropped_camera += 1
@@ -79,6 +81,8 @@ class FlightLog:
         elif len(self._queue) >= _MAX_QUEUED and not self._wait_for_room():
             self._dropped_other += 1
             return
+        if type(item) is Decision:
+            self._has_failed = bool(item.failed_motor)
         if self._running:
             self._queue.append(item)
 
@@ -92,6 +96,14 @@ class FlightLog:
         self._thread.join(None if self._lossless else _CLOSE_S)
         if self._thread.is_alive():
             self.problem = "log: the disk does not answer"
+
+    def _is_worth_keeping(self, sample: Frame | EventBatch) -> bool:
+        """Of large frames, one a second until a motor fails: all of them would fill the log in seconds."""
+        if self._has_failed or not isinstance(sample, Frame) or sample.image.size < _LARGE_FRAME_BYTES:
+            return True
+        if due := abs(sample.t_s - self._large_frame_s) >= 1.0:
+            self._large_frame_s = sample.t_s
+        return due
 
     def _camera_is_behind(self) -> bool:
         queued_bytes = self._camera_bytes_in - self._camera_bytes_out
@@ -114,6 +126,8 @@ class FlightLog:
         finally:
             self._running = False
             self._queue.clear()
+            if self.problem:
+                _log.warning("%s: %s", self._path, self.problem)
 
     def _write_until_closed(self, file: "_LogFile") -> None:
         synced_s, closing = time.monotonic(), False

@@ -10,7 +10,7 @@ import numpy as np
 
 from companion.events import Event, Kind
 from companion.model.vehicle_model import ModelPrior, ModelState
-from companion.results import CameraFit, Decision, Estimate, Phase, TrackedImage, VisionResult
+from companion.results import CameraFit, Decision, Estimate, Evidence, Phase, TrackedImage, VisionResult
 from spinhold.rotations import Array
 from spinhold.samples import (
     AutopilotAttitude,
@@ -19,6 +19,7 @@ from spinhold.samples import (
     EscSpeeds,
     EventBatch,
     Frame,
+    GoTo,
     GpsSample,
     ImuSample,
     MotorOutputs,
@@ -26,6 +27,7 @@ from spinhold.samples import (
     Order,
     RangeSample,
     Route,
+    Sticks,
 )
 
 FORMAT_NAME, FORMAT_VERSION = "spinhold", 2
@@ -216,5 +218,8 @@ CODECS = (
     Codec(ModelState, "/model", _MODEL_FIELDS),
     Codec(ModelPrior, "/model_prior", _MODEL_FIELDS),
     Codec(CameraFit, "/camera/fit", "float64 t_s, float64[5] values, float64[5] sigma"),
+    Codec(Evidence, "/evidence", "float64 t_s, uint8 motor, float64 loss"),
+    Codec(GoTo, "/go_to", "float64 t_s, float64 latitude_deg, float64 longitude_deg"),
+    Codec(Sticks, "/sticks", "float64 t_s, float64 forward, float64 right, float64 up"),
     Codec(EscSpeeds, "/esc_speeds", "float64 t_s, float64[4] rpm"),
 )

@@ -7,10 +7,12 @@ from pathlib import Path
 from companion.config import CompanionConfig
 from companion.events import Event
 from companion.model.vehicle_model import ModelState
-from companion.results import CameraFit, CoreInput, Decision, TrackedImage
+from companion.results import CameraFit, CoreInput, Decision, Evidence, TrackedImage
 from spinhold.samples import CameraSample, ImuSample
 
-Item = ImuSample | CoreInput | CameraSample | Decision | TrackedImage | Event | ModelState | CameraFit
+Item = (
+    ImuSample | CoreInput | CameraSample | Decision | TrackedImage | Event | ModelState | CameraFit | Evidence
+)
 
 
 class Problems:
@@ -42,6 +44,7 @@ class Recording:
     format: str = ""
     config: CompanionConfig | None = None  # only our own logs carry one
     event_resolution: tuple[int, int] | None = None  # width, height
+    parameters: dict[str, int | float] = field(default_factory=dict)  # the board's, from a ULog
     imu_in_camera_axes: bool = False
     code: str = ""  # the fingerprint of the code that wrote one of our logs, from format version 2 on
 

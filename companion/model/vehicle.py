@@ -10,6 +10,16 @@ from spinhold.settings import Settings
 
 Offset = Annotated[float, Field(ge=-2, le=2)]
 
+Uncertain = Literal[
+    "mass_kg",
+    "inertia_kg_m2",
+    "max_thrust_n",
+    "torque_per_thrust_m",
+    "rotor_lag_s",
+    "rotor_momentum_nms",
+    "yaw_damping_nms",
+]
+
 
 class Rotor(Settings):
     position_m: tuple[Offset, Offset]  # forward and right of the centre of gravity
@@ -31,6 +41,8 @@ class Vehicle(Settings):
     range_position_m: tuple[Offset, Offset, Offset] = (0.0, 0.0, 0.0)
     leg_height_m: float = Field(0.1, gt=0, le=1)  # of the centre of gravity, at rest
     gyro_range_rad_s: PositiveFloat = 34.9
+    # A standard deviation, as a share of the value. `assess` flies over it.
+    uncertainty: dict[Uncertain, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _is_a_quadrotor(self) -> Self:
@@ -39,6 +51,14 @@ class Vehicle(Settings):
         if np.linalg.solve(self.effectiveness, [1.0, 0.0, 0.0, 0.0]).min() <= 0:
             raise ValueError("rotors: they must surround the centre of gravity, with two turning each way")
         return self
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+    @property
+    def arm_m(self) -> float:
+        """The rotors' mean distance from the centre of gravity."""
+        return float(np.mean([np.hypot(*rotor.position_m) for rotor in self.rotors]))
 
     @property
     def weight_n(self) -> float:

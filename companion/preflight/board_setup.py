@@ -38,9 +38,14 @@ def compare(config: CompanionConfig, file: Path | None) -> list[str]:
             session.connect()
             firmware, waiting = session.board.survey.firmware, session.board.survey.awaiting_reboot
             values = session.read(setting.name for setting in settings) | session.board.parameters.values
+    names = [setting.name for setting in settings]
+    absent = [
+        name for name in (names_of(firmware, names) if firmware else names) if file and name not in values
+    ]
     problems = (firmware_problems(firmware) if firmware else []) + _disagreements(config, values)
     return [
         *(f"{problem.text}. {problem.fix}" for problem in problems),
+        *(f"{name} is absent. Save all the parameters, and load companion.params." for name in absent),
         *(f"{name} is stored, but not in effect. Reboot the board." for name in waiting),
         *(
             f"{setting.name} is {values[setting.name]:g}, "

@@ -17,6 +17,7 @@ from companion.preflight.fitness import (
     geometry_warnings,
     hovers,
 )
+from companion.preflight.plausibility import doubts, slips
 from companion.preflight.session import Session
 from companion.runtime.devices.camera import Camera
 from mavlink_bridge.px4.requirements import GPS_DENIED, Problem, parameter_problems
@@ -38,6 +39,8 @@ _MIN_RANGE_HZ, _MIN_CAMERA_HZ = 15, 28
 
 def check_airframe(config: CompanionConfig) -> Findings:
     vehicle = config.vehicle
+    yield from slips(config)
+    yield from map(Caution, doubts(vehicle))
     for motor, hover in enumerate(hovers(config), 1):
         spin_rad_s = abs(hover.spin_rad_s)
         yield (
@@ -93,8 +96,6 @@ def check_camera(config: CompanionConfig) -> Findings:
         return
     off_axis_deg = math.degrees(math.acos(min(max(calibration.body_from_camera[2][2], -1.0), 1.0)))
     yield "camera {}x{}, ".format(*calibration.resolution) + f"{off_axis_deg:.0f} degrees from straight down"
-    if off_axis_deg > 25:
-        yield Problem("the camera does not look down", "Remount it, or correct the calibration's extrinsic.")
     if not all(
         0.25 < centre / size < 0.75
         for centre, size in zip(calibration.centre_px, calibration.resolution, strict=True)

@@ -10,10 +10,12 @@ from typing import Protocol
 from companion.config import CompanionConfig
 from companion.core import Core
 from companion.model.vehicle_model import ModelPrior
+from companion.preflight.plausibility import disagreement
 from companion.results import Decision, Estimate, Phase, VisionResult
 from companion.runtime import learned
 from companion.runtime.link import make_board
 from companion.runtime.readiness import Readiness
+from companion.runtime.reminder import Reminder
 from mavlink_bridge.board import BoardSample
 from mavlink_bridge.px4.mixer import output_of_thrust
 from mavlink_bridge.px4.rate_loop import MotorCommand
@@ -23,7 +25,7 @@ from spinhold.samples import GpsSample, ImuSample, RangeSample, Route
 _log = logging.getLogger("spinhold")
 _MODEL_PERIOD_S, _ERROR_PERIOD_S = 0.5, 10.0
 _ODOMETRY_PERIOD_S = 0.15  # PX4 forwards it to the radio, and EKF2 wants one in every 0.2 s
-_REVIEW_PERIOD_S = 0.02
+_REVIEW_PERIOD_S, _REMINDER_PERIOD_S = 0.02, 0.18
 
 
 class Eyes(Protocol):
@@ -49,11 +51,11 @@ class Companion:
         self._route: Route | None = None
         self._origins = 0
         self._core = Core(config)
-        self._boots = 0
+        self._boots, self._reminder, self._reminded_s = 0, Reminder(), -math.inf
         self._readiness = Readiness(config, self.board)
         self._thrusts_n: Array | None = None  # the last that were commanded
         self._prior = learned.load(config)[0]
-        self._primed = False
+        self._primed = self._disagreed = False
         self._odometry_s = self._reviewed_s = self._model_s = self._error_s = -math.inf
 
     def receive(self, data: bytes, now_s: float) -> None:
@@ -129,12 +131,17 @@ class Companion:
         finally:
             self.record(imu)
         self.record(decision)
+        if evidence := self._core.evidence:
+            self.record(evidence)
         for event in decision.events:
             self.record(event)
             self.say(event.text, now_s)
         if decision.events or abs(imu.t_s - self._model_s) >= _MODEL_PERIOD_S:
             self._model_s = imu.t_s
-            self.record(self._core.model.state(imu.t_s))
+            self.record(state := self._core.model.state(imu.t_s))
+            if not (self._disagreed or decision.failed_motor) and (text := disagreement(state)):
+                self._disagreed = True
+                self.say(f"warning: {text}", now_s)
         if self._eyes:
             self._eyes.add_imu(imu, decision.estimate)
 
@@ -165,6 +172,10 @@ class Companion:
             self.say(text, now_s, urgent)
         if self._eyes and (problem := self._eyes.take_problem()):
             self.say(problem, now_s)
+        if self.decision and now_s - self._reminded_s > _REMINDER_PERIOD_S and (status := self._core.status):
+            self._reminded_s = now_s
+            if line := self._reminder.line(now_s, self.decision.failed_motor, *status):
+                self.board.telemetry.remind(line)
         while self._core.errors:
             _log.error("a part of the core was restarted", exc_info=self._core.errors.pop(0))
 

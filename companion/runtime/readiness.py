@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from companion.config import CompanionConfig
 from companion.preflight.fitness import geometry_problems, outlook
+from companion.preflight.plausibility import doubts, slips
 from mavlink_bridge.board import Board
 from mavlink_bridge.px4.requirements import Problem
 
@@ -19,7 +20,9 @@ class Readiness:
     def __init__(self, config: CompanionConfig, board: Board) -> None:
         self.has_range = self.has_gps = self._has_seen = False
         self._config, self._board = config, board
-        self._outlook = outlook(config)
+        self._outlook, self._slips = outlook(config), slips(config) + doubts(config.vehicle)
+        for slip in self._slips:
+            _log.warning("%s. %s", slip.text, slip.fix)
         self._geometry: tuple[int, list[Problem]] = (-1, [])
         self._line = self._announced = ""
         self._line_s = self._announced_s = -math.inf
@@ -54,7 +57,7 @@ class Readiness:
                 yield "board rebooted", True
             self._announced, self._announced_s = line, now_s
             yield line, line != _READY
-        for warning in board.warnings if self._announced else ():
+        for warning in board.warnings + self._slips if self._announced else ():
             if (
                 now_s - self._warned_s.get(warning.text, -math.inf) > _REMINDER_S
             ):  # new, or back after a while

@@ -1,7 +1,7 @@
 """The three-rotor flight, from the takeover to the landing or the hand-back. It drives the state machine."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,20 +10,25 @@ from companion.control.controller import Controller, Setpoint
 from companion.estimation.navigator import Navigator
 from companion.events import Journal, Kind
 from companion.guidance.destinations import Destinations
+from companion.guidance.footing import Footing
 from companion.guidance.reference import Guidance
+from companion.guidance.sticks import StickVelocity
 from companion.model.relaxed_hover import SHORT_MARGIN
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate, Phase
+from companion.supervision.battery import BatteryWatch
 from companion.supervision.guard import Guard, require_finite
 from companion.supervision.hand_back import HandBack
 from companion.supervision.position_watch import PositionWatch
 from companion.supervision.states import Machine, Reason, State, Trigger
 from companion.supervision.touchdown import TouchdownDetector
 from spinhold.rotations import GRAVITY_MPS2, vector
-from spinhold.samples import BoardStatus, ImuSample, Order
+from spinhold.samples import BoardStatus, GoTo, ImuSample, Order
 
 _SETTLED_S = _SHORT_FOR_S = 0.5
 _DESCENDED_M, _SURELY_ALOFT_M = 0.5, 1.0
+_ROOMY_MARGIN = 1.3  # of thrust, to hover close to the ground
+_STEERABLE = State.HOLDING, State.TRAVELLING, State.BRAKING, State.LANDING
 _POLICY_OF_ORDER = {Order.HOLD: "hold", Order.LAND: "land", Order.RETURN: "home", Order.CONTINUE: "mission"}
 _REASON_OF_TIMEOUT = {
     State.RECOVERING: Reason.UNSETTLED,
@@ -45,6 +50,7 @@ class Crew:
     navigator: Navigator
     controller: Controller
     destinations: Destinations
+    battery: BatteryWatch = field(default_factory=BatteryWatch)
 
 
 class ThreeRotorFlight:
@@ -62,7 +68,12 @@ class ThreeRotorFlight:
         self._touchdown_guard = Guard("touchdown", self._reset_touchdown, crew.journal, crew.errors)
         self._intent = Trigger.HOLD  # it is fired at every tick, so it acts as soon as the state allows
         self._hand_back: HandBack | None = None
-        self._hand_back_ordered = False
+        self._hand_back_ordered = self._steered = False
+        self._policy, self._reach_s = "hold", estimate.t_s
+        self.sticks, self._footing = (
+            StickVelocity(crew.config.guidance.cruise_mps),
+            Footing(crew.config.vehicle.arm_m),
+        )
         self._drill_ends_s = estimate.t_s + crew.config.drill.duration_s
         self._surplus_n = self._settled_s = self._short_s = 0.0
         self._told: set[Kind] = set()
@@ -87,6 +98,34 @@ class ThreeRotorFlight:
                 self._intent = Trigger.DRILL
             elif self._machine.state in (State.HOLDING, State.TRAVELLING):
                 self._machine.note_progress(self._estimate.t_s)
+
+    def go_to(self, order: GoTo) -> None:
+        """It follows the order to hold that the same click gives, so a refusal leaves the vehicle holding."""
+        origin = self._crew.navigator.origin
+        if self.reason.forces or self._machine.phase in (Phase.LANDED, Phase.HANDING_BACK):
+            return
+        place_m = vector(*origin.to_local(order.latitude_deg, order.longitude_deg), 0.0) if origin else None
+        if place_m is None or not self._crew.destinations.fence.allows(place_m):
+            self._journal.note(
+                Kind.REFUSED, detail="that is outside the fence" if origin else "a Go-to needs GPS"
+            )
+        else:
+            self._guidance_guard.run(self._guidance.go_to, place_m.item(0), place_m.item(1))
+            self._policy, self._intent, self.reason = "point", Trigger.TRAVEL, Reason.NONE
+
+    @property
+    def status(self) -> tuple[str, float]:
+        """What it is doing, and the seconds until it is down.
+
+        Those are NaN while it waits for the operator.
+        """
+        waiting = self._intent in (Trigger.HOLD, Trigger.DRILL) and not self._descending
+        seconds = (
+            math.nan if waiting or self._policy == "point" else self._guidance.seconds_to_land(self._estimate)
+        )
+        if self._intent is Trigger.TRAVEL and not self._descending:
+            return f"to {self._guidance.destination or self._policy}", seconds
+        return "holding" if waiting else "landing here", seconds
 
     def lose(self, motor: int) -> None:
         """Another motor has really failed in a drill. The idle one takes its place."""
@@ -154,6 +193,9 @@ class ThreeRotorFlight:
         if status.battery_fraction < crew.config.guidance.battery_reserve:
             self._land(Reason.BATTERY_LOW)
         self._watch_thrust(dt_s)
+        self._guidance_guard.run(self._watch_sticks)
+        if machine.state is State.TRAVELLING and t_s - self._reach_s > 1.0:
+            self._guidance_guard.run(self._watch_reach)
         recovered, landing = machine.state is not State.RECOVERING, machine.state is State.LANDING
         blind = self._position_watch.is_blind(crew.navigator, t_s, recovered, landing)
         machine.fire(Trigger.BLIND if blind else Trigger.SIGHTED, t_s)
@@ -179,15 +221,64 @@ class ThreeRotorFlight:
                 machine.deadline_s, estimate.t_s if estimate.velocity_mps[2] > 0.3 else math.inf
             )
 
+    def _watch_sticks(self) -> None:
+        """While they are held nothing else moves the vehicle. Let go, it takes up what it was doing."""
+        velocity_mps, state = self.sticks.at(self._estimate.t_s), self._machine.state
+        if velocity_mps is not None and state in _STEERABLE and not self.reason.forces:
+            if not self._steered:
+                self._journal.note(Kind.STEERED)
+            self._steered, self._intent, self.reason = True, Trigger.HOLD, Reason.NONE
+            self._guidance.drive(velocity_mps)
+            self._machine.note_progress(self._estimate.t_s)
+        elif self._steered:
+            self._steered = False
+            if not self.reason.forces:
+                self._follow("hold" if self._policy in ("point", "setpoints") else self._policy)
+        elif velocity_mps is not None and self.reason.forces and Kind.STEERED not in self._told:
+            self._told.add(Kind.STEERED)
+            self._journal.note(Kind.REFUSED, detail=self.reason.text)
+
+    def _watch_reach(self) -> None:
+        """A journey that the battery cannot finish gives way to the nearest rally point, and that
+        to a landing.
+        """
+        guidance, self._reach_s = self._guidance, self._estimate.t_s
+        left_s = self._crew.battery.seconds_to(self._crew.config.guidance.battery_reserve)
+        if guidance.destination and guidance.seconds_to_land(self._estimate) > left_s:
+            self._journal.note(Kind.OUT_OF_REACH, value=left_s, detail=guidance.destination)
+            self._follow("rally" if self._policy in ("mission", "home") else "land")
+
+    def _seeks_footing(self) -> bool:
+        """Whether the descent waits, while the vehicle moves off an edge."""
+        crew, estimate = self._crew, self._estimate
+        free = not self.reason.forces and crew.model.margin > _ROOMY_MARGIN and estimate.horizontal_valid
+        if not (free and crew.config.guidance.avoid_edges and self._machine.state is State.LANDING):
+            return False
+        shift_m = self._footing.step_aside(estimate, crew.navigator.ground_hits)
+        if shift_m is not None and self._guidance.shift(shift_m):
+            self._guidance.pause()
+            if Kind.UNEVEN_GROUND not in self._told:
+                self._told.add(Kind.UNEVEN_GROUND)
+                self._journal.note(Kind.UNEVEN_GROUND)
+        return self._footing.pauses(estimate.t_s)
+
     def _guide(self, dt_s: float) -> Setpoint:
         machine, guidance, estimate = self._machine, self._guidance, self._estimate
         navigator, guidance.spare_mps2 = self._crew.navigator, GRAVITY_MPS2 * (self._crew.model.margin - 1.0)
         setpoint = guidance.update(
-            estimate, dt_s, self._descending, machine.state is State.SINKING, navigator.has_range
+            estimate,
+            dt_s,
+            self._descending and not self._seeks_footing(),
+            machine.state is State.SINKING,
+            navigator.has_range,
         )
         require_finite(sum(setpoint.position_m.tolist()) + sum(setpoint.velocity_mps.tolist()))
         if self._intent is Trigger.TRAVEL and guidance.braking:  # there was no way
             self._intent, self.reason = Trigger.LAND, max(self.reason, Reason.ORDERED)
+        elif guidance.arrived and self._policy == "point" and self._intent is Trigger.TRAVEL:
+            guidance.hold_here()
+            self._policy, self._intent = "hold", Trigger.HOLD
+            self._journal.note(Kind.HOLDING)
         elif guidance.arrived and machine.fire(Trigger.ARRIVED, estimate.t_s):
             self._begin_descent()
         elif guidance.advancing and machine.state is State.TRAVELLING:
@@ -211,6 +302,7 @@ class ThreeRotorFlight:
             self._guidance_guard.run(self._begin_descent)
 
     def _follow(self, policy: str) -> None:
+        self._policy = policy
         self._guidance.follow(policy, self._estimate.t_s)
         self._intent = {"hold": Trigger.HOLD, "land": Trigger.LAND}.get(policy, Trigger.TRAVEL)
         self.reason = Reason.ORDERED if policy == "land" else Reason.NONE
@@ -222,7 +314,7 @@ class ThreeRotorFlight:
         if self._intent is not Trigger.LAND:
             self._journal.note(Kind.MUST_LAND, value=reason, detail=reason.text)
             self._guidance_guard.run(self._guidance.brake)
-        self._intent, self.reason = Trigger.LAND, max(self.reason, reason)
+        self._policy, self._intent, self.reason = "land", Trigger.LAND, max(self.reason, reason)
 
     def _begin_descent(self) -> None:
         """A vehicle that stopped outside the fence goes back inside first, unless it must land at once."""

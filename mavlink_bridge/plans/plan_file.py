@@ -161,6 +161,8 @@ class _Node:
 
 
 def _from_json(root: _Node) -> Plan:
+    if root.has("items") and not root.has("mission"):
+        root.refuse("an old .mission file; open it in QGroundControl, and save it as a .plan")
     if (kind := root.child("fileType")).word() != "plan":
         kind.refuse(f"expected Plan, not {kind.value:.40}")
     root.check_version(1)

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 
 from mavlink_bridge.link.wire import AUTOPILOT, EscStatus, Message, Wire, mavlink
+from mavlink_bridge.px4.steering import ENGAGED_HZ
 
 _INTERVAL = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL
 # PX4 sends a stream only when it has news, and skips samples when asked for exactly their rate.
@@ -41,6 +42,7 @@ class Streams:
         self._rates_hz: dict[type, float] = {}
         self._window_s = self._asked_s = -math.inf
         self._waiting: list[int] = []
+        self._wanted_hz, self._steering = dict(_ASKED_HZ), False
         self.ask_again()
 
     @property
@@ -53,6 +55,12 @@ class Streams:
     def ask_again(self) -> None:
         self._waiting = self._waiting or list(_ASKED_HZ)
 
+    def follow_steering(self, wanted: bool) -> None:
+        if wanted != self._steering:
+            self._steering = wanted
+            self._wanted_hz |= {number: rate_hz * wanted for number, rate_hz in ENGAGED_HZ.items()}
+            self._waiting += ENGAGED_HZ
+
     def handle_ack(self, message: Message) -> None:
         """An acknowledgement does not name its stream, so one request is out at a time."""
         if message.command == _INTERVAL and self._waiting and self._asked_s > -math.inf:
@@ -61,7 +69,7 @@ class Streams:
 
     def poll(self, now_s: float, timeout_s: float) -> None:
         if self._waiting and now_s - self._asked_s > timeout_s + 0.05:
-            self._asked_s, rate_hz = now_s, _ASKED_HZ[self._waiting[0]]
+            self._asked_s, rate_hz = now_s, self._wanted_hz[self._waiting[0]]
             interval_us = 1e6 / rate_hz if rate_hz else -1
             self._wire.mav.command_long_send(
                 self._system_id, AUTOPILOT, _INTERVAL, 0, self._waiting[0], interval_us, 0, 0, 0, 0, 0

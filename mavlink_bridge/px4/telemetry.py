@@ -27,6 +27,11 @@ class Telemetry:
         """Queue a STATUSTEXT, so that it never goes ahead of a motor command."""
         self._texts.append((mavlink.MAV_SEVERITY_CRITICAL if urgent else mavlink.MAV_SEVERITY_NOTICE, text))
 
+    def remind(self, text: str) -> None:
+        """At a severity that QGroundControl shows and does not speak. It never holds up other lines."""
+        if not self._texts:
+            self._texts.append((mavlink.MAV_SEVERITY_INFO, text))
+
     def poll(self, now_s: float, ready: bool, flying: bool) -> None:
         mav = self._wire.mav
         state = mavlink.MAV_STATE_STANDBY if ready else mavlink.MAV_STATE_BOOT

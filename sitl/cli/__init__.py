@@ -2,7 +2,7 @@
 
 import typer
 
-from sitl.cli import attach, bench, campaign, fly, study, test
+from sitl.cli import assess, attach, bench, campaign, fly, study, test
 from spinhold.console import run_command
 from spinhold.threads import limit_library_threads
 
@@ -12,7 +12,15 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (fly.fly, test.test, attach.attach, campaign.campaign, study.study, bench.bench):
+for command in (
+    fly.fly,
+    assess.assess,
+    test.test,
+    attach.attach,
+    campaign.campaign,
+    study.study,
+    bench.bench,
+):
     app.command()(command)
 
 

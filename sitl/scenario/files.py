@@ -59,8 +59,14 @@ class GroundKeys(Settings):
 
 class OperatorAction(Settings):
     after_s: NonNegativeFloat
-    action: Literal["hold", "land", "return", "mission", "kill", "drill", "hand_back"]
+    action: Literal["hold", "land", "return", "mission", "kill", "drill", "hand_back", "goto", "sticks"]
     motor: int = Field(1, ge=1, le=4)
+    north_m: float = 0.0
+    east_m: float = 0.0
+    forward: float = Field(0.0, ge=-1, le=1)
+    right: float = Field(0.0, ge=-1, le=1)
+    up: float = Field(0.0, ge=-1, le=1)
+    duration_s: PositiveFloat = 2.0
 
 
 class ScenarioKeys(Settings):

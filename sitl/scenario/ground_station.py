@@ -44,6 +44,7 @@ class GroundStation:
         self._autopilot = autopilot
         self._t_s = self._heartbeat_due_s = 0.0
         self._drill_motor, self._drill_due_s = 0, math.inf
+        self._sticks, self._sticks_until_s, self._sticks_due_s = (0, 0, 500), 0.0, math.inf
         self._outgoing: deque[bytes] = deque()
         self._worker = ThreadPoolExecutor(1)
         self._pending: Future[object] | None = None
@@ -82,6 +83,11 @@ class GroundStation:
             self.wire.mav.heartbeat_send(mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0)
         if t_s > self._drill_due_s:
             self.drill(self._drill_motor)
+        if t_s >= self._sticks_due_s:
+            self._sticks_due_s = t_s + 0.04
+            self.wire.mav.manual_control_send(
+                1, *(self._sticks if t_s < self._sticks_until_s else (0, 0, 500)), 0, 0
+            )
         if self.busy:
             time.sleep(0.0005)  # PX4's timeouts run on simulated time, and MAVSDK needs real time
         if self.busy or steps % 10 == 0:
@@ -105,6 +111,18 @@ class GroundStation:
         """Sent again until it is acknowledged, as a ground station does."""
         self._drill_motor, self._drill_due_s = motor, self._t_s + _RESEND_S
         self.wire.mav.command_long_send(1, COMPANION, DRILL_COMMAND, 0, motor, 0, 0, 0, 0, 0, 0)
+
+    def go_to(self, latitude_deg: float, longitude_deg: float) -> None:
+        """As QGroundControl's "Go to location" does, at the present height."""
+        command = mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_CMD_DO_REPOSITION, 0, 0
+        params = -1, mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE, 0, math.nan
+        place = round(latitude_deg * 1e7), round(longitude_deg * 1e7), math.nan
+        self.wire.mav.command_int_send(1, AUTOPILOT, *command, *params, *place)
+
+    def move_sticks(self, forward: float, right: float, up: float, duration_s: float) -> None:
+        """As a joystick, which is heard at its centre from then on."""
+        self._sticks = round(1000 * forward), round(1000 * right), round(500 * (1.0 + up))
+        self._sticks_until_s, self._sticks_due_s = self._t_s + duration_s, self._t_s
 
     def close(self) -> None:
         deadline_s = time.monotonic() + 30.0

@@ -122,6 +122,8 @@ class Script:
     def fly(self) -> Steps:
         world, keys, truth = self._world, self._keys, self._world.truth
         self.stage = "flying"
+        if any(action.action == "sticks" for action in self._actions):
+            world.station.move_sticks(0.0, 0.0, 0.0, 0.0)
         while truth.contact is None and world.t_s < _FLIGHT_TIMEOUT_S + keys.duration_s:
             elapsed_s = world.t_s - self.at_altitude_s
             self._schedule.poll(elapsed_s)
@@ -223,6 +225,12 @@ class Script:
         station = self._world.station
         if action.action in ("drill", "hand_back"):
             station.drill(action.motor if action.action == "drill" else 0)
+            return
+        if action.action == "sticks":
+            station.move_sticks(action.forward, action.right, action.up, action.duration_s)
+            return
+        if action.action == "goto":
+            station.go_to(*Origin(*self._world.home[:2]).to_global(action.north_m, action.east_m))
             return
         self.landing_ordered |= action.action in ("land", "return")
         calls: dict[str, Callable[[GroundStation], object]] = {

@@ -11,6 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from companion.results import Phase
+from companion.runtime.reminder import PREFIX
 from sitl.flight import open_flight
 from sitl.scenario import load_scenario, parse_overrides
 from sitl.testing.case import Case
@@ -72,7 +73,8 @@ def phase(flight):
 
 def _notices(summary):
     """Each reached the ground station through the autopilot, unless the simulated line lost it."""
-    return sorted(summary.notices + summary.lost_notices, key=lambda notice: notice[0])
+    notices = sorted(summary.notices + summary.lost_notices, key=lambda notice: notice[0])
+    return [notice for notice in notices if not notice[1].startswith(PREFIX)]
 
 
 def said(summary, before_s=math.inf):

@@ -27,7 +27,17 @@ _ROLES = {
     "sensor_msgs/Range": "range",
     "dvs_msgs/EventArray": "events",
 }
-_CHANNELS = {"mono8": 1, "8UC1": 1, "mono16": 1, "bgr8": 3, "8UC3": 3, "rgb8": 3, "bgra8": 4, "rgba8": 4}
+_CHANNELS = {
+    "mono8": 1,
+    "8UC1": 1,
+    "mono16": 1,
+    "16UC1": 1,
+    "bgr8": 3,
+    "8UC3": 3,
+    "rgb8": 3,
+    "bgra8": 4,
+    "rgba8": 4,
+}
 _ROS1_EVENT = np.dtype([("x", "<u2"), ("y", "<u2"), ("s", "<u4"), ("ns", "<u4"), ("polarity", "u1")])
 _CDR_EVENT = np.dtype([("unused", "V2"), *_ROS1_EVENT.descr, ("padding", "V1")])
 _EVENT = np.dtype([("timestamp", "<i8"), ("x", "<u2"), ("y", "<u2"), ("polarity", "u1")])
@@ -96,8 +106,12 @@ def _frd(vector: Any) -> Array:
 
 def _grey(image: Any) -> Array:
     channels, rows = _CHANNELS[image.encoding], image.data.reshape(image.height, image.step)
-    if image.encoding == "mono16":
-        rows = rows[:, (0 if image.is_bigendian else 1) :: 2]
+    if image.encoding in ("mono16", "16UC1"):
+        rows = (
+            np.ascontiguousarray(rows[:, : 2 * image.width])
+            .view(">u2" if image.is_bigendian else "<u2")
+            .astype(np.uint16)
+        )
     pixels = np.ascontiguousarray(rows[:, : image.width * channels]).reshape(image.height, image.width, -1)
     return to_grey(cv2.cvtColor(pixels, cv2.COLOR_RGB2BGR) if image.encoding.startswith("rgb") else pixels)
 

@@ -34,10 +34,16 @@ def read_tlog(recording: Recording) -> Iterator[Item]:
         elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
             if message.param_id.startswith(_OUTPUT_PARAMETERS):
                 parameters[message.param_id], mapped = unpack_value(message), False
-        elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_SCALED_IMU:
-            if abs(message.time_boot_ms * 1e-3 - highres_s) > _PREFER_HIGHRES_S:
-                decoder.board_s = message.time_boot_ms * 1e-3
-                yield _scaled_imu(message)
+        elif message.get_msgId() in (mavlink.MAVLINK_MSG_ID_SCALED_IMU, mavlink.MAVLINK_MSG_ID_RAW_IMU):
+            is_raw = message.get_msgId() == mavlink.MAVLINK_MSG_ID_RAW_IMU
+            t_s = message.time_usec * 1e-6 if is_raw else message.time_boot_ms * 1e-3
+            if abs(t_s - highres_s) > _PREFER_HIGHRES_S and not (is_raw and message.id):
+                if is_raw:
+                    recording.assume(
+                        "RAW_IMU is from another autopilot than PX4. It is read in ArduPilot's units."
+                    )
+                decoder.board_s = t_s
+                yield _scaled_imu(t_s, message)
         else:
             if message.get_msgId() == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU:
                 highres_s = message.time_usec * 1e-6
@@ -47,12 +53,10 @@ def read_tlog(recording: Recording) -> Iterator[Item]:
             yield from decoder.decode(message)
 
 
-def _scaled_imu(message: Message) -> ImuSample:
+def _scaled_imu(t_s: float, message: Message) -> ImuSample:
     """From milliradians a second and thousandths of g."""
     gyro, accel = (message.xgyro, message.ygyro, message.zgyro), (message.xacc, message.yacc, message.zacc)
-    return ImuSample(
-        message.time_boot_ms * 1e-3, 1e-3 * np.array(gyro), 1e-3 * GRAVITY_MPS2 * np.array(accel)
-    )
+    return ImuSample(t_s, 1e-3 * np.array(gyro), 1e-3 * GRAVITY_MPS2 * np.array(accel))
 
 
 def _messages(recording: Recording) -> Iterator[Message]:
@@ -73,6 +77,8 @@ def _messages(recording: Recording) -> Iterator[Message]:
                 first_loss_at = file.tell() - len(block)
         file.seek(size - len(last_packet))
         ends_whole = file.read() == last_packet
+    if last_packet and read_bytes < size and read_bytes + _foreign_bytes(recording) == size:
+        return
     if not last_packet:
         recording.problems.add("no MAVLink packet in it")
     elif not ends_whole:
@@ -80,3 +86,16 @@ def _messages(recording: Recording) -> Iterator[Message]:
     if last_packet and size - read_bytes > (0 if ends_whole else _MAX_PACKET_BYTES + _STAMP_BYTES):
         place = "" if first_loss_at is None else f"near byte {first_loss_at}"
         recording.problems.add(f"{size - read_bytes} bytes of damaged or unknown packets skipped", place)
+
+
+def _foreign_bytes(recording: Recording) -> int:
+    """In the records of other dialects' messages, up to the first record that is out of step."""
+    total = 0
+    with recording.path.open("rb") as file:
+        while len(head := file.read(_STAMP_BYTES + 10)[_STAMP_BYTES:]) == 10 and head[0] in b"\xfd\xfe":
+            is_v2 = head[0] == 0xFD
+            length = head[1] + (12 + 13 * (head[2] & 1) if is_v2 else 8)
+            number = int.from_bytes(head[7:10], "little") if is_v2 else head[5]
+            total += 0 if number in mavlink.mavlink_map else _STAMP_BYTES + length
+            file.seek(length - 10, 1)
+    return total

@@ -9,19 +9,20 @@ from typing import BinaryIO
 
 import numpy as np
 
+from companion.logs.readers.ulog_motors import MotorSources
 from companion.logs.recording import Item, Recording
-from mavlink_bridge.px4.mixer import output_of_thrust
 from spinhold.errors import InputError
-from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, MotorOutputs, RangeSample
+from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, RangeSample
 
 _Fields = dict[str, float]
 _FILE_HEADER_BYTES, _BLOCK_BYTES, _MAX_MESSAGE_BYTES = 16, 1 << 18, 65538
 _KINDS = b"BFIMPQARDLCSO"
+_ANY_KIND = range(ord("A"), ord("Z") + 1)  # a later version may add some, which a reader must pass over
 _DATA = ord("D")
 _SIZES = {"int8_t": "b", "uint8_t": "B", "int16_t": "h", "uint16_t": "H", "int32_t": "i", "uint32_t": "I"}
 _CODES = _SIZES | {"int64_t": "q", "uint64_t": "Q", "float": "f", "double": "d", "bool": "?", "char": "B"}
 _FIELD = re.compile(r"(\w+)(?:\[(\d{1,4})\])? (\w+)")
-_FACING_DOWN = 25
+_FACING_DOWN, _MAX_PARAMETERS = 25, 10_000
 _GPS_DELAY_S = 0.11  # the default of EKF2_GPS_DELAY
 
 
@@ -45,14 +46,18 @@ class _Reader:
         self._sizes: dict[int, int] = {}  # of each subscription's messages, from the first one
         self._wanted: dict[int, _Subscription] = {}
         self._subscribed: set[int] = set()
-        self._thrust_curve = 0.0
+        self._motors = motors = MotorSources(recording)
+        self._appended_at: list[int] = []  # the bytes at which data was added later, as after a crash
         self._converters: dict[str, Callable[[float, _Fields], Item | None]] = {
             "sensor_combined": _imu,
             "vehicle_attitude": lambda t_s, f: AutopilotAttitude(t_s, _vector(f, "q", 4)),
             "vehicle_air_data": lambda t_s, f: BaroSample(t_s, f["baro_alt_meter"]),
             "vehicle_gps_position": _gps,
             "distance_sensor": _range,
-            "actuator_motors": self._motors,
+            "actuator_motors": motors.motors,
+            "actuator_outputs": motors.outputs,
+            "vehicle_thrust_setpoint": motors.thrust,
+            "vehicle_torque_setpoint": motors.torque,
         }
 
     def items(self, file: BinaryIO) -> Iterator[Item]:
@@ -79,11 +84,24 @@ class _Reader:
                 break
             size, kind = data[at] | data[at + 1] << 8, data[at + 2]
             end = at + 3 + size
+            if (
+                self._appended_at
+                and base + end > self._appended_at[0]
+                and (not lost or base + at >= self._appended_at[0])
+            ):
+                at, lost = (
+                    max(self._appended_at.pop(0) - base, at),
+                    False,
+                )  # the message before it may be cut short
+                continue
             if kind == _DATA:
                 sound = self._fits(data[at + 3] | data[at + 4] << 8, size, lost)
             else:
-                follows = end + 2 >= len(data) or data[end + 2] in _KINDS
-                sound = kind in _KINDS and follows and not (lost and not self._is_definition(kind, data, at))
+                follows = end + 2 >= len(data) or data[end + 2] in (_ANY_KIND if kind in _KINDS else _KINDS)
+                follows |= bool(self._appended_at) and base + end + 3 > self._appended_at[0]
+                sound = (
+                    kind in _ANY_KIND and follows and not (lost and not self._is_definition(kind, data, at))
+                )
             if sound and end > len(data) and not lost:
                 break
             if sound and end <= len(data):
@@ -119,14 +137,22 @@ class _Reader:
             identity, topic = body[1] | body[2] << 8, body[3:].decode("latin-1")
             self._subscribed.add(identity)
             self._sizes.pop(identity, None)
+            instance = self._motors.bank if topic == "actuator_outputs" else 0
             # Any instance of a range sensor may be the one that faces down.
-            if topic in self._converters and (body[0] == 0 or topic == "distance_sensor"):
+            if topic in self._converters and (body[0] == instance or topic == "distance_sensor"):
                 self._subscribe(identity, topic)
-        elif kind == "P" and body[1:-4] == b"float THR_MDL_FAC":
-            curve = struct.unpack("<f", body[-4:])[0]
-            self._thrust_curve = curve if 0 <= curve <= 1 else 0.0
-        elif kind == "B" and len(body) >= 16 and int.from_bytes(body[8:16], "little") > 1:
-            raise InputError(f"{self._recording.path}: its flags mark a ULog version that is too new to read")
+        elif kind == "P" and len(body) > 5:
+            type_name, _, name = body[1:-4].decode("latin-1").partition(" ")
+            value = struct.unpack("<f" if type_name == "float" else "<i", body[-4:])[0]
+            if len(self._recording.parameters) < _MAX_PARAMETERS and math.isfinite(value):
+                self._recording.parameters[name] = value
+        elif kind == "B" and len(body) >= 16:
+            if (incompatible := int.from_bytes(body[8:16], "little")) > 1:
+                raise InputError(
+                    f"{self._recording.path}: its flags mark a ULog version that is too new to read"
+                )
+            if incompatible and len(body) >= 40:
+                self._appended_at = sorted(filter(None, struct.unpack_from("<3Q", body, 16)))
 
     def _subscribe(self, identity: int, topic: str) -> None:
         """None of the topics that we read has a nested type."""
@@ -141,11 +167,6 @@ class _Reader:
         ]
         layout = struct.Struct("<" + "".join(count + _CODES[kind] for kind, count, _ in fields))
         self._wanted[identity] = _Subscription(topic, names, layout)
-
-    def _motors(self, t_s: float, fields: _Fields) -> MotorOutputs:
-        """PX4 logs shares of full thrust, and NaN for a stopped motor."""
-        thrusts = np.clip(np.nan_to_num(_vector(fields, "control", 4)), 0.0, 1.0)
-        return MotorOutputs(t_s, np.clip(output_of_thrust(thrusts, self._thrust_curve), 0.0, 1.0))
 
 
 def _vector(fields: _Fields, name: str, length: int) -> np.ndarray:

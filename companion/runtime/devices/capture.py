@@ -37,7 +37,9 @@ def source_samples(config: CameraConfig) -> Iterator[CameraSample | None]:
         raise InputError(f"expected {_FORMS}")
     if config.kind == "events":
         raise InputError("this source gives frames, but camera.kind is events")
-    return v4l2_samples(source, resolution) if source.startswith("/") else gstreamer_samples(rest, resolution)
+    if source.startswith("/"):
+        return v4l2_samples(source, resolution, config.rate_hz, config.exposure_ms)
+    return gstreamer_samples(rest, resolution)
 
 
 def _capture(config: CameraConfig, outbox: "queue.Queue[object]") -> None:

@@ -15,10 +15,16 @@ from spinhold.samples import EventBatch, Frame, ImuSample
 def to_grey(image: Array) -> Array:
     """A new 8-bit grey image from a grey, BGR or BGRA one of 8 or 16 bits."""
     if image.dtype == np.uint16:
-        image = (image >> 8).astype(np.uint8)
+        image = (image >> (_depth_bits(image) - 8)).astype(np.uint8)
     if image.ndim == 3 and image.shape[2] >= 3:
         return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY if image.shape[2] == 3 else cv2.COLOR_BGRA2GRAY)
     return np.array(image if image.ndim == 2 else image[:, :, 0], dtype=np.uint8, order="C")
+
+
+def _depth_bits(image: Array) -> int:
+    """A sensor of 10, 12 or 14 bits may fill the low bits of 16, or the high ones."""
+    used = int(np.bitwise_or.reduce(image, axis=None))
+    return max(10, used.bit_length() + used.bit_length() % 2) if used & 0xF or used < 1024 else 16
 
 
 def to_frame(frame: Any, origin_us: int = 0) -> Frame:

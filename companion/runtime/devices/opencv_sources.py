@@ -12,13 +12,14 @@ from companion.runtime.devices.timing import ArrivalClock
 from spinhold.errors import InputError
 from spinhold.samples import Frame
 
-_RATE_HZ = 50
 _V4L2_EXPOSURE_MANUAL = 1
 _V4L2_EXPOSURE_UNIT_S = 100e-6
 _MAX_AGE_S = 1.0
 
 
-def v4l2_samples(device: str, resolution: tuple[int, int]) -> Iterator[Frame | None]:
+def v4l2_samples(
+    device: str, resolution: tuple[int, int], rate_hz: float = 50.0, exposure_ms: float | None = None
+) -> Iterator[Frame | None]:
     if not os.path.exists(device):
         raise InputError("no such device; `v4l2-ctl --list-devices` lists the cameras")
     if not os.access(device, os.R_OK | os.W_OK):
@@ -28,7 +29,15 @@ def v4l2_samples(device: str, resolution: tuple[int, int]) -> Iterator[Frame | N
         raise InputError("not a V4L2 camera, or another program is using it")
     capture.set(cv2.CAP_PROP_FRAME_WIDTH, resolution[0])
     capture.set(cv2.CAP_PROP_FRAME_HEIGHT, resolution[1])
-    capture.set(cv2.CAP_PROP_FPS, _RATE_HZ)
+    capture.set(cv2.CAP_PROP_FPS, rate_hz)
+    if exposure_ms is not None:
+        manual = capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, _V4L2_EXPOSURE_MANUAL)
+        if not (
+            manual and capture.set(cv2.CAP_PROP_EXPOSURE, round(1e-3 * exposure_ms / _V4L2_EXPOSURE_UNIT_S))
+        ):
+            raise InputError(
+                "it refuses camera.exposure_ms; leave that out, and set the exposure with v4l2-ctl"
+            )
     exposure_s = 0.0  # an automatic exposure is not reported
     if capture.get(cv2.CAP_PROP_AUTO_EXPOSURE) == _V4L2_EXPOSURE_MANUAL:
         exposure_s = max(capture.get(cv2.CAP_PROP_EXPOSURE), 0.0) * _V4L2_EXPOSURE_UNIT_S

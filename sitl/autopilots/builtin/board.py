@@ -110,6 +110,11 @@ class BuiltinBoard:
                 self._missions.announce(wire, commander.mission_index)
         while commander.reached:
             self._ground.mav.mission_item_reached_send(commander.reached.pop(0))
+        asked_for = self._streams.is_asked_for
+        if commander.target_m is not None and asked_for(mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT):
+            streams.send_target(self._companion, self._t_s, estimator, commander.target_m)
+        if self._steps % 50 == 4 and asked_for(mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT):
+            streams.send_position(self._companion, self._t_s, estimator)
         if self._steps % 12 == 1:
             streams.send_attitude(self._companion, self._t_s, estimator)
         if self._steps % 50 == 2:
@@ -140,6 +145,8 @@ class BuiltinBoard:
             case "SET_ATTITUDE_TARGET":
                 rates = message.body_roll_rate, message.body_pitch_rate, message.body_yaw_rate
                 self._commander.offboard_setpoint(np.array([*rates, message.thrust]))
+            case "MANUAL_CONTROL" if self._streams.is_asked_for(message.get_msgId()):
+                self._companion.mav.manual_control_send(1, message.x, message.y, message.z, message.r, 0)
             case "TIMESYNC" if message.tc1 == 0:
                 wire.mav.timesync_send(max(1, round(self._t_s * 1e9)), message.ts1)
             case "ODOMETRY" if self._parameters.values["EKF2_EV_CTRL"]:

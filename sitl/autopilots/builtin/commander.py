@@ -37,6 +37,10 @@ class Commander:
         self._heading_rad = math.nan
         self._still_s = 0.0
 
+    @property
+    def target_m(self) -> Array | None:
+        return self._targets[0][1] if self._targets and self.mode != Mode.OFFBOARD else None
+
     def offboard_setpoint(self, setpoint: Array) -> None:
         self._offboard_s = self._t_s
         if self.mode == Mode.OFFBOARD:
@@ -58,9 +62,11 @@ class Commander:
                 return self.set_mode(Mode.RETURN)
             case mavlink.MAV_CMD_MISSION_START:
                 return self.set_mode(Mode.MISSION)
-            case mavlink.MAV_CMD_DO_REPOSITION if origin and math.isfinite(sum(params[4:])):
-                self.set_mode(Mode.HOLD)
+            case mavlink.MAV_CMD_DO_REPOSITION if origin and math.isfinite(params[4] + params[5]):
+                if self.set_mode(Mode.HOLD) == _REFUSED:
+                    return _REFUSED
                 z_m = self._estimator.origin_altitude_m - params[6]
+                z_m = z_m if math.isfinite(z_m) else self._estimator.position_m[2]
                 self._targets = [(-1, vector(*origin.to_local(params[4], params[5]), z_m))]
                 self._heading_rad = params[3]
                 return _DONE

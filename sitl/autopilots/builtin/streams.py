@@ -29,6 +29,9 @@ class SensorStreams:
     def set_interval(self, stream: int, interval_us: float) -> None:
         self._period_s[stream] = math.inf if interval_us < 0 else interval_us * 1e-6
 
+    def is_asked_for(self, stream: int) -> bool:
+        return math.isfinite(self._period_s.get(stream, math.inf))
+
     def send(self, t_s: float, readings: Readings, outputs: Array | None, stalled: bool) -> None:
         """A stream sends only its newest sample, so those of a stall are never seen."""
         mav, time_us = self._wire.mav, round(t_s * 1e6)
@@ -103,3 +106,10 @@ def send_position(wire: Wire, t_s: float, estimator: Estimator) -> None:
         heights = round((estimator.origin_altitude_m - down_m) * 1e3), round(-down_m * 1e3)
         velocity = np.clip(estimator.velocity_mps * 100, -32000, 32000).astype(int).tolist()
         wire.mav.global_position_int_send(round(t_s * 1e3), *position, *heights, *velocity, 65535)
+
+
+def send_target(wire: Wire, t_s: float, estimator: Estimator, target_m: Array) -> None:
+    if origin := estimator.origin:
+        place = (round(degrees * 1e7) for degrees in origin.to_global(*target_m[:2]))
+        altitude_m, frame = estimator.origin_altitude_m - target_m[2], mavlink.MAV_FRAME_GLOBAL_INT
+        wire.mav.position_target_global_int_send(round(t_s * 1e3), frame, 0, *place, altitude_m, *[0.0] * 8)

@@ -15,7 +15,7 @@ from companion.logs import flight_log
 from companion.logs.flight_log import FlightLog, new_log_path
 from companion.logs.messages import CODECS
 from companion.model.vehicle_model import ModelPrior, ModelState
-from companion.results import CameraFit, Decision, Estimate, Phase, TrackedImage, VisionResult
+from companion.results import CameraFit, Decision, Estimate, Evidence, Phase, TrackedImage, VisionResult
 from spinhold import samples as s
 from spinhold.errors import InputError
 from tests.companion.logs.recordings import CONFIG, IMAGE, imu_samples, read, write_mcap
@@ -38,6 +38,9 @@ EVERYTHING = [
     s.EscSpeeds(1.0, 9000 * Q),
     Event(1.0, Kind.GOING, 2, 3.5, "home"),
     *(kind(1.0, abs(Q), *np.eye(2, 13), *np.eye(2, 5), V) for kind in (ModelState, ModelPrior)),
+    Evidence(1.0, 2, 0.5),
+    s.GoTo(1.0, 47.1, 8.2),
+    s.Sticks(1.0, 0.1, -0.2, 0.3),
     CameraFit(1.0, *np.eye(2, 5)),
     VisionResult(1.0, True, 4, V, -V, Q, 0.02, 61, -3e-4, 1.004),
     s.Frame(1.0, IMAGE[:, ::2], 0.002),

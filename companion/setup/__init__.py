@@ -1,0 +1,1 @@
+"""From what an owner has, to a vehicle's file."""
