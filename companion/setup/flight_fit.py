@@ -5,6 +5,7 @@ damping from drag.
 import math
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
@@ -13,7 +14,7 @@ from companion.setup.guesses import Draft, Number
 from companion.setup.healthy_flight import STEP_S, HealthyFlight
 from spinhold.rotations import Array
 
-_WINDOW, _LEAST_WINDOWS = 40, 60
+_WINDOW, _LEAST_WINDOWS, _DRAG_STEPS = 32, 75, 120
 _MEAN, _SLOPE = window_weights(STEP_S * np.arange(_WINDOW))
 _LAGS_S = np.geomspace(0.008, 0.2, 22)
 _DELAY_S = 0.005  # that ESCs and the gyro's filter usually add to the lag
@@ -75,11 +76,16 @@ def _fit_thrust(
         .refined(Number(_POWER * max(fit.values[1], 0.5), math.hypot(fit.sigmas[1], 0.08), ""))
         .value
     )
-    power, rotor_n = min(max(power, 1.0), 1.99), mass_kg * math.exp(fit.values[0] - centre)
+    power, rotor_n = (
+        min(max(power, _POWER - _POWER_SIGMA), _POWER + 2.0 * _POWER_SIGMA),
+        mass_kg * math.exp(fit.values[0] - centre),
+    )
     draft.thrust_curve = curve = (power - 1.0) / (power - 1.0 + hover * (2.0 - power))
     draft.curve_source = _SOURCE
     draft.numbers["max_thrust_n"] = Number(
-        rotor_n / (curve * hover**2 + (1.0 - curve) * hover), 0.1, f"{_SOURCE}'s hover, at {hover:.0%} output"
+        rotor_n / (curve * hover**2 + (1.0 - curve) * hover),
+        0.13,
+        f"{_SOURCE}'s hover, at {hover:.0%} output",
     )
     return power, rotor_n
 
@@ -89,20 +95,18 @@ def _fit_turning(
 ) -> None:
     arms_m = draft.vehicle().effectiveness[1:3]
     slopes = (_windows(flight.gyro_rad_s[:, :2]) @ _SLOPE)[usable]
-    drags = (_windows(flight.accel_mps2[:, 1::-1]) @ _MEAN)[usable]  # flapping tips the body by the drag
+    # Flapping tips the body by the drag. Unsmoothed, that would also show the turning, through the IMU's
+    # lever.
+    drag_mps2 = gaussian_filter1d(np.nan_to_num(flight.accel_mps2[:, 1::-1]), _DRAG_STEPS / 4, axis=0)
+    drags = (_windows(drag_mps2) @ _MEAN)[usable]
 
     def fits(lag_s: float) -> list[Fit]:
         torques = (_windows(rotor[1] * _thrusts(shares, lag_s, rotor[0]) @ arms_m.T) @ _MEAN)[usable]
         # Differences between windows leave out a trim that drifts, as with the wind.
-        changes = [np.diff(values, axis=0) for values in (torques, drags, slopes)]
+        changes = [values[2:] - values[:-2] for values in (torques, drags, slopes)]
         return [
-            robust_fit(
-                np.column_stack([changes[0][:, axis], changes[1][:, axis]]),
-                changes[2][:, axis],
-                np.zeros(2),
-                np.array([1e4, 10.0]),
-            )
-            for axis in range(2)
+            _plain_fit(np.column_stack([changes[0][:, n], changes[1][:, n]]), changes[2][:, n])
+            for n in range(2)
         ]
 
     trials = [fits(lag_s) for lag_s in _LAGS_S]
@@ -112,10 +116,10 @@ def _fit_turning(
         gain = fit.values.item(0)
         if gain > 0.0:
             shown += [key] * _adopt(
-                draft, key, Number(1.0 / gain, math.hypot(fit.sigmas[0] / gain, 0.13), _SOURCE)
+                draft, key, Number(1.0 / gain, math.hypot(fit.sigmas[0] / gain, 0.18), _SOURCE)
             )
     if len(shown) == 2 and 0 < best < len(_LAGS_S) - 1:
-        _adopt(draft, "rotor_lag_s", Number(max(_LAGS_S[best] - _DELAY_S, 0.006), 0.2, _SOURCE))
+        _adopt(draft, "rotor_lag_s", Number(max(_LAGS_S[best] - _DELAY_S, 0.006), 0.3, _SOURCE))
     else:
         draft.notes.append(
             f"The log does not show {'the lag' if len(shown) == 2 else 'inertia or lag'} well. {_TURNS}"
@@ -129,6 +133,13 @@ def _fit_turning(
         draft.numbers["inertia_x"] = draft.numbers["inertia_y"] = Number(
             math.sqrt(x.value * y.value), 0.4, _SOURCE
         )
+
+
+def _plain_fit(design: Array, measured: Array) -> Fit:
+    """Not a robust one: the few sharp turns, which that would set aside, are what shows the inertia."""
+    values = np.linalg.lstsq(design, measured, rcond=None)[0]
+    spread = float(np.std(measured - design @ values))
+    return Fit(values, 2.0 * spread * np.sqrt(np.linalg.pinv(design.T @ design).diagonal()), spread)
 
 
 def _fit_damping(draft: Draft, flight: HealthyFlight) -> None:
@@ -149,7 +160,7 @@ def _fit_damping(draft: Draft, flight: HealthyFlight) -> None:
         # The law is derived, and untested on real logs, so it counts for little.
         if per_s > 0.0 and fit.sigmas[0] < _MOST_SIGMA * per_s:
             found = Number(
-                min(per_s, 0.5) * vehicle.mass_kg * vehicle.arm_m**2, 0.7, f"{_SOURCE}'s sideways drag"
+                min(per_s, 0.5) * vehicle.mass_kg * vehicle.arm_m**2, 1.0, f"{_SOURCE}'s sideways drag"
             )
             draft.numbers["yaw_damping_nms"] = draft.numbers["yaw_damping_nms"].refined(found)
             return

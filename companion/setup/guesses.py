@@ -72,7 +72,7 @@ def guess(mass_kg: float, diagonal_m: float, propeller_in: float, values: Values
         "torque_per_thrust_m": Number(0.075 * propeller_m, 0.35, "from the propeller"),
         "rotor_lag_s": Number(min(0.012 + 0.14 * propeller_m, 0.15), 0.35, "from the propeller"),
         "rotor_momentum_nms": Number(0.0125 * propeller_m**4 * full_rad_s, 0.5, "from the propeller"),
-        "yaw_damping_nms": Number(0.17 * frame, 0.5, _SIZE),
+        "yaw_damping_nms": Number(0.17 * frame, 0.6, _SIZE),
     }
     return Draft(rotors, rotors_source, numbers)
 

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import Any
 
 import cv2
@@ -15,9 +14,12 @@ from companion.vision import solver
 from companion.vision.events import WINDOW_EVENTS, EventFramer
 from companion.vision.odometry import load_solver
 from companion.vision.tracker import LK_CRITERIA, LK_WINDOW
+from companion.vision.view import SIDE_PX, LevelView
 from companion.vision.window import Window
 from spinhold.rotations import Array, quat_advance, quat_matrix
 from spinhold.samples import EventBatch, Frame
+
+_KEYFRAME_S = 1.5  # as long as ours lasts in a hover
 
 
 def compare_solvers(windows: Sequence[tuple[Window, int]]) -> dict[str, float]:
@@ -40,19 +42,32 @@ def compare_solvers(windows: Sequence[tuple[Window, int]]) -> dict[str, float]:
 def bare_opencv_ms(
     frames: Sequence[Frame], estimates: Sequence[Estimate], calibration: CameraCalibration, features: int
 ) -> float:
-    """The mean for turning an image by the gyro, FAST on it, and Lucas-Kanade with our settings."""
-    matrix, costs_ms = calibration.matrix, []
-    fast = cv2.FastFeatureDetector.create(20)
-    for before, after in pairwise(frames):
-        first, second = (_world_from_camera(estimates, item.t_s, calibration) for item in (before, after))
-        homography = matrix @ second.T @ first @ np.linalg.inv(matrix)
-        warp_ms, turned = _ms(cv2.warpPerspective, before.image, homography, calibration.resolution)
-        fast_ms, corners = _ms(fast.detect, turned)
-        strongest = sorted(corners, key=lambda corner: -corner.response)[:features]
-        points = np.array([corner.pt for corner in strongest], np.float32)
+    """The mean for a warp to our view's size and Lucas-Kanade with our settings, and FAST at each
+    keyframe.
+    """
+    view, costs_ms, fast = LevelView(calibration), [], cv2.FastFeatureDetector.create(20)
+    keyframe, points, key_s = frames[0].image, np.zeros((0, 2), np.float32), -np.inf
+    for frame in frames:
+        homography = (
+            view.matrix
+            @ _world_from_camera(estimates, frame.t_s, calibration)
+            @ np.linalg.inv(calibration.matrix)
+        )
+        cost_ms, level = _ms(cv2.warpPerspective, frame.image, homography, (SIDE_PX, SIDE_PX))
         if len(points):
-            flow = turned, after.image, points, None, None, None, LK_WINDOW, 1, LK_CRITERIA
-            costs_ms.append(warp_ms + fast_ms + _ms(cv2.calcOpticalFlowPyrLK, *flow)[0])
+            cost_ms += _ms(
+                cv2.calcOpticalFlowPyrLK, keyframe, level, points, None, None, None, LK_WINDOW, 0, LK_CRITERIA
+            )[0]
+        if frame.t_s - key_s > _KEYFRAME_S:
+            fast_ms, corners = _ms(fast.detect, level)
+            strongest = sorted(corners, key=lambda corner: -corner.response)[:features]
+            keyframe, points, key_s = (
+                level,
+                np.array([corner.pt for corner in strongest], np.float32),
+                frame.t_s,
+            )
+            cost_ms += fast_ms
+        costs_ms.append(cost_ms)
     return float(np.mean(costs_ms))
 
 

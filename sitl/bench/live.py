@@ -13,12 +13,14 @@ import numpy as np
 
 from companion.runtime.realtime import PRIORITY, set_priority
 from mavlink_bridge.link.wire import AUTOPILOT, Wire, mavlink, message_id
+from sitl.bench.echo import cpu_s
 from sitl.bench.tape import Packets, Tape, require_flying
 from sitl.flight import open_flight
 from sitl.hosts.cables import TimedCable
 from sitl.hosts.process_companion import ProcessCompanion
 from sitl.scenario import load_scenario
 from spinhold.errors import InputError
+from spinhold.rotations import Array
 
 
 @dataclass
@@ -26,6 +28,7 @@ class LiveFigures:
     latencies_s: list[float]
     cpu_s_per_flight_s: float
     memory_mb: float
+    control_cpu_s_per_flight_s: float
 
 
 def play_live(tape: Tape) -> LiveFigures:
@@ -36,10 +39,10 @@ def play_live(tape: Tape) -> LiveFigures:
         companion = ProcessCompanion(config, Path(folder), None, lambda t_s: epoch_s + t_s, TimedCable())
         with closing(companion), _punctual():
             gc.collect()
-            epoch_s, started_s = time.time(), 0.0
+            epoch_s, started_s = time.time(), np.zeros(2)
             answers: Packets = []
             for step in tape.steps:
-                if not started_s and step.until_s > tape.failure_s:
+                if not started_s.any() and step.until_s > tape.failure_s:
                     started_s = _cpu_s(companion.process.pid)
                 played = [
                     item for item in step.arrivals if message_id(item[1]) != mavlink.MAVLINK_MSG_ID_TIMESYNC
@@ -51,10 +54,12 @@ def play_live(tape: Tape) -> LiveFigures:
                 answers = [(step.until_s, packet) for packet in wire.drain()]
                 if step.image:
                     companion.show(*step.image)
-            cpu_s = _cpu_s(companion.process.pid) - started_s
+            control, whole = (_cpu_s(companion.process.pid) - started_s) / (
+                tape.steps[-1].until_s - tape.failure_s
+            )
             memory_mb = _memory_mb(companion.process.pid)
     require_flying(companion.record)
-    return LiveFigures(companion.latencies_s, cpu_s / (tape.steps[-1].until_s - tape.failure_s), memory_mb)
+    return LiveFigures(companion.latencies_s, whole, memory_mb, control)
 
 
 @contextmanager
@@ -102,9 +107,10 @@ def process_family(pid: int) -> list[Path]:
     return members
 
 
-def _cpu_s(pid: int) -> float:
-    threads = (path for member in process_family(pid) for path in member.glob("task/*/schedstat"))
-    return 1e-9 * sum(int(path.read_text().split()[0]) for path in threads)
+def _cpu_s(pid: int) -> Array:
+    """Of the control process, and of all."""
+    family = process_family(pid)
+    return np.array([cpu_s(family[:1]), cpu_s(family)])
 
 
 def _memory_mb(pid: int) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sitl.bench.baselines import bare_opencv_ms, compare_event_frames, compare_solvers
-from sitl.bench.echo import echo_latencies_s
+from sitl.bench.echo import echo_cpu_s_per_s, echo_latencies_s
 from sitl.bench.live import play_live, soak
 from sitl.bench.stages import WHOLE_FRAME, time_stages
 from sitl.bench.tape import record_tape
@@ -48,7 +48,19 @@ def _measure(seed: int) -> dict[str, Any]:
         stages_s["a bare echo, live"] = echo_latencies_s()
         figures["stages_ms"][camera] = {name: _spread_ms(times_s) for name, times_s in stages_s.items()}
         prefix = "" if camera == "frames" else "events_"
+        echo = echo_cpu_s_per_s(
+            [
+                item
+                for step in tape.steps
+                if step.until_s > tape.failure_s
+                for item in step.arrivals
+                if item[1]
+            ]
+        )
         figures |= {
+            f"{prefix}echo_cpu_s_per_flight_s": echo,
+            f"{prefix}control_cpu_vs_echo": live.control_cpu_s_per_flight_s / echo,
+            f"{prefix}live_cpu_vs_echo": live.cpu_s_per_flight_s / echo,
             f"{prefix}cpu_s_per_flight_s": timings.cpu_s_per_flight_s,
             f"{prefix}live_cpu_s_per_flight_s": live.cpu_s_per_flight_s,
             f"{prefix}tick_p99_share_of_period": float(np.percentile(live.latencies_s, 99)) / STEP_S,

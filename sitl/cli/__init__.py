@@ -2,7 +2,7 @@
 
 import typer
 
-from sitl.cli import assess, attach, bench, campaign, fly, study, test
+from sitl.cli import animate, assess, attach, bench, campaign, fly, study, test
 from spinhold.console import run_command
 from spinhold.threads import limit_library_threads
 
@@ -20,6 +20,7 @@ for command in (
     campaign.campaign,
     study.study,
     bench.bench,
+    animate.animate,
 ):
     app.command()(command)
 
