@@ -12,7 +12,7 @@ import numpy as np
 
 from companion.model.airframe import Airframe, AirframeNumbers, lagged_speeds
 from spinhold.compiled import kernel
-from spinhold.kalman import fuse
+from spinhold.kalman import forget, fuse
 from spinhold.rotations import GRAVITY_MPS2, Array, cross
 
 NAMES = (
@@ -46,6 +46,7 @@ _WALKS = np.array(
 )
 _SMOOTHING_S, _UPDATE_STEPS, _NUDGE = 0.02, 5, 0.05
 _NUDGE_S = 0.002
+_SPIN_TRIM_SIGMA, _SPIN_NOISE_RAD_S2 = 0.3, 5.0
 # The smoothed signals: what the gyro and the accelerometer show, then what the equations need.
 _SLOPE, _FORCE, _PRODUCT, _MOMENTUM, _DRAG, _SPIN, _WRENCH = 0, 3, 4, 7, 10, 12, 13
 _SIGNALS = _WRENCH + 16  # thrust and three torques, for the model and for its three nudged copies
@@ -68,6 +69,12 @@ class Knowledge(NamedTuple):
         return cls(
             START.copy(), covariance, np.zeros((4, 4)), np.zeros((2, _SIGNALS)), np.full(4, 4.0), timeline
         )
+
+    def begin_spin(self) -> None:
+        """The rotors' loads change, and with them the trims, which must not be blamed on anything else."""
+        for index in (TRIM, TRIM + 1):
+            forget(self.covariance, index, _SPIN_TRIM_SIGMA**2)
+        self.noise[:3] = np.maximum(self.noise[:3], _SPIN_NOISE_RAD_S2**2)
 
 
 class Step(NamedTuple):

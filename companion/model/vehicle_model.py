@@ -68,7 +68,7 @@ class VehicleModel:
         self._file = Airframe.of(vehicle)
         self._file_numbers, self._spin_rad_s = tuple(self._file), spin_share * vehicle.gyro_range_rad_s
         self._last: tuple[float, Array] | None = None
-        self._steps = 0
+        self._steps, self._spinning = 0, False
         self.forget_errors()
 
     @classmethod
@@ -134,7 +134,9 @@ class VehicleModel:
         self._last = t_s, rate_rad_s
         if last is None:
             return
-        dt_s = t_s - last[0]
+        if spinning and not self._spinning:
+            self._knowledge.begin_spin()
+        dt_s, self._spinning = t_s - last[0], spinning
         self._steps = self._steps + 1 if dt_s < _MAX_STEP_S and t_s - self.outputs_s < _MAX_STEP_S else 0
         learning = learning and self._steps > 2 * _ADOPT_STEPS
         step = self._steps, t_s, dt_s, last[1], rate_rad_s, imu.accel_mps2, self.imu_position_m, self.health

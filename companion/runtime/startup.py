@@ -6,6 +6,7 @@ import numpy as np
 
 from companion.config import CompanionConfig, ControlConfig
 from companion.control.controller import Controller, Setpoint
+from companion.control.headroom import dead_motor_thrust_n
 from companion.core import Core
 from companion.estimation.navigator import Navigator, coast
 from companion.results import Estimate, VisionResult
@@ -89,4 +90,5 @@ def _rehearse(config: CompanionConfig) -> None:
     Controller(config.vehicle, config.control).update(estimate, setpoint, 0.012)  # by the configured law
     coast(estimate, ImuSample(0.004, still, still), still)  # after an error
     Navigator(config).resume(estimate)
+    dead_motor_thrust_n(np.ones(4), core.model.airframe.effectiveness, 0, 1.0, 0.5)  # a drill has none
     tilt_rad(level)  # for an upset, and the hand-back

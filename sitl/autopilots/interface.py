@@ -49,6 +49,8 @@ def boot_parameters(scenario: Scenario, gyro_cutoff_hz: float | None = None) -> 
     if gyro_cutoff_hz:
         values["IMU_GYRO_CUTOFF"] = round(gyro_cutoff_hz, 1)
     values["MIS_TAKEOFF_ALT"] = float(keys.altitude_m)
+    if any(action.action == "sticks" for action in keys.operator):
+        values["COM_RC_IN_MODE"] = 1  # a joystick, through the ground station
     if keys.speed_mps:
         values["MPC_XY_CRUISE"] = float(keys.speed_mps)
     if keys.manoeuvres:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from companion.analysis.calibrate import calibrate
+from companion.analysis.out_folder import prepare_folder
 from companion.analysis.replay import replay
 from sitl.flight import fly, open_flight
 from sitl.hosts.cables import TimedCable
@@ -79,12 +80,13 @@ def test_a_real_log_or_a_campaign_is_never_flown_over(tmp_path, name):
 
 
 def test_a_replay_or_a_flight_cut_short_leaves_nothing_in_the_next_flights_folder(tmp_path):
+    prepare_folder(tmp_path)
     for name in ("flight.mcap", "estimate.csv", "onboard.csv"):
         (tmp_path / name).write_text("old")
     for _ in range(2):
         with open_flight(scenario("camera.kind=none"), SEED, out=tmp_path):
             pass
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["flight.mcap", "truth.csv"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [".spinhold", "flight.mcap", "truth.csv"]
 
 
 class Bench:

@@ -9,7 +9,7 @@ from companion.analysis.replay import replay
 from companion.config.files import load_config
 from companion.core import Core
 from spinhold.rotations import tilt_rad
-from spinhold.samples import ImuSample
+from spinhold.samples import ImuSample, MotorOutputs
 
 
 @pytest.mark.parametrize(
@@ -32,6 +32,8 @@ def test_through_a_saturated_gyro_it_sees_the_spin_and_the_tilt_that_other_senso
     playback = Playback(shared_data / "ulog" / "spin-gyro-saturated.ulg", None, None)
     core = Core(playback.config)
     for item in playback.items():
+        if isinstance(item, MotorOutputs):
+            continue  # the vehicle's numbers are not known
         if not isinstance(item, ImuSample):
             core.accept(item)
         elif (estimate := core.step(item).estimate).t_s > 79.5:

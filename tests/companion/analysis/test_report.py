@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from companion.analysis.page import csv_text
+from companion.analysis.page import SCRIPT, csv_text
 from companion.analysis.report import write_report
 from companion.analysis.trajectory import estimate_row, write_trajectory
 from companion.results import Decision, Phase, TrackedImage
@@ -33,14 +33,15 @@ def test_a_whole_folder_gives_a_self_contained_page_in_which_text_stays_text(tmp
     (folder / "summary.json").write_text(json.dumps(summary))
     html = write_report(folder).read_text()
     assert all(text in html for text in ("Crashed", "25 ms", "0.125 m", "1 features", "&lt;script&gt;"))
-    assert "<script" not in html and "<img src=x" not in html
-    assert re.findall(r'(?:src|href)="(.{10})', html) == ["data:image"] * 3
+    assert html.count("<script") == 1 and f"<script>{SCRIPT}</script>" in html and "<img src=x" not in html
+    assert re.findall(r'(?:src|href)="(.{10})', html) == ["data:image"] * 2
 
 
 def test_a_real_flight_needs_only_its_log(tmp_path):
     write_log(tmp_path)
     html = write_report(tmp_path).read_text()
-    assert "no ground truth" in html and "flying on three rotors" in html and html.count("<img") == 3
+    assert "no ground truth" in html and "flying on three rotors" in html and html.count("<img") == 2
+    assert html.count("<canvas") >= 4
 
 
 @pytest.mark.parametrize(

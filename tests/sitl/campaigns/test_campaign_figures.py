@@ -56,9 +56,9 @@ def test_the_failures_campaign_covers_its_ranges():
         assert low <= min(values) < low + near and high - near < max(values) <= high
 
 
-def test_the_healthy_campaign_is_two_hours():
+def test_the_healthy_campaign_is_five_hours():
     campaign = shipped("healthy")
-    assert campaign.flights * campaign.scenario["duration_s"] == 7200
+    assert campaign.flights * campaign.scenario["duration_s"] == 5 * 3600
 
 
 def test_a_draw_depends_only_on_its_seed_and_key():
