@@ -64,7 +64,7 @@ def test_a_ulog_message_of_an_unknown_type_is_passed_over(shared_data, tmp_path)
     while at < 50_000:
         at += 3 + struct.unpack_from("<H", data, at)[0]
     (tmp_path / "a.ulg").write_bytes(data[:at] + b"\x04\x00Zabcd" + data[at:])
-    assert counted(tmp_path / "a.ulg") == ({ImuSample: 3000, MotorOutputs: 3000}, [])
+    assert counted(tmp_path / "a.ulg") == counted(shared_data / "faults/actuator-outputs-only.ulg")
 
 
 def test_data_appended_after_a_cut_message_is_read(shared_data, tmp_path):
@@ -75,7 +75,7 @@ def test_data_appended_after_a_cut_message_is_read(shared_data, tmp_path):
     before = data[first : at + 7]
     flags = struct.pack("<HB8xQ3Q", 40, ord("B"), 1, 16 + 43 + len(before), 0, 0)
     (tmp_path / "a.ulg").write_bytes(data[:16] + flags + before + data[at:])
-    assert counted(tmp_path / "a.ulg") == ({ImuSample: 3000, MotorOutputs: 3000}, [])
+    assert counted(tmp_path / "a.ulg") == counted(shared_data / "faults/actuator-outputs-only.ulg")
 
 
 @pytest.mark.parametrize(("bits", "shift"), [(10, 0), (12, 0), (16, 0), (10, 6)])
@@ -132,4 +132,7 @@ def test_a_report_is_written_beside_a_log(tmp_path):
     page = write_report(write_mcap(tmp_path / "flight-000007-20260501T101500Z.mcap", EVERYTHING))
     text = page.read_text()
     assert page.suffix == ".html" and "2026-05-01 10:15 UTC" in text and "motor 2 failed" in text
-    assert "the operator orders: go to 47.100000, 8.200000" in text and "47.0999" in text
+    assert (
+        "the operator orders: go to 47.100000, 8.200000" in text
+        and "<b>47.100000, 8.200000</b><span>place of the failure" in text
+    )
