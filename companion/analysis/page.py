@@ -28,7 +28,7 @@ figcaption,.tile span,small{color:#66707e;font-size:13px}
 .verdict{border-radius:8px;padding:14px 18px;color:#fff;margin-bottom:12px}
 .verdict b{font-size:26px;display:block}.good{background:#17714b}.bad{background:#b3261e}
 .neutral{background:#3d4f66}
-.tiles{display:grid;grid-template-columns:repeat(auto-fit,minmax(135px,1fr));gap:12px;margin-bottom:12px}
+.tiles{display:grid;grid-template-columns:repeat(auto-fit,minmax(150px,1fr));gap:12px;margin-bottom:12px}
 .tile b{font-size:18px;display:block}
 .columns{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(var(--least),100%),1fr));gap:0 12px}
 .columns figure img{width:100%}

@@ -48,17 +48,20 @@ def write_animation(folder: Path, path: Path) -> None:
         [axes.plot([], [], color=COLOURS[0])[0] for _ in range(4)],
     )
     (arms,), canvas = axes.plot([], [], color=INK, linewidth=2), FigureCanvasAgg(drawing)
+    title = axes.text(0.03, 0.08, "", transform=axes.transAxes)
     for n, row in enumerate(rows):
         turned, since_s = quat_matrix(np.ascontiguousarray(row[ATTITUDE])).T @ to_screen, row[0] - failure_s
         trail.set_data(*track_m[: n + 1].T)
         arms.set_data(*(track_m[n] + np.insert(_HUBS_M, 2, np.nan, axis=0) @ turned).T)
         for number, (disc, hub_m) in enumerate(zip(discs, _HUBS_M, strict=True), 1):
             disc.set_data(*(track_m[n] + (hub_m + _DISC_M) @ turned).T)
-            disc.set_color(COLOURS[number == motor and since_s >= 0])
-        axes.set_title(
-            f"{since_s:+.1f} s from the failure" + ", slowed" * bool(0 <= since_s < _SLOW_S), fontsize=10
-        )
+            disc.set_color(COLOURS[1 if number == motor and since_s >= 0 else 0])
+        title.set_text(f"{since_s:+.1f} s from the failure" + ", slowed" * bool(0 <= since_s < _SLOW_S))
         canvas.draw()
         drawing.set_layout_engine("none")
-        images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(16))
+        images.append(
+            Image.fromarray(np.asarray(canvas.buffer_rgba()))
+            .convert("RGB")
+            .quantize(32, Image.Quantize.FASTOCTREE)
+        )
     images[0].save(path, "GIF", save_all=True, append_images=images[1:], duration=1000 * step_s, loop=0)

@@ -8,6 +8,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from companion.analysis.calibrate import calibrate
 from companion.analysis.out_folder import prepare_folder
@@ -15,6 +16,7 @@ from companion.analysis.replay import replay
 from sitl.flight import fly, open_flight
 from sitl.hosts.cables import TimedCable
 from sitl.hosts.onboard import Record
+from sitl.scoring.animation import write_animation
 from spinhold.errors import InputError
 from tests.flights.flying import SEED, board_values, command, run, scenario, wait
 
@@ -191,3 +193,10 @@ def test_check_with_no_board_still_judges_the_airframe(tmp_path):
         done = run("companion.cli", "check", "--config", tmp_path / "c.yaml")
     assert done.returncode == 1 and "FAIL  no board" in done.stdout
     assert "without motor 4: spins at 2" in done.stdout and "thrust margin" in done.stdout
+
+
+def test_a_failure_is_animated(tmp_path):
+    fly(scenario("companion_on=false failure.after_s=0.5"), SEED, out=tmp_path)
+    write_animation(tmp_path, tmp_path / "flight.gif")
+    with Image.open(tmp_path / "flight.gif") as film:
+        assert film.n_frames > 30
