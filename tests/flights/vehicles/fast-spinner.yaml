@@ -1,7 +1,7 @@
 # The paper's vehicle with a tall body and draggy propellers. It spins at 42 rad/s, past its gyro's range.
 version: 1
 mass_kg: 0.977
-inertia_kg_m2: [0.0029, 0.0026, 0.0033]
+inertia_kg_m2: [0.0029, 0.0026, 0.00342]
 rotors:
   - {position_m: [0.10, 0.08], turns: ccw}
   - {position_m: [-0.10, -0.08], turns: ccw}
