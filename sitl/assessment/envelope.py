@@ -68,7 +68,7 @@ def _band(rows: list[Result], low_mps: float, high_mps: float) -> Band:
     drifts_m = [row["drift_m"] for row in good or counted if row.get("drift_m") is not None]
     return Band(
         high_mps,
-        sum(row["speed_mps"] >= low_mps for row in counted),
+        sum(row["speed_mps"] > low_mps or not low_mps for row in counted),
         round(height_m, 1)
         if any(row["altitude_m"] > height_m for row in good) and height_m < HIGHEST_M
         else None,
