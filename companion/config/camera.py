@@ -1,5 +1,6 @@
 """A camera's calibration, as its file gives it."""
 
+import math
 from typing import Literal, Self
 
 import numpy as np
@@ -33,6 +34,11 @@ class CameraCalibration(Settings):
         if not np.allclose(matrix @ matrix.T, np.eye(3), atol=1e-3) or np.linalg.det(matrix) < 0:
             raise ValueError("body_from_camera: not a rotation matrix")
         return self
+
+    @property
+    def tilt_deg(self) -> float:
+        """Of the optical axis, from straight down."""
+        return math.degrees(math.acos(min(max(self.body_from_camera[2][2], -1.0), 1.0)))
 
     @property
     def matrix(self) -> Array:

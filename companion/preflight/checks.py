@@ -94,8 +94,10 @@ def check_camera(config: CompanionConfig) -> Findings:
     if config.camera.kind == "none" or calibration is None:
         yield "no camera: after a failure only GPS can hold the position"
         return
-    off_axis_deg = math.degrees(math.acos(min(max(calibration.body_from_camera[2][2], -1.0), 1.0)))
-    yield "camera {}x{}, ".format(*calibration.resolution) + f"{off_axis_deg:.0f} degrees from straight down"
+    yield (
+        "camera {}x{}, ".format(*calibration.resolution)
+        + f"{calibration.tilt_deg:.0f} degrees from straight down"
+    )
     if not all(
         0.25 < centre / size < 0.75
         for centre, size in zip(calibration.centre_px, calibration.resolution, strict=True)

@@ -19,7 +19,7 @@ _THRUST_FACTOR, _TURNING_FACTOR = 1.7, 2.0  # by which a vehicle may differ from
 def slips(config: CompanionConfig) -> list[Problem]:
     found = [*_of_size(config.vehicle), *_of_places(config.vehicle)]
     if config.camera.kind != "none" and (camera := config.camera.calibration):
-        tilt_deg = math.degrees(math.acos(min(max(camera.body_from_camera[2][2], -1.0), 1.0)))
+        tilt_deg = camera.tilt_deg
         if tilt_deg > _MOST_CAMERA_TILT_DEG:
             fix = (
                 f"It looks {tilt_deg:.0f} degrees from straight down. Remount it, or correct the "

@@ -1,6 +1,5 @@
 """Reads and writes QGroundControl's parameter files."""
 
-import os
 import re
 import textwrap
 from collections.abc import Mapping
@@ -11,7 +10,7 @@ import numpy as np
 
 from mavlink_bridge.table_text import parse_number, parse_whole, table_rows
 from spinhold.errors import InputError
-from spinhold.textfile import read_text
+from spinhold.textfile import read_text, write_durably
 
 MAX_PARAM_BYTES = 1 << 20
 _AUTOPILOT_COMPONENT = 1
@@ -92,13 +91,7 @@ def write_params(
     path: Path, params: ParamFile, title: str = "", reasons: Mapping[str, str] | None = None
 ) -> None:
     """Write the whole file or none of it: it may be the only backup of a board."""
-    draft = path.with_name(path.name + ".partial")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("w", encoding="utf-8", newline="\n") as file:
-            file.write(format_params(params, title, reasons))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+        write_durably(path, format_params(params, title, reasons))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
