@@ -23,19 +23,28 @@ def load_vehicle(name_or_path: str, beside: Path = Path()) -> Vehicle:
 
 def load_camera(name_or_path: str, vehicle: Vehicle, beside: Path = Path()) -> CameraCalibration:
     """A shipped camera, a file in their format, or a Kalibr file as `camchain.yaml#cam1,flu`."""
-    name, choice = name_or_path, ""
-    if with_choice := re.fullmatch(r"(.+)#([\w, ]*)", name_or_path):
-        name, choice = with_choice.groups()
+    name, choice = split_choice(name_or_path)
     path = find_file("cameras", name, beside)
-    # OpenCV's `%YAML:1.0` line is not YAML.
-    data = parse_yaml(re.sub(r"(?im)^[ \t]*%YAML:.*", "", read_text(path, MAX_YAML_BYTES)), path)
-    if not isinstance(data, dict):
-        raise InputError(f"{path}: expected `key: value` lines")
+    data = read_any_yaml(path)
     if cameras := kalibr_cameras(data):
         return from_kalibr(cameras, choice, vehicle, path)
     if choice:
         raise InputError(f"{path}: #{choice} is for Kalibr files, and this one has no cam0")
     return validate(CameraCalibration, data, path)
+
+
+def split_choice(name_or_path: str) -> tuple[str, str]:
+    """A camera's file, and the words after its `#`, if any."""
+    with_choice = re.fullmatch(r"(.+)#([\w, ]*)", name_or_path)
+    return (with_choice[1], with_choice[2]) if with_choice else (name_or_path, "")
+
+
+def read_any_yaml(path: Path) -> dict[str, Any]:
+    """Also one that begins with OpenCV's `%YAML:1.0` line, which is not YAML."""
+    data = parse_yaml(re.sub(r"(?im)^[ \t]*%YAML:.*", "", read_text(path, MAX_YAML_BYTES)), path)
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: expected `key: value` lines")
+    return data
 
 
 def load_config(path: Path) -> CompanionConfig:

@@ -36,7 +36,7 @@ KINDS: dict[str, type[Fault]] = {kind.model_fields["kind"].default: kind for kin
 
 
 def read_fault(data: Mapping[str, Any], source: object, prefix: str) -> Fault:
-    name = str(data.get("kind", ""))
+    name = str(data.get("kind") or "").strip().lower()
     if name not in KINDS:
         cause = f"unknown fault {name!r:.40}; did you mean {nearest(name, KINDS)}?" if name else "missing"
         raise InputError(f"{source}: {prefix}kind: {cause}")

@@ -79,7 +79,7 @@ class ParameterWrite(Fault):
 
     kind: Literal["parameter_write"] = "parameter_write"
     name: str = "MPC_YAWRAUTO_MAX"
-    value: int | float = 61.0
+    value: float = 61.0
 
     def begin(self, world: "World") -> None:
         world.station.parameters.write(self.name, self.value, world.t_s)

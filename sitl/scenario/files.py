@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from companion.config import CameraKind, CompanionConfig
 from companion.config.camera import CameraCalibration
-from companion.config.files import build_config
+from companion.config.files import build_config, split_choice
 from companion.model.vehicle import Vehicle
 from mavlink_bridge.plans.plan import Plan
 from mavlink_bridge.plans.plan_file import read_plan
@@ -17,12 +17,22 @@ from sitl.faults import KINDS, Fault, RotorFault, read_fault
 from sitl.faults.equipment import CameraStop, ParameterWrite
 from sitl.physics.engine import engine_class
 from sitl.scenario.px4_params import checked, from_file
-from sitl.scoring.expect import check_expect
+from sitl.scoring.expect import read_expect
 from spinhold.errors import InputError
 from spinhold.settings import Settings, find_file, merged, parse_yaml, read_yaml, validate
+from spinhold.textfile import user_path
 
 SQUARE_M = ((0, 0), (1, 0), (2, 0), (2, 1), (2, 2), (1, 2), (0, 2), (0, 1), (0, 0))
 _CALIBRATION_OF = {"frames": "bluefox", "events": "davis346", "none": None}
+
+
+def _name_or_mapping(value: Any) -> Any:
+    if not isinstance(value, str | Mapping):
+        raise ValueError(f"should be a file's name or `key: value` lines, not {value!r:.40}")
+    return value
+
+
+_FileOrKeys = Annotated[str | dict[str, Any], BeforeValidator(_name_or_mapping)]
 
 
 class Failure(Settings):
@@ -35,7 +45,7 @@ class Failure(Settings):
 class Camera(Settings):
     kind: CameraKind = "frames"
     stops_after_s: NonNegativeFloat | None = None
-    calibration: str | dict[str, Any] | None = None
+    calibration: _FileOrKeys | None = None
     error_deg: float | None = Field(None, ge=0, le=30)
 
 
@@ -71,7 +81,7 @@ class OperatorAction(Settings):
 
 class ScenarioKeys(Settings):
     version: Literal[1] = 1
-    vehicle: str | dict[str, Any] = "paper"
+    vehicle: _FileOrKeys = "paper"
     realism: Literal["lab", "field"] = "lab"
     physics: Literal["builtin", "rotorpy", "mujoco"] = "builtin"
     task: Literal["square", "hover", "land", "mission"] = "square"
@@ -91,7 +101,7 @@ class ScenarioKeys(Settings):
     battery_sag: float = Field(0.0, ge=0, le=0.5)
     range_sensor: bool = True
     esc_telemetry: bool = False
-    px4_params: str | dict[str, int | float] = Field(default_factory=dict)
+    px4_params: _FileOrKeys = Field(default_factory=dict)
     faults: tuple[dict[str, Any], ...] = ()
     expect: dict[str, Any] = Field(default_factory=dict)
     operator: tuple[OperatorAction, ...] = ()
@@ -102,7 +112,7 @@ class ScenarioKeys(Settings):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if self.task == "mission" and self.plan is None:
+        if self.task == "mission" and not self.plan:
             raise ValueError("plan: missing, and task is mission")
         if self.task != "mission" and self.plan is not None:
             raise ValueError(f"plan: it needs task mission, and task is {self.task}")
@@ -158,20 +168,15 @@ def load_scenario(name_or_path: str | None = None, overrides: Mapping[str, Any] 
     keys = validate(ScenarioKeys, merged(data, overrides or {}), source)
 
     def placed(name: str) -> str:
-        return (
-            str(beside / name)
-            if (beside / name).is_file() and name not in (overrides or {}).values()
-            else name
-        )
+        is_beside = any((beside / file).is_file() for file in (name, split_choice(name)[0]))
+        return str(beside / name) if is_beside and name not in (overrides or {}).values() else name
 
-    keys = keys.model_copy(
-        update={"ground": keys.ground.model_copy(update={"texture": placed(keys.ground.texture)})}
-    )
-    check_expect(keys.expect, source)
+    ground = keys.ground.model_copy(update={"texture": placed(keys.ground.texture)})
+    keys = keys.model_copy(update={"ground": ground, "expect": read_expect(keys.expect, source)})
     engine_class(keys.physics)
-    plan = read_plan(Path(placed(keys.plan))) if keys.plan else None
+    plan = read_plan(user_path(placed(keys.plan))) if keys.plan else None
     if isinstance(keys.px4_params, str):
-        values = from_file(Path(placed(keys.px4_params)))
+        values = from_file(user_path(placed(keys.px4_params)))
     else:
         values = checked(keys.px4_params, f"{source}: px4_params.")
     config, vehicle, camera = _belief_and_truth(keys, placed, source)
@@ -187,19 +192,16 @@ def _belief_and_truth(
         return placed(value) if isinstance(value, str) else value
 
     told, calibration = merged({}, keys.companion), found(keys.camera.calibration)
-    kind = (
-        told["camera"].get("kind", keys.camera.kind)
-        if isinstance(told.get("camera"), dict)
-        else keys.camera.kind
-    )
-    camera = {"kind": kind, "calibration": calibration or _CALIBRATION_OF.get(str(kind))}
+    camera_told = told["camera"] if isinstance(told.get("camera"), dict) else {}
+    kind = camera_told.get("kind", keys.camera.kind)
+    camera = {"kind": kind, "calibration": calibration or _CALIBRATION_OF.get(str(kind).strip().lower())}
     truth = build_config(
         {"vehicle": found(keys.vehicle), "camera": {"calibration": camera["calibration"]}}, source, Path()
     )
     base = {"vehicle": truth.vehicle.model_dump(), "camera": camera, **_task_keys(keys)}
-    told_vehicle, told_camera = told.get("vehicle"), None
-    if isinstance(told.get("camera"), dict) and (told_camera := told["camera"].get("calibration")):
-        told["camera"]["calibration"] = found(told_camera)
+    told_vehicle, told_camera = told.get("vehicle"), camera_told.get("calibration")
+    if told_camera:
+        camera_told["calibration"] = found(told_camera)
     if isinstance(told_camera, dict) and truth.camera.calibration:
         camera["calibration"] = truth.camera.calibration.model_dump()
     if told_vehicle:

@@ -5,10 +5,12 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from companion.config.files import load_vehicle
 from companion.preflight.board_profiles import TITLES, profile
 from mavlink_bridge.px4.param_file import read_params
+from mavlink_bridge.table_text import parse_number
 from sitl.autopilots.builtin.parameters import DEFAULTS
 from sitl.autopilots.px4_process import build_folder
 from spinhold.errors import InputError
@@ -16,43 +18,12 @@ from spinhold.settings import nearest
 
 # In a real board's file these describe its own sensors, wiring and radios, which the simulator has not got.
 _HARDWARE = (
-    *(
-        "CAL_",
-        "SYS_",
-        "PWM_",
-        "DSHOT_",
-        "UAVCAN_",
-        "SENS_BOARD_",
-        "SENS_EN_",
-        "SENS_MAG_",
-        "TC_",
-        "RC",
-        "BAT",
-    ),
-    *(
-        "SER_",
-        "MAV_",
-        "GPS_",
-        "SDLOG_",
-        "TRIG_",
-        "UXRCE_",
-        "COM_RC_IN_",
-        "COM_ARM_",
-        "COM_POWER_",
-        "CBRK_SUPPLY",
-    ),
-    *(
-        "EKF2_MAG_",
-        "EKF2_GPS_",
-        "EKF2_OF_",
-        "EKF2_RNG_",
-        "EKF2_REQ_",
-        "EKF2_HGT_",
-        "EKF2_EV_",
-        "LND_FLIGHT_",
-        "_",
-    ),
+    *("CAL_", "SYS_", "TC_", "SENS_BOARD_", "SENS_EN_", "SENS_MAG_", "GPS_", "LND_FLIGHT_", "_"),
+    *("PWM_", "DSHOT_", "UAVCAN_", "SER_", "MAV_", "UXRCE_", "SDLOG_", "TRIG_"),
+    *("RC", "BAT", "COM_RC_IN_", "COM_ARM_", "COM_POWER_", "CBRK_SUPPLY"),
+    *("EKF2_MAG_", "EKF2_GPS_", "EKF2_OF_", "EKF2_RNG_", "EKF2_REQ_", "EKF2_HGT_", "EKF2_EV_"),
 )
+_LIMITS: dict[type, float] = {int: 2**31, float: 3.4e38}
 
 
 @functools.cache
@@ -67,15 +38,19 @@ def known_types() -> dict[str, type]:
     return types
 
 
-def checked(values: Mapping[str, int | float], place: str) -> dict[str, int | float]:
+def checked(values: Mapping[str, Any], place: str) -> dict[str, int | float]:
     """With each value in its parameter's own type."""
-    types = known_types()
+    types, result = known_types(), {}
     for name, value in values.items():
-        if name not in types:
+        if (kind := types.get(name)) is None:
             raise InputError(f"{place}{name}: unknown parameter; did you mean {nearest(name, types)}?")
-        if types[name] is int and value != int(value):
+        number = value if isinstance(value, int | float) else parse_number(str(value).strip(), place + name)
+        if not -_LIMITS[kind] <= number < _LIMITS[kind]:
+            raise InputError(f"{place}{name}: should be a finite number that fits 32 bits, not {value!s:.40}")
+        if kind is int and number != int(number):
             raise InputError(f"{place}{name}: should be a whole number, not {value}")
-    return {name: types[name](value) for name, value in values.items()}
+        result[name] = kind(number)
+    return result
 
 
 def from_file(path: Path) -> dict[str, int | float]:

@@ -5,31 +5,55 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
 from sitl.scoring.summary import Summary
 from spinhold.errors import InputError
 from spinhold.settings import nearest
 
 OUTCOMES = ("landed", "completed", "holding", "crashed", "diverged")
-_FIELDS = [field.name for field in fields(Summary)]
+_TYPES: dict[str, Any] = {field.name: field.type for field in fields(Summary)}
 
 
-def check_expect(expect: Mapping[str, Any], source: object) -> None:
-    for name, wanted in expect.items():
-        place = f"{source}: expect.{name}"
-        if name not in _FIELDS:
-            raise InputError(f"{place}: unknown summary field; did you mean {nearest(name, _FIELDS)}?")
-        if name == "outcome" and wanted not in OUTCOMES:
-            raise InputError(f"{place}: no such outcome; did you mean {nearest(str(wanted), OUTCOMES)}?")
-        if not isinstance(wanted, Mapping):
-            continue
-        if unknown := [key for key in wanted if key not in ("min", "max")]:
-            raise InputError(
-                f"{place}.{unknown[0]}: unknown key; did you mean {nearest(str(unknown[0]), ('min', 'max'))}?"
-            )
-        if not wanted or not all(map(_is_number, wanted.values())):
-            raise InputError(f"{place}: expected a number for min, for max, or for both")
-        if wanted.get("min", -math.inf) > wanted.get("max", math.inf):
-            raise InputError(f"{place}: min is above max")
+def read_expect(expect: Mapping[str, Any], source: object) -> dict[str, Any]:
+    """With each value in its summary field's type. One that the field can never have is refused."""
+    return {name: _expected(name, wanted, f"{source}: expect.{name}") for name, wanted in expect.items()}
+
+
+def _expected(name: str, wanted: Any, place: str) -> Any:
+    if name not in _TYPES:
+        raise InputError(f"{place}: unknown summary field; did you mean {nearest(name, _TYPES)}?")
+    if name == "outcome":
+        if (outcome := str(wanted).strip().lower()) not in OUTCOMES:
+            raise InputError(f"{place}: no such outcome; did you mean {nearest(outcome, OUTCOMES)}?")
+        return outcome
+    if name == "notices":
+        if not all(isinstance(line, str) for line in _listed(wanted)):
+            raise InputError(f"{place}: expected lines of text; put one that has a colon in quotes")
+        return wanted
+    if not isinstance(wanted, Mapping):
+        return _typed(wanted, _TYPES[name], place)
+    if unknown := [str(key) for key in wanted if key not in ("min", "max")]:
+        raise InputError(
+            f"{place}.{unknown[0]}: unknown key; did you mean {nearest(unknown[0], ('min', 'max'))}?"
+        )
+    if not wanted:
+        raise InputError(f"{place}: expected a number for min, for max, or for both")
+    bounds = {key: _typed(bound, float, f"{place}.{key}") for key, bound in wanted.items()}
+    if not bounds.get("min", -math.inf) <= bounds.get("max", math.inf):
+        raise InputError(f"{place}: min is above max")
+    return bounds
+
+
+def _typed(value: Any, kind: Any, place: str) -> Any:
+    try:
+        typed = TypeAdapter(kind).validate_python(value)
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Input ").partition(",")[0]
+        raise InputError(f"{place}: {cause}, not {value!r:.40}") from None
+    if isinstance(value, bool) and _is_number(typed):
+        raise InputError(f"{place}: should be a number, or null for what never happened")
+    return typed
 
 
 def misses(summary: Summary, expect: Mapping[str, Any], task: str) -> list[str]:
@@ -69,7 +93,7 @@ def _is_number(value: Any) -> bool:
 def _shown(value: Any) -> str:
     if isinstance(value, Mapping):
         return " and ".join(
-            f"{'at least' if key == 'min' else 'at most'} {bound}" for key, bound in value.items()
+            f"{'at least' if key == 'min' else 'at most'} {bound:g}" for key, bound in value.items()
         )
     if isinstance(value, list):
         return f"[{', '.join(map(_shown, value))}]"

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+import yaml
 
 from companion.config.files import load_camera
 from sitl.autopilots.interface import boot_parameters
@@ -11,6 +12,7 @@ from sitl.scenario import load_scenario
 from sitl.scenario.realism import draw_field, mounted_camera, owners_file
 from spinhold.errors import InputError
 from spinhold.rotations import quat_exp
+from tests.companion.config.test_kalibr import CAMERA
 
 
 @pytest.mark.parametrize(
@@ -52,12 +54,57 @@ def test_the_same_holds_for_the_camera():
         ({"expect.outcome": "land"}, "expect.outcome: no such outcome; did you mean landed?"),
         ({"px4_params.MC_AIRMOD": 1}, "px4_params.MC_AIRMOD: unknown parameter; did you mean MC_AIRMODE?"),
         ({"px4_params.MC_AIRMODE": 0.5}, "px4_params.MC_AIRMODE: should be a whole number"),
+        ({"px4_params.MC_AIRMODE": 2**31}, "px4_params.MC_AIRMODE: should be a finite number that fits"),
+        ({"px4_params.MC_ROLL_P": math.nan}, "px4_params.MC_ROLL_P: should be a finite number"),
+        ({"px4_params.MC_ROLL_P": "6,5"}, "px4_params.MC_ROLL_P: expected a number, not '6,5'; write a"),
+        ({"vehicle": None}, "vehicle: should be a file's name or `key: value` lines, not None"),
+        ({"camera.calibration": [1]}, "camera.calibration: should be a file's name"),
+        ({"task": "mission", "plan": ""}, "plan: missing"),
+        ({"expect.drift_m": "<5"}, "expect.drift_m: should be a valid number, not '<5'"),
+        ({"expect.drift_m.max": "5 m"}, "expect.drift_m.max: should be a valid number, not '5 m'"),
+        ({"expect.takeover_s": False}, "expect.takeover_s: should be a number, or null"),
+        ({"expect.notices": [{"motor 1 is weak": "land soon"}]}, "put one that has a colon in quotes"),
     ],
 )
 def test_a_slip_gets_one_line_with_the_nearest_valid_name(keys, line):
     with pytest.raises(InputError) as caught:
         load_scenario(None, keys)
     assert line in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ('expect: {detected_motor: "3", outcome: Landed}', "expect: {detected_motor: 3, outcome: landed}"),
+        ('expect: {gains_changed: "false"}', "expect: {gains_changed: false}"),
+        ("expect: {drift_m: {min: '1', max: 2e1}}", "expect: {drift_m: {min: 1, max: 20}}"),
+        ("faults: [{kind: Motor, after_s: 1}]", "faults: [{kind: motor, after_s: 1}]"),
+        ("companion: {camera: {kind: Events}}", "companion: {camera: {kind: events}}"),
+        ("px4_params: {MC_ROLL_P: 5e0, MC_AIRMODE: '1'}", "px4_params: {MC_ROLL_P: 5.0, MC_AIRMODE: 1}"),
+    ],
+)
+def test_a_value_means_the_same_however_it_is_typed(tmp_path, typed, plain):
+    def meaning(text):
+        (tmp_path / "scenario.yaml").write_text(text)
+        scenario = load_scenario(str(tmp_path / "scenario.yaml"))
+        return scenario.keys.expect, scenario.faults, scenario.config, scenario.px4_params
+
+    assert meaning(typed) == meaning(plain)
+
+
+@pytest.mark.parametrize("key", ["camera.calibration", "companion.camera.calibration"])
+def test_a_kalibr_file_is_found_beside_the_scenario(tmp_path, key):
+    (tmp_path / "camchain.yaml").write_text(yaml.safe_dump({"cam0": CAMERA}))
+    (tmp_path / "scenario.yaml").write_text(f"{key}: camchain.yaml#cam0,flu")
+    assert load_scenario(str(tmp_path / "scenario.yaml")).config.camera.calibration.focal_px == (235, 236)
+
+
+def test_a_plan_and_parameters_are_found_in_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "a.txt").write_text("QGC WPL 110\n0 0 3 16 0 0 0 0 47 8 10 1\n")
+    (tmp_path / "a.params").write_text("1 1 MC_ROLL_P 5 9\n")
+    scenario = load_scenario(None, {"task": "mission", "plan": "~/a.txt", "px4_params": "~/a.params"})
+    assert len(scenario.plan.items) == 1 and scenario.px4_params == {"MC_ROLL_P": 5.0}
 
 
 def test_a_boards_file_wins_over_the_tuning_but_keeps_its_wiring_to_itself(tmp_path):
