@@ -8,19 +8,16 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+from companion.config.files import read_any_yaml
+from companion.config.kalibr import kalibr_cameras
 from sitl.autopilots.px4_process import build_folder
 from sitl.campaigns.batch import Result, run_batch
 from sitl.testing.case import Case, run_case
 from spinhold.errors import InputError
-from spinhold.settings import find_file, read_yaml
+from spinhold.settings import find_file, merged
 
-_OTHER_FILES = {
-    "mass_kg",
-    "resolution",
-    "cam0",
-    "draws",
-    "flights",
-}  # keys of vehicles, cameras and campaigns
+# Keys that only vehicles, cameras and campaigns have.
+_OTHER_KEYS = {"mass_kg", "resolution", "flights", "scenario", "draws", "variants"}
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ def find_scenarios(paths: Sequence[str]) -> dict[str, Path]:
         visible = [
             path for path in listed if not any(part[0] == "." for part in path.relative_to(given).parts)
         ]
-        if not (found := [path for path in visible if not _OTHER_FILES & read_yaml(path).keys()]):
+        if not (found := [path for path in visible if _is_scenario(read_any_yaml(path))]):
             raise InputError(f"{given}: no scenario files here")
         files += found
     named: dict[str, Path] = {}
@@ -61,6 +58,11 @@ def find_scenarios(paths: Sequence[str]) -> dict[str, Path]:
             name = f"{path.parent.name}-{name}"
         named[name] = path
     return named
+
+
+def _is_scenario(data: Mapping[str, Any]) -> bool:
+    """One with an `expect` is, whatever slips it has: to pass over it would pass for a success."""
+    return "expect" in merged({}, data) or not (_OTHER_KEYS & data.keys() or kalibr_cameras(data))
 
 
 def run_suite(

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from sitl.testing.suite import find_scenarios
 from tests.flights.flying import run
 
 ROOT = Path(__file__).parents[3]
@@ -53,6 +54,25 @@ def test_a_slip_in_any_file_stops_it_before_anything_flies(suite, tmp_path):
     (suite / "zulu.yaml").write_text("expect: {outcom: landed}")
     done = run("sitl.cli", "test", suite, "--out", tmp_path / "out")
     assert (done.returncode, done.stderr.count("\n")) == (1, 1) and not (tmp_path / "out").exists()
+
+
+def test_other_kinds_of_file_are_passed_over_but_never_one_with_an_expect(suite):
+    (suite / "camchain.yaml").write_text("%YAML:1.0\n---\ncam1: {camera_model: pinhole}\n")
+    (suite / "campaign.yaml").write_text("scenario: {task: land}\n")
+    (suite / "slip.yaml").write_text("mass_kg: 2\nexpect.outcome: landed\n")
+    assert list(find_scenarios([str(suite)])) == ["right", "slip", "wrong"]
+
+
+def test_pytest_collects_a_scenario_however_it_was_saved(tmp_path):
+    (tmp_path / "wide.yaml").write_text("task: land\r\nexpect: {outcome: landed}\r\n", "utf-16")
+    (tmp_path / "quoted.yaml").write_text('"expect": {outcome: landed}')
+    (tmp_path / "other.yaml").write_text("expected: caf\xe9", "latin-1")
+    words = [sys.executable, "-m", "pytest", "--collect-only", "-q"]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.split("\n\n")[0].split() == [
+        "quoted.yaml::quoted[builtin-0]",
+        "wide.yaml::wide[builtin-0]",
+    ]
 
 
 def test_pytest_collects_the_files_and_keeps_the_report_of_the_one_that_fails(suite, tmp_path):
