@@ -164,7 +164,7 @@ def _from_json(root: _Node) -> Plan:
     if root.has("items") and not root.has("mission"):
         root.refuse("an old .mission file; open it in QGroundControl, and save it as a .plan")
     if (kind := root.child("fileType")).word() != "plan":
-        kind.refuse(f"expected Plan, not {kind.value:.40}")
+        kind.refuse(f"expected Plan, not {kind.value!r:.40}")
     root.check_version(1)
     mission = root.child("mission")
     mission.check_version(2)
@@ -194,7 +194,7 @@ def _simple_items(item: _Node) -> list[_Node]:
 
 def _entry(node: _Node) -> Entry:
     if (kind := node.child("type")).word() != "simpleitem":
-        kind.refuse(f"expected SimpleItem, not {kind.value:.40}")
+        kind.refuse(f"expected SimpleItem, not {kind.value!r:.40}")
     if node.has("coordinate"):  # older files keep the position apart
         params = node.child("params").numbers(4) + node.child("coordinate").numbers(3)
     else:
