@@ -34,9 +34,9 @@ figcaption,.tile span,small{color:#66707e;font-size:13px}
 .columns figure img{width:100%}
 table{border-collapse:collapse;width:100%;font-variant-numeric:tabular-nums;overflow-wrap:normal}
 th,td{text-align:left;padding:3px 14px 3px 0;border-bottom:1px solid #edf0f3;vertical-align:top}
-canvas{width:100%;height:130px;display:block;touch-action:pan-y;cursor:grab}button{padding:6px 10px;margin-
-bottom:8px} th{color:#66707e;font-weight:500}.scroll{overflow:auto;max-height:460px}ul{margin:0;padding-
-left:20px}
+canvas{width:100%;height:130px;display:block;touch-action:pan-y;cursor:grab}
+button{padding:6px 10px;margin-bottom:8px}th{color:#66707e;font-weight:500}
+.scroll{overflow:auto;max-height:460px}ul{margin:0;padding-left:20px}
 """
 
 

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from companion.analysis.page import SCRIPT, csv_text
+from companion.analysis.page import SCRIPT, csv_text, page
 from companion.analysis.report import write_report
 from companion.analysis.trajectory import estimate_row, write_trajectory
 from companion.results import Decision, Phase, TrackedImage
@@ -35,6 +35,11 @@ def test_a_whole_folder_gives_a_self_contained_page_in_which_text_stays_text(tmp
     assert all(text in html for text in ("Crashed", "25 ms", "0.125 m", "1 features", "&lt;script&gt;"))
     assert html.count("<script") == 1 and f"<script>{SCRIPT}</script>" in html and "<img src=x" not in html
     assert re.findall(r'(?:src|href)="(.{10})', html) == ["data:image"] * 2
+
+
+def test_no_line_of_the_style_ends_inside_a_declaration():
+    style = re.search("<style>(.*)</style>", page("title"), re.DOTALL)[1]
+    assert all(line.endswith((";", "}")) for line in style.strip().splitlines())
 
 
 def test_a_real_flight_needs_only_its_log(tmp_path):
