@@ -9,8 +9,8 @@ from spinhold.errors import InputError
 
 _MARK = ".spinhold"
 _FLIGHT_FILES = (
-    *("summary.json", "truth.csv", "estimate.csv", "estimate.tum", "onboard.csv", "onboard.tum"),
-    *("flight.mcap", "sharpness.png", "px4.txt", "report.html"),
+    *("truth.csv", "truth.tum", "estimate.csv", "estimate.tum", "onboard.csv", "onboard.tum"),
+    *("summary.json", "flight.mcap", "sharpness.png", "px4.txt", "report.html"),
 )
 _LEAST_FREE_MB = 60  # the log leaves 50 to the system
 
