@@ -1,7 +1,6 @@
 """`spinhold init`: a vehicle's files, from a scale, a tape measure, and the board or its files."""
 
 import sys
-from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,7 +27,7 @@ def init(
     """Write a vehicle's file and a configuration."""
     from companion.config.files import load_config
     from companion.preflight.checks import Caution, check_airframe
-    from companion.setup import flight_fit, guesses, healthy_flight, writing
+    from companion.setup import board_link, flight_fit, guesses, healthy_flight, writing
     from mavlink_bridge.px4.param_file import read_params
 
     paths = out / "vehicle.yaml", out / "config.yaml"
@@ -40,15 +39,15 @@ def init(
         _given(propeller_in, "--propeller-in", "Propellers' diameter, in inches"),
     )
     flight = healthy_flight.read_healthy_flight(log) if log else None
-    values, source = (
-        (_of_log(flight.recording.parameters, flight.recording.config), log.name)
-        if flight and log
-        else ({}, "")
-    )
+    values: dict[str, int | float] = {}
+    source = ""
+    if flight:
+        values = _of_log(flight.recording.parameters, flight.recording.config)
+        source = flight.recording.path.name
     if params:
         values, source = values | read_params(params).values, params.name
     if board:
-        values, source = values | _of_board(board), "the board"
+        values, source = values | board_link.read_board(board), "the board"
     draft = guesses.guess(*sizes, values, source)
     if flight:
         flight_fit.refine(draft, flight)
@@ -57,10 +56,11 @@ def init(
         draft.notes.append(
             "Thrust, inertia and lag are guesses. Give --log a minute of ordinary flight to measure them."
         )
-    draft.vehicle()
+    url = board_link.url_to_fly_on(board, draft.notes)
+    draft.vehicle()  # impossible numbers are refused before anything is written
     out.mkdir(parents=True, exist_ok=True)
     paths[0].write_text(writing.vehicle_text(draft), encoding="utf-8")
-    paths[1].write_text(writing.CONFIG_TEXT.format(url=board or "udpin:14540"), encoding="utf-8")
+    paths[1].write_text(writing.CONFIG_TEXT.format(url=url), encoding="utf-8")
     say([*(f"wrote {path}" for path in paths), f"The motors are from {draft.rotors_source}.", *draft.notes])
     for finding in check_airframe(load_config(paths[1])):
         if not isinstance(finding, str):
@@ -82,15 +82,3 @@ def _of_log(parameters: dict[str, int | float], config: "CompanionConfig | None"
         frame = *rotor.position_m, 0.05 if rotor.turns == "ccw" else -0.05
         values |= {f"CA_ROTOR{n}_{key}": value for key, value in zip(("PX", "PY", "KM"), frame, strict=True)}
     return values
-
-
-def _of_board(url: str) -> dict[str, int | float]:
-    from companion.config.files import build_config
-    from companion.preflight.session import Session
-
-    # A session that only reads never looks at the vehicle.
-    with closing(
-        Session(build_config({"vehicle": "paper", "link": {"url": url}}, "--board", Path()))
-    ) as session:
-        session.connect()
-        return session.read(["MPC_THR_HOVER", "THR_MDL_FAC"]) | session.board.parameters.values

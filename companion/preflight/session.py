@@ -13,10 +13,13 @@ _CONNECT_S, _ANSWER_S = 4.0, 15.0
 
 
 class Session:
-    def __init__(self, config: CompanionConfig, guard: bool = False) -> None:
-        """With `guard`, a board that was left changed by a takeover is restored, as `spinhold run` does."""
+    def __init__(self, config: CompanionConfig, guard: bool = False, url: str | None = None) -> None:
+        """With `guard`, a board that was left changed by a takeover is restored, as `spinhold run` does.
+
+        A `url` takes the place of the configured link, and may be too slow to fly on.
+        """
         self.board = make_board(config, guard)
-        self._url = config.link.url
+        self._url = url or config.link.url
         self._transport = Transport(self._url, config.link.flow_control)
 
     def close(self) -> None:
