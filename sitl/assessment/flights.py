@@ -1,6 +1,7 @@
 """The flights of an assessment: random failures in `field`, over what is not known of the vehicle."""
 
 import dataclasses
+import hashlib
 import math
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ class Trial:
 def fly_trials(config: CompanionConfig, count: int, seed: int, wind_mps: float, out: Path) -> list[Result]:
     """Heights and speeds cover their ranges evenly, however few the flights.
 
-    Those already in `out` are kept.
+    Each configuration, seed, wind and version of the code has its own folder in `out`, and resumes there.
     """
     trials = {}
     for n in range(count):
@@ -43,13 +44,9 @@ def fly_trials(config: CompanionConfig, count: int, seed: int, wind_mps: float, 
             "gps": "always" if config.camera.kind == "none" or rng.random() < 0.5 else "until_failure",
         }
         trials[str(seed + n)] = Trial(config, seed + n, keys)
-    identity = {
-        "configuration": config.model_dump(mode="json"),
-        "wind": wind_mps,
-        "--seed": seed,
-        "code": code_fingerprint(),
-    }
-    results = run_batch(_fly, trials, out, identity)
+    identity = f"{config.model_dump_json()} {seed} {wind_mps} {code_fingerprint()}"
+    folder = out / f"flights-{hashlib.sha256(identity.encode()).hexdigest()[:8]}"
+    results = run_batch(_fly, trials, folder, {})
     return [trial.keys | results[name] for name, trial in trials.items()]
 
 

@@ -22,8 +22,6 @@ def assess(
     endurance_min: Annotated[float, typer.Option(min=1, help="How long it hovers on a full battery.")] = 20.0,
 ) -> None:
     """Fly your vehicle through random rotor failures, and give a verdict."""
-    import hashlib
-
     from companion.analysis.out_folder import claim
     from companion.analysis.page import Html
     from companion.cli.options import say
@@ -35,23 +33,21 @@ def assess(
     from sitl.assessment.flights import fly_trials
     from sitl.assessment.forecast import forecast
     from sitl.assessment.risk_files import describe, write_risk
-    from spinhold.fingerprint import code_fingerprint
 
     loaded, mission = load_config(config), read_plan(plan) if plan else None
     if wrong := slips(loaded):
         raise InputError(f"{config}: {wrong[0].text}. {wrong[0].fix}")
     claim(out, _FILES)
-    digest = hashlib.sha256(
-        f"{loaded.model_dump_json()}{seed}{wind_mps}{code_fingerprint()}".encode()
-    ).hexdigest()
-    rows = fly_trials(loaded, flights, seed, wind_mps, out / f"flights-{digest[:8]}")
+    rows = fly_trials(loaded, flights, seed, wind_mps, out)
     if all("error" in row for row in rows):
         raise InputError(f"{config}: no flight could be flown: {rows[0]['error']}")
-    found, parts, more = envelope(loaded, rows), list[Html](), dict[str, object]()
+    found = envelope(loaded, rows)
     say([report.headline(found), *(f"  {label}: {text}" for label, text in report.figures(found))])
     say("".join(f"{cell:>20}" for cell in row) for row in [report.BAND_HEADER, *report.band_rows(found)])
     for name in _FILES:
         (out / name).unlink(missing_ok=True)
+    parts: list[Html] = []
+    more: dict[str, object] = {}
     if mission and plan:
         outlook = forecast(loaded, found, mission, 60.0 * endurance_min)
         parts, more = write_risk(out, outlook, plan.name)

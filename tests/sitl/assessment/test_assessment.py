@@ -6,6 +6,7 @@ import pytest
 
 from companion.config import CompanionConfig, GuidanceConfig
 from mavlink_bridge.plans.plan import MissionItem, Plan
+from sitl.assessment import flights
 from sitl.assessment.envelope import envelope
 from sitl.assessment.forecast import forecast
 from sitl.assessment.risk_files import write_risk
@@ -86,6 +87,19 @@ def test_a_plans_name_stays_text(vehicle, tmp_path):
     assert json.loads((tmp_path / "risk.geojson").read_text())["features"][0]["geometry"]["coordinates"][
         0
     ] == [8.0, 47.0]
+
+
+def test_a_run_resumes_its_own_flights_and_no_others(vehicle, tmp_path, monkeypatch):
+    def on_cores(work, jobs, workers):
+        flown.extend(jobs)
+        yield from ((name, {"outcome": "landed"}) for name in jobs)
+
+    monkeypatch.setattr("sitl.campaigns.batch._on_cores", on_cores)
+    config, flown = CompanionConfig(vehicle=vehicle), []
+    other = CompanionConfig(vehicle=vehicle, guidance=GuidanceConfig(descent_mps=1))
+    for run_of in ((config, 1, 1, 15.0), (other, 1, 1, 15.0), (config, 1, 11, 5.0), (config, 2, 1, 15.0)):
+        flights.fly_trials(*run_of, tmp_path)
+    assert flown == ["1", "1", "11", "2"] and len(list(tmp_path.iterdir())) == 3
 
 
 def test_the_command_flies_and_writes_its_verdict(tmp_path):
