@@ -8,9 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
-import numpy as np
-
-from companion.analysis.flight_folder import prepare_folder
+from companion.analysis.out_folder import prepare_folder
 from companion.analysis.report import write_report
 from companion.analysis.trajectory import estimate_row, write_trajectory
 from companion.runtime.startup import prepare_process
@@ -96,7 +94,7 @@ class Flight:
         if out := self._out:
             write_trajectory(out / "truth.csv", truth_rows(self.world)[::_ROW_STEPS])
             rows = [estimate_row(decision.estimate) for decision in self.record.decisions[::_ROW_STEPS]]
-            write_trajectory(out / "estimate.csv", np.array(rows).reshape(-1, 14))
+            write_trajectory(out / "estimate.csv", rows)
             fields = asdict(summary) | {"scenario": self.world.scenario.keys.model_dump(mode="json")}
             (out / "summary.json").write_text(json.dumps(fields, indent=2, allow_nan=False) + "\n")
         return summary

@@ -77,10 +77,8 @@ class World:
             draw_body(vehicle, body), body.uniform(-math.pi, math.pi), realism.effects, keys.physics
         )
         self.sensors = Sensors(vehicle, keys.sensors, self.ground, self.home, sensors, realism.flaws)
-        self.sensors.has_range, self.sensors.full_rpm = (
-            keys.range_sensor,
-            60 * full_speed_hz(vehicle) * keys.esc_telemetry,
-        )
+        self.sensors.has_range = keys.range_sensor
+        self.sensors.full_rpm = 60 * full_speed_hz(vehicle) if keys.esc_telemetry else 0.0
         self.gps_jammed, self._gps_is_gone = False, keys.gps == "never"
         self.camera: CameraRig | None = None
         calibration = scenario.other_camera or self.config.camera.calibration

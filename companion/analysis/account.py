@@ -1,6 +1,4 @@
-"""What a log tells of a flight beyond its trajectory: place, battery, link, orders, evidence and
-the landing.
-"""
+"""What a log tells beyond the trajectory: place, battery, link, orders, evidence and the landing."""
 
 import math
 import re
@@ -26,9 +24,7 @@ class Account:
         self.origin: Origin | None = None  # of the estimate's frame
         self.orders: list[tuple[float, str]] = []
         self.statuses: Thinned[BoardStatus] = Thinned(2000)
-        self.gaps: Thinned[tuple[float, float]] = Thinned(
-            2000
-        )  # the longest between IMU samples, each second
+        self.gaps: Thinned[tuple[float, float]] = Thinned(2000)  # each second's longest between IMU samples
         self.evidence: deque[Evidence] = deque(maxlen=2000)
         self.close_decisions: deque[Decision] = deque()
         self.close_outputs: deque[MotorOutputs] = deque(maxlen=2 * _CLOSE_ROWS)

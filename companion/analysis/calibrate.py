@@ -42,7 +42,8 @@ def calibrate(
     playback = Playback(path, config, topics)
     run_vision = playback.can_run_vision and (config is not None or not playback.has_logged_vision)
     estimators = Estimators(playback, True, lambda item: None) if run_vision else None
-    stretches, rate_rad_s = _Stretches(playback.config.vehicle.gyro_range_rad_s), 0.0
+    stretches = _Stretches(playback.config.vehicle.gyro_range_rad_s)
+    rate_rad_s = 0.0
     turning: Thinned[VisionResult] = Thinned(2000)
     if run_vision or playback.has_logged_vision or playback.counts[MotorOutputs]:
         for item in playback.items():
@@ -108,10 +109,8 @@ def _add_camera(calibration: Calibration, playback: Playback, results: list[Visi
     settled = np.array(
         [(result.time_offset_s, result.gyro_scale) for result in results[-len(results) // 3 :]]
     )
-    (offset_s, scale), (offset_spread_s, scale_spread) = (
-        np.median(settled, axis=0).tolist(),
-        settled.std(axis=0),
-    )
+    offset_s, scale = np.median(settled, axis=0).tolist()
+    offset_spread_s, scale_spread = settled.std(axis=0)
     calibration.values |= {"time_offset_s": offset_s, "gyro_scale": scale}
     calibration.findings += [
         f"Camera time offset: {1e3 * offset_s:+.2f} ms (it wandered by {1e3 * offset_spread_s:.2f} ms)",

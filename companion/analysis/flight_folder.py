@@ -130,19 +130,19 @@ def _read_log(path: Path, flight: FlightFolder) -> None:
     outputs: Thinned[MotorOutputs] = Thinned(_MAX_ROWS)
     # Those from after a failure are kept apart, so that a long healthy flight does not crowd them out.
     images: tuple[Thinned[TrackedImage], ...] = Thinned(2), Thinned(_MAX_IMAGES)
-    phase, failed, account = Phase.STANDBY, False, flight.account
+    phase, account = Phase.STANDBY, flight.account
     for item in read_flight_log(recording, (*KINDS, TrackedImage)):
         account.add(item)
         if isinstance(item, Decision):
             decisions.add(item)
             texts = [*item.notices, _PHASE_TEXTS[item.phase]] if item.phase is not phase else item.notices
-            phase, failed = item.phase, failed or bool(item.failed_motor)
+            phase = item.phase
             if texts and len(flight.events) < MAX_LINES:
                 flight.events += [(item.estimate.t_s, text) for text in texts]
         elif isinstance(item, MotorOutputs):
             outputs.add(item)
         elif isinstance(item, TrackedImage):
-            images[failed].add(item)
+            images[account.failure is not None].add(item)
     flight.problems += [f"{path}: {line}" for line in recording.problems.lines()]
     flight.images = images[0].items[-1 if images[1].items else 0 :] + images[1].items
     flight.events += account.orders
@@ -151,10 +151,8 @@ def _read_log(path: Path, flight: FlightFolder) -> None:
     if not len(flight.estimate):
         flight.estimate = _table((estimate_row(d.estimate) for d in shown), len(COLUMNS))
     if recording.config:
-        vehicle, kept = (
-            recording.config.vehicle,
-            _with_detail(outputs.items, account.close_outputs, lambda o: o.t_s),
-        )
+        vehicle = recording.config.vehicle
+        kept = _with_detail(outputs.items, account.close_outputs, lambda o: o.t_s)
         flight.outputs = _table(([item.t_s, *item.outputs] for item in kept), 5)
         shares = thrust_of_output(flight.outputs[:, 1:], vehicle.thrust_curve)
         flight.outputs[:, 1:] = vehicle.max_thrust_n * shares

@@ -74,10 +74,8 @@ class Playback:
         for item in read_recording(recording):
             if recording.imu_in_camera_axes and isinstance(item, ImuSample):
                 recording.assume("The IMU is the camera's own, with its axes: right, down, forward.")
-                gyro_rad_s, accel_mps2 = (
-                    body_from_camera @ item.gyro_rad_s,
-                    body_from_camera @ item.accel_mps2,
-                )
+                gyro_rad_s = body_from_camera @ item.gyro_rad_s
+                accel_mps2 = body_from_camera @ item.accel_mps2
                 item = replace(item, gyro_rad_s=gyro_rad_s, accel_mps2=accel_mps2)
             yield item
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from companion.analysis.comparisons import DecisionComparison, SharpnessComparison, TiltComparison
 from companion.analysis.estimators import Estimators
-from companion.analysis.flight_folder import MAX_LINES, prepare_folder
+from companion.analysis.flight_folder import MAX_LINES
+from companion.analysis.out_folder import prepare_folder
 from companion.analysis.playback import Playback
 from companion.analysis.trajectory import (
     ATTITUDE,

@@ -65,7 +65,8 @@ def histories(flight: FlightFolder) -> Html | None:
         rows = np.array(list(pairs), float).reshape(-1, 2)
         return Line(rows[:, 0], rows[:, 1], label, colour, dots)
 
-    thrusts, statuses, motors = _thrusts(flight), account.statuses.items, list(enumerate(COLOURS[:4], 1))
+    thrusts = flight.outputs if len(flight.outputs) else commands  # the board's, or else the companion's
+    statuses, motors = account.statuses.items, list(enumerate(COLOURS[:4], 1))
     errors_m = position_errors_m(flight.estimate, flight.truth)
     plots = {
         "height (m)": [
@@ -109,11 +110,6 @@ def tracked_png(tracked: TrackedImage) -> bytes:
         colour = (90, 255, 60) if persistent else (0, 160, 255)
         cv2.circle(image, (round(x), round(y)), 3, colour, 1, cv2.LINE_AA)
     return cv2.imencode(".png", image)[1].tobytes()
-
-
-def _thrusts(flight: FlightFolder) -> Array:
-    """What the board's outputs stand for, or else what the companion commanded."""
-    return flight.outputs if len(flight.outputs) else flight.commands
 
 
 def _line(axes: Axes, x: Array, y: Array, label: str, colour: str, style: str = "-") -> None:

@@ -25,10 +25,8 @@ def check(
     loaded, problems = load_config(config), 0
     sections, verdict = [check_airframe, check_board, check_camera], "Fit to fly."
     if no_board:
-        sections, verdict = (
-            [check_airframe],
-            "The airframe is fit. `spinhold-sitl assess` says how well it lands.",
-        )
+        sections = [check_airframe]
+        verdict = "The airframe is fit. `spinhold-sitl assess` says how well it lands."
     elif bench:
         _confirm_propellers_are_off()
         sections, verdict = [check_motors], "The motors follow the companion's commands."

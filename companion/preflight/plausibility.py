@@ -54,11 +54,9 @@ def disagreement(state: ModelState) -> str:
     turning = thrust / math.exp(state.learned[INERTIA : INERTIA + 2].mean())
     if not 1.0 / _THRUST_FACTOR < thrust < _THRUST_FACTOR:
         return f"lift is {thrust:.1f} times the file's"
-    return (
-        ""
-        if 1.0 / _TURNING_FACTOR < turning < _TURNING_FACTOR
-        else f"it turns {turning:.1f} times as the file says"
-    )
+    if not 1.0 / _TURNING_FACTOR < turning < _TURNING_FACTOR:
+        return f"it turns {turning:.1f} times as the file says"
+    return ""
 
 
 def _of_size(vehicle: Vehicle) -> Iterator[Problem]:

@@ -1,6 +1,4 @@
-"""Refines a draft by an ordinary flight: thrust from the hover, inertia and lag from the turns,
-damping from drag.
-"""
+"""Refines a draft by a flight: thrust from the hover, inertia and lag from turns, damping from drag."""
 
 import math
 
@@ -39,7 +37,7 @@ def refine(draft: Draft, flight: HealthyFlight) -> None:
     if quick.sum() < _LEAST_WINDOWS:
         draft.notes.append("The outputs are too slow to show inertia or lag. Add High rate to SDLOG_PROFILE.")
     else:
-        _fit_turning(draft, flight, shares, quick, (power, rotor_n))
+        _fit_turning(draft, flight, shares, quick, power, rotor_n)
     _fit_damping(draft, flight)
     draft.notes.append(
         "No four-rotor flight shows the rotors' torque and momentum. They are learned in the spin."
@@ -71,15 +69,10 @@ def _fit_thrust(
     design = np.column_stack([np.ones(len(lift)), modelled - centre])
     fit = robust_fit(design, np.log(lift), np.array([2.3, 1.0]), np.array([1.0, 1.0]))
     # The air through the rotors resists a climb, which bends this slope, so it never counts as sure.
-    power = (
-        Number(_POWER, _POWER_SIGMA / _POWER, "")
-        .refined(Number(_POWER * max(fit.values[1], 0.5), math.hypot(fit.sigmas[1], 0.08), ""))
-        .value
-    )
-    power, rotor_n = (
-        min(max(power, _POWER - _POWER_SIGMA), _POWER + 2.0 * _POWER_SIGMA),
-        mass_kg * math.exp(fit.values[0] - centre),
-    )
+    fitted = Number(_POWER * max(fit.values[1], 0.5), math.hypot(fit.sigmas[1], 0.08), "")
+    power = Number(_POWER, _POWER_SIGMA / _POWER, "").refined(fitted).value
+    power = min(max(power, _POWER - _POWER_SIGMA), _POWER + 2.0 * _POWER_SIGMA)
+    rotor_n = mass_kg * math.exp(fit.values[0] - centre)
     draft.thrust_curve = curve = (power - 1.0) / (power - 1.0 + hover * (2.0 - power))
     draft.curve_source = _SOURCE
     draft.numbers["max_thrust_n"] = Number(
@@ -91,17 +84,16 @@ def _fit_thrust(
 
 
 def _fit_turning(
-    draft: Draft, flight: HealthyFlight, shares: Array, usable: Array, rotor: tuple[float, float]
+    draft: Draft, flight: HealthyFlight, shares: Array, usable: Array, power: float, rotor_n: float
 ) -> None:
     arms_m = draft.vehicle().effectiveness[1:3]
     slopes = (_windows(flight.gyro_rad_s[:, :2]) @ _SLOPE)[usable]
-    # Flapping tips the body by the drag. Unsmoothed, that would also show the turning, through the IMU's
-    # lever.
+    # Flapping tips the body by the drag. Unsmoothed, it would also show turning, by the IMU's lever.
     drag_mps2 = gaussian_filter1d(np.nan_to_num(flight.accel_mps2[:, 1::-1]), _DRAG_STEPS / 4, axis=0)
     drags = (_windows(drag_mps2) @ _MEAN)[usable]
 
     def fits(lag_s: float) -> list[Fit]:
-        torques = (_windows(rotor[1] * _thrusts(shares, lag_s, rotor[0]) @ arms_m.T) @ _MEAN)[usable]
+        torques = (_windows(rotor_n * _thrusts(shares, lag_s, power) @ arms_m.T) @ _MEAN)[usable]
         # Differences between windows leave out a trim that drifts, as with the wind.
         changes = [values[2:] - values[:-2] for values in (torques, drags, slopes)]
         return [
@@ -114,10 +106,10 @@ def _fit_turning(
     shown = []
     for key, fit in zip(("inertia_x", "inertia_y"), trials[best], strict=True):
         gain = fit.values.item(0)
-        if gain > 0.0:
-            shown += [key] * _adopt(
-                draft, key, Number(1.0 / gain, math.hypot(fit.sigmas[0] / gain, 0.18), _SOURCE)
-            )
+        if gain > 0.0 and _adopt(
+            draft, key, Number(1.0 / gain, math.hypot(fit.sigmas[0] / gain, 0.18), _SOURCE)
+        ):
+            shown.append(key)
     if len(shown) == 2 and 0 < best < len(_LAGS_S) - 1:
         _adopt(draft, "rotor_lag_s", Number(max(_LAGS_S[best] - _DELAY_S, 0.006), 0.3, _SOURCE))
     else:
@@ -144,9 +136,8 @@ def _plain_fit(design: Array, measured: Array) -> Fit:
 
 def _fit_damping(draft: Draft, flight: HealthyFlight) -> None:
     """The rotors' drag that slows the vehicle sideways also slows its spin. The wind is taken as steady."""
-    rows = np.flatnonzero(flight.flying & np.isfinite(flight.attitudes[:, 0] + flight.velocity_mps[:, 0]))[
-        ::5
-    ]
+    known = np.isfinite(flight.attitudes[:, 0] + flight.velocity_mps[:, 0])
+    rows = np.flatnonzero(flight.flying & known)[::5]
     if len(rows) > 200 and flight.velocity_mps[rows].std(axis=0).max() > 0.8:
         body_from_world = (
             Rotation.from_quat(np.roll(flight.attitudes[rows], -1, axis=1)).inv().as_matrix()[:, :2, :2]

@@ -1,6 +1,4 @@
-"""A vehicle's numbers from its mass and size, by laws that are fitted to the shipped vehicles'
-published figures.
-"""
+"""A vehicle's numbers from its mass and size, by laws fitted to the shipped vehicles' published figures."""
 
 import math
 from dataclasses import dataclass, field
@@ -16,6 +14,7 @@ from spinhold.settings import validate
 INCH_M = 0.0254
 YAW_OVER_ROLL_INERTIA = 1.8
 _USUAL_FRAME = ((1.0, 1.0, 1.0), (-1.0, -1.0, 1.0), (1.0, -1.0, -1.0), (-1.0, 1.0, -1.0))  # PX, PY and KM
+_USUAL_CURVE = 0.7
 _SIZE = "from the mass and size"
 
 
@@ -41,7 +40,7 @@ class Draft:
     rotors: list[Rotor]
     rotors_source: str
     numbers: dict[str, Number]
-    thrust_curve: float = 0.7
+    thrust_curve: float = _USUAL_CURVE
     curve_source: str = "usual"
     notes: list[str] = field(default_factory=list)
 
@@ -123,5 +122,7 @@ def _thrust(mass_kg: float, values: Values, source: str) -> Number:
     if not 0.1 <= hover <= 0.9 or math.isclose(hover, 0.5):  # PX4's default tells nothing
         return Number(3.0 * quarter_n, 0.3, "a usual three times the weight")
     factor, outputs = min(max(values.get("THR_MDL_FAC", 0.0), 0.0), 1.0), np.linspace(0.0, 1.0, 101)
-    share = np.interp(hover, thrust_of_output(outputs, float(factor)), thrust_of_output(outputs, 0.7))
+    share = np.interp(
+        hover, thrust_of_output(outputs, float(factor)), thrust_of_output(outputs, _USUAL_CURVE)
+    )
     return Number(quarter_n / float(share), 0.2, f"from MPC_THR_HOVER in {source}")

@@ -124,14 +124,14 @@ def _judge(
         )
     elif not math.isnan(stretch.height_m):
         stretch.survivable = stretch.height_m >= band.least_safe_height_m
-        stretch.advice += (
-            [] if stretch.survivable else [f"fly higher, at {math.ceil(band.least_safe_height_m)} m or more"]
-        )
+        if not stretch.survivable:
+            stretch.advice.append(f"fly higher, at {math.ceil(band.least_safe_height_m)} m or more")
     recovery = _around([stretch.start_m, stretch.end_m], stop_m + _GPS_M)
     outline = np.linspace(recovery, np.roll(recovery, 1, axis=0), 8).reshape(-1, 2)
     inside = np.linspace(stretch.start_m, stretch.end_m, 6)
     stretch.crosses_fence = not all(map(destinations.fence.allows, [*outline, *inside]))
-    stretch.advice += ["fly slower, or further from the fence"] * stretch.crosses_fence
+    if stretch.crosses_fence:
+        stretch.advice.append("fly slower, or further from the fence")
     stretch.footprints_m = [recovery]
     if config.guidance.policy in ("rally", "home", "mission") and stretch.survivable is not False:
         _judge_journey(stretch, config, destinations, endurance_s)
@@ -164,9 +164,8 @@ def _judge_journey(
     stretch.footprints_m = ends + (
         stretch.footprints_m if len(ways) < 2 or not stretch.battery_reaches else []
     )
-    stretch.advice += ["add a rally point near here, and use the policy rally"] * (
-        not stretch.battery_reaches
-    )
+    if not stretch.battery_reaches:
+        stretch.advice.append("add a rally point near here, and use the policy rally")
 
 
 def _planned(destinations: Destinations, policy: str, start_m: Array, item: int) -> Journey | None:

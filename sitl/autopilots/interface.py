@@ -10,7 +10,7 @@ from companion.preflight.board_profiles import profile
 from mavlink_bridge.px4.mixer import output_of_thrust
 from mavlink_bridge.px4.versions import Version
 from sitl.scenario import Scenario
-from sitl.sensors.suite import Readings
+from sitl.sensors.suite import GpsFix, Readings
 from spinhold.rotations import Array
 
 
@@ -59,15 +59,19 @@ def boot_parameters(scenario: Scenario, gyro_cutoff_hz: float | None = None) -> 
             "MPC_ACC_HOR": 9.0,
             "MPC_JERK_AUTO": 60.0,
             "MPC_YAWRAUTO_MAX": 200.0,
-        }
-        values |= {
             "MPC_Z_V_AUTO_UP": 6.0,
             "MPC_Z_VEL_MAX_UP": 6.0,
             "MPC_ACC_UP_MAX": 10.0,
             "MPC_ACC_DOWN_MAX": 7.0,
+            "MPC_Z_V_AUTO_DN": 3.0,
+            "MPC_Z_VEL_MAX_DN": 3.0,
         }
-        values |= {"MPC_Z_V_AUTO_DN": 3.0, "MPC_Z_VEL_MAX_DN": 3.0}
     return values | scenario.px4_params
+
+
+def gps_position(fix: GpsFix) -> tuple[int, int, int]:
+    """In 1e-7 degrees and millimetres, as GPS messages carry it."""
+    return round(fix.latitude_deg * 1e7), round(fix.longitude_deg * 1e7), round(fix.altitude_m * 1e3)
 
 
 def gps_course(velocity_mps: Array) -> tuple[int, int]:

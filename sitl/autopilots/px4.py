@@ -14,7 +14,7 @@ import numpy as np
 from mavlink_bridge.link.wire import Wire, mavlink, message_id
 from mavlink_bridge.px4.mixer import Values
 from sitl.autopilots.builtin.streams import send_range
-from sitl.autopilots.interface import BoardStep, gps_course
+from sitl.autopilots.interface import BoardStep, gps_course, gps_position
 from sitl.autopilots.px4_process import Px4Process, build_version
 from sitl.autopilots.serial_port import SerialPort
 from sitl.physics.plant import STEP_S
@@ -127,11 +127,7 @@ class Px4Board:
         if readings.range_m is not None:
             send_range(self._wire, time_us * 1e-6, readings.range_m)
         if fix := readings.gps:
-            position = (
-                round(fix.latitude_deg * 1e7),
-                round(fix.longitude_deg * 1e7),
-                round(fix.altitude_m * 1e3),
-            )
+            position = gps_position(fix)
             speed, course = gps_course(fix.velocity_mps)
             velocity = np.clip(fix.velocity_mps * 100, -32000, 32000).round().astype(int).tolist()
             accuracy_cm = round(fix.accuracy_m * 100)

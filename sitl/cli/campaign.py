@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 
 import typer
 
-from sitl.scenario import parse_overrides
 from spinhold.errors import InputError
 
 _FAULTS_SHOWN = 10
@@ -34,10 +33,10 @@ def campaign(
     ] = None,
 ) -> None:
     """Fly many seeded flights, and report the rates with their confidence intervals."""
-    # Imported here, so that the other commands start without SciPy's statistics.
     from sitl.campaigns.report import REPORT
     from sitl.campaigns.run import run_campaign
     from sitl.campaigns.statistics import describe, vehicle_table
+    from sitl.scenario import parse_overrides
 
     overrides = parse_overrides(assignments or [])
     variants = [name for names in compare or [] for name in names.replace(",", " ").split()]

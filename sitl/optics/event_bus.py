@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sitl.optics.render import (
-    pixel_kernel,
-)
+from sitl.optics.render import pixel_kernel
 from spinhold.rotations import Array
 
 MAX_EVENTS_PER_S = 12_000_000

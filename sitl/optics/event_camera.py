@@ -9,10 +9,7 @@ from sitl.optics.event_bus import encode_event, read_out
 from sitl.optics.event_pixels import REFRACTORY_US, Light, Pixels, sense
 from sitl.optics.ground import Ground
 from sitl.optics.lens import BLOCK_PX, Mount, PoseAt, make_lens
-from sitl.optics.render import (
-    make_canvas,
-    noise_pool,
-)
+from sitl.optics.render import make_canvas, noise_pool
 from spinhold.rotations import Array
 from spinhold.samples import EventBatch
 

@@ -19,9 +19,8 @@ def thrust_share(body: Body, effects: Effects, air_mps: Array, spin_rad_s: float
     share = max(1.0 - effects.spin_loss * abs(spin_rad_s) / 21.0, 0.0)
     radius_m = effects.rotor_radius_m
     if radius_m > 0.0:
-        share /= (
-            1.0 - (radius_m / (4.0 * max(height_m + ROTOR_PLANE_M, radius_m))) ** 2
-        )  # Cheeseman and Bennett
+        # The ground effect of Cheeseman and Bennett.
+        share /= 1.0 - (radius_m / (4.0 * max(height_m + ROTOR_PLANE_M, radius_m))) ** 2
         wash_mps = math.sqrt(0.25 * body.mass_kg * GRAVITY_MPS2 / (2.0 * AIR_KG_M3 * math.pi * radius_m**2))
         sinking = min(max(air_mps[2] / wash_mps, 0.0), 1.0) ** 2
         share *= 1.0 - effects.descent_loss * sinking / (
@@ -49,10 +48,8 @@ def air_wrench(
     """Force and torque in the body frame, for the body's velocity through the air in that frame."""
     hover_speed = math.sqrt(body.mass_kg * GRAVITY_MPS2 / body.max_thrust_n.sum())
     share = thrust_share(body, effects, air_mps, spin_rad_s, height_m)
-    force, torque = (
-        -BODY_DRAG_PER_M * body.mass_kg * norm(air_mps) * air_mps,
-        flapping(body, effects, air_mps),
-    )
+    force = -BODY_DRAG_PER_M * body.mass_kg * norm(air_mps) * air_mps
+    torque = flapping(body, effects, air_mps)
     growth = (abs(spin_rad_s) / effects.damping_spin_rad_s) ** effects.damping_power
     torque[2] -= body.yaw_damping_nms * spin_rad_s * growth
     for i in range(4):

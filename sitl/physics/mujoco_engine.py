@@ -23,12 +23,9 @@ class MuJoCoEngine:
         if loads.body is not self._built_for:
             self._built_for, self._model = loads.body, mujoco.MjModel.from_xml_string(_scene(loads))
             self._data = mujoco.MjData(self._model)
-        data, state, records, touching = (
-            self._data,
-            motion.state,
-            (tuple(loads.body), tuple(loads.effects)),
-            False,
-        )
+        data, state = self._data, motion.state
+        records = tuple(loads.body), tuple(loads.effects)
+        touching = False
         place, speed, applied = data.qpos, data.qvel, data.xfrc_applied[1]
         place[:3], place[3:], speed[:3], speed[3:] = state[:3], state[6:10], state[3:6], state[10:]
         before = state.copy()

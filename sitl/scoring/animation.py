@@ -36,19 +36,19 @@ def write_animation(folder: Path, path: Path) -> None:
     bearing = places_m[np.hypot(*places_m[:, :2].T).argmax(), :2] + 1e-9
     north, east = bearing / np.hypot(*bearing)
     to_screen = np.array([[north, east, 0.0], [-0.25 * east, 0.25 * north, -1.0]]).T
-    track_m, (drawing, (axes,)), images = places_m @ to_screen, new_figure(4.4, 3.6), []
+    track_m = places_m @ to_screen
+    drawing, (axes,) = new_figure(4.4, 3.6)
     axes.set(
         xlim=(track_m[:, 0].min() - 1.5, track_m[:, 0].max() + 1.5),
         ylim=(min(track_m[:, 1].min(), 0.0) - 0.5, track_m[:, 1].max() + 1.0),
         aspect="equal",
         xlabel="metres",
     )
-    (trail,), discs = (
-        axes.plot([], [], color=MUTED, linewidth=0.7),
-        [axes.plot([], [], color=COLOURS[0])[0] for _ in range(4)],
-    )
-    (arms,), canvas = axes.plot([], [], color=INK, linewidth=2), FigureCanvasAgg(drawing)
+    (trail,) = axes.plot([], [], color=MUTED, linewidth=0.7)
+    discs = [axes.plot([], [], color=COLOURS[0])[0] for _ in range(4)]
+    (arms,) = axes.plot([], [], color=INK, linewidth=2)
     title = axes.text(0.03, 0.08, "", transform=axes.transAxes)
+    canvas, images = FigureCanvasAgg(drawing), []
     for n, row in enumerate(rows):
         turned, since_s = quat_matrix(np.ascontiguousarray(row[ATTITUDE])).T @ to_screen, row[0] - failure_s
         trail.set_data(*track_m[: n + 1].T)

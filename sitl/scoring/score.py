@@ -111,12 +111,10 @@ def _earlier_trouble(world: World, record: Record) -> str:
     truth = world.truth
     if truth.failure_s is None:
         return "no rotor had failed yet" if world.scenario.rotor_faults else ""
-    state, drilled = (
-        truth.states[_step(truth.failure_s, truth)],
-        any(event.kind is Kind.DRILL for event in record.events),
-    )
     if record.takeover_s is not None and record.takeover_s < truth.failure_s:
+        drilled = any(event.kind is Kind.DRILL for event in record.events)
         return "" if drilled else "the companion had taken over a healthy vehicle"
+    state = truth.states[_step(truth.failure_s, truth)]
     upset = tilt_rad(state[6:10]) > _UPSET_RAD or norm(state[10:13]) > _UPSET_RAD_S or state[5] > _FALLING_MPS
     return "the autopilot had lost control" if upset else ""
 

@@ -86,7 +86,8 @@ class Sensors:
         self._origin, self._home_altitude_m = Origin(*home[:2]), home[2]
         self._baro_drift_m = 0.0
         self._fix: GpsFix | None = None
-        self._flaws, (self._flaw_rng,) = flaws or Flaws(), rng.spawn(1)
+        self._flaws = flaws or Flaws()
+        (self._flaw_rng,) = rng.spawn(1)
         self._body_from_imu = quat_exp(self._flaws.imu_turn_rad)
         self._tones = Tones(self._flaws.shake, self._flaw_rng) if self._flaws.shake else None
         self._wander_m = self._flaws.gps_wander_m * self._flaw_rng.standard_normal(3)
@@ -149,10 +150,8 @@ class Sensors:
         before_m, self._antenna_m = self._antenna_m, rotate(plant.world_from_body, flaws.antenna_m)
         state[:3] += self._wander_m + self._antenna_m
         state[3:] += 0.0 if before_m is None else (self._antenna_m - before_m) / GPS_DELAY_S
-        position, accuracy_m = (
-            self._origin.to_global(state[0], state[1]),
-            poorer * (GPS_ACCURACY_M + flaws.gps_wander_m),
-        )
+        position = self._origin.to_global(state[0], state[1])
+        accuracy_m = poorer * (GPS_ACCURACY_M + flaws.gps_wander_m)
         return GpsFix(*position, self._home_altitude_m - state[2], state[3:], accuracy_m)
 
     def _range(self, plant: Plant) -> float:

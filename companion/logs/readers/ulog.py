@@ -9,12 +9,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from companion.logs.readers.ulog_motors import MotorSources
+from companion.logs.readers.ulog_motors import Fields, MotorSources
 from companion.logs.recording import Item, Recording
 from spinhold.errors import InputError
 from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, RangeSample
 
-_Fields = dict[str, float]
 _FILE_HEADER_BYTES, _BLOCK_BYTES, _MAX_MESSAGE_BYTES = 16, 1 << 18, 65538
 _KINDS = b"BFIMPQARDLCSO"
 _ANY_KIND = range(ord("A"), ord("Z") + 1)  # a later version may add some, which a reader must pass over
@@ -48,7 +47,7 @@ class _Reader:
         self._subscribed: set[int] = set()
         self._motors = motors = MotorSources(recording)
         self._appended_at: list[int] = []  # the bytes at which data was added later, as after a crash
-        self._converters: dict[str, Callable[[float, _Fields], Item | None]] = {
+        self._converters: dict[str, Callable[[float, Fields], Item | None]] = {
             "sensor_combined": _imu,
             "vehicle_attitude": lambda t_s, f: AutopilotAttitude(t_s, _vector(f, "q", 4)),
             "vehicle_air_data": lambda t_s, f: BaroSample(t_s, f["baro_alt_meter"]),
@@ -89,10 +88,8 @@ class _Reader:
                 and base + end > self._appended_at[0]
                 and (not lost or base + at >= self._appended_at[0])
             ):
-                at, lost = (
-                    max(self._appended_at.pop(0) - base, at),
-                    False,
-                )  # the message before it may be cut short
+                at = max(self._appended_at.pop(0) - base, at)  # the message before it may be cut short
+                lost = False
                 continue
             if kind == _DATA:
                 sound = self._fits(data[at + 3] | data[at + 4] << 8, size, lost)
@@ -169,15 +166,15 @@ class _Reader:
         self._wanted[identity] = _Subscription(topic, names, layout)
 
 
-def _vector(fields: _Fields, name: str, length: int) -> np.ndarray:
+def _vector(fields: Fields, name: str, length: int) -> np.ndarray:
     return np.array([fields[f"{name}[{i}]"] for i in range(length)], float)
 
 
-def _imu(t_s: float, fields: _Fields) -> ImuSample:
+def _imu(t_s: float, fields: Fields) -> ImuSample:
     return ImuSample(t_s, _vector(fields, "gyro_rad", 3), _vector(fields, "accelerometer_m_s2", 3))
 
 
-def _gps(t_s: float, fields: _Fields) -> GpsSample | None:
+def _gps(t_s: float, fields: Fields) -> GpsSample | None:
     if fields["fix_type"] < 3:
         return None
     if "lat" in fields:  # before PX4 1.15
@@ -188,7 +185,7 @@ def _gps(t_s: float, fields: _Fields) -> GpsSample | None:
     return GpsSample(t_s - _GPS_DELAY_S, latitude_deg, longitude_deg, *velocity_mps, fields["eph"])
 
 
-def _range(t_s: float, fields: _Fields) -> RangeSample | None:
+def _range(t_s: float, fields: Fields) -> RangeSample | None:
     if fields["orientation"] != _FACING_DOWN:
         return None
     range_m = fields["current_distance"]

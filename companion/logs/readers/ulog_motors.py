@@ -73,12 +73,11 @@ class MotorSources:
         return MotorOutputs(t_s, outputs.clip(0.0, 1.0))
 
     def _is_best(self, source: int, t_s: float) -> bool:
-        periods_s, gap_s, self._times_s[source] = self._periods_s, t_s - self._times_s[source], t_s
-        if gap_s > 0.0:
+        periods_s, gap_s = self._periods_s, min(t_s - self._times_s[source], 1.0)
+        self._times_s[source] = t_s
+        if gap_s > 0.0:  # it is NaN at first
             periods_s[source] = (
-                min(gap_s, 1.0)
-                if math.isinf(periods_s[source])
-                else 0.9 * periods_s[source] + 0.1 * min(gap_s, 1.0)
+                gap_s if math.isinf(periods_s[source]) else 0.9 * periods_s[source] + 0.1 * gap_s
             )
         live = [n for n in range(3) if t_s - self._times_s[n] < 1.0]
         return source == min(live, key=lambda n: periods_s[n] / _FASTER**n, default=source)

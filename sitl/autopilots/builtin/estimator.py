@@ -30,11 +30,8 @@ class Estimator:
         self.origin: Origin | None = None
         self.origin_altitude_m = 0.0
         self.state = np.array([0.0] * 6 + [1.0, 0.0, 0.0, 0.0])
-        self.position_m, self.velocity_mps, self.world_from_body = (
-            self.state[:3],
-            self.state[3:6],
-            self.state[6:],
-        )
+        self.position_m, self.velocity_mps = self.state[:3], self.state[3:6]
+        self.world_from_body = self.state[6:]
         self._imu_position_m = imu_position_m
         self._history = np.zeros((_HISTORY, 6))
         self._steps = self._fixes = 0

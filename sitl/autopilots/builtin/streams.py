@@ -8,7 +8,7 @@ import numpy as np
 from mavlink_bridge.link.wire import EscStatus, Wire, mavlink
 from sitl.autopilots.builtin.commander import Commander
 from sitl.autopilots.builtin.estimator import Estimator
-from sitl.autopilots.interface import gps_course
+from sitl.autopilots.interface import gps_course, gps_position
 from sitl.sensors.suite import RANGE_LIMITS_M, Readings
 from spinhold.rotations import Array
 
@@ -57,11 +57,7 @@ class SensorStreams:
         if readings.rpm is not None:
             self._wire.send_plain(EscStatus, time_us, *readings.rpm.astype(int).tolist(), *[0.0] * 8, 0)
         if fix := readings.gps:
-            position = (
-                round(fix.latitude_deg * 1e7),
-                round(fix.longitude_deg * 1e7),
-                round(fix.altitude_m * 1e3),
-            )
+            position = gps_position(fix)
             course = gps_course(fix.velocity_mps)
             mav.gps_raw_int_send(time_us, 3, *position, 70, 110, *course, 12, 0, round(fix.accuracy_m * 1e3))
 
