@@ -14,8 +14,9 @@ from companion.events import Journal
 from companion.guidance.destinations import Destinations
 from companion.model.vehicle_model import ModelPrior, VehicleModel
 from companion.results import CoreInput, Decision, Estimate, Evidence, Phase, VisionResult
+from companion.supervision.crew import Crew
 from companion.supervision.detector import FailureDetector, Finding
-from companion.supervision.flight import Crew, ThreeRotorFlight
+from companion.supervision.flight import ThreeRotorFlight
 from companion.supervision.ground_watch import GroundWatch
 from companion.supervision.guard import Guard, require_finite
 from companion.supervision.standby import Standby
@@ -68,6 +69,7 @@ class Core:
         self._status = _NO_BOARD
         self._route: Route | None = None  # until it is placed
         self._last: Decision | None = None
+        self._answered: ImuSample | None = None
 
     @property
     def state(self) -> State:
@@ -92,7 +94,7 @@ class Core:
     def status(self) -> tuple[str, float] | None:
         """While it flies on a failed motor: what it is doing, and the seconds until it is down."""
         flying = self._flight and not self._flight.is_drill and self._machine.phase <= Phase.LANDING
-        return self._flight.status if self._flight and flying else None
+        return self._flight.course.status if self._flight and flying else None
 
     def accept(self, item: CoreInput) -> None:
         match item:
@@ -108,10 +110,10 @@ class Core:
                 self._on_order(item)
             case GoTo():
                 if self._flight:
-                    self._flight.go_to(item)
+                    self._flight.course.go_to(item)
             case Sticks():
                 if self._flight:
-                    self._flight.sticks.add(item)
+                    self._flight.course.sticks.add(item)
             case Route():
                 self._route = item
             case _:
@@ -122,6 +124,7 @@ class Core:
 
         The decisions are the same whether or not this is called.
         """
+        self._answered = imu
         fresh = self._last and imu.t_s > self._last.estimate.t_s
         if self._flight and fresh and self._machine.phase is not Phase.LANDED:
             return self._control.run(self._react, imu)
@@ -132,7 +135,8 @@ class Core:
         last, status = self._last, self._status
         if last and imu.t_s <= last.estimate.t_s:
             return replace(last, notices=(), events=())
-        self.react(imu)
+        if imu is not self._answered:
+            self.react(imu)
         self._journal.t_s = imu.t_s
         aloft = last is not None and self._is_aloft(last.estimate)
         flying = status.armed and not status.killed and aloft
@@ -167,10 +171,7 @@ class Core:
                 navigator.add_gps(item)
 
     def _is_aloft(self, estimate: Estimate) -> bool:
-        """By the ground that the range sensor sees.
-
-        With none, by the board's word and the vehicle's motion.
-        """
+        """By the ground that the range sensor sees, or else by the board's word and the vehicle's motion."""
         least_m, navigator = self._config.detection.min_height_m, self._crew.navigator
         if navigator.has_range or self._status is _NO_BOARD:
             return estimate.height_m > least_m
@@ -207,8 +208,6 @@ class Core:
                 estimate.rate_rad_s, imu.accel_mps2, estimate.world_from_body, dt_s, self._spin.saturated
             )
             self._spin.correct(spin_rad_s + navigator.take_spin_error())
-        numbers = estimate.position_m, estimate.velocity_mps, estimate.world_from_body, estimate.rate_rad_s
-        require_finite(sum(np.concatenate(numbers).tolist()) + estimate.height_m)
         return estimate
 
     def _coast(self, imu: ImuSample) -> Estimate:
@@ -235,6 +234,10 @@ class Core:
     def _fly(self, imu: ImuSample, estimate: Estimate) -> tuple[Array, Array]:
         flight, crew = self._flight, self._crew
         assert flight is not None
+        if self._last and flight.can_wait(estimate):
+            thrusts_n = self._control.run(crew.controller.carry_on, estimate)
+            if thrusts_n is not None:
+                return thrusts_n, self._last.reference_m
         if not estimate.horizontal_valid and crew.navigator.can_brake:
             estimate = replace(estimate, horizontal_valid=True)
         setpoint = flight.steer(imu, estimate, self._status)

@@ -45,7 +45,7 @@ _WANTED = {
     )
 }
 _WANTED |= {EscStatus.id, *STEERING_IDS}
-_POLL_PERIOD_S = 0.01
+_POLL_PERIOD_S, _REVIEW_PERIOD_S = 0.014, 0.05  # of requests that await an answer; of all else
 _SILENCE_S = 1.0
 MIN_RATE_HZ = 150
 MAX_ROUND_TRIP_S = 0.045
@@ -93,7 +93,7 @@ class Board:
         self._recovered = False
         self._greeted = self._armed = self._airborne = self._killed = self._disarming = False
         self._battery_fraction = math.nan
-        self.heard_s = self._polled_s = self._disarmed_s = -math.inf
+        self.heard_s = self._polled_s = self._reviewed_s = self._disarmed_s = -math.inf
 
     @property
     def engaged(self) -> bool:
@@ -178,21 +178,28 @@ class Board:
         if now_s - self._polled_s < _POLL_PERIOD_S:
             return []
         self._polled_s, samples = now_s, list[BoardSample]()
-        self.telemetry.poll(now_s, self.status.ready, self.engaged)
-        if self._greeted and now_s - self.heard_s < _SILENCE_S:
-            self.clock.poll(now_s)
-            self.streams.follow_steering(self.engaged and self._recovered)
+        heard = self._greeted and now_s - self.heard_s < _SILENCE_S
+        if now_s - self._reviewed_s >= _REVIEW_PERIOD_S:
+            self._review(now_s, heard)
+        if heard:
             self.streams.poll(now_s, self._timeout_s)
             self.parameters.poll(now_s, self._timeout_s)
             self._offboard.poll(now_s, self._armed and self.status.ready, self._timeout_s)
-            self.health.poll(now_s)
-            self._poll_survey(now_s)
-            self._poll_failsafes(now_s)
             if not self.engaged:
                 route = self._missions.poll(now_s, self._decoder.board_s, self._timeout_s)
                 samples += [route] if route else []
-        self.problems = self._find_problems(now_s)
         return samples + self._status_news()
+
+    def _review(self, now_s: float, heard: bool) -> None:
+        self._reviewed_s = now_s
+        self.telemetry.poll(now_s, self.status.ready, self.engaged)
+        if heard:
+            self.clock.poll(now_s)
+            self.streams.follow_steering(self.engaged and self._recovered)
+            self.health.poll(now_s)
+            self._poll_survey(now_s)
+            self._poll_failsafes(now_s)
+        self.problems = self._find_problems(now_s)
 
     @property
     def _timeout_s(self) -> float:

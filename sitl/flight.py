@@ -66,6 +66,8 @@ class Flight:
         if keys.companion_process:
             self.world.onboard = ProcessCompanion(self.config, self.scratch, log_path, self._wall_time_s)
         else:
+            if keys.cpu_slowdown and log_path is None:  # the log is part of the cost
+                log_path = self.scratch / "flight.mcap"
             self.world.onboard = LockstepCompanion(self.config, log_path, keys.cpu_slowdown, tap)
         self.record = self.world.onboard.record
         return self.world.onboard
@@ -90,6 +92,7 @@ class Flight:
     def conclude(self) -> Summary:
         self.stop_companion()
         summary = score(self.world, self.script, self.record, self._seed, self._autopilot)
+        summary.control_load, summary.sidecar_load = self.record.control_load, self.record.sidecar_load
         summary.lag_s = self._lag_s if self._realtime else None
         if out := self._out:
             write_trajectory(out / "truth.csv", truth_rows(self.world)[::_ROW_STEPS])

@@ -11,7 +11,6 @@ import numpy as np
 
 from mavlink_bridge.link.wire import Wire, mavlink, message_id
 from mavlink_bridge.plans.plan import FRAME_MISSION
-from mavlink_bridge.px4.mixer import thrust_of_output
 from mavlink_bridge.px4.parameters import unpack_value
 from sitl.autopilots.builtin.board import SAVE_STALL_S, BuiltinBoard
 from sitl.autopilots.interface import Autopilot, boot_parameters
@@ -29,6 +28,7 @@ from sitl.scenario.realism import Realism, draw_field, mounted_camera, owners_fi
 from sitl.sensors.suite import Sensors
 from spinhold.rotations import Array, norm, tilt_rad
 from spinhold.samples import CameraSample
+from spinhold.thrust_curve import thrust_of_output
 
 DEFAULT_HOME = (47.397742, 8.545594, 488.0)  # PX4 SITL's own
 _AIRBORNE_M = 0.3

@@ -17,11 +17,11 @@ from companion.logs.mcap_writer import MAGIC
 from companion.logs.readers.flight import read_flight_log
 from companion.logs.recording import Recording
 from companion.results import Decision, Phase, TrackedImage
-from mavlink_bridge.px4.mixer import thrust_of_output
 from spinhold.errors import InputError
 from spinhold.rotations import Array
 from spinhold.samples import MotorOutputs
 from spinhold.textfile import read_text
+from spinhold.thrust_curve import thrust_of_output
 
 __all__ = ["MAX_LINES", "FlightFolder", "as_number", "prepare_folder", "read_folder"]
 

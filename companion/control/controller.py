@@ -1,5 +1,7 @@
 """The fault-tolerant controller: the configured law, started afresh at each takeover."""
 
+import math
+
 import numpy as np
 
 from companion.config import ControlConfig
@@ -16,7 +18,7 @@ __all__ = ["Controller", "Setpoint"]
 
 
 class Controller:
-    """For each IMU sample, `react` gives the command at once, and `update` prepares for the next."""
+    """For each sample, `react` gives the command at once, and `update` or `carry_on` prepares the next."""
 
     def __init__(self, vehicle: Vehicle | VehicleModel, config: ControlConfig) -> None:
         self._model, self._config = VehicleModel.of(vehicle, config.spin_share), config
@@ -57,11 +59,15 @@ class Controller:
     @property
     def expected_gyro_rad_s(self) -> Array:
         """What the gyro will read when the last command acts."""
-        range_rad_s = self._model.vehicle.gyro_range_rad_s
-        return np.minimum(np.maximum(self._law.expected_rad_s, -range_rad_s), range_rad_s)
+        range_rad_s, expected_rad_s = self._model.vehicle.gyro_range_rad_s, self._law.expected_rad_s
+        clips = math.hypot(*expected_rad_s.tolist()) > range_rad_s
+        return np.minimum(np.maximum(expected_rad_s, -range_rad_s), range_rad_s) if clips else expected_rad_s
 
     def react(self, t_s: float, gyro_rad_s: Array) -> Array | None:
         return self._law.react(t_s, gyro_rad_s)
+
+    def carry_on(self, estimate: Estimate) -> Array | None:
+        return self._law.carry_on(estimate)
 
     def update(self, estimate: Estimate, setpoint: Setpoint, delay_s: float) -> Array:
         return self._law.update(estimate, setpoint, delay_s)

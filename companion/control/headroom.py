@@ -6,10 +6,11 @@ other off, or all three near full. A dead motor's output moves nothing, and rais
 mix. So it is raised, by no more than it takes, for as long as the other three ask for such a thing.
 """
 
-import math
+import numpy as np
 
 from spinhold.compiled import kernel
 from spinhold.rotations import Array
+from spinhold.thrust_curve import output_of_thrust, thrust_of_output
 
 
 @kernel
@@ -18,9 +19,7 @@ def dead_motor_thrust_n(
 ) -> float:
     """What to command of the dead motor."""
     opposite, neighbours, least = 0.0, 0.0, 1.0
-    for i in range(4):
-        share = thrusts_n[i] / max_thrust_n
-        output = 2.0 * share / (1.0 - curve + math.sqrt((1.0 - curve) ** 2 + 4.0 * curve * share) + 1e-9)
+    for i, output in enumerate(output_of_thrust(thrusts_n / max_thrust_n, curve)):
         if effectiveness[3, i] * effectiveness[3, dead] < 0.0:
             neighbours, least = neighbours + output, min(least, output)
         elif i != dead:
@@ -28,5 +27,4 @@ def dead_motor_thrust_n(
     needed = max(
         neighbours - opposite - 4.0 * least, 3.0 * opposite + neighbours - 4.0, (opposite - neighbours) / 3.0
     )
-    output = min(max(needed, 0.0), 1.0)
-    return max_thrust_n * (curve * output**2 + (1.0 - curve) * output)
+    return max_thrust_n * thrust_of_output(np.full(1, min(max(needed, 0.0), 1.0)), curve)[0]

@@ -1,6 +1,6 @@
 """The inner loop: from a gyro sample to rotor thrusts, in one compiled call.
 
-All else that a command depends on changes slowly, so the outer loops set it after the previous sample.
+All else that a command depends on changes slowly, so the outer loops set it beforehand.
 """
 
 import math
@@ -21,7 +21,7 @@ from spinhold.rotations import Array, quat_advance
 
 _MAX_STEP_S = 0.05
 _Record = tuple[Any, ...]
-_Start = tuple[float, Array, Array]  # the time, attitude and rate of the last aim
+_Start = tuple[float, Array, Array]  # the time, attitude and rate of the last estimate
 
 
 class InnerLoop:
@@ -37,11 +37,15 @@ class InnerLoop:
     def aim(
         self, estimate: Estimate, force_mps2: Array, axis: Array, stop_spin: bool, delay_s: float
     ) -> None:
-        self._start = estimate.t_s, estimate.world_from_body, estimate.rate_rad_s
         self._aim, self._delay_s = (force_mps2, axis, self.low_n, self.high_n, stop_spin), delay_s
+        self.follow(estimate)
+
+    def follow(self, estimate: Estimate) -> None:
+        """Keep the aim, and take the next sample from this attitude."""
+        self._start = estimate.t_s, estimate.world_from_body, estimate.rate_rad_s
 
     def react(self, t_s: float, gyro_rad_s: Array) -> Array:
-        """The thrusts for the sample that follows the last aim's. Call it once a sample."""
+        """The thrusts for the sample that follows the last estimate's. Call it once a sample."""
         return _react(
             (self._model.numbers, self._model.loop_numbers, self._observed, self._aim),
             self._start,
@@ -51,7 +55,7 @@ class InnerLoop:
         )
 
     def look_ahead(self, ahead_s: float) -> tuple[Array, Array, Array]:
-        """Rotor speeds, attitude and rate that long after the last aim, under the commands on their way."""
+        """Rotor speeds, attitude and rate that long after that estimate, under the commands on their way."""
         return _look_ahead(
             self._model.numbers, self._observed, self._start, ahead_s + self._model.hidden_delay_s
         )

@@ -45,6 +45,10 @@ class Law(Protocol):
         """The body rate when the last command will act."""
         ...
 
+    def carry_on(self, estimate: Estimate) -> Array | None:
+        """In place of `update`, while the last setpoint will do. None if the law needs an update."""
+        ...
+
     def react(self, t_s: float, gyro_rad_s: Array) -> Array | None:
         """What `update` will return for this sample, or None if that needs the sample's estimate."""
         ...

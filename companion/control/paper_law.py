@@ -40,6 +40,9 @@ class PaperLaw:
     def react(self, t_s: float, gyro_rad_s: Array) -> Array | None:
         return None
 
+    def carry_on(self, estimate: Estimate) -> Array | None:
+        return None
+
     def update(self, estimate: Estimate, setpoint: Setpoint, delay_s: float) -> Array:
         model, attitude, rate_rad_s = self._model, estimate.world_from_body, estimate.rate_rad_s
         dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s

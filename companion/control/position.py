@@ -48,8 +48,7 @@ def position_loop(
         learned = 0.5 * rate * rate * min(max(shortfall_mps, -0.5), 0.5) * integrate_s
         limit_mps2 = 1.0 if i == 2 else 3.5  # the model learns the weight
         integral_mps2[i] = min(max(integral_mps2[i] + learned, -limit_mps2), limit_mps2)
-    # Height comes first. Position gets the thrust that is left, and never so little that the wind has its
-    # way.
+    # Height comes first. Position gets the thrust that is left, and always enough to resist some wind.
     most_mps2 = max(margin, 1.05) * GRAVITY_MPS2
     force[2] = max(min(max(force[2], -_MAX_CLIMB_MPS2), _MAX_SINK_MPS2) - GRAVITY_MPS2, -1.1 * most_mps2)
     left_mps2 = max(math.sqrt(max((0.97 * most_mps2) ** 2 - force[2] ** 2, 0.0)), _LEAST_SIDEWAYS_MPS2)

@@ -52,6 +52,14 @@ class SpinholdLaw:
             self._thrusts_n = self._command(t_s, gyro_rad_s)
         return self._thrusts_n
 
+    def carry_on(self, estimate: Estimate) -> Array | None:
+        thrusts_n = self._thrusts_n
+        if thrusts_n is None or self._inner.planned_share:
+            return None
+        self._thrusts_n = None
+        self._inner.follow(estimate)
+        return thrusts_n
+
     def update(self, estimate: Estimate, setpoint: Setpoint, delay_s: float) -> Array:
         thrusts_n, self._thrusts_n = self.react(estimate.t_s, estimate.rate_rad_s), None
         dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s
@@ -89,11 +97,8 @@ class SpinholdLaw:
         return thrusts_n
 
     def _command(self, t_s: float, gyro_rad_s: Array) -> Array:
-        model, failed, thrusts_n = (
-            self._model,
-            self._failed,
-            self._weak.drive(self._inner.react(t_s, gyro_rad_s)),
-        )
+        model, failed = self._model, self._failed
+        thrusts_n = self._weak.drive(self._inner.react(t_s, gyro_rad_s))
         used = self._inner.high_n.item(failed)
         if not (used or model.health.item(failed)):
             airframe, curve = model.airframe, model.vehicle.thrust_curve

@@ -4,6 +4,7 @@ import numpy as np
 
 from companion.control.law import Setpoint
 from companion.model.vehicle_model import VehicleModel
+from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array, dot
 
 _MOST_WEIGHTS = 0.11  # any more, and too little spin is left to hold the vehicle steady
@@ -11,9 +12,7 @@ _DEAD_BELOW, _LEARNING_PER_S = 0.15, 4.0
 
 
 class WeakRotor:
-    """The law plans with the thrust that this rotor should give, and its command is raised to make
-    up the loss.
-    """
+    """The law plans with the thrust that this rotor should give. Its command is raised by the loss."""
 
     def __init__(self, model: VehicleModel, motor: int, health: float) -> None:
         self._model, self._index, self._health = model, motor - 1, health if health > _DEAD_BELOW else 0.0
@@ -45,5 +44,10 @@ class WeakRotor:
 def surplus_n(model: VehicleModel, motor: int) -> float:
     """The torque that the model misses, as thrust at this rotor."""
     airframe = model.airframe
-    arm_m = airframe.effectiveness[1:3, motor - 1].copy()
-    return dot(arm_m, airframe.inertia_kg_m2[:2] * model.missed_rad_s2[:2]) / dot(arm_m, arm_m)
+    return _along_arm(airframe.effectiveness, motor - 1, airframe.inertia_kg_m2, model.missed_rad_s2)
+
+
+@kernel
+def _along_arm(effectiveness: Array, index: int, inertia_kg_m2: Array, missed_rad_s2: Array) -> float:
+    arm_m = effectiveness[1:3, index].copy()
+    return dot(arm_m, inertia_kg_m2[:2] * missed_rad_s2[:2]) / dot(arm_m, arm_m)

@@ -24,8 +24,10 @@ SPINNING_RAD_S = 10.0  # where the vehicle is not known
 _MAX_BIAS_RAD_S = 0.5
 _STEADY_RAD_S = 3.0  # at faster rates, the gyro's scale error outweighs its bias
 _LEARNING_PER_S = 0.2
-_GYRO_ALONE = (False, 0.0, 0.0, SPINNING_RAD_S)
 MAX_STEP_S = 0.5  # a longer gap in the samples is not integrated
+# The gyro's bias and last sample, and the IMU's place. Then whether it is corrected for the spin, the gains P
+# and I, and the rate that counts as a spin.
+_Memory = tuple[Array, Array, Array, tuple[bool, float, float, float]]
 
 
 class ComplementaryFilter:
@@ -38,38 +40,30 @@ class ComplementaryFilter:
         spinning_rad_s: float = SPINNING_RAD_S,
     ) -> None:
         self.world_from_body = np.array([1.0, 0.0, 0.0, 0.0])
-        self._gains = (config.filter == "corrected", config.tilt_p, config.tilt_i, spinning_rad_s)
-        self._imu_position_m = np.asarray(imu_position_m, dtype=float)
-        self._bias_rad_s = np.zeros(3)
         self._gyro_rad_s = np.zeros(3)
         self._t_s: float | None = None
+        gains = (config.filter == "corrected", config.tilt_p, config.tilt_i, spinning_rad_s)
+        self.memory: _Memory = np.zeros(3), self._gyro_rad_s, np.asarray(imu_position_m, dtype=float), gains
 
     def resume(self, t_s: float, world_from_body: Array, gyro_rad_s: Array) -> None:
-        self._t_s, self.world_from_body, self._gyro_rad_s = t_s, world_from_body, gyro_rad_s
+        self._t_s, self.world_from_body, self._gyro_rad_s[:] = t_s, world_from_body, gyro_rad_s
 
     def update(self, t_s: float, gyro_rad_s: Array, accel_mps2: Array, aided: bool = False) -> None:
         """`aided` says that something better corrects the tilt: the accelerometer takes braking for one."""
-        if self._t_s is None:
-            if accel_mps2.any():
-                self.world_from_body = quat_between(-accel_mps2, vector(0.0, 0.0, 1.0))
-        elif 0.0 < t_s - self._t_s < MAX_STEP_S:
-            self.world_from_body = _step(
-                self.world_from_body,
-                self._bias_rad_s,
-                self._gyro_rad_s,
-                gyro_rad_s,
-                accel_mps2,
-                self._imu_position_m,
-                t_s - self._t_s,
-                _GYRO_ALONE if aided else self._gains,
-            )
-        self._t_s, self._gyro_rad_s = t_s, gyro_rad_s
+        dt_s = self.begin_step(t_s, accel_mps2)
+        self.world_from_body = advance(self.memory, self.world_from_body, gyro_rad_s, accel_mps2, dt_s, aided)
+
+    def begin_step(self, t_s: float, accel_mps2: Array) -> float:
+        """The time to `advance` by: none after a long gap, or for the first sample, which sets the tilt."""
+        last_s, self._t_s = self._t_s, t_s
+        if last_s is not None:
+            return t_s - last_s if 0.0 < t_s - last_s < MAX_STEP_S else 0.0
+        if accel_mps2.any():
+            self.world_from_body = quat_between(-accel_mps2, vector(0.0, 0.0, 1.0))
+        return 0.0
 
     def correct(self, world_rotation_rad: Array) -> None:
-        """Turn by what another sensor has shown. A tilt that keeps needing it is the gyro's bias."""
-        self.world_from_body = _correct(
-            self.world_from_body, self._bias_rad_s, self._gyro_rad_s, world_rotation_rad
-        )
+        self.world_from_body = correct(self.memory, self.world_from_body, world_rotation_rad)
 
 
 @kernel
@@ -91,25 +85,19 @@ def spin_acceleration(
 
 
 @kernel
-def _step(
-    world_from_body: Array,
-    bias_rad_s: Array,
-    before_rad_s: Array,
-    gyro_rad_s: Array,
-    accel_mps2: Array,
-    imu_position_m: Array,
-    dt_s: float,
-    gains: tuple[bool, float, float, float],
+def advance(
+    memory: _Memory, world_from_body: Array, gyro_rad_s: Array, accel_mps2: Array, dt_s: float, aided: bool
 ) -> Array:
-    corrected, gain_p, gain_i, spinning_rad_s = gains
-    turned = quat_advance(
-        world_from_body, turn_between(before_rad_s - bias_rad_s, gyro_rad_s - bias_rad_s, dt_s)
-    )
-    down = (
-        (spin_acceleration(gyro_rad_s, imu_position_m, spinning_rad_s) - accel_mps2)
-        if corrected
-        else -accel_mps2
-    )
+    bias_rad_s, before_rad_s, imu_position_m, (corrected, gain_p, gain_i, spinning_rad_s) = memory
+    turn_rad = turn_between(before_rad_s - bias_rad_s, gyro_rad_s - bias_rad_s, dt_s)
+    turned = quat_advance(world_from_body, turn_rad)
+    for i in range(3):
+        before_rad_s[i] = gyro_rad_s[i]
+    if aided:
+        return turned
+    down = -accel_mps2
+    if corrected:
+        down = down + spin_acceleration(gyro_rad_s, imu_position_m, spinning_rad_s)
     error = cross(down / max(norm(down), GRAVITY_MPS2), unrotate(turned, vector(0.0, 0.0, 1.0)))
     for i in range(3):
         bias_rad_s[i] = min(max(bias_rad_s[i] - gain_i * error[i] * dt_s, -_MAX_BIAS_RAD_S), _MAX_BIAS_RAD_S)
@@ -117,7 +105,9 @@ def _step(
 
 
 @kernel
-def _correct(world_from_body: Array, bias_rad_s: Array, gyro_rad_s: Array, rotation_rad: Array) -> Array:
+def correct(memory: _Memory, world_from_body: Array, rotation_rad: Array) -> Array:
+    """Turn by what another sensor has shown. A tilt that keeps needing it is the gyro's bias."""
+    bias_rad_s, gyro_rad_s, _, _ = memory
     if norm(gyro_rad_s) < _STEADY_RAD_S:
         tilt_rad = unrotate(world_from_body, vector(rotation_rad[0], rotation_rad[1], 0.0))
         for i in range(2):

@@ -29,10 +29,9 @@ class HorizontalFilter:
     def __init__(self) -> None:
         self._state = np.zeros(_SIZE)
         self._covariance = np.diag([1e-4, 1e-4, 16.0, 16.0, 0.2, 0.2, 1.0, 1.0, 0.01, 0.005**2, 1.0, 0.0])
-        self._means_mps2 = np.zeros((2, 2))
+        self.memory = self._state, self._covariance, np.zeros((2, 2))  # last, the mean accelerations
         self._gps_variance, self._gps_surprise_mps = _GPS_VELOCITY_MPS**2, np.zeros(2)
         self._misplaced = 0  # fixes in a row
-        self._t_s = 0.0
         self._vision_changes: deque[tuple[float, Array]] = deque(maxlen=256)  # when, and to the state
         self.position_m = self._state[_POSITION : _POSITION + 2]
         self.velocity_mps = self._state[_VELOCITY : _VELOCITY + 2]
@@ -46,10 +45,6 @@ class HorizontalFilter:
     def velocity_sigma_mps(self) -> float:
         return math.sqrt(self._covariance[_VELOCITY, _VELOCITY])
 
-    @property
-    def heading_sigma_rad(self) -> float:
-        return math.sqrt(self._covariance[_HEADING_ERROR, _HEADING_ERROR])
-
     def take_spin_error(self) -> float:
         """What to add to a spin rate that the gyro could not measure."""
         error_rad_s, self._state[_SPIN_ERROR] = self._state.item(_SPIN_ERROR), 0.0
@@ -59,20 +54,6 @@ class HorizontalFilter:
         self.position_m[:], self.velocity_mps[:] = position_m[:2], velocity_mps[:2]
         for i in (0, 1):
             forget(self._covariance, _VELOCITY + i, 0.25)
-
-    def predict(
-        self,
-        accel_mps2: Array,
-        spin_rad_s: float,
-        dt_s: float,
-        accel_noise: float,
-        agitation: float,
-        saturated: bool = False,
-    ) -> Array:
-        """Advance, and return the rotation vector that corrects the attitude, in the world frame."""
-        self._t_s += dt_s
-        memory = self._state, self._covariance, self._means_mps2
-        return _predict(memory, accel_mps2, spin_rad_s, dt_s, accel_noise, agitation, saturated)
 
     def doubt_motion(self) -> None:
         """For when vision has led the velocity and the tilt astray."""
@@ -96,10 +77,8 @@ class HorizontalFilter:
         surprise_mps = velocity_mps[:2] - self.velocity_mps
         jump_mps = min(math.dist(surprise_mps, self._gps_surprise_mps), 2.0 * _MAX_GPS_VELOCITY_MPS)
         self._gps_variance += 0.2 * (0.25 * jump_mps**2 - self._gps_variance)
-        self._gps_surprise_mps, sigma_mps = (
-            surprise_mps,
-            max(math.sqrt(self._gps_variance), _GPS_VELOCITY_MPS),
-        )
+        self._gps_surprise_mps = surprise_mps
+        sigma_mps = max(math.sqrt(self._gps_variance), _GPS_VELOCITY_MPS)
         moving = _fuse_velocity(state, covariance, velocity_mps, age_s, sigma_mps, 6.0)
         placed = _fuse_position(state, covariance, position_m, age_s, False, sigma_m, 6.0)
         self._misplaced = 0 if placed else min(self._misplaced + 1, 30)
@@ -113,24 +92,43 @@ class HorizontalFilter:
         _start_vision(self._state, self._covariance, moved_m, age_s, heading_offset_rad)
 
     def fuse_vision(
-        self, step_m: Array, moved_m: Array, age_s: float, heading_offset_rad: float, sigma_m: float
+        self, now_s: float, step_m: Array, moved_m: Array, age_s: float, offset_rad: float, sigma_m: float
     ) -> bool:
         """`step_m` is the odometry's move since its last pose; the offset is our heading less its own."""
         state, before = self._state, self._state.copy()
-        accepted = _fuse_vision(state, self._covariance, step_m, moved_m, age_s, heading_offset_rad, sigma_m)
-        self._vision_changes.append((self._t_s, state - before))
+        accepted = _fuse_vision(state, self._covariance, step_m, moved_m, age_s, offset_rad, sigma_m)
+        self._vision_changes.append((now_s, state - before))
         return accepted
 
-    def retract_vision(self, last_s: float, spin_rad_s: float) -> None:
+    def retract_vision(self, now_s: float, last_s: float, spin_rad_s: float) -> None:
         """Take back what vision did in the `last_s`, and all that followed, as if the IMU had been alone."""
         while self._vision_changes:
             t_s, change = self._vision_changes.pop()
-            if self._t_s - t_s < last_s:
-                _retract(self._state, self._covariance, change, self._t_s - t_s, spin_rad_s)
+            if now_s - t_s < last_s:
+                _retract(self._state, self._covariance, change, now_s - t_s, spin_rad_s)
 
 
 @kernel
-def _predict(
+def figures(memory: tuple[Array, Array, Array]) -> tuple[float, float, float, float]:
+    """The gyro's scale, the speed, and the standard deviations of the velocity and the heading."""
+    state, covariance, _ = memory
+    return (
+        1.0 + state[_GYRO_SCALE_ERROR],
+        math.hypot(state[_VELOCITY], state[_VELOCITY + 1]),
+        math.sqrt(covariance[_VELOCITY, _VELOCITY]),
+        math.sqrt(covariance[_HEADING_ERROR, _HEADING_ERROR]),
+    )
+
+
+@kernel
+def motion(memory: tuple[Array, Array, Array]) -> tuple[float, float, float, float]:
+    """The position and the velocity, each north and east."""
+    state = memory[0]
+    return state[_POSITION], state[_POSITION + 1], state[_VELOCITY], state[_VELOCITY + 1]
+
+
+@kernel
+def predict(
     memory: tuple[Array, Array, Array],
     accel_mps2: Array,
     spin_rad_s: float,
@@ -139,6 +137,7 @@ def _predict(
     agitation: float,
     saturated: bool,
 ) -> Array:
+    """Advance, and return the rotation vector that corrects the attitude, in the world frame."""
     state, covariance, means_mps2 = memory
     # Only real manoeuvres tell the heading. The wobble would, too, but a late fix sees it at a wrong phase.
     for i in range(2):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from companion.estimation.attitude import turn_between
-from companion.estimation.vibration import lever_acceleration
+from companion.model.airframe import lever_acceleration
 from spinhold.compiled import kernel
 from spinhold.rotations import (
     GRAVITY_MPS2,
@@ -22,52 +22,35 @@ class InertialHistory:
     """Rows of time, and of uncorrected integrals: position, velocity and attitude."""
 
     def __init__(self, imu_position_m: Array) -> None:
-        self._imu_position_m = imu_position_m
         self._rows = np.zeros((_LENGTH, 11))
         self._rows[:, 0], self._rows[:, 7] = -np.inf, 1.0
-        self._rate_rad_s = np.zeros(3)
-        self._newest = 0
+        self._rate_rad_s, self._newest = np.zeros(3), np.zeros(1, np.int64)
+        self.memory = self._rows, self._newest, self._rate_rad_s, imu_position_m
 
     def resume(self, rate_rad_s: Array) -> None:
-        self._rate_rad_s = rate_rad_s
-
-    def push(self, t_s: float, dt_s: float, rate_rad_s: Array, accel_mps2: Array, attitude: Array) -> Array:
-        """Add a sample, and return the world acceleration of the centre of gravity."""
-        self._newest = (self._newest + 1) % _LENGTH
-        before, self._rate_rad_s = self._rate_rad_s, rate_rad_s
-        return _push(
-            self._rows,
-            self._newest,
-            t_s,
-            dt_s,
-            before,
-            rate_rad_s,
-            accel_mps2,
-            attitude,
-            self._imu_position_m,
-        )
+        self._rate_rad_s[:] = rate_rad_s
 
     def look_back(self, t_s: float, attitude: Array) -> tuple[float, Array, Array, Array]:
         """The age of `t_s`, and what acceleration added to position and velocity, and the attitude then.
 
         Position then was `position - age * velocity + the first`; velocity was `velocity + the second`.
         """
-        return _look_back(self._rows, self._newest, t_s, attitude)
+        return _look_back(self._rows, self._newest.item(), t_s, attitude)
 
 
 @kernel
-def _push(
-    rows: Array,
-    newest: int,
+def push(
+    memory: tuple[Array, Array, Array, Array],
     t_s: float,
     dt_s: float,
-    before_rad_s: Array,
     rate_rad_s: Array,
     accel_mps2: Array,
     world_from_body: Array,
-    imu_position_m: Array,
 ) -> Array:
-    lever = lever_acceleration(before_rad_s, rate_rad_s, imu_position_m, dt_s)
+    """Add a sample, and return the world acceleration of the centre of gravity."""
+    rows, index, before_rad_s, imu_position_m = memory
+    index[0] = newest = (index[0] + 1) % _LENGTH
+    lever = lever_acceleration(rate_rad_s, (rate_rad_s - before_rad_s) / dt_s, imu_position_m)
     acceleration = rotate(world_from_body, accel_mps2 - lever)
     acceleration[2] += GRAVITY_MPS2
     last, row = rows[newest - 1], rows[newest]
@@ -78,6 +61,8 @@ def _push(
     turned = quat_advance(last[7:11], turn_between(before_rad_s, rate_rad_s, dt_s))
     for i in range(4):
         row[7 + i] = turned[i]
+    for i in range(3):
+        before_rad_s[i] = rate_rad_s[i]
     return acceleration
 
 

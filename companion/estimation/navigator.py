@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from companion.config import CompanionConfig
 from companion.estimation.attitude import MAX_STEP_S, ComplementaryFilter, turn_between
 from companion.estimation.horizontal import HorizontalFilter
 from companion.estimation.inertial import InertialHistory
+from companion.estimation.propagation import MAX_BRAKING_SIGMA_MPS, propagate
 from companion.estimation.range_watch import RangeWatch
 from companion.estimation.vertical import VerticalFilter
-from companion.estimation.vibration import Vibration, lever_acceleration
+from companion.estimation.vibration import Vibration
 from companion.estimation.vision_watch import VisionWatch
+from companion.model.airframe import lever_acceleration
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate, VisionResult
 from spinhold.compiled import kernel
@@ -21,7 +24,6 @@ from spinhold.geodesy import Origin
 from spinhold.rotations import (
     GRAVITY_MPS2,
     Array,
-    norm,
     quat_advance,
     quat_exp,
     quat_inverse,
@@ -35,10 +37,9 @@ from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample
 
 _MAX_AGE_S = 0.4  # of a measurement that is still worth fusing
 _VISION_TIMEOUT_S, _GPS_TIMEOUT_S, _HEIGHT_TIMEOUT_S = 0.2, 0.6, 1.0
-_MAX_VELOCITY_SIGMA_MPS, _MAX_BRAKING_SIGMA_MPS = 0.7, 3.0
+_MAX_VELOCITY_SIGMA_MPS = 0.7
 _GPS_WINS_AFTER, _VISION_BARRED_S = 3, 5.0  # fixes in a row whose velocity disagrees
 _DOWN = np.array([0.0, 0.0, 1.0])
-_MAX_HEADING_SIGMA_RAD = 0.7
 _MAX_GUESS_S = 0.6
 _CALM_RAD_S = 3.0  # the autopilot's attitude is trusted below this rate
 # PX4's attitude turns over in a spin, and is still on its way back as that ends.
@@ -65,7 +66,9 @@ class Navigator:
         self._range_position_m = np.array(vehicle.range_position_m)
         self._t_s = self._rested_s = self._spun_s = -math.inf
         self._vision_s = self._gps_s = self._range_s = self._baro_s = -math.inf
-        self._vibration = Vibration(model.imu_position_m)
+        vibration = Vibration(model.imu_position_m)
+        filters = self._attitude, vibration, self._history, self._horizontal, self._vertical
+        self._memories: Any = tuple(part.memory for part in filters)
         self._range_watch = RangeWatch()
         self._watch = VisionWatch(self._spinning_rad_s)
         self._rate_rad_s = np.zeros(3)
@@ -96,7 +99,7 @@ class Navigator:
     @property
     def can_brake(self) -> bool:
         """For some seconds after vision and GPS, the IMU alone knows the speed better than nothing does."""
-        return self._horizontal.velocity_sigma_mps < _MAX_BRAKING_SIGMA_MPS
+        return self._horizontal.velocity_sigma_mps < MAX_BRAKING_SIGMA_MPS
 
     def take_spin_error(self) -> float:
         return self._horizontal.take_spin_error()
@@ -110,49 +113,39 @@ class Navigator:
         self._vertical.resume(estimate.position_m[2], estimate.velocity_mps[2], estimate.height_m)
 
     def update(self, imu: ImuSample, rate_rad_s: Array, saturated: bool) -> Estimate:
-        dt_s = imu.t_s - self._t_s if imu.t_s - self._t_s < MAX_STEP_S else 0.004
-        self._t_s, self._rate_rad_s = imu.t_s, rate_rad_s
-        self._watch.note_spin(imu.t_s, rate_rad_s.item(2))
-        if abs(rate_rad_s.item(2)) > self._spinning_rad_s:
-            self._spun_s = imu.t_s
-        attitude, horizontal, vertical = self._attitude, self._horizontal, self._vertical
-        # With a heading that is far off, a fix would correct the tilt the wrong way.
-        self._guessed_s = 0.0 if self.has_vision else self._guessed_s + saturated * dt_s
-        guessing = self._guessed_s > _MAX_GUESS_S
-        oriented = self.has_vision or (horizontal.heading_sigma_rad < _MAX_HEADING_SIGMA_RAD and not guessing)
-        scaled_rad_s = rate_rad_s * horizontal.gyro_scale
-        attitude.update(imu.t_s, scaled_rad_s, imu.accel_mps2, aided=self.can_brake and oriented)
-        vibration = self._vibration
-        steady_mps2 = vibration.steady(
-            scaled_rad_s, imu.accel_mps2, attitude.world_from_body, horizontal.velocity_mps, dt_s
-        )
-        accel_mps2 = self._history.push(imu.t_s, dt_s, scaled_rad_s, steady_mps2, attitude.world_from_body)
-        agitation = vibration.agitation
-        correction = horizontal.predict(
-            accel_mps2, rate_rad_s.item(2), dt_s, vibration.sideways_noise, agitation, saturated
-        )
-        if not oriented:
-            correction[:2] = 0.0
-        self._range_watch.predict(accel_mps2.item(2), dt_s, self.stance is not Stance.FLYING)
-        attitude.correct(correction)
-        (x_m, y_m), (vx_mps, vy_mps) = horizontal.position_m.tolist(), horizontal.velocity_mps.tolist()
-        vertical.predict(
-            accel_mps2.item(2), dt_s, vibration.accel_noise, agitation, math.hypot(vx_mps, vy_mps)
-        )
+        t_s, spin_rad_s = imu.t_s, rate_rad_s.item(2)
+        dt_s = t_s - self._t_s if t_s - self._t_s < MAX_STEP_S else 0.004
+        self._t_s, self._rate_rad_s = t_s, rate_rad_s
+        self._watch.note_spin(t_s, spin_rad_s)
+        if abs(spin_rad_s) > self._spinning_rad_s:
+            self._spun_s = t_s
         at_origin = self.stance is Stance.AT_ORIGIN
-        if self.stance is not Stance.FLYING and imu.t_s - self._rested_s > 0.05:
-            self._rested_s = imu.t_s
-            horizontal.rest(at_origin)
-            vertical.rest(at_origin)
+        resting = self.stance is not Stance.FLYING
+        if resting and t_s - self._rested_s > 0.05:
+            self._rested_s = t_s
+            self._horizontal.rest(at_origin)
+            self._vertical.rest(at_origin)
+        has_vision, attitude, pose = self.has_vision, self._attitude, np.empty(10)
+        self._guessed_s = 0.0 if has_vision else self._guessed_s + saturated * dt_s
+        guessing, turn_s = self._guessed_s > _MAX_GUESS_S, attitude.begin_step(t_s, imu.accel_mps2)
+        height_m, velocity_sigma_mps, down_mps2 = propagate(
+            self._memories,
+            (t_s, rate_rad_s, imu.accel_mps2, attitude.world_from_body),
+            (dt_s, turn_s),
+            (has_vision, guessing, saturated),
+            pose,
+        )
+        attitude.world_from_body = pose[6:]
+        self._range_watch.predict(down_mps2, dt_s, resting)
         return Estimate(
-            imu.t_s,
-            np.array((x_m, y_m, vertical.z_m)),
-            np.array((vx_mps, vy_mps, vertical.vz_mps)),
+            t_s,
+            pose[:3],
+            pose[3:6],
             attitude.world_from_body,
             rate_rad_s,
-            vertical.height_m,
-            horizontal.velocity_sigma_mps < _MAX_VELOCITY_SIGMA_MPS and not guessing,
-            at_origin or imu.t_s - max(self._range_s, self._baro_s) < _HEIGHT_TIMEOUT_S,
+            height_m,
+            velocity_sigma_mps < _MAX_VELOCITY_SIGMA_MPS and not guessing,
+            at_origin or t_s - max(self._range_s, self._baro_s) < _HEIGHT_TIMEOUT_S,
         )
 
     def add_range(self, sample: RangeSample) -> None:
@@ -162,7 +155,7 @@ class Navigator:
         if not self._is_recent(sample.t_s):
             return
         age_s, moved_m, _, attitude = self._history.look_back(sample.t_s, self._attitude.world_from_body)
-        north_m, east_m, down_m = rotate(attitude, self._range_position_m + sample.range_m * _DOWN).tolist()
+        north_m, east_m, down_m = _beam_end(attitude, self._range_position_m, sample.range_m)
         sideways_m = math.hypot(north_m, east_m)
         vertical, watch = self._vertical, self._range_watch
         x_m, y_m = self._horizontal.position_m.tolist()
@@ -174,7 +167,7 @@ class Navigator:
             self._range_s = -math.inf
         if not watch.believes(sample.range_m, vertical.height_m * sample.range_m / max(down_m, 0.01)):
             vertical.miss_range()
-        elif down_m > 0.8 * sideways_m and vertical.fuse_range(down_m + moved_m[2], sideways_m, age_s):
+        elif down_m > 0.8 * sideways_m and vertical.fuse_range(down_m + moved_m.item(2), sideways_m, age_s):
             self._range_s = sample.t_s
 
     def add_baro(self, sample: BaroSample) -> None:
@@ -213,7 +206,7 @@ class Navigator:
 
     def add_autopilot_attitude(self, sample: AutopilotAttitude) -> None:
         """The autopilot has a compass: its heading ties ours to north until the spin begins."""
-        if not self._is_recent(sample.t_s) or np.abs(self._rate_rad_s).max() > _CALM_RAD_S:
+        if not self._is_recent(sample.t_s) or max(map(abs, self._rate_rad_s.tolist())) > _CALM_RAD_S:
             return
         attitude = self._attitude
         ours = self._history.look_back(sample.t_s, attitude.world_from_body)[3]
@@ -239,19 +232,23 @@ class Navigator:
         if barred or not result.tracking or not self._is_recent(result.t_s):
             return
         age_s, moved_m, _, attitude = self._history.look_back(result.t_s, self._attitude.world_from_body)
-        down_error = rotate(quat_multiply(attitude, quat_inverse(result.world_from_body)), _DOWN) - _DOWN
-        self._watch.note_pose(result, norm(down_error), self._vertical.height_m)
+        tilt_error_rad, offset_rad = _difference(attitude, result.world_from_body)
+        self._watch.note_pose(result, tilt_error_rad, self._vertical.height_m)
         if self._watch.erratic:
-            self._horizontal.retract_vision(self._watch.doubtful_s, self._rate_rad_s.item(2))
+            self._horizontal.retract_vision(self._t_s, self._watch.doubtful_s, self._rate_rad_s.item(2))
             self._last_vision = None
             return
-        offset_rad = _rotation_to(attitude, result.world_from_body)[2]
         last, self._last_vision = self._last_vision, result
         if last is None or last.epoch != result.epoch or self._vision_misses >= 3:
             self._horizontal.start_vision(moved_m, age_s, offset_rad)
             self._vision_misses = 0
         elif self._horizontal.fuse_vision(
-            result.position_m - last.position_m, moved_m, age_s, offset_rad, max(result.sigma_m, 0.02)
+            self._t_s,
+            result.position_m - last.position_m,
+            moved_m,
+            age_s,
+            offset_rad,
+            max(result.sigma_m, 0.02),
         ):
             self._vision_s, self._vision_misses = result.t_s, 0
         else:
@@ -269,10 +266,25 @@ def coast(last: Estimate | None, imu: ImuSample, imu_position_m: Array) -> Estim
     rate_rad_s, velocity_mps = imu.gyro_rad_s if sound else last.rate_rad_s, last.velocity_mps
     attitude = quat_advance(last.world_from_body, turn_between(last.rate_rad_s, rate_rad_s, dt_s))
     if sound:
-        force_mps2 = imu.accel_mps2 - lever_acceleration(last.rate_rad_s, rate_rad_s, imu_position_m, dt_s)
+        slope_rad_s2 = (rate_rad_s - last.rate_rad_s) / dt_s
+        force_mps2 = imu.accel_mps2 - lever_acceleration(rate_rad_s, slope_rad_s2, imu_position_m)
         velocity_mps = velocity_mps + (rotate(attitude, force_mps2) + GRAVITY_MPS2 * _DOWN) * dt_s
     position_m, height_m = last.position_m + velocity_mps * dt_s, last.height_m - velocity_mps.item(2) * dt_s
     return Estimate(imu.t_s, position_m, velocity_mps, attitude, rate_rad_s, height_m, False, False)
+
+
+@kernel
+def _beam_end(world_from_body: Array, sensor_m: Array, range_m: float) -> tuple[float, float, float]:
+    """North, east and down from the centre of gravity."""
+    end_m = rotate(world_from_body, vector(sensor_m[0], sensor_m[1], sensor_m[2] + range_m))
+    return end_m[0], end_m[1], end_m[2]
+
+
+@kernel
+def _difference(ours: Array, theirs: Array) -> tuple[float, float]:
+    """Between two attitudes: in tilt, and our heading less theirs."""
+    turn = quat_multiply(ours, quat_inverse(theirs))
+    return tilt_rad(turn), quat_log(turn)[2]
 
 
 @kernel

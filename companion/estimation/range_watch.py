@@ -38,12 +38,8 @@ class RangeWatch:
         """True once, when a reading that was believed turns out to ignore the vehicle's climb."""
         self._changes = self._changes + 1 if not abs(range_m - self._anchor_range_m) < _STUCK_M else 0
         if self._changes >= 3 or math.isnan(self._baro_s):
-            self._anchor_z_m, self._anchor_range_m, self.ground_z_m, self._changes = (
-                self.z_m,
-                range_m,
-                ground_z_m,
-                0,
-            )
+            self._anchor_z_m, self._anchor_range_m = self.z_m, range_m
+            self.ground_z_m, self._changes = ground_z_m, 0
         elif not self._changes and abs(self.z_m - self._anchor_z_m) > _MOVED_M:
             known = abs(self._suspect_m - self._anchor_range_m) < _STUCK_M
             self._suspect_m = self._anchor_range_m

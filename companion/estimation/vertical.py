@@ -24,6 +24,7 @@ class VerticalFilter:
         self._leg_height_m = leg_height_m
         self._state = np.array([0.0, 0.0, 0.0, leg_height_m, 0.0])
         self._covariance = np.diag([1e-4, 1.0, 0.1, 100.0, 1e8])
+        self.memory = self._state, self._covariance
         self._rejected_m: list[float] = []
         self._levels: list[tuple[float, int]] = []  # the z of each, and the return at which it was left
         self._unevenness_m2, self._returns = 0.0, 0
@@ -46,7 +47,7 @@ class VerticalFilter:
     def predict(
         self, accel_mps2: float, dt_s: float, accel_noise: float, agitation: float, speed_mps: float
     ) -> None:
-        _predict(self._state, self._covariance, accel_mps2, dt_s, accel_noise, agitation, speed_mps)
+        predict(self.memory, accel_mps2, dt_s, accel_noise, agitation, speed_mps)
 
     def rest(self, at_origin: bool) -> None:
         if at_origin:
@@ -117,19 +118,20 @@ class VerticalFilter:
         self._covariance[_GROUND, _GROUND] += 0.3 * max(known_m2 - 0.5 * sigma_m**2, 0.0)
 
     def _fuse(self, row: tuple[float, ...], measured: float, sigma: float, gate: float) -> bool:
-        return fuse(self._state, self._covariance, np.array(row, dtype=float), measured, sigma * sigma, gate)
+        return fuse(self._state, self._covariance, np.array(row, float), measured, sigma * sigma, gate)
 
 
 @kernel
-def _predict(
-    state: Array,
-    covariance: Array,
+def predict(
+    memory: tuple[Array, Array],
     accel_mps2: float,
     dt_s: float,
     accel_noise: float,
     agitation: float,
     speed_mps: float,
-) -> None:
+) -> tuple[float, float, float]:
+    """Advance, and return z, its rate and the height."""
+    state, covariance = memory
     acceleration = accel_mps2 + state[_ACCEL_ERROR]
     state[_Z] += (state[_VZ] + 0.5 * acceleration * dt_s) * dt_s
     state[_VZ] += acceleration * dt_s
@@ -139,3 +141,4 @@ def _predict(
     covariance[_ACCEL_ERROR, _ACCEL_ERROR] += (0.002 + agitation) * dt_s
     covariance[_GROUND, _GROUND] += (0.01 * speed_mps) ** 2 * dt_s
     covariance[_BARO_OFFSET, _BARO_OFFSET] += 2e-4 * dt_s
+    return state[_Z], state[_VZ], state[_GROUND] - state[_Z]

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from companion.model.airframe import lever_acceleration
 from spinhold.compiled import kernel
-from spinhold.rotations import Array, cross, rotate, unrotate, vector
+from spinhold.rotations import Array, rotate, unrotate, vector
 
 _QUIET_M2PS4, _SMOOTHING_S_PER_M2PS4, _MAX_SMOOTHING_S = 4.0, 0.2, 5.0
+_LEAST_NOISE, _NOISE_S = 0.002, 0.008
 # The mean is kept in quiet times too. Begun from one shaken sample, it would pass for a tilt.
 _MIN_SMOOTHING_S = 1.0
 # The averaging fades out between these. Any faster, drag is large and swings with every turn.
@@ -18,67 +20,48 @@ _ACCEL, _RATE, _SIDEWAYS, _FIGURES = range(4)
 
 class Vibration:
     def __init__(self, imu_position_m: Array) -> None:
-        self.agitation = 0.0  # how fast the IMU's errors may be changing
-        self._imu_position_m = imu_position_m
-        self._variance_m2ps4 = 0.0  # of one accelerometer sample
-        self._slowness = 1.0
-        self._memory = np.zeros((4, 3))
-
-    @property
-    def accel_noise(self) -> float:
-        """As a density, with a margin."""
-        return 0.002 + 0.008 * self._variance_m2ps4
-
-    @property
-    def sideways_noise(self) -> float:
-        """What `steady` leaves of `accel_noise` across the thrust."""
-        return self.accel_noise - 0.008 * self._slowness * max(self._variance_m2ps4 - _QUIET_M2PS4, 0.0)
+        self.accel_noise = self.sideways_noise = _LEAST_NOISE
+        self.memory = np.zeros((4, 3)), imu_position_m
 
     def steady(
         self, rate_rad_s: Array, accel_mps2: Array, world_from_body: Array, velocity_mps: Array, dt_s: float
     ) -> Array:
-        """Take in a sample, and give its specific force.
-
-        Across the thrust there is only drag. In slow flight under heavy vibration, that is averaged.
-        """
-        steady_mps2 = accel_mps2.copy()
-        speed_mps = math.hypot(velocity_mps.item(0), velocity_mps.item(1))
-        self._slowness = min(max((_FAST_MPS - speed_mps) / (_FAST_MPS - _SLOW_MPS), 0.0), 1.0)
-        self._variance_m2ps4, self.agitation = _steady(
-            self._memory, self._imu_position_m, rate_rad_s, steady_mps2, world_from_body, self._slowness, dt_s
+        """Take in a sample, and give its specific force."""
+        steady_mps2, speed_mps = accel_mps2.copy(), math.hypot(velocity_mps.item(0), velocity_mps.item(1))
+        self.accel_noise, self.sideways_noise, _ = steady(
+            self.memory, rate_rad_s, steady_mps2, world_from_body, speed_mps, dt_s
         )
         return steady_mps2
 
 
 @kernel
-def lever_acceleration(before_rad_s: Array, rate_rad_s: Array, imu_position_m: Array, dt_s: float) -> Array:
-    """What the IMU feels because it is not at the centre of gravity."""
-    swing = cross(rate_rad_s - before_rad_s, imu_position_m) / dt_s
-    return cross(rate_rad_s, cross(rate_rad_s, imu_position_m)) + swing
-
-
-@kernel
-def _steady(
-    memory: Array,
-    imu_position_m: Array,
+def steady(
+    remembered: tuple[Array, Array],
     rate_rad_s: Array,
     accel_mps2: Array,
     attitude: Array,
-    slowness: float,
+    speed_mps: float,
     dt_s: float,
-) -> tuple[float, float]:
-    """Smooths `accel_mps2` in place, and returns the variance and the agitation."""
-    x, y, _ = accel_mps2 - lever_acceleration(memory[_RATE], rate_rad_s, imu_position_m, dt_s)
+) -> tuple[float, float, float]:
+    """Across the thrust there is only drag. In slow flight under heavy vibration, it is averaged in place.
+
+    Returns the accelerometer's noise as a density with a margin, what is left of that across the thrust, and
+    the agitation: how fast the IMU's errors may be changing.
+    """
+    memory, imu_position_m = remembered
+    x, y, _ = accel_mps2 - lever_acceleration(rate_rad_s, (rate_rad_s - memory[_RATE]) / dt_s, imu_position_m)
     variance_m2ps4, agitation = _measure(memory, rate_rad_s, accel_mps2, dt_s)
-    smoothing_s = min(max(variance_m2ps4 - _QUIET_M2PS4, 0.0) * _SMOOTHING_S_PER_M2PS4, _MAX_SMOOTHING_S)
-    smoothing_s *= slowness
+    slowness = min(max((_FAST_MPS - speed_mps) / (_FAST_MPS - _SLOW_MPS), 0.0), 1.0)
+    excess_m2ps4 = max(variance_m2ps4 - _QUIET_M2PS4, 0.0)
+    smoothing_s = slowness * min(excess_m2ps4 * _SMOOTHING_S_PER_M2PS4, _MAX_SMOOTHING_S)
     surprise = rotate(attitude, vector(x, y, 0.0)) - memory[_SIDEWAYS]
     shake = unrotate(attitude, surprise)
     for i in range(3):
         memory[_SIDEWAYS, i] += surprise[i] * dt_s / (dt_s + max(smoothing_s, _MIN_SMOOTHING_S))
     for i in range(2):
         accel_mps2[i] -= shake[i] * min(smoothing_s / _MIN_SMOOTHING_S, 1.0)
-    return variance_m2ps4, agitation
+    noise = _LEAST_NOISE + _NOISE_S * variance_m2ps4
+    return noise, noise - _NOISE_S * slowness * excess_m2ps4, agitation
 
 
 @kernel

@@ -55,6 +55,11 @@ class Guidance:
         self._dwell_s = 0.0  # at each point; 0 moves on at arrival, infinity stays
         self._since_s, self._nearest_m = estimate.t_s, math.inf
 
+    @property
+    def planning(self) -> bool:
+        """It is looking for a way, by one step in each update."""
+        return self._planning is not None
+
     def follow(self, policy: str, t_s: float) -> None:
         """Head for what a policy of the configuration names, or stay for `hold`."""
         here_m = self._stopping_point()
@@ -87,17 +92,14 @@ class Guidance:
         self._head_for(self._points_m[:1], math.inf)
 
     def drive(self, velocity_mps: Array) -> None:
-        """Call at each tick. It aims as far ahead as gives that speed, but never across the fence."""
+        """Call before each update. It aims as far ahead as gives that speed, but never across the fence."""
         speed_mps = math.hypot(velocity_mps[0], velocity_mps[1])
-        ahead_s, goal_m = (
-            max(speed_mps / _ACCELERATION_MPS2, 0.5),
-            self._position_m + velocity_mps * (0.0, 0.0, 1.0),
-        )
+        ahead_s = max(speed_mps / _ACCELERATION_MPS2, 0.5)
+        goal_m = self._position_m + velocity_mps * (0.0, 0.0, 1.0)
         fence, way_m = self._destinations.fence, velocity_mps * (ahead_s, ahead_s, 0.0)
         for _ in range(8):
-            if not fence.allows(
-                goal_m + way_m * (1 / 8 + _FENCE_GAP_M / (speed_mps * ahead_s + 1e-9))
-            ) and fence.allows(goal_m):
+            beyond_m = goal_m + way_m * (1 / 8 + _FENCE_GAP_M / (speed_mps * ahead_s + 1e-9))
+            if fence.allows(goal_m) and not fence.allows(beyond_m):
                 break
             goal_m = goal_m + way_m / 8
         self._head_for([goal_m], math.inf)
@@ -194,7 +196,7 @@ class Guidance:
                 self._mission_index = self._mission_indices[0]
 
     def _plan(self, policy: str, here_m: Array, planning: Planning) -> Iterator[None]:
-        """One step a tick. The vehicle holds meanwhile."""
+        """One step an update. The vehicle holds meanwhile."""
         journey = yield from planning
         if journey is None:
             self.brake()

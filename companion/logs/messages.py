@@ -33,6 +33,7 @@ from spinhold.samples import (
 FORMAT_NAME, FORMAT_VERSION = "spinhold", 2
 READABLE_VERSIONS = ("1", "2")  # version 2 adds the topics /event and /model, and names the code that flew
 _CODES = {"float64": "d", "bool": "?", "int32": "i", "int16": "h", "int8": "b", "uint8": "B"}
+_FLOAT = np.dtype("d")
 _COUNT = struct.Struct("<I")
 _IMAGE_HEAD = struct.Struct("<III I4s II I5s BI I")
 _IMAGE_FIELDS = (
@@ -80,30 +81,43 @@ class Codec:
                 self._scalars.append(name)
                 codes += _CODES[base]
         self._head, self._values = struct.Struct(codes), attrgetter(*paths)
+        # Most messages have no lists, and only float vectors. Those are packed and unpacked in one piece.
+        self._slices, self._floats = {}, 0
+        self._is_fixed = all(length and dtype is _FLOAT for _, dtype, length, _ in self._arrays)
+        for name, _, count, _ in self._arrays:
+            self._slices[name] = slice(self._floats, self._floats + count)
+            self._floats += count
 
     def encode(self, item: Any) -> bytes:
         values, first = self._values(item), len(self._scalars)
-        parts: list[bytes | memoryview] = [self._head.pack(*values[:first])]
+        head = self._head.pack(*values[:first])
+        if self._is_fixed:
+            vectors = b"".join([array.tobytes() for array in values[first:] if array.dtype is _FLOAT])
+            if len(vectors) == 8 * self._floats:
+                return head + vectors
+        parts: list[bytes | memoryview] = [head]
         for array, (_, dtype, length, _) in zip(values[first:], self._arrays, strict=True):
             if not length:
                 parts.append(_COUNT.pack(array.size))
-            if length and array.dtype is dtype:
-                parts.append(array.tobytes())
-            else:  # a list can be long, and is copied only once
-                parts.append(np.ascontiguousarray(array, dtype).data)
+            parts.append(np.ascontiguousarray(array, dtype).data)
         return b"".join(parts)
 
-    def decode(self, data: bytes) -> Any:
+    def decode(self, data: bytes | memoryview) -> Any:
         """Raises ValueError or struct.error if the bytes are not such a message."""
         return self._build(**self._fields(data, 0)[0])
 
-    def _fields(self, data: bytes, at: int) -> tuple[dict[str, Any], int]:
+    def _fields(self, data: bytes | memoryview, at: int) -> tuple[dict[str, Any], int]:
         fields = dict(zip(self._scalars, self._head.unpack_from(data, at), strict=True))
         at += self._head.size
+        # Arrays are copied, because kernels are compiled for aligned, writable ones.
+        if self._is_fixed and self._floats:
+            floats = np.frombuffer(data, _FLOAT, self._floats, at).copy()
+            for name, place in self._slices.items():
+                fields[name] = floats[place]
+            return fields, at + floats.nbytes
         for name, dtype, length, columns in self._arrays:
             if not length:
                 (length,), at = _COUNT.unpack_from(data, at), at + _COUNT.size
-            # Copied, because kernels are compiled for aligned, writable arrays.
             array = np.frombuffer(data, dtype, length, at).copy()
             fields[name], at = array.reshape(-1, columns) if columns else array, at + array.nbytes
         return fields, at
@@ -124,7 +138,7 @@ class _ImageCodec(Codec):
         head = _IMAGE_HEAD.pack(0, *stamp, 4, b"view", height, width, 5, b"mono8", 0, width, image.size)
         return b"".join((head, image.data, super().encode(item)))
 
-    def decode(self, data: bytes) -> Any:
+    def decode(self, data: bytes | memoryview) -> Any:
         height, width = _IMAGE_HEAD.unpack_from(data)[5:7]
         size = _IMAGE_HEAD.unpack_from(data)[-1]
         image = np.frombuffer(data, np.uint8, size, _IMAGE_HEAD.size).reshape(height, width).copy()
@@ -138,13 +152,13 @@ class _DecisionCodec(Codec):
         text = "\n".join(item.notices).encode()
         return super().encode(item) + _COUNT.pack(len(text)) + text
 
-    def decode(self, data: bytes) -> Any:
+    def decode(self, data: bytes | memoryview) -> Any:
         fields, at = self._fields(data, 0)
-        text = data[at + _COUNT.size :].decode()
-        own = [fields.pop(name) for name in ("failed_motor", "thrusts_n", "reference_m")]
-        phase = Phase(fields.pop("phase"))
+        text = str(data[at + _COUNT.size :], "utf-8")
+        phase, motor = Phase(fields.pop("phase")), fields.pop("failed_motor")
+        thrusts_n, reference_m = fields.pop("thrusts_n"), fields.pop("reference_m")
         notices = tuple(text.split("\n")) if text else ()
-        return Decision(Estimate(**fields), phase, own[0], own[1], own[2], notices)
+        return Decision(Estimate(**fields), phase, motor, thrusts_n, reference_m, notices)
 
 
 class _EventCodec(Codec):
@@ -154,9 +168,9 @@ class _EventCodec(Codec):
         text = f"{item.kind.name}\n{item.detail}".encode()
         return super().encode(item) + _COUNT.pack(len(text)) + text
 
-    def decode(self, data: bytes) -> Any:
+    def decode(self, data: bytes | memoryview) -> Any:
         fields, at = self._fields(data, 0)
-        kind, _, detail = data[at + _COUNT.size :].decode().partition("\n")
+        kind, _, detail = str(data[at + _COUNT.size :], "utf-8").partition("\n")
         return Event(kind=Kind[kind], detail=detail, **fields)
 
 
@@ -223,3 +237,4 @@ CODECS = (
     Codec(Sticks, "/sticks", "float64 t_s, float64 forward, float64 right, float64 up"),
     Codec(EscSpeeds, "/esc_speeds", "float64 t_s, float64[4] rpm"),
 )
+CODEC_OF = {codec.kind: codec for codec in CODECS}

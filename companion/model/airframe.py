@@ -8,6 +8,7 @@ import numpy as np
 from companion.model.vehicle import Vehicle
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, cross, vector
+from spinhold.thrust_curve import thrust_of_output
 
 _TIMELINE = 32  # targets kept: 128 ms at 250 Hz, which bounds the delay that can be compensated
 
@@ -51,7 +52,13 @@ def response_s(airframe: Airframe) -> float:
 @kernel
 def speeds_of_outputs(outputs: Array, curve: float) -> Array:
     """Steady rotor speeds, as shares of full speed, for motor outputs from 0 to 1."""
-    return np.sqrt(curve * outputs * outputs + (1.0 - curve) * outputs)
+    return np.sqrt(thrust_of_output(outputs, curve))
+
+
+@kernel
+def lever_acceleration(rate_rad_s: Array, slope_rad_s2: Array, place_m: Array) -> Array:
+    """What an IMU feels because it is not at the centre of gravity."""
+    return cross(rate_rad_s, cross(rate_rad_s, place_m)) + cross(slope_rad_s2, place_m)
 
 
 @kernel

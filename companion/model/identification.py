@@ -10,27 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from companion.model.airframe import Airframe, AirframeNumbers, lagged_speeds
+from companion.model.airframe import Airframe, AirframeNumbers, lagged_speeds, lever_acceleration
 from spinhold.compiled import kernel
 from spinhold.kalman import forget, fuse
-from spinhold.rotations import GRAVITY_MPS2, Array, cross
+from spinhold.rotations import GRAVITY_MPS2, Array
 
 NAMES = (
     *("thrust", "inertia_x", "inertia_y", "inertia_z", "torque_ratio", "yaw_damping", "rotor_momentum"),
     *("rotor_lag", "braking_lag", "hidden_delay_s", "flapping_m", "trim_roll", "trim_pitch"),
 )
-THRUST, INERTIA, TORQUE, DAMPING, MOMENTUM, LAG, BRAKING, DELAY, FLAPPING, TRIM = (
-    0,
-    1,
-    4,
-    5,
-    6,
-    7,
-    8,
-    9,
-    10,
-    11,
-)
+THRUST, INERTIA = 0, 1  # the inertia has three places, and the trim two
+TORQUE, DAMPING, MOMENTUM, LAG, BRAKING, DELAY, FLAPPING, TRIM = range(4, 12)
 # The flapping is the lever by which drag tips the body. A trim is in shares of one hovering rotor's torque.
 START = np.array([0.0] * 9 + [0.0, 0.02, 0.0, 0.0])
 _SIGMAS = np.array([0.3, 0.06, 0.06, 0.06, 0.2, 0.45, 0.45, 0.15, 0.35, 0.003, 0.03, 0.1, 0.1])
@@ -135,16 +125,12 @@ def identify(numbers: AirframeNumbers, known: Any, stepped: Any) -> Array:
 def _signals(file: Airframe, step: Step, before: Array, speeds: Array) -> Array:
     signals, rate = np.zeros(_SIGNALS), 0.5 * (step.before_rad_s + step.rate_rad_s)
     slope = (step.rate_rad_s - step.before_rad_s) / step.dt_s
-    force = (
-        step.accel_mps2 - cross(slope, step.imu_position_m) - cross(rate, cross(rate, step.imu_position_m))
-    )
+    force = step.accel_mps2 - lever_acceleration(rate, slope, step.imu_position_m)
     momentum = reaction = 0.0
     for i in range(4):
         turning = math.copysign(file.rotor_momentum_nms, file.effectiveness[3, i]) * math.ceil(step.health[i])
-        momentum, reaction = (
-            momentum - turning * speeds[0, i],
-            reaction + turning * (speeds[0, i] - before[i]) / step.dt_s,
-        )
+        momentum -= turning * speeds[0, i]
+        reaction += turning * (speeds[0, i] - before[i]) / step.dt_s
         for n in range(4):
             midway = speeds[n, i] - 0.5 * (speeds[0, i] - before[i])
             for row in range(4):
@@ -152,15 +138,10 @@ def _signals(file: Airframe, step: Step, before: Array, speeds: Array) -> Array:
                     file.effectiveness[row, i] * file.max_thrust_n * step.health[i] * midway**2
                 )
     for axis in range(3):
-        signals[_SLOPE + axis], signals[_PRODUCT + axis] = (
-            slope[axis],
-            rate[(axis + 1) % 3] * rate[(axis + 2) % 3],
-        )
-    signals[_MOMENTUM], signals[_MOMENTUM + 1], signals[_MOMENTUM + 2] = (
-        -momentum * rate[1],
-        momentum * rate[0],
-        reaction,
-    )
+        signals[_SLOPE + axis] = slope[axis]
+        signals[_PRODUCT + axis] = rate[(axis + 1) % 3] * rate[(axis + 2) % 3]
+    signals[_MOMENTUM], signals[_MOMENTUM + 1] = -momentum * rate[1], momentum * rate[0]
+    signals[_MOMENTUM + 2] = reaction
     signals[_DRAG], signals[_DRAG + 1] = file.mass_kg * force[1], -file.mass_kg * force[0]
     signals[_FORCE], signals[_SPIN] = -force[2], rate[2]
     return signals
@@ -168,12 +149,8 @@ def _signals(file: Airframe, step: Step, before: Array, speeds: Array) -> Array:
 
 @kernel
 def _learn(file: Airframe, knowledge: Knowledge, step: Step) -> None:
-    values, covariance, signals, noise = (
-        knowledge.values,
-        knowledge.covariance,
-        knowledge.signals[1],
-        knowledge.noise,
-    )
+    values, covariance, noise = knowledge.values, knowledge.covariance, knowledge.noise
+    signals = knowledge.signals[1]
     period_s = _UPDATE_STEPS * step.dt_s
     for i in range(len(values)):
         covariance[i, i] += _WALKS[int(step.spinning), i] ** 2 * period_s
@@ -192,9 +169,8 @@ def _learn(file: Airframe, knowledge: Knowledge, step: Step) -> None:
         change = np.zeros(len(values))
         fuse(change, covariance, row, surprise, 4.0 * (noise[axis] + doubt**2), 4.0)
         for i in range(len(values)):
-            slack = (
-                3.0 if i >= TRIM and step.spinning else 1.0
-            )  # but on four rotors a trim could hide a fading one
+            # On four rotors, a wide trim could hide a fading one.
+            slack = 3.0 if i >= TRIM and step.spinning else 1.0
             values[i] = min(max(values[i] + change[i], slack * LOW[i]), slack * HIGH[i])
 
 

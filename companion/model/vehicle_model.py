@@ -23,9 +23,8 @@ from companion.model.vehicle import Vehicle
 from spinhold.rotations import GRAVITY_MPS2, Array, dot
 from spinhold.samples import ImuSample, MotorOutputs
 
-MOUNTING_LIMITS = np.array(
-    [0.04] * 3 + [0.09] * 2
-)  # from the file's IMU place, in metres; its tilt, in radians
+# From the IMU's place in the file, in metres, and its tilt, in radians.
+MOUNTING_LIMITS = np.array([0.04] * 3 + [0.09] * 2)
 _MOUNTING_SIGMAS = np.array([0.006] * 3 + [0.015] * 2)
 _ADOPT_STEPS = 10
 _MAX_STEP_S = 0.03
@@ -39,9 +38,7 @@ class ModelState:
     health: Array
     learned: Array  # in the order of `identification.NAMES`
     learned_sigma: Array
-    mounting: (
-        Array  # the IMU's shift from its place in the file, then its turn about x and y from the thrust axis
-    )
+    mounting: Array  # the IMU's shift from the file's place, then its turn from the thrust about x and y
     mounting_sigma: Array
     missed_rad_s2: Array
 
@@ -60,7 +57,6 @@ class VehicleModel:
         self.mounting, self.mounting_sigma = np.zeros(5), _MOUNTING_SIGMAS.copy()
         self.health = np.ones(4)  # the share of its thrust that each rotor gives
         self.missed_rad_s2 = np.zeros(3)  # on three rotors, the torque that is missed from moment to moment
-        self.missed_lift_mps2 = 0.0  # and the lift
         self.margin = math.inf  # of thrust, in the spin that is being flown
         self.speeds = np.zeros(4)  # of healthy rotors under the board's outputs, as shares of full speed
         self.targets = np.zeros(4)
@@ -164,9 +160,7 @@ class VehicleModel:
         return ModelState(t_s, self.health.copy(), values, sigmas, *mounting, self.missed_rad_s2.copy())
 
     def resume(self, prior: ModelPrior) -> None:
-        """Start from an earlier flight's values, but as unsure as of the file's: the payload may
-        have changed.
-        """
+        """Start from an earlier flight's values. They are no surer than the file's: payloads change."""
         values = self._knowledge.values
         values[THRUST:TRIM] = np.nan_to_num(prior.learned).clip(LOW, HIGH)[THRUST:TRIM]
         self.place_imu(

@@ -10,12 +10,12 @@ from companion.config import CompanionConfig
 from companion.preflight.checks import Caution, Findings
 from companion.preflight.session import Session
 from mavlink_bridge.board import MAX_ROUND_TRIP_S, Board, BoardSample
-from mavlink_bridge.px4.mixer import thrust_of_output
 from mavlink_bridge.px4.rate_loop import MotorCommand, warm_up
 from mavlink_bridge.px4.requirements import Problem
 from spinhold.errors import InputError
 from spinhold.rotations import Array
 from spinhold.samples import ImuSample, MotorOutputs
+from spinhold.thrust_curve import thrust_of_output
 
 _LOW, _HIGH = 0.15, 0.3  # of the full signal. PX4's default airmode raises no motor far above idle ones.
 _ARM_S, _SPOOL_UP_S, _STEP_S, _DISARM_S = 5.0, 2.0, 0.7, 3.0  # PX4 disarms 10 s after arming

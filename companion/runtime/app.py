@@ -17,15 +17,15 @@ from companion.runtime.link import make_board
 from companion.runtime.readiness import Readiness
 from companion.runtime.reminder import Reminder
 from mavlink_bridge.board import BoardSample
-from mavlink_bridge.px4.mixer import output_of_thrust
 from mavlink_bridge.px4.rate_loop import MotorCommand
 from spinhold.rotations import Array
 from spinhold.samples import GpsSample, ImuSample, RangeSample, Route
+from spinhold.thrust_curve import output_of_thrust
 
 _log = logging.getLogger("spinhold")
 _MODEL_PERIOD_S, _ERROR_PERIOD_S = 0.5, 10.0
-_ODOMETRY_PERIOD_S = 0.15  # PX4 forwards it to the radio, and EKF2 wants one in every 0.2 s
-_REVIEW_PERIOD_S, _REMINDER_PERIOD_S = 0.02, 0.18
+_ODOMETRY_PERIOD_S = 0.14  # PX4 forwards it to the radio, and EKF2 wants one in every 0.2 s
+_REVIEW_PERIOD_S, _REMINDER_PERIOD_S = 0.045, 0.18
 
 
 class Eyes(Protocol):
@@ -110,9 +110,12 @@ class Companion:
 
     def _accept(self, sample: BoardSample | VisionResult | ModelPrior) -> None:
         assert not isinstance(sample, ImuSample)
-        self._readiness.has_range |= isinstance(sample, RangeSample)
-        self._readiness.has_gps |= isinstance(sample, GpsSample)
-        self._route = sample if isinstance(sample, Route) else self._route
+        if type(sample) is RangeSample:
+            self._readiness.has_range = True
+        elif type(sample) is GpsSample:
+            self._readiness.has_gps = True
+        elif type(sample) is Route:
+            self._route = sample
         try:
             self._core.accept(sample)
         finally:

@@ -20,7 +20,8 @@ from mavlink_bridge.link.transport import Transport
 
 _log = logging.getLogger("spinhold")
 _RESTORE_S, _AFTER_FLIGHT_S, _IDLE_LOG_S = 5.0, 5.0, 120.0
-_POLL_S, _EXCHANGE_S, _CHORES_S = 0.008, 0.006, 0.25
+CHORES_PERIOD_S = 0.0145  # the sidecar and the timers get their turn after every fourth sample
+_LATE_CHORES_S, _HOUSEKEEPING_S = 0.02, 0.25
 
 
 def run(config: CompanionConfig) -> None:
@@ -39,12 +40,16 @@ def run(config: CompanionConfig) -> None:
         stop_collector()
         set_priority(PRIORITY)
         notify("READY=1")
-        chores = _Chores(companion, sidecar, cleanup.enter_context(closing(AwakeCores())))
-        _loop(companion, transport, sidecar, chores, stop)
+        housekeeping = _Housekeeping(companion, sidecar, cleanup.enter_context(closing(AwakeCores())))
+        _loop(companion, transport, sidecar, housekeeping, stop)
 
 
 def _loop(
-    companion: Companion, transport: Transport, sidecar: Sidecar, chores: "_Chores", stop: list[int]
+    companion: Companion,
+    transport: Transport,
+    sidecar: Sidecar,
+    housekeeping: "_Housekeeping",
+    stop: list[int],
 ) -> None:
     board = companion.board
 
@@ -52,25 +57,24 @@ def _loop(
         for result in sidecar.exchange(board.clock, now_s):
             companion.add_vision(result)
 
-    flown_s = polled_s = exchanged_s = -math.inf
+    flown_s = done_s = now_s = -math.inf
     while not stop or board.engaged or (board.restoring and time.monotonic() - flown_s < _RESTORE_S):
-        entering, decision = board.entering(time.monotonic()), companion.decision
+        entering, decision = board.entering(now_s), companion.decision
         data = transport.read(0.002 if entering else 0.01)
         now_s = time.monotonic()
         companion.receive(data, now_s)
         if board.heard_s == now_s:
             transport.answer_last_sender()
-        transport.write(board.drain())
         # All else is done just after a tick, when the next IMU sample is furthest away.
-        if companion.decision is decision and not entering and now_s - polled_s < _POLL_S:
-            continue
-        polled_s, flown_s = now_s, now_s if board.engaged else flown_s
-        if now_s - exchanged_s > _EXCHANGE_S:
-            exchanged_s = now_s
+        if now_s - done_s > (_LATE_CHORES_S if companion.decision is decision else CHORES_PERIOD_S):
+            transport.write(board.drain())
+            done_s, flown_s = now_s, now_s if board.engaged else flown_s
             _survive(board.status.armed, exchange, now_s)
-        companion.poll(now_s)
+            companion.poll(now_s)
+            _survive(board.status.armed, housekeeping.poll, now_s)
+        elif entering:
+            companion.poll(now_s)
         transport.write(board.drain())
-        _survive(board.status.armed, chores.poll, now_s)
 
 
 def _survive(armed: bool, work: Callable[[float], None], now_s: float) -> None:
@@ -83,7 +87,7 @@ def _survive(armed: bool, work: Callable[[float], None], now_s: float) -> None:
         _log.exception("the control loop goes on after an error")
 
 
-class _Chores:
+class _Housekeeping:
     """The watchdog, the console, the cores' sleep, and one log for each flight."""
 
     def __init__(self, companion: Companion, sidecar: Sidecar, cores: AwakeCores) -> None:
@@ -92,7 +96,7 @@ class _Chores:
         self._log_due_s, self._starts = time.monotonic() + _IDLE_LOG_S, (0, sidecar.starts)
 
     def poll(self, now_s: float) -> None:
-        if now_s - self._done_s < _CHORES_S:
+        if now_s - self._done_s < _HOUSEKEEPING_S:
             return
         notify("WATCHDOG=1")
         for said_s, text in self._companion.said:

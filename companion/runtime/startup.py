@@ -10,7 +10,6 @@ from companion.control.headroom import dead_motor_thrust_n
 from companion.core import Core
 from companion.estimation.navigator import Navigator, coast
 from companion.results import Estimate, VisionResult
-from mavlink_bridge.px4.mixer import output_of_thrust
 from mavlink_bridge.px4.rate_loop import warm_up as warm_up_commands
 from spinhold.rotations import GRAVITY_MPS2, tilt_rad
 from spinhold.samples import (
@@ -26,6 +25,7 @@ from spinhold.samples import (
     RangeSample,
     Route,
 )
+from spinhold.thrust_curve import output_of_thrust
 
 _prepared: set[str] = set()
 
@@ -83,10 +83,8 @@ def _rehearse(config: CompanionConfig) -> None:
             core.accept(OperatorOrder(t_s, Order.DRILL if step == 150 else Order.CONTINUE, 1))
     if core.errors:
         raise core.errors[0]
-    estimate, setpoint = (
-        Estimate(0.0, still, still, level, still, 3.0, True, True),
-        Setpoint(still, still, still),
-    )
+    estimate = Estimate(0.0, still, still, level, still, 3.0, True, True)
+    setpoint = Setpoint(still, still, still)
     Controller(config.vehicle, config.control).update(estimate, setpoint, 0.012)  # by the configured law
     coast(estimate, ImuSample(0.004, still, still), still)  # after an error
     Navigator(config).resume(estimate)

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from companion.model.vehicle import Rotor, Vehicle
-from mavlink_bridge.px4.mixer import Values, thrust_of_output
+from mavlink_bridge.px4.mixer import Values
 from spinhold.errors import InputError
 from spinhold.rotations import GRAVITY_MPS2
 from spinhold.settings import validate
+from spinhold.thrust_curve import thrust_of_output
 
 INCH_M = 0.0254
 YAW_OVER_ROLL_INERTIA = 1.8

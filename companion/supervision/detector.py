@@ -15,20 +15,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from companion.config import DetectionConfig
-from companion.model.airframe import Airframe, AirframeNumbers, free_torque
+from companion.model.airframe import Airframe, AirframeNumbers, free_torque, lever_acceleration
 from companion.model.vehicle import Vehicle
 from companion.model.vehicle_model import VehicleModel
 from companion.supervision.esc_watch import EscWatch
 from spinhold.compiled import kernel
-from spinhold.rotations import GRAVITY_MPS2, Array, cross
+from spinhold.rotations import GRAVITY_MPS2, Array
 from spinhold.samples import EscSpeeds, ImuSample, MotorOutputs
 
 _WINDOWS = (1, 2, 3, 4, 6, 9, 14, 24, 48)  # in samples
 _RING = 64
 _ROLL, _PITCH, _LIFT, _YAW = range(4)
 # Columns of the running sums: four residuals, four modelled changes, four rotor impulses, time, and the size
-# of
-# the changes in roll and pitch that the model is unsure of.
+# of the changes in roll and pitch that the model is unsure of.
 _RESIDUAL, _MODELLED, _IMPULSE, _TIME, _UNSURE = 0, 4, 8, 12, 13
 _DRIFT, _HIGH, _LOW, _DRAG = range(4)  # rows of the running figures
 _SPIN_DOUBT, _FLAPPING_DOUBT_M = 0.25, 0.012  # a share of the gyroscopic torque; of the drag's lever
@@ -54,9 +53,7 @@ class Finding:
 class _Memory(NamedTuple):
     sums: Array  # a ring of running sums
     variance: Array  # of each window's residuals
-    figures: (
-        Array  # for each axis: the residual's mean, its recent highest and lowest step; then the mean drag
-    )
+    figures: Array  # for each axis: the residual's mean, its recent extremes, and the mean drag
     steady_errors: Array  # these two are the shared model's
     imu_position_m: Array
 
@@ -97,9 +94,7 @@ class FailureDetector:
 
     @property
     def takeover_loss(self) -> float:
-        """The autopilot can fly with a weak rotor for as long as that can still give its share, and
-        some more.
-        """
+        """The autopilot can fly with a weak rotor that can still give its share, and some more."""
         if not self._config.by_authority:
             return self._config.takeover_loss
         return min(max(1.0 - _RESERVE * self._model.hover_share, _TAKEOVER_LOSSES[0]), _TAKEOVER_LOSSES[1])
@@ -158,9 +153,7 @@ class FailureDetector:
 def _judge(
     numbers: AirframeNumbers, remembered: Any, stepped: Any, limits: tuple[float, int]
 ) -> tuple[int, float, bool, float, bool]:
-    """The motor, its loss, whether that is fatal, how much the lift speaks for it, and whether it
-    is steady.
-    """
+    """The motor, its loss, whether that is fatal, how much the lift speaks for it, and if it is steady."""
     airframe, memory, step = Airframe(*numbers), _Memory(*remembered), _Step(*stepped)
     signature = np.empty((4, 4))  # what a newton-second from each rotor adds to p, q, upward speed and r
     for i in range(4):
@@ -187,11 +180,8 @@ def _judge(
             elif not fatal and w == len(_WINDOWS) - 1 and share > max(_WEAK_LOSS + 2.0 * sigma, 5.0 * sigma):
                 whole_yaw = -window[_IMPULSE + suspect - 1] * signature[_YAW, suspect - 1]
                 if window[_RESIDUAL + _YAW] / whole_yaw > 0.35 * share:
-                    motor, loss, steady = (
-                        suspect,
-                        _sized(window, suspect, share, variance, airframe.mass_kg),
-                        True,
-                    )
+                    motor, steady = suspect, True
+                    loss = _sized(window, suspect, share, variance, airframe.mass_kg)
         _learn_noise(
             window, memory.figures[_DRIFT], memory.variance[w], max(step.dt_s / 0.7, 2.0 / (step.number + 40))
         )
@@ -201,13 +191,9 @@ def _judge(
 @kernel
 def _add_step(airframe: Airframe, memory: _Memory, step: _Step, signature: Array) -> Array:
     """Fill the ring's next row, and return it."""
-    dt_s, rate, speeds = (
-        step.dt_s,
-        0.5 * (step.before_rad_s + step.gyro_rad_s),
-        0.5 * (step.before + step.after),
-    )
-    turned, lever_m, figures = step.gyro_rad_s - step.before_rad_s, memory.imu_position_m, memory.figures
-    force_mps2 = step.accel_mps2 - cross(turned, lever_m) / dt_s - cross(rate, cross(rate, lever_m))
+    rate, speeds = 0.5 * (step.before_rad_s + step.gyro_rad_s), 0.5 * (step.before + step.after)
+    dt_s, turned, figures = step.dt_s, step.gyro_rad_s - step.before_rad_s, memory.figures
+    force_mps2 = step.accel_mps2 - lever_acceleration(rate, turned / dt_s, memory.imu_position_m)
     free = free_torque(airframe, rate, speeds) / airframe.inertia_kg_m2 * dt_s
     measured = np.array(
         [turned[0] - free[0], turned[1] - free[1], -force_mps2[2] * dt_s, turned[2] - free[2]]
@@ -238,10 +224,8 @@ def _add_step(airframe: Airframe, memory: _Memory, step: _Step, signature: Array
     for axis in range(4):
         modelled = (signature[axis] * impulse).sum()
         residual = measured[axis] - modelled
-        row[_RESIDUAL + axis], row[_MODELLED + axis] = (
-            last[_RESIDUAL + axis] + residual,
-            last[_MODELLED + axis] + modelled,
-        )
+        row[_RESIDUAL + axis] = last[_RESIDUAL + axis] + residual
+        row[_MODELLED + axis] = last[_MODELLED + axis] + modelled
         figures[_DRIFT, axis] += (residual - figures[_DRIFT, axis] * dt_s) / 0.2
         two_steps = row[_RESIDUAL + axis] - memory.sums[(step.number - 2) % _RING, _RESIDUAL + axis]
         figures[_HIGH, axis] = max(figures[_HIGH, axis] * (1.0 - dt_s / _SWING_S), two_steps)
@@ -267,18 +251,13 @@ def _fit(window: Array, signature: Array, variance: Array, mass_kg: float) -> tu
         information = (weight * effect * effect).sum() + 1e-9
         share = (weight * effect * residual).sum() / information
         explained = share * share * information
-        # The signature is itself known only to a quarter or so. A push from the ground or a knock does not
-        # fit.
+        # The signature is known only to a quarter or so. A push from the ground or a knock does not fit.
         misfit = ((residual - share * effect) ** 2 / (1.0 / weight + (0.25 * share * effect) ** 2)).sum()
         if 0.0 < share < 2.2 and explained > best and misfit < 9.0:
             # Lift alone names no motor, so the turning must be nearly as sure by itself.
             by_turning = 1.0 / math.sqrt((weight * effect * effect)[:_LIFT].sum() + 1e-9)
-            motor, loss, sigma, best = (
-                i + 1,
-                share,
-                max(1.0 / math.sqrt(information), 0.7 * by_turning),
-                explained,
-            )
+            motor, loss, best = i + 1, share, explained
+            sigma = max(1.0 / math.sqrt(information), 0.7 * by_turning)
             lost = min(share, 1.0) * effect[_LIFT]
             by_lift = weight[_LIFT] * lost * (residual[_LIFT] - 0.5 * lost)
     return motor, loss, sigma, by_lift

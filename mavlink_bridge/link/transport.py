@@ -44,9 +44,9 @@ class Transport:
         self._address, self._flow_control = Address.parse(url), flow_control
         self._peer: tuple[str, int] | None = None
         self._sender: tuple[str, int] | None = None
-        self._closed_s = 0.0
+        self._is_udp, self._closed_s = self._address.scheme.startswith("udp"), 0.0
         try:
-            self._channel: Any = self._open()
+            self._channel: Any = self._watched(self._open())
         except (OSError, ValueError) as error:
             raise InputError(f"link.url: {url}: {getattr(error, 'strerror', None) or error}") from None
 
@@ -55,8 +55,8 @@ class Transport:
             if self._channel is None:
                 time.sleep(timeout_s)
                 if time.monotonic() - self._closed_s > _REOPEN_S:
-                    self._channel = self._open()
-            elif select.select([self._channel], [], [], timeout_s)[0]:
+                    self._channel = self._watched(self._open())
+            elif self._poller.poll(1e3 * timeout_s):
                 return self._read_ready()
         except BlockingIOError:
             pass
@@ -77,7 +77,7 @@ class Transport:
             return
         # What does not fit is dropped: a late command is worse than none, and requests are repeated.
         with suppress(OSError):
-            if not self._address.scheme.startswith("udp"):
+            if not self._is_udp:
                 os.write(self._channel.fileno(), b"".join(packets))
             elif self._peer:
                 for start in range(0, len(packets), 16):  # PX4 reads 1000 bytes of a datagram
@@ -89,12 +89,17 @@ class Transport:
         self._channel, self._closed_s = None, time.monotonic()
 
     def _read_ready(self) -> bytes:
-        if self._address.scheme.startswith("udp"):
+        if self._is_udp:
             data, sender = self._channel.recvfrom(_READ_BYTES)
             self._sender = sender if self._address.scheme == "udpin" else None
         elif not (data := os.read(self._channel.fileno(), _READ_BYTES)):
             raise ConnectionResetError
         return bytes(data)
+
+    def _watched(self, channel: Any) -> Any:
+        self._poller = select.poll()
+        self._poller.register(channel, select.POLLIN)
+        return channel
 
     def _open(self) -> Any:
         scheme, place, number = self._address.scheme, self._address.place, self._address.number

@@ -31,10 +31,11 @@ class _PlainMessage:
 
     __slots__ = ()
     kind: Any
+    number: int
     frame: bytes
 
     def get_msgId(self) -> int:
-        return int(self.kind.id)
+        return self.number
 
     def get_type(self) -> str:
         return str(self.kind.msgname)
@@ -60,7 +61,7 @@ def _plain_type(kind: Any) -> type:
         for index in range(length)
     ]
     fields = namedtuple("fields", [*names, "frame"])  # type: ignore[misc]
-    return type(kind.msgname, (fields, _PlainMessage), {"kind": kind, "__slots__": ()})
+    return type(kind.msgname, (fields, _PlainMessage), {"kind": kind, "number": kind.id, "__slots__": ()})
 
 
 class EscStatus:
@@ -80,6 +81,8 @@ _PLAIN_TYPES: dict[int, Any] = {
         mavlink.MAVLink_attitude_quaternion_message,
         mavlink.MAVLink_gps_raw_int_message,
         mavlink.MAVLink_timesync_message,
+        mavlink.MAVLink_mission_current_message,
+        mavlink.MAVLink_extended_sys_state_message,
         EscStatus,
     )
 }
@@ -105,7 +108,7 @@ class Wire:
     def write(self, packet: bytes) -> None:
         self._outgoing.append(packet)
 
-    def send_plain(self, kind: Any, *values: float) -> None:
+    def send_plain(self, kind: Any, *values: float | bytes) -> None:
         """The quick way to send. The values are in the order of `kind.unpacker`."""
         mav, payload = self.mav, kind.unpacker.pack(*values).rstrip(b"\0") or b"\0"
         signing = mav.signing
@@ -156,7 +159,7 @@ class Wire:
                 continue
             if marker == _V2 and not flags and number in _PLAIN_TYPES:
                 values = kind.unpacker.unpack_from(frame[_HEADER_BYTES:-2].ljust(kind.unpacker.size, b"\0"))
-                messages.append(_PLAIN_TYPES[number](*values, frame))
+                messages.append(tuple.__new__(_PLAIN_TYPES[number], (*values, frame)))
             elif message := self._decode(bytearray(frame)):
                 messages.append(message)
         self._unread = unread[at:]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mavlink_bridge.link.wire import Message
-from spinhold.compiled import kernel
 from spinhold.rotations import Array
+from spinhold.thrust_curve import output_of_thrust as output_of_thrust  # release 0.1 had both here
+from spinhold.thrust_curve import thrust_of_output as thrust_of_output
 
 Values = Mapping[str, int | float]
 ROTOR_NAMES = tuple(f"CA_ROTOR{n}_{field}" for n in range(4) for field in ("PX", "PY", "KM", "CT"))
@@ -32,20 +33,6 @@ def mixing_matrix(values: Values) -> Array:
     mix[:, 2] /= mix[:, 2].max()
     mix[:, 3] /= np.abs(mix[:, 3]).mean()
     return mix
-
-
-@kernel
-def thrust_of_output(outputs: Array, curve: float) -> Array:
-    """The model of THR_MDL_FAC: a share of full thrust from a share of full signal."""
-    return (curve * outputs + (1.0 - curve)) * outputs
-
-
-@kernel
-def output_of_thrust(thrusts: Array, curve: float) -> Array:
-    if curve < 1e-6:
-        return thrusts
-    half = (1.0 - curve) / (2.0 * curve)
-    return np.sqrt(half * half + thrusts / curve) - half
 
 
 def motor_channels(values: Values) -> tuple[str, tuple[int, ...]] | None:

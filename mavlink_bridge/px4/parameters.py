@@ -9,6 +9,7 @@ from mavlink_bridge.link.wire import AUTOPILOT, Message, Wire, mavlink
 
 _READ_TRIES = 8  # PX4 is silent about a name that it lacks, so this many silences mean that it is absent
 _READS_AT_ONCE = 6
+_READ = mavlink.MAVLink_param_request_read_message
 _REFRESH_PERIOD_S = 0.05
 _UNLISTED = 0xFFFF  # the index of a parameter that no running module of PX4 uses
 
@@ -92,6 +93,8 @@ class Parameters:
             del self._writes[name]
 
     def poll(self, now_s: float, timeout_s: float) -> None:
+        if not (self._writes or self._reads):
+            return
         for name, (value, request) in list(self._writes.items()):
             if now_s - request.sent_s > timeout_s:
                 self.write(name, value, now_s)
@@ -104,4 +107,4 @@ class Parameters:
             self._request(name)
 
     def _request(self, name: str) -> None:
-        self._wire.mav.param_request_read_send(self._system_id, AUTOPILOT, name.encode(), -1)
+        self._wire.send_plain(_READ, -1, self._system_id, AUTOPILOT, name.encode())

@@ -26,10 +26,11 @@ from mavlink_bridge.px4.gyro_filters import (
     settle,
     time_constant_s,
 )
-from mavlink_bridge.px4.mixer import ROTOR_NAMES, Values, mixing_matrix, thrust_of_output
+from mavlink_bridge.px4.mixer import ROTOR_NAMES, Values, mixing_matrix
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, dot
 from spinhold.samples import ImuSample, MotorOutputs
+from spinhold.thrust_curve import thrust_of_output
 
 _AXES = ("ROLL", "PITCH", "YAW")
 ALLOCATOR_NAMES = (*ROTOR_NAMES, "MC_AIRMODE")

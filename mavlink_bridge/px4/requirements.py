@@ -15,11 +15,7 @@ STICKS_LEAVE_OFFBOARD = 2  # a bit of COM_RC_OVERRIDE
 class Problem:
     text: str  # at most 39 characters, to fit a STATUSTEXT after "not ready: "
     fix: str
-
-    @property
-    def stops_takeover(self) -> bool:
-        """A board that may switch its IMU should not take off. Once it has, it still takes commands."""
-        return not self.text.startswith("SENS_IMU_MODE")
+    stops_takeover: bool = True  # if not, the vehicle should not take off, but is still rescued if it does
 
 
 @dataclass(frozen=True)
@@ -30,6 +26,7 @@ class Setting:
     accepts: Callable[[int | float], bool] | None = None  # other values that also work
     at_boot: bool = False  # a new value acts only after a reboot
     mask: int = 0  # if set, only these bits of the value count
+    stops_takeover: bool = True
 
     def is_met(self, actual: int | float) -> bool:
         return self.accepts(actual) if self.accepts else same_value(actual, self.replacing(actual))
@@ -66,7 +63,7 @@ REQUIRED = (
         lambda value: value >= 200,
         at_boot=True,
     ),
-    Setting("SENS_IMU_MODE", 1, _ONE_IMU, at_boot=True),
+    Setting("SENS_IMU_MODE", 1, _ONE_IMU, at_boot=True, stops_takeover=False),
 )
 # These act in Offboard alone. A board that lacks them gets a warning, and gets them after the recovery.
 IN_OFFBOARD = (
@@ -120,6 +117,7 @@ def parameter_problems(values: Values, settings: tuple[Setting, ...]) -> list[Pr
             f"{setting.name} is {values[setting.name]:g}",
             f"Set it to {setting.replacing(values[setting.name]):g}, or run `spinhold params apply`. "
             + setting.reason,
+            setting.stops_takeover,
         )
         for setting in settings
         if setting.name in values and not setting.is_met(values[setting.name])

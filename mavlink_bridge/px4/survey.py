@@ -111,7 +111,11 @@ class Survey:
         if missing := self.missing:
             return [Problem(f"board lacks {missing[0]}", "Use PX4's multicopter firmware, or a better link.")]
         problems = parameter_problems(self._parameters.values, REQUIRED)
-        problems += [Problem(f"{name} awaits a reboot", "Reboot the board.") for name in self.awaiting_reboot]
+        problems += [
+            Problem(f"{setting.name} awaits a reboot", "Reboot the board.", setting.stops_takeover)
+            for setting in REQUIRED
+            if setting.name in self.awaiting_reboot
+        ]
         if self.outputs is None:
             fix = "Assign Motor 1-4 to outputs 1-8 of either MAIN or AUX. CAN ESCs are not supported."
             problems.append(Problem("motors 1-4 not on one output bank", fix))

@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from companion.preflight.board_profiles import profile
-from mavlink_bridge.px4.mixer import output_of_thrust
 from mavlink_bridge.px4.versions import Version
 from sitl.scenario import Scenario
 from sitl.sensors.suite import GpsFix, Readings
 from spinhold.rotations import Array
+from spinhold.thrust_curve import output_of_thrust
 
 
 @dataclass(slots=True)

@@ -26,6 +26,7 @@ _LOOPBACK = "127.0.0.1"
 _IMU_FIELDS, _FIELD_FIELDS, _BARO_FIELDS = 0x3F, 0x1C0, 0x1A00
 _STREAMED = (mavlink.MAVLINK_MSG_ID_HIGHRES_IMU, mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW)
 _BOOT_TIMEOUT_S, _STEP_TIMEOUT_S, _MAX_SILENT_STEPS = 30.0, 1.0, 10
+_GYRO_LIMIT_RAD_S = 34.9  # PX4 SITL keeps a sample in 16 bits, scaled to 2000 degrees a second
 
 
 class Px4Board:
@@ -122,7 +123,8 @@ class Px4Board:
         if readings.altitude_m is not None:
             altitude_m, fields = readings.altitude_m, fields | _BARO_FIELDS
         pressure_hpa = 1013.25 * (1 - 2.25577e-5 * altitude_m) ** 5.25588
-        vectors = (*readings.accel_mps2.tolist(), *readings.gyro_rad_s.tolist(), *field_gauss.tolist())
+        gyro_rad_s = readings.gyro_rad_s.clip(-_GYRO_LIMIT_RAD_S, _GYRO_LIMIT_RAD_S)
+        vectors = (*readings.accel_mps2.tolist(), *gyro_rad_s.tolist(), *field_gauss.tolist())
         mav.hil_sensor_send(time_us, *vectors, pressure_hpa, 0.0, altitude_m, 20.0, fields)
         if readings.range_m is not None:
             send_range(self._wire, time_us * 1e-6, readings.range_m)

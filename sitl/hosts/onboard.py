@@ -1,7 +1,5 @@
 """Hosts the companion inside the simulator's process, in lockstep."""
 
-import gc
-import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -13,9 +11,11 @@ from companion.events import Event
 from companion.logs.flight_log import FlightLog
 from companion.results import CameraFit, Decision, VisionResult
 from companion.runtime.app import Companion
+from companion.runtime.launcher import CHORES_PERIOD_S
 from companion.runtime.learned import Keeper
 from companion.runtime.sight import IMU_MARGIN_S, Sight
 from mavlink_bridge.link.wire import mavlink, message_id
+from sitl.hosts.slow_computer import SlowComputer
 from spinhold.rotations import Array
 from spinhold.samples import BoardStatus, CameraSample
 
@@ -33,6 +33,8 @@ class Record:
     clock_error_s: float = 0.0  # of the companion's idea of the board's clock
     detected_s: float | None = None  # when it knew, on the simulator's clock
     takeover_s: float | None = None  # when it knew that the board obeys it
+    control_load: float | None = None  # on a slow computer, the shares of a core from the detection on
+    sidecar_load: float | None = None
     thrusts_of_packet: dict[bytes, Array] = field(default_factory=dict)  # of the commands on their way
 
     def note(self, item: object, now_s: float | None = None) -> None:
@@ -64,7 +66,7 @@ class Onboard(Protocol):
 
 
 class LockstepCompanion:
-    """With a `slowdown`, each computation takes that many times the processor time that it took here."""
+    """With a `slowdown` it runs on a `SlowComputer`. Without one, its computations take no time."""
 
     def __init__(
         self,
@@ -75,14 +77,14 @@ class LockstepCompanion:
     ) -> None:
         self.record = Record()
         self._log = FlightLog(log_path, config, lossless=True) if log_path else None
-        self._tap, self._slowdown, self._keeper = tap, slowdown, Keeper(config)
-        if slowdown:
-            gc.disable()  # as the launcher does; it would be collecting the simulator's objects
-        self.sight = Sight(config, self._note) if config.camera.kind != "none" else None
-        self.companion = Companion(config, self._note, self.sight)
+        self._tap, self._keeper = tap, Keeper(config)
+        self._computer = SlowComputer(slowdown, config, self._write) if slowdown else None
+        self.sight = Sight(config, self._note_vision) if config.camera.kind != "none" else None
+        self.companion = Companion(config, self._note_control, self.sight)
         self._images: deque[tuple[float, CameraSample]] = deque(maxlen=4)
         self._results: deque[tuple[float, VisionResult]] = deque()
         self._now_s = self._control_free_s = self._vision_free_s = 0.0
+        self._charged_at_takeover_s: tuple[float, float] | None = None
 
     def show(self, delivered_s: float, sample: CameraSample) -> None:
         """The camera stamps on the companion's clock, and TIMESYNC maps that to the board's, as in flight."""
@@ -92,35 +94,36 @@ class LockstepCompanion:
             self._images.append((delivered_s, replace(sample, t_s=sample.t_s + clock.offset_s)))
 
     def run(self, arrivals: list[tuple[float, bytes]], until_s: float) -> list[tuple[float, bytes]]:
-        leaving = []
+        leaving, companion, computer = [], self.companion, self._computer
         for arrival_s, data in arrivals or [(until_s, b"")]:
             self._now_s = now_s = max(arrival_s, self._control_free_s)
-            started_s = time.thread_time() if self._slowdown else 0.0
+            if computer:
+                computer.wake(data)
             while self._results and self._results[0][0] <= now_s:
-                self.companion.add_vision(self._results.popleft()[1])
-            self.companion.receive(data, now_s)
-            self.companion.poll(now_s)
-            self._control_free_s = now_s + self._cost_s(started_s)
-            for packet in self.companion.board.drain():
+                companion.add_vision(self._results.popleft()[1])
+            companion.receive(data, now_s)
+            companion.poll(now_s)
+            packets = companion.board.drain()
+            self._control_free_s = now_s + (computer.finish_turn(packets, now_s) if computer else 0.0)
+            for packet in packets:
                 leaving.append((self._control_free_s, packet))
-                if (
-                    message_id(packet) == mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET
-                    and self.companion.decision
-                ):
-                    self.record.thrusts_of_packet[packet] = self.companion.decision.thrusts_n
-        if self.companion.board.backup:
-            self.companion.board.backup.wait()
+                if message_id(packet) == mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET and companion.decision:
+                    self.record.thrusts_of_packet[packet] = companion.decision.thrusts_n
+        if companion.board.backup:
+            companion.board.backup.wait()
         self._look(until_s)
+        if computer and self.record.detected_s is not None:
+            self._note_load(computer, until_s - self.record.detected_s)
         return leaving
 
     def close(self) -> None:
-        if self._slowdown:
-            gc.enable()
+        if self._computer:
+            self._computer.close()
         if self._log:
             self._log.close()
 
     def _look(self, now_s: float) -> None:
-        sight = self.sight
+        sight, computer = self.sight, self._computer
         if sight is None or self._vision_free_s > now_s or not self._images:
             return
         while len(self._images) > 1 and self._images[1][1].t_s + IMU_MARGIN_S <= sight.imu_s:
@@ -129,21 +132,40 @@ class LockstepCompanion:
         if sample.t_s + IMU_MARGIN_S > sight.imu_s:
             return
         self._images.popleft()
-        started_s = time.thread_time()
-        result = sight.process(sample)
-        cost_s = self._cost_s(started_s)
-        sight.note_cost(cost_s)
-        self._vision_free_s = now_s + cost_s
+        if computer:
+            computer.look(sample)
+        result, ready_s = sight.process(sample), delivered_s + _VISION_COMPUTE_S
+        if computer:
+            cost_s, logging_s = computer.finish_look()
+            sight.note_cost(cost_s)
+            self._vision_free_s = now_s + cost_s + logging_s
+            # On average the IMU's samples wait half a period on their way there, and the result on its way
+            # back.
+            ready_s = max(ready_s, self._vision_free_s + CHORES_PERIOD_S)
         if result:
-            self._results.append((max(delivered_s + _VISION_COMPUTE_S, self._vision_free_s), result))
+            self._results.append((ready_s, result))
 
-    def _cost_s(self, started_s: float) -> float:
-        return self._slowdown * (time.thread_time() - started_s) if self._slowdown else 0.0
+    def _note_load(self, computer: SlowComputer, flown_s: float) -> None:
+        self._charged_at_takeover_s = self._charged_at_takeover_s or (computer.control_s, computer.sidecar_s)
+        control_s, sidecar_s = self._charged_at_takeover_s
+        if flown_s > 0.0:
+            self.record.control_load = (computer.control_s - control_s) / flown_s
+            self.record.sidecar_load = (computer.sidecar_s - sidecar_s) / flown_s if self.sight else None
+
+    def _note_control(self, item: object) -> None:
+        self._note(item)
+        (self._computer.records.append if self._computer else self._write)(item)
+
+    def _note_vision(self, item: object) -> None:
+        self._note(item)
+        self._write(item)
 
     def _note(self, item: object) -> None:
         self.record.note(item, self._now_s)
+        if self._tap:
+            self._tap(item)
+
+    def _write(self, item: object) -> None:
         self._keeper.note(item)
         if self._log:
             self._log.record(item)
-        if self._tap:
-            self._tap(item)

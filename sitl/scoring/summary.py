@@ -38,3 +38,5 @@ class Summary:
     rest_tilt_deg: float | None = None
     descent_s: float | None = None
     camera_error_deg: float | None = None
+    control_load: float | None = None
+    sidecar_load: float | None = None

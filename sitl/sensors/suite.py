@@ -18,7 +18,7 @@ RANGE_LIMITS_M = (0.2, 14.0)
 GPS_DELAY_S = 0.1
 GPS_ACCURACY_M = 0.3
 EARTH_FIELD_GAUSS = np.array([0.2146, 0.0124, 0.4306])  # near Zurich, where PX4's sample missions are
-_GYRO_LIMIT_RAD_S, _ACCEL_LIMIT_MPS2 = 34.9, 15.99 * GRAVITY_MPS2
+_ACCEL_LIMIT_MPS2 = 15.99 * GRAVITY_MPS2
 # Noise of one sample in flight: gyro x, y, z, then accelerometer. `rough` is the worst real spin log's.
 _VIBRATION = {
     "default": np.array([0.02, 0.02, 0.02, 1.0, 1.0, 1.0]),
@@ -80,7 +80,7 @@ class Sensors:
         self.scale = 1.0 + rng.uniform(-0.005, 0.005, 6)
         self._bias = rng.normal(0.0, [0.005] * 3 + [0.05] * 3)
         self._vibration = _VIBRATION[profile]
-        self._gyro_limit_rad_s = min(vehicle.gyro_range_rad_s, _GYRO_LIMIT_RAD_S)
+        self._gyro_limit_rad_s = vehicle.gyro_range_rad_s
         self._range_position_m = np.array(vehicle.range_position_m)
         self._ground, self._rng = ground, rng
         self._origin, self._home_altitude_m = Origin(*home[:2]), home[2]

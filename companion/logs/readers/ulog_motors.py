@@ -10,9 +10,10 @@ from types import SimpleNamespace
 import numpy as np
 
 from companion.logs.recording import Recording
-from mavlink_bridge.px4.mixer import ROTOR_NAMES, OutputMap, mixing_matrix, motor_channels, output_of_thrust
+from mavlink_bridge.px4.mixer import ROTOR_NAMES, OutputMap, mixing_matrix, motor_channels
 from spinhold.rotations import Array
 from spinhold.samples import MotorOutputs
+from spinhold.thrust_curve import output_of_thrust
 
 Fields = dict[str, float]
 _MOTORS, _OUTPUTS, _SETPOINTS = range(3)  # at like rates, the first is preferred

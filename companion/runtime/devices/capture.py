@@ -1,25 +1,28 @@
-"""The capture process behind `Camera`: opens the source, and sends its samples down a pipe."""
+"""The capture process behind `Camera`: opens the source, and puts its samples in shared memory."""
 
+import math
 import os
-import queue
+import pickle
+import select
 import signal
+import socket
 import sys
-import threading
+import time
 from collections.abc import Iterator
 from contextlib import suppress
-from multiprocessing.connection import Connection
 
 import cv2
 
 from companion.config import CameraConfig
 from companion.runtime.devices.dv_sources import davis_samples, stream_samples
 from companion.runtime.devices.opencv_sources import gstreamer_samples, v4l2_samples
+from companion.runtime.devices.ring import SampleRing
 from spinhold.errors import InputError
 from spinhold.samples import CameraSample
 
 _OPEN_LIMIT_S = 10
-_STALL_LIMIT_S = 3
-_QUEUED_SAMPLES = 5
+_STALL_LIMIT_S, _CHECK_PERIOD_S = 3, 0.25
+_CONFIG_BYTES = 1 << 16
 _FORMS = "/dev/videoN, gstreamer:PIPELINE, davis, davis:SERIAL or aedat4:HOST:PORT"
 
 
@@ -42,54 +45,34 @@ def source_samples(config: CameraConfig) -> Iterator[CameraSample | None]:
     return gstreamer_samples(rest, resolution)
 
 
-def _capture(config: CameraConfig, outbox: "queue.Queue[object]") -> None:
+def _capture(config: CameraConfig, pipe: socket.socket, ring: SampleRing) -> None:
+    """Until the source fails or nobody listens."""
     # An unhandled alarm ends this process even while a driver holds the GIL.
     signal.alarm(_OPEN_LIMIT_S)
-    samples = source_samples(config)
-    try:
-        outbox.put(next(samples))
-        for sample in samples:
+    checked_s, samples = -math.inf, source_samples(config)
+    pipe.send(pickle.dumps(next(samples)))
+    for sample in samples:
+        if sample is not None:
+            with suppress(BlockingIOError):  # the reader is far behind
+                pipe.send(pickle.dumps(ring.put(sample)), socket.MSG_DONTWAIT)
+        if time.monotonic() - checked_s > _CHECK_PERIOD_S:
+            checked_s = time.monotonic()
             signal.alarm(_STALL_LIMIT_S)
-            if sample is not None:
-                _put_newest(outbox, sample)
-    finally:
-        signal.alarm(_STALL_LIMIT_S)
+            if select.select([pipe], [], [], 0.0)[0]:  # the far end only ever closes
+                os._exit(0)
 
 
-def _put_newest(outbox: "queue.Queue[object]", message: object) -> None:
-    if outbox.qsize() >= _QUEUED_SAMPLES:
-        with suppress(queue.Empty):
-            outbox.get_nowait()
-    outbox.put(message)
-
-
-def _send(pipe: Connection, outbox: "queue.Queue[object]") -> None:
-    """Ends the process, with no driver's destructor run, after the last message or when nobody listens."""
-    message = None
-    with suppress(OSError):
-        while not isinstance(message, str):
-            try:
-                message = outbox.get(timeout=1.0)
-            except queue.Empty:
-                if pipe.poll():  # the far end only ever closes
-                    break
-            else:
-                pipe.send(message)
-    os._exit(0)
-
-
-def _main(pipe: Connection) -> None:
+def _main(pipe: socket.socket, ring: SampleRing) -> None:
+    """Ends the process with no driver's destructor run, since one can hang."""
     cv2.setNumThreads(0)
-    config = pipe.recv()
-    outbox: queue.Queue[object] = queue.Queue()
-    sender = threading.Thread(target=_send, args=(pipe, outbox))
-    sender.start()
     try:
-        _capture(config, outbox)
+        _capture(pickle.loads(pipe.recv(_CONFIG_BYTES)), pipe, ring)
     except Exception as error:
-        outbox.put(str(error) if isinstance(error, InputError) else f"{error!r:.200}")
-        sender.join()
+        signal.alarm(_STALL_LIMIT_S)
+        with suppress(OSError):
+            pipe.send(pickle.dumps(str(error) if isinstance(error, InputError) else f"{error!r:.200}"))
+        os._exit(0)
 
 
 if __name__ == "__main__":
-    _main(Connection(int(sys.argv[1])))
+    _main(socket.socket(fileno=int(sys.argv[1])), SampleRing(int(sys.argv[2])))

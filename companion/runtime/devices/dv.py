@@ -39,7 +39,7 @@ def to_event_batch(events: Array, origin_us: int = 0, end_us: int | None = None)
         end_us = int(events["timestamp"][-1])
     return EventBatch(
         (end_us - origin_us) * 1e-6,
-        np.clip(events["timestamp"] - end_us, np.iinfo(np.int32).min, 0).astype(np.int32),
+        np.minimum(np.maximum(events["timestamp"] - end_us, -(2**31)), 0).astype(np.int32),
         events["x"].astype(np.int16),
         events["y"].astype(np.int16),
         events["polarity"].astype(np.int8),

@@ -8,6 +8,7 @@ from datetime import timedelta
 from typing import Any
 
 import dv_processing as dv
+import numpy as np
 
 from companion.config import CameraKind
 from companion.runtime.devices.dv import to_event_batch, to_frame
@@ -17,7 +18,7 @@ from companion.runtime.devices.timing import ArrivalClock
 from spinhold.errors import InputError
 from spinhold.samples import CameraSample
 
-_POLL_S, _QUIET_S = 0.001, 0.013  # dv has no blocking read, and at 50 Hz nothing comes soon after a sample
+_POLL_S, _QUIET_S = 0.003, 0.016  # dv has no blocking read, and at 50 Hz nothing comes soon after a sample
 _PACKETS_A_POLL = 100
 _MAX_CLOCK_ERROR_S = 5.0
 
@@ -120,12 +121,8 @@ def _next_events(
     if (events := batcher.take(time.monotonic())) is None:
         return None
     batch = to_event_batch(events, origin_us)
-    # Compiled code indexes images with these.
-    if (
-        min(batch.x.min(), batch.y.min()) < 0
-        or batch.x.max() >= resolution[0]
-        or batch.y.max() >= resolution[1]
-    ):
+    # Compiled code indexes images with these. Read as unsigned, a negative one is too large.
+    if batch.x.view(np.uint16).max() >= resolution[0] or batch.y.view(np.uint16).max() >= resolution[1]:
         raise InputError(f"it gives events outside its {resolution[0]}x{resolution[1]} pixels")
     return batch
 

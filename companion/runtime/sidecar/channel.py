@@ -55,6 +55,8 @@ class Channel:
         self.lost = 0  # records that could not be sent, and that the far end has yet to hear of
         self._socket = end
         self._socket.setblocking(False)
+        self._poller = select.poll()
+        self._poller.register(end, select.POLLIN)
         self._unsent, self._unread = bytearray(), b""
 
     def put(self, item: object) -> None:
@@ -86,7 +88,7 @@ class Channel:
 
     def take(self, timeout_s: float | None = 0.0) -> list[Any]:
         """What has come, after waiting up to `timeout_s` for the first of it."""
-        while self.is_open and select.select([self._socket], [], [], timeout_s)[0]:
+        while self.is_open and self._poller.poll(None if timeout_s is None else 1e3 * timeout_s):
             try:
                 data = self._socket.recv(_READ_BYTES)
             except OSError:

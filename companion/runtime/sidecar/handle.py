@@ -20,6 +20,7 @@ _SILENT_S = 15.0  # closing a log on a dead disk takes up to ten
 _START_S = 60.0  # a restart finds its kernels compiled
 _RESTART_PERIOD_S, _CLOSE_S = 10.0, 15.0
 _TIMING_PERIOD_S = 0.1
+_MAX_WAITING = 30_000  # records, should the exchanges fail
 
 
 class Sidecar:
@@ -29,6 +30,9 @@ class Sidecar:
         """Wait until vision is compiled and the camera is open, or raise an InputError that says why not."""
         self.has_seen = False
         self.starts = 0  # each begins a log
+        # Encoding a batch costs less than encoding each record as it comes.
+        self._records: deque[object] = deque(maxlen=_MAX_WAITING)
+        self.record = self._records.append
         self._config = config
         self._notices: deque[str] = deque(maxlen=8)
         self._epoch_base = self._epoch = 0
@@ -44,9 +48,6 @@ class Sidecar:
             self.close()
             raise
 
-    def record(self, item: object) -> None:
-        self._channel.put(item)
-
     def add_imu(self, imu: ImuSample, estimate: Estimate) -> None:
         """Both reach the odometry as records."""
 
@@ -54,7 +55,7 @@ class Sidecar:
         return self._notices.popleft() if self._notices else ""
 
     def begin_log(self) -> None:
-        self._channel.put(NewLog())
+        self.record(NewLog())
 
     def exchange(self, clock: Clock, now_s: float) -> list[VisionResult]:
         """Send the records so far, and take the odometry's results."""
@@ -62,6 +63,7 @@ class Sidecar:
         if now_s - self._timed_s >= _TIMING_PERIOD_S and channel.is_open:
             self._timed_s = now_s
             channel.put(Timing(clock.offset_s if clock.synchronised else math.nan))
+        self._put_records()
         channel.flush()
         results = [item for item in channel.take() if self._hear(item, now_s)]
         self._heard_s = min(self._heard_s, now_s + _START_S)
@@ -72,6 +74,7 @@ class Sidecar:
     def close(self) -> None:
         """The sidecar finishes its log when the channel closes."""
         deadline_s = time.monotonic() + _CLOSE_S
+        self._put_records()
         while not self._channel.flush() and time.monotonic() < deadline_s:
             time.sleep(0.01)
         self._channel.close()
@@ -79,6 +82,11 @@ class Sidecar:
         with suppress(OSError, subprocess.TimeoutExpired):
             self._process.result().wait(max(deadline_s - time.monotonic(), 0.0))
         _end(self._process)
+
+    def _put_records(self) -> None:
+        for item in self._records:
+            self._channel.put(item)
+        self._records.clear()
 
     def _start(self, again: bool) -> None:
         near, far = socket.socketpair()

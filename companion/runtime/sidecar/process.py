@@ -21,7 +21,7 @@ from spinhold.errors import InputError
 from spinhold.samples import ImuSample
 
 _log = logging.getLogger("spinhold")
-_IDLE_S, _IMU_WAIT_S, _ALIVE_PERIOD_S = 0.1, 0.03, 0.25
+_IDLE_S, _IMU_WAIT_S, _ALIVE_PERIOD_S = 0.1, 0.04, 0.25
 
 
 class _Worker:
@@ -60,19 +60,21 @@ class _Worker:
     def accept(self, items: list[object]) -> None:
         for item in items:
             match item:
+                case ImuSample():
+                    self._imu = item
+                    self._log.record(item)
+                case Decision():
+                    self._log.record(item)
+                    if self._sight and self._imu:
+                        self._sight.add_imu(self._imu, item.estimate)
                 case Timing():
                     self._offset_s = item.board_less_host_s
                 case NewLog():
                     self._log.begin()
                 case Lost():
                     self._log.note_lost(item.records)
-                case ImuSample():
-                    self._imu = item
-                    self._log.record(item)
                 case _:
                     self._record(item)
-                    if isinstance(item, Decision) and self._sight and self._imu:
-                        self._sight.add_imu(self._imu, item.estimate)
 
     def _record(self, item: object) -> None:
         self._log.record(item)

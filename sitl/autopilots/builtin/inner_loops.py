@@ -7,11 +7,12 @@ import numpy as np
 
 from mavlink_bridge.px4.allocator import allocate
 from mavlink_bridge.px4.gyro_filters import RATE, SLOPE, GyroFilters, advance, time_constant_s
-from mavlink_bridge.px4.mixer import Values, mixing_matrix, output_of_thrust
+from mavlink_bridge.px4.mixer import Values, mixing_matrix
 from mavlink_bridge.px4.rate_loop import Gains, integrate
 from sitl.physics.plant import STEP_S
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, dot
+from spinhold.thrust_curve import output_of_thrust
 
 _RELOAD_PERIOD_S = 1.0
 _INTEGRAL, _TORQUE, _UNALLOCATED = range(3)  # the rows of the memory

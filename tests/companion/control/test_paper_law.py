@@ -6,8 +6,8 @@ import pytest
 from companion.config import ControlConfig
 from companion.control.controller import Controller, Setpoint
 from companion.results import Estimate
-from mavlink_bridge.px4.mixer import output_of_thrust
 from sitl.physics.plant import STEP_S, Plant, draw_body
+from spinhold.thrust_curve import output_of_thrust
 
 
 @pytest.mark.parametrize("motor", [1, 2, 3, 4])

@@ -7,12 +7,12 @@ from companion.config import DetectionConfig
 from companion.results import Estimate
 from companion.supervision.detector import FailureDetector
 from companion.supervision.touchdown import TouchdownDetector
-from mavlink_bridge.px4.mixer import output_of_thrust
 from sitl.optics.ground import Ground
 from sitl.physics.plant import Plant, draw_body
 from sitl.sensors.suite import Sensors
 from spinhold.rotations import GRAVITY_MPS2
 from spinhold.samples import ImuSample, MotorOutputs
+from spinhold.thrust_curve import output_of_thrust
 
 STILL, LEVEL = np.zeros(3), np.array([1.0, 0, 0, 0])
 

@@ -1,0 +1,176 @@
+"""Where the spinning vehicle means to go, by its policy, the operator, the battery and the ground below."""
+
+import math
+
+import numpy as np
+
+from companion.control.controller import Setpoint
+from companion.events import Kind
+from companion.guidance.destinations import Destinations
+from companion.guidance.footing import Footing
+from companion.guidance.reference import Guidance
+from companion.guidance.sticks import StickVelocity
+from companion.results import Estimate, Phase
+from companion.supervision.crew import Crew
+from companion.supervision.guard import Guard, require_finite
+from companion.supervision.states import Reason, State, Trigger
+from spinhold.rotations import GRAVITY_MPS2, vector
+from spinhold.samples import GoTo
+
+_ROOMY_MARGIN = 1.3  # of thrust, to hover close to the ground
+_REACH_PERIOD_S = 1.0
+_STEERABLE = State.HOLDING, State.TRAVELLING, State.BRAKING, State.LANDING
+_INTENT_OF_POLICY = {"hold": Trigger.HOLD, "land": Trigger.LAND}
+
+
+class Course:
+    """After an error in guidance, it lands where it is."""
+
+    def __init__(self, crew: Crew, estimate: Estimate, mission_index: int) -> None:
+        self.estimate = estimate  # the flight keeps it up to date
+        self.intent = Trigger.HOLD  # the flight keeps firing it, so it acts as soon as the state allows
+        self.reason = Reason.NONE  # to land
+        self.sticks = StickVelocity(crew.config.guidance.cruise_mps)
+        self._crew, self._machine, self._journal = crew, crew.machine, crew.journal
+        self._guidance = Guidance(crew.config, estimate, crew.destinations, mission_index, crew.journal)
+        self._guard = Guard("guidance", self._reset, crew.journal, crew.errors)
+        self._footing = Footing(crew.config.vehicle.arm_m)
+        self._policy, self._reach_s = "hold", estimate.t_s
+        self._steered = False
+        self._told: set[Kind] = set()
+
+    @property
+    def descending(self) -> bool:
+        phase = self._machine.phase
+        return phase is Phase.LANDING or (phase is Phase.HANDING_BACK and self.reason.forces)
+
+    @property
+    def planning(self) -> bool:
+        return self._guidance.planning
+
+    @property
+    def status(self) -> tuple[str, float]:
+        """What it is doing, and the seconds until it is down: NaN while that is up to the operator."""
+        waiting = self.intent in (Trigger.HOLD, Trigger.DRILL) and not self.descending
+        open_ended = waiting or self._policy == "point"
+        seconds = math.nan if open_ended else self._guidance.seconds_to_land(self.estimate)
+        if self.intent is Trigger.TRAVEL and not self.descending:
+            return f"to {self._guidance.destination or self._policy}", seconds
+        return "holding" if waiting else "landing here", seconds
+
+    def follow(self, policy: str) -> None:
+        self._guard.run(self._follow, policy)
+
+    def go_to(self, order: GoTo) -> None:
+        """It follows the order to hold that the same click gives, so a refusal leaves the vehicle holding."""
+        origin = self._crew.navigator.origin
+        if self.reason.forces or self._machine.phase in (Phase.LANDED, Phase.HANDING_BACK):
+            return
+        place_m = vector(*origin.to_local(order.latitude_deg, order.longitude_deg), 0.0) if origin else None
+        if place_m is None or not self._crew.destinations.fence.allows(place_m):
+            refusal = "that is outside the fence" if origin else "a Go-to needs GPS"
+            self._journal.note(Kind.REFUSED, detail=refusal)
+        else:
+            self._policy, self.intent, self.reason = "point", Trigger.TRAVEL, Reason.NONE
+            self._guard.run(self._guidance.go_to, place_m.item(0), place_m.item(1))
+
+    def land(self, reason: Reason) -> None:
+        """A reason that is outranked changes nothing."""
+        if reason <= self.reason:
+            return
+        if self.intent is not Trigger.LAND:
+            self._journal.note(Kind.MUST_LAND, value=reason, detail=reason.text)
+            self._guard.run(self._guidance.brake)
+        self._policy, self.intent, self.reason = "land", Trigger.LAND, max(self.reason, reason)
+
+    def begin_descent(self) -> None:
+        self._guard.run(self._begin_descent)
+
+    def review(self) -> None:
+        """Heed the sticks and the battery."""
+        self._guard.run(self._watch_sticks)
+        if self._machine.state is State.TRAVELLING and self.estimate.t_s - self._reach_s > _REACH_PERIOD_S:
+            self._guard.run(self._watch_reach)
+
+    def setpoint(self, dt_s: float) -> Setpoint:
+        if setpoint := self._guard.run(self._guide, dt_s):
+            return setpoint
+        sink_mps = self._crew.config.guidance.touchdown_mps  # straight down, with nothing but the estimate
+        return Setpoint(self.estimate.position_m, vector(0.0, 0.0, sink_mps), np.zeros(3))
+
+    def _follow(self, policy: str) -> None:
+        self._policy = policy
+        self._guidance.follow(policy, self.estimate.t_s)
+        self.intent = _INTENT_OF_POLICY.get(policy, Trigger.TRAVEL)
+        self.reason = Reason.ORDERED if policy == "land" else Reason.NONE
+
+    def _begin_descent(self) -> None:
+        """A vehicle that stopped outside the fence goes back inside first, unless it must land at once."""
+        if self.reason is Reason.ORDERED and self._guidance.return_to_fence(self.estimate):
+            self.intent, self.reason = Trigger.TRAVEL, Reason.NONE
+        else:
+            self._guidance.stay(self.estimate)
+            self.intent, self.reason = Trigger.LAND, max(self.reason, Reason.ORDERED)
+
+    def _watch_sticks(self) -> None:
+        """While they are held nothing else moves the vehicle. Let go, it takes up what it was doing."""
+        velocity_mps, state = self.sticks.at(self.estimate.t_s), self._machine.state
+        if velocity_mps is not None and state in _STEERABLE and not self.reason.forces:
+            if not self._steered:
+                self._journal.note(Kind.STEERED)
+            self._steered, self.intent, self.reason = True, Trigger.HOLD, Reason.NONE
+            self._guidance.drive(velocity_mps)
+            self._machine.note_progress(self.estimate.t_s)
+        elif self._steered:
+            self._steered = False
+            if not self.reason.forces:
+                self._follow("hold" if self._policy in ("point", "setpoints") else self._policy)
+        elif velocity_mps is not None and self.reason.forces:
+            self._tell_once(Kind.REFUSED, self.reason.text)
+
+    def _watch_reach(self) -> None:
+        """A journey too long for the battery gives way to the nearest rally point, and that to a landing."""
+        guidance, self._reach_s = self._guidance, self.estimate.t_s
+        left_s = self._crew.battery.seconds_to(self._crew.config.guidance.battery_reserve)
+        if guidance.destination and guidance.seconds_to_land(self.estimate) > left_s:
+            self._journal.note(Kind.OUT_OF_REACH, value=left_s, detail=guidance.destination)
+            self._follow("rally" if self._policy in ("mission", "home") else "land")
+
+    def _seeks_footing(self) -> bool:
+        """Whether the descent waits, while the vehicle moves off an edge."""
+        crew, estimate = self._crew, self.estimate
+        free = not self.reason.forces and crew.model.margin > _ROOMY_MARGIN and estimate.horizontal_valid
+        if not (free and crew.config.guidance.avoid_edges and self._machine.state is State.LANDING):
+            return False
+        shift_m = self._footing.step_aside(estimate, crew.navigator.ground_hits)
+        if shift_m is not None and self._guidance.shift(shift_m):
+            self._guidance.pause()
+            self._tell_once(Kind.UNEVEN_GROUND)
+        return self._footing.pauses(estimate.t_s)
+
+    def _guide(self, dt_s: float) -> Setpoint:
+        crew, machine, guidance, estimate = self._crew, self._machine, self._guidance, self.estimate
+        guidance.spare_mps2 = GRAVITY_MPS2 * (crew.model.margin - 1.0)
+        descending, blind = self.descending and not self._seeks_footing(), machine.state is State.SINKING
+        setpoint = guidance.update(estimate, dt_s, descending, blind, crew.navigator.has_range)
+        require_finite(sum(setpoint.position_m.tolist()) + sum(setpoint.velocity_mps.tolist()))
+        if self.intent is Trigger.TRAVEL and guidance.braking:  # there was no way
+            self.intent, self.reason = Trigger.LAND, max(self.reason, Reason.ORDERED)
+        elif guidance.arrived and self._policy == "point" and self.intent is Trigger.TRAVEL:
+            guidance.hold_here()
+            self._policy, self.intent = "hold", Trigger.HOLD
+            self._journal.note(Kind.HOLDING)
+        elif guidance.arrived and machine.fire(Trigger.ARRIVED, estimate.t_s):
+            self._begin_descent()
+        elif guidance.advancing and machine.state is State.TRAVELLING:
+            machine.note_progress(estimate.t_s)
+        return setpoint
+
+    def _tell_once(self, kind: Kind, detail: str = "") -> None:
+        if kind not in self._told:
+            self._told.add(kind)
+            self._journal.note(kind, detail=detail)
+
+    def _reset(self) -> None:
+        self._guidance = Guidance(self._crew.config, self.estimate, Destinations(), -1, self._journal)
+        self.intent, self.reason = Trigger.LAND, max(self.reason, Reason.FAULT)

@@ -1,0 +1,25 @@
+"""The parts of the core that a flight works with. The core replaces one that has broken."""
+
+from dataclasses import dataclass, field
+
+from companion.config import CompanionConfig
+from companion.control.controller import Controller
+from companion.estimation.navigator import Navigator
+from companion.events import Journal
+from companion.guidance.destinations import Destinations
+from companion.model.vehicle_model import VehicleModel
+from companion.supervision.battery import BatteryWatch
+from companion.supervision.states import Machine
+
+
+@dataclass(slots=True)
+class Crew:
+    config: CompanionConfig
+    model: VehicleModel
+    machine: Machine
+    journal: Journal
+    errors: list[Exception]
+    navigator: Navigator
+    controller: Controller
+    destinations: Destinations
+    battery: BatteryWatch = field(default_factory=BatteryWatch)
