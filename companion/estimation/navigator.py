@@ -162,8 +162,8 @@ class Navigator:
         self.ground_hits.append(
             (sample.t_s, x_m + north_m, y_m + east_m, vertical.z_m + down_m + moved_m.item(2))
         )
-        if watch.is_stuck(sample.range_m, vertical.z_m + vertical.height_m):
-            vertical.forget_ground(watch.ground_z_m, watch.vz_mps)
+        if watch.is_stuck(sample.range_m, vertical.z_m, vertical.height_m):
+            vertical.forget_ground(watch.ground_z_m, watch.height_m, watch.vz_mps)
             self._range_s = -math.inf
         if not watch.believes(sample.range_m, vertical.height_m * sample.range_m / max(down_m, 0.01)):
             vertical.miss_range()

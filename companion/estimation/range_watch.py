@@ -13,12 +13,17 @@ class RangeWatch:
 
     def __init__(self) -> None:
         self.z_m = self.vz_mps = 0.0  # the second opinion, from an origin of its own
-        self.ground_z_m = math.nan  # what the main filter held when the reading last changed
+        self.ground_z_m = self._height_m = math.nan  # what the main filter held when the reading last changed
         self._bias_mps2 = 0.0
         self._baro_s = self._baro_offset_m = math.nan
         self._anchor_z_m = self._anchor_range_m = math.nan
         self._suspect_m = math.nan  # a reading that is not believed
         self._changes = 0
+
+    @property
+    def height_m(self) -> float:
+        """Above that ground, by how far the second opinion has climbed since."""
+        return self._height_m + self._anchor_z_m - self.z_m
 
     def predict(self, accel_mps2: float, dt_s: float, resting: bool) -> None:
         self.vz_mps = 0.0 if resting else self.vz_mps + (accel_mps2 + self._bias_mps2) * dt_s
@@ -34,12 +39,12 @@ class RangeWatch:
         self.vz_mps += 3.0 * _RATE_RAD_S**2 * miss_m
         self._bias_mps2 += 0.3 * _RATE_RAD_S**3 * miss_m
 
-    def is_stuck(self, range_m: float, ground_z_m: float) -> bool:
+    def is_stuck(self, range_m: float, z_m: float, height_m: float) -> bool:
         """True once, when a reading that was believed turns out to ignore the vehicle's climb."""
         self._changes = self._changes + 1 if not abs(range_m - self._anchor_range_m) < _STUCK_M else 0
         if self._changes >= 3 or math.isnan(self._baro_s):
             self._anchor_z_m, self._anchor_range_m = self.z_m, range_m
-            self.ground_z_m, self._changes = ground_z_m, 0
+            self.ground_z_m, self._height_m, self._changes = z_m + height_m, height_m, 0
         elif not self._changes and abs(self.z_m - self._anchor_z_m) > _MOVED_M:
             known = abs(self._suspect_m - self._anchor_range_m) < _STUCK_M
             self._suspect_m = self._anchor_range_m
@@ -47,9 +52,11 @@ class RangeWatch:
         return False
 
     def believes(self, range_m: float, expected_m: float) -> bool:
-        """A suspect reading is believed again once it has changed, which a ground's does in a descent."""
+        """A suspect reading is believed again once it has changed, or both opinions expect the
+        ground there.
+        """
         if abs(range_m - self._suspect_m) < 1.5 * _STUCK_M:
-            return abs(range_m - expected_m) < _STUCK_M
+            return abs(range_m - expected_m) < _STUCK_M and self.height_m - range_m < _MOVED_M
         if (
             range_m < _ECHO_M
             and expected_m - range_m > _JUMP_M

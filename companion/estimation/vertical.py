@@ -59,9 +59,9 @@ class VerticalFilter:
         if not self._fuse((-1, 0, 0, 0, 1), altitude_m, _BARO_NOISE_M, 6.0):
             self._covariance[_BARO_OFFSET, _BARO_OFFSET] += 0.05  # so that a lasting jump is taken in the end
 
-    def forget_ground(self, ground_z_m: float, vz_mps: float) -> None:
+    def forget_ground(self, ground_z_m: float, height_m: float, vz_mps: float) -> None:
         """The last returns were an echo. Go back to the ground before them, and let the barometer lead."""
-        self._state[_GROUND], self._state[_VZ] = ground_z_m, vz_mps
+        self.resume(ground_z_m - height_m, vz_mps, height_m)
         for index, variance in ((_GROUND, 0.1), (_Z, 1.0), (_VZ, 0.25)):
             forget(self._covariance, index, variance)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -117,11 +118,11 @@ class Guidance:
 
     def seconds_to_land(self, estimate: Estimate) -> float:
         """If it flew its journey, and then came down."""
-        way_m = np.linalg.norm(
-            np.diff(np.array([estimate.position_m, *self._points_m])[:, :2], axis=0), axis=1
-        ).sum()
-        config = self._config
-        return float(way_m / config.cruise_mps + max(estimate.height_m, 0.0) / config.descent_mps + _FLARE_S)
+        points_m = [point_m[:2].tolist() for point_m in (estimate.position_m, *self._points_m)]
+        way_m = sum(math.dist(*leg) for leg in pairwise(points_m))
+        return (
+            way_m / self._config.cruise_mps + max(estimate.height_m, 0.0) / self._fastest_sink_mps + _FLARE_S
+        )
 
     def brake(self) -> None:
         self._head_for([self._stopping_point()], math.inf)
@@ -151,9 +152,8 @@ class Guidance:
         goal_m, sink_mps = self._points_m[0], 0.0
         if descending:
             slow_m = self._leg_height_m + (_SLOW_BELOW_M if has_range else _SLOW_BELOW_BY_BARO_M)
-            spare_mps = _SINK_PER_SPARE_S * max(self.spare_mps2 - _WASH_MPS2, 0.0)
-            sink_mps = config.touchdown_mps + min(0.8 * max(0.0, estimate.height_m - slow_m), spare_mps)
-            sink_mps = min(sink_mps, max(config.descent_mps, config.touchdown_mps))
+            sink_mps = config.touchdown_mps + 0.8 * max(0.0, estimate.height_m - slow_m)
+            sink_mps = min(sink_mps, self._fastest_sink_mps)
             if not blind:  # a vehicle that the wind takes away must not dash back as it touches down
                 goal_m[:2] = np.minimum(
                     np.maximum(goal_m[:2], vehicle_m[:2] - _LEASH_M), vehicle_m[:2] + _LEASH_M
@@ -168,6 +168,11 @@ class Guidance:
         lowest_z_m = vehicle_m.item(2) + estimate.height_m - _CLEARANCE_M
         _pursue(reference, goal_m, vehicle_m, lowest_z_m, sink_mps, config.cruise_mps, dt_s)
         return Setpoint(self._position_m.copy(), self._velocity_mps.copy(), self._acceleration_mps2.copy())
+
+    @property
+    def _fastest_sink_mps(self) -> float:
+        config, spare_mps = self._config, _SINK_PER_SPARE_S * max(self.spare_mps2 - _WASH_MPS2, 0.0)
+        return min(config.touchdown_mps + spare_mps, max(config.descent_mps, config.touchdown_mps))
 
     def _head_for(self, points_m: list[Array], dwell_s: float) -> None:
         self._points_m, self._dwell_s = [point_m.copy() for point_m in points_m], dwell_s

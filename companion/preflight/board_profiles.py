@@ -86,5 +86,6 @@ _SIMULATION = (
     Setting("COM_ARM_MAG_STR", 0, "The simulated magnetic field is the same everywhere."),
     Setting("EKF2_REQ_SACC", 0.05, "Keeps GPS yaw off: v1.15 trusts it in a vertical climb, and turns away."),
     Setting("EKF2_GPS_CHECK", 229, "So that the limit above does not also reject the fix."),
+    Setting("SIM_BAT_DRAIN", 1200.0, "The default battery lasts a minute, too little for any journey."),
     Setting("SDLOG_MODE", -1, "PX4's logger would slow the lockstep."),
 )

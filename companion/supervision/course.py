@@ -52,7 +52,7 @@ class Course:
     def status(self) -> tuple[str, float]:
         """What it is doing, and the seconds until it is down: NaN while that is up to the operator."""
         waiting = self.intent in (Trigger.HOLD, Trigger.DRILL) and not self.descending
-        open_ended = waiting or self._policy == "point"
+        open_ended = waiting or self._policy in ("point", "setpoints")
         seconds = math.nan if open_ended else self._guidance.seconds_to_land(self.estimate)
         if self.intent is Trigger.TRAVEL and not self.descending:
             return f"to {self._guidance.destination or self._policy}", seconds

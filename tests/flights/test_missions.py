@@ -139,3 +139,12 @@ def test_a_mission_with_no_gps_at_all(autopilot, tmp_path):
         assert summary.outcome == "completed" and math.dist(landed_at_m(flight), (6, 6)) < 2.0
         track_m = np.array(flight.world.truth.states)[:, :2]
         assert track_m.min() > -1.5 and track_m.max() < 7.5
+
+
+@regression
+def test_a_battery_that_will_not_reach_home_ends_the_journey(px4):
+    """PX4's simulated battery, set to last a minute."""
+    words = f"task=land altitude_m=20 speed_mps=8 companion.guidance.policy=home {GPS_ONLY}"
+    with aloft(words, px4, px4_params={"SIM_BAT_DRAIN": 60}) as flight:
+        summary = finish(flight)
+    assert summary.outcome == "landed" and "battery will not reach home" in said(summary)

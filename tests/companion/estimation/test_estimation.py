@@ -9,14 +9,14 @@ import pytest
 from companion.analysis.trajectory import down_in_body
 from companion.config import CompanionConfig, EstimationConfig
 from companion.estimation.attitude import ComplementaryFilter
-from companion.estimation.navigator import Navigator
+from companion.estimation.navigator import Navigator, Stance
 from companion.estimation.vertical import VerticalFilter
 from companion.estimation.vibration import Vibration
 from companion.results import VisionResult
 from sitl.optics.ground import Ground
 from spinhold.geodesy import Origin
 from spinhold.rotations import quat_exp, quat_log, quat_multiply, rotate, tilt_rad
-from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample
+from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, RangeSample
 from tests.kinematics import RelaxedHover
 
 
@@ -243,3 +243,28 @@ def test_a_beam_that_circles_over_an_edge_still_holds_the_height(step_m):
             vertical.fuse_range(3.0 - step_m * over + rng.normal(0, 0.02), 0.5, 0.0)
         z_m.append(vertical.z_m)
     assert np.ptp(z_m[1000:]) < 0.15
+
+
+@pytest.mark.parametrize("climb_mps", [0.5, 1.5])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_echo_from_take_off_does_not_hold_the_height_down(vehicle, seed, climb_mps):
+    """A gentle climb, which the accelerometer hardly shows."""
+    navigator, rng, still = (
+        Navigator(CompanionConfig(vehicle=vehicle)),
+        np.random.default_rng(seed),
+        np.zeros(3),
+    )
+    up_m = up_mps = 0.0
+    for tick in range(4000):
+        t_s = 0.004 * tick
+        navigator.stance = Stance.FLYING if t_s > 3 else Stance.AT_ORIGIN
+        up_mps2 = 0.5 * (t_s > 3 and up_mps < climb_mps)
+        up_mps += up_mps2 * 0.004
+        up_m += up_mps * 0.004
+        force_mps2 = np.array([0.0, 0.0, -9.80665 - up_mps2]) + rng.normal(0, 2.5 if t_s > 3 else 0.05, 3)
+        estimate = navigator.update(ImuSample(t_s, still, force_mps2), still, False)
+        if tick % 5 == 0:
+            range_m = min(up_m + 0.08, 0.4) + rng.normal(0, 0.02)
+            navigator.add_range(RangeSample(t_s, range_m if range_m > 0.2 else np.nan))
+            navigator.add_baro(BaroSample(t_s, 488.0 + up_m + rng.normal(0, 0.2)))
+    assert estimate.height_m == pytest.approx(up_m, abs=1.0) and not navigator.has_range
