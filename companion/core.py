@@ -189,7 +189,7 @@ class Core:
         if spinning:
             learning = imu.t_s - self._taken_s > _SPINS_DOWN_S and self._machine.phase <= Phase.LANDING
         else:
-            learning = self.state is State.STANDBY and self.model.health.min() == 1.0
+            learning = self.state is State.STANDBY and min(self.model.health.tolist()) == 1.0
         learning = learning and flying and not detector.suspicious
         self.model.advance(imu, estimate.rate_rad_s, learning, spinning, self._spin.saturated)
         watching = self._flight.is_drill if self._flight else self.state is State.STANDBY

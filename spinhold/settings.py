@@ -13,6 +13,11 @@ from spinhold.textfile import read_text, user_path
 
 MAX_YAML_BYTES = 64 << 10
 MAX_YAML_DEPTH = 20
+# In YAML's words, where pydantic uses Python's.
+_SHAPES = {
+    **dict.fromkeys(("tuple_type", "list_type"), "should be a list, such as [a, b]"),
+    **dict.fromkeys(("model_type", "dict_type"), "should be `key: value` lines"),
+}
 
 
 class Settings(BaseModel):
@@ -96,7 +101,9 @@ def parse_yaml(text: str, source: object) -> Any:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{source}: line {line}: {error.problem}") from None
+        tabbed = "'\\t'" in str(error.problem)
+        cause = "a tab is not allowed here; indent with spaces" if tabbed else error.problem
+        raise InputError(f"{source}: line {line}: {cause}") from None
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{source}: {str(error).splitlines()[0]}") from None
 
@@ -123,8 +130,11 @@ def validate(model: type[SettingsT], data: Mapping[str, Any], source: object, pr
         cause = "missing"
     elif first["type"] == "value_error":
         cause = first["msg"].removeprefix("Value error, ")
+    elif first["input"] is None:
+        cause = "has no value"
     else:
-        cause = f"{first['msg'].removeprefix('Input ')}, not {first['input']!r:.40}"
+        wanted = _SHAPES.get(first["type"]) or first["msg"].removeprefix("Input ")
+        cause = f"{wanted}, not {first['input']!r:.40}"
     raise InputError(f"{source}: {key}: {cause}" if key else f"{source}: {cause}")
 
 

@@ -90,12 +90,12 @@ class Codec:
 
     def encode(self, item: Any) -> bytes:
         values, first = self._values(item), len(self._scalars)
-        head = self._head.pack(*values[:first])
+        data = self._head.pack(*values[:first])
         if self._is_fixed:
-            vectors = b"".join([array.tobytes() for array in values[first:] if array.dtype is _FLOAT])
-            if len(vectors) == 8 * self._floats:
-                return head + vectors
-        parts: list[bytes | memoryview] = [head]
+            for array in values[first:]:
+                data += (array if array.dtype is _FLOAT else array.astype(_FLOAT)).tobytes()
+            return data
+        parts: list[bytes | memoryview] = [data]
         for array, (_, dtype, length, _) in zip(values[first:], self._arrays, strict=True):
             if not length:
                 parts.append(_COUNT.pack(array.size))

@@ -20,6 +20,7 @@ from companion.model.identification import (
 from companion.model.relaxed_hover import RelaxedHover, relaxed_hover
 from companion.model.tuning import Tuning
 from companion.model.vehicle import Vehicle
+from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array, dot
 from spinhold.samples import ImuSample, MotorOutputs
 
@@ -79,7 +80,7 @@ class VehicleModel:
     @property
     def lift(self) -> float:
         """The rotors' thrust over the weight."""
-        shares = dot(self.speeds * self.health, self.speeds)
+        shares = _thrust_shares(self.speeds, self.health)
         return self.airframe.max_thrust_n * shares / (self.airframe.mass_kg * GRAVITY_MPS2)
 
     @property
@@ -174,3 +175,8 @@ class VehicleModel:
             raise FloatingPointError("a learned value is not finite")
         self.update(learned_airframe(self._file, values))
         self.hidden_delay_s = values.item(DELAY)
+
+
+@kernel
+def _thrust_shares(speeds: Array, health: Array) -> float:
+    return dot(speeds * health, speeds)

@@ -76,12 +76,14 @@ class Transport:
         if not packets or self._channel is None:
             return
         # What does not fit is dropped: a late command is worse than none, and requests are repeated.
-        with suppress(OSError):
+        try:
             if not self._is_udp:
                 os.write(self._channel.fileno(), b"".join(packets))
             elif self._peer:
                 for start in range(0, len(packets), 16):  # PX4 reads 1000 bytes of a datagram
                     self._channel.sendto(b"".join(packets[start : start + 16]), self._peer)
+        except OSError:
+            return
 
     def close(self) -> None:
         if self._channel is not None:

@@ -1,6 +1,7 @@
 """The autopilot's sensor messages as samples. Non-finite and absurd values stop here."""
 
 import math
+from operator import attrgetter
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from spinhold.samples import (
 SensorSample = ImuSample | BaroSample | RangeSample | GpsSample | MotorOutputs | AutopilotAttitude | EscSpeeds
 _MAX_RATE_RAD_S, _MAX_ACCEL_MPS2 = 200.0, 2000.0
 _BARO_UPDATED = mavlink.HIGHRES_IMU_UPDATED_PRESSURE_ALT
+_GYRO, _ACCEL = attrgetter("xgyro", "ygyro", "zgyro"), attrgetter("xacc", "yacc", "zacc")
 _UNKNOWN_U16 = 0xFFFF
 
 
@@ -48,23 +50,18 @@ class Decoder:
             case mavlink.MAVLINK_MSG_ID_ATTITUDE_QUATERNION:
                 quaternion = (message.q1, message.q2, message.q3, message.q4)
                 if abs((length := math.hypot(*quaternion)) - 1.0) < 0.01:
-                    return [
-                        AutopilotAttitude(
-                            self._unwrap(message.time_boot_ms, 1e-3), np.array(quaternion) / length
-                        )
-                    ]
+                    t_s = self._unwrap(message.time_boot_ms, 1e-3)
+                    return [AutopilotAttitude(t_s, np.array(quaternion) / length)]
         return []
 
     def _unwrap(self, ticks: int, tick_s: float) -> float:
         """A 32-bit count of microseconds wraps after 71 minutes."""
-        period_s = 2**32 * tick_s
-        return ticks * tick_s + period_s * max(0, round((self.board_s - ticks * tick_s) / period_s))
+        t_s, period_s = ticks * tick_s, 2**32 * tick_s
+        behind = (self.board_s - t_s) / period_s
+        return t_s + period_s * round(behind) if behind > 0.5 else t_s
 
     def _imu(self, message: Message) -> list[SensorSample]:
-        gyro, accel = (
-            (message.xgyro, message.ygyro, message.zgyro),
-            (message.xacc, message.yacc, message.zacc),
-        )
+        gyro, accel = _GYRO(message), _ACCEL(message)
         if not (math.hypot(*gyro) < _MAX_RATE_RAD_S and math.hypot(*accel) < _MAX_ACCEL_MPS2):
             return []
         self.board_s = message.time_usec * 1e-6

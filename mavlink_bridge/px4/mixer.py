@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -79,9 +80,10 @@ class OutputMap:
         """For each motor, its place in ESC_STATUS, which lists the ESCs in the order of their channels."""
         return np.argsort(np.argsort(self.fields))
 
+    @cached_property
+    def _channels(self) -> list[tuple[str, float, float]]:
+        return list(zip(self.fields, self.idle, self.span, strict=True))
+
     def decode(self, message: Message) -> Array:
-        shares = [
-            (getattr(message, field) - idle) / span
-            for field, idle, span in zip(self.fields, self.idle, self.span, strict=True)
-        ]
+        shares = [(getattr(message, field) - idle) / span for field, idle, span in self._channels]
         return np.array([0.0 if share < 0.0 else 1.0 if share > 1.0 else share for share in shares])

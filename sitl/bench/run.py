@@ -11,12 +11,15 @@ from sitl.bench.echo import echo_cpu_s_per_s, echo_latencies_s
 from sitl.bench.live import play_live, soak
 from sitl.bench.stages import WHOLE_FRAME, time_stages
 from sitl.bench.tape import record_tape
+from sitl.flight import fly
 from sitl.physics.plant import STEP_S
+from sitl.scenario import load_scenario
 from spinhold.errors import InputError
 
 _SPIN_S = {"frames": 20.0, "events": 10.0}
 _BASELINE_SAMPLES = 100
 _MIN_SOAK_MINUTES = 0.2
+_SLOWDOWN = 6.0
 
 
 def print_bench(seed: int, soak_minutes: float, as_json: bool) -> None:
@@ -48,17 +51,11 @@ def _measure(seed: int) -> dict[str, Any]:
         stages_s["a bare echo, live"] = echo_latencies_s()
         figures["stages_ms"][camera] = {name: _spread_ms(times_s) for name, times_s in stages_s.items()}
         prefix = "" if camera == "frames" else "events_"
-        echo = echo_cpu_s_per_s(
-            [
-                item
-                for step in tape.steps
-                if step.until_s > tape.failure_s
-                for item in step.arrivals
-                if item[1]
-            ]
-        )
+        spinning = [step for step in tape.steps if step.until_s > tape.failure_s]
+        echo = echo_cpu_s_per_s([item for step in spinning for item in step.arrivals if item[1]])
         figures |= {
             f"{prefix}echo_cpu_s_per_flight_s": echo,
+            f"{prefix}control_cpu_s_per_flight_s": live.control_cpu_s_per_flight_s,
             f"{prefix}control_cpu_vs_echo": live.control_cpu_s_per_flight_s / echo,
             f"{prefix}live_cpu_vs_echo": live.cpu_s_per_flight_s / echo,
             f"{prefix}cpu_s_per_flight_s": timings.cpu_s_per_flight_s,
@@ -66,9 +63,7 @@ def _measure(seed: int) -> dict[str, Any]:
             f"{prefix}tick_p99_share_of_period": float(np.percentile(live.latencies_s, 99)) / STEP_S,
             f"{prefix}memory_mb": live.memory_mb,
         }
-        images: list[Any] = [
-            step.image[1] for step in tape.steps if step.image and step.until_s > tape.failure_s
-        ]
+        images: list[Any] = [step.image[1] for step in spinning if step.image]
         calibration = tape.config.camera.calibration
         assert calibration is not None
         if camera == "frames":
@@ -81,7 +76,14 @@ def _measure(seed: int) -> dict[str, Any]:
         else:
             figures |= compare_event_frames(images[-_BASELINE_SAMPLES:], timings.estimates, calibration)
             figures["event_frame_cost_vs_dv"] = figures["event_frame_ms"] / figures["dv_frame_ms"]
-    return figures
+    _tell(f"flying the square {_SLOWDOWN:g} times slower")
+    slowed = fly(load_scenario(None, {"cpu_slowdown": _SLOWDOWN}), seed)
+    return figures | {
+        "slowed_square_landed": float(slowed.outcome == "landed"),
+        "slowed_worst_setpoint_m": max(slowed.setpoint_errors_m, default=0.0),
+        "slowed_control_load": slowed.control_load or 0.0,
+        "slowed_sidecar_load": slowed.sidecar_load or 0.0,
+    }
 
 
 def _spread_ms(times_s: list[float]) -> dict[str, float]:

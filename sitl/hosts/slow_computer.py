@@ -87,8 +87,7 @@ class SlowComputer:
         self._cleanup.close()
 
     def _send_records(self) -> bool:
-        for item in self.records:
-            self._near.put(item)
+        self._near.put(*self.records)
         self.records.clear()
         return self._near.flush()
 

@@ -1,5 +1,6 @@
 """Flights through the corners of the state machine, and through errors in the control loop."""
 
+import itertools
 import threading
 
 import numpy as np
@@ -118,3 +119,15 @@ def test_the_log_holds_the_events_and_the_model_and_replays_exactly(tmp_path):
         not summary["flown_by_other_code"]
         and summary["decisions_reproduced"] == summary["decisions_compared"]
     )
+
+
+def test_steady_flight_steers_at_50_hz_and_the_recovery_and_the_touchdown_at_every_sample():
+    with aloft(f"task=land altitude_m=8 {GPS_ONLY}") as flight:
+        finish(flight)
+        decisions = flight.record.decisions
+    shares = {}
+    for last, decision in itertools.pairwise(decisions):
+        low = decision.estimate.height_m < 1.0
+        shares.setdefault((decision.phase, low), []).append(decision.reference_m is not last.reference_m)
+    assert all(shares[Phase.RECOVERING, False]) and all(shares[Phase.LANDING, True])
+    assert np.mean(shares[Phase.LANDING, False]) == pytest.approx(0.2, abs=0.02)

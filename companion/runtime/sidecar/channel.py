@@ -11,6 +11,7 @@ from companion.logs.messages import CODECS
 
 _HEAD = struct.Struct("<BI")  # the codec's index, and the length
 _PICKLED = 255  # for the rare messages that are no record of the log
+_PICKLE = _PICKLED, pickle.dumps
 _CODEC_OF = {codec.kind: (index, codec.encode) for index, codec in enumerate(CODECS)}
 _MAX_UNSENT_BYTES = 4_000_000  # about half a minute of flight
 _READ_BYTES = 1 << 16
@@ -59,18 +60,20 @@ class Channel:
         self._poller.register(end, select.POLLIN)
         self._unsent, self._unread = bytearray(), b""
 
-    def put(self, item: object) -> None:
+    def put(self, *items: object) -> None:
         """Queue for `flush`. What cannot be encoded, or finds the queue full, is counted and reported."""
-        if not self.is_open or (len(self._unsent) > _MAX_UNSENT_BYTES and type(item) is not NewLog):
-            self.lost += 1
-            return
-        index, encode = _CODEC_OF.get(type(item), (_PICKLED, pickle.dumps))
-        try:
-            data = encode(item)
-        except Exception:
-            self.lost += 1
-        else:
-            self._unsent += _HEAD.pack(index, len(data)) + data
+        unsent = self._unsent
+        for item in items:
+            if not self.is_open or (len(unsent) > _MAX_UNSENT_BYTES and type(item) is not NewLog):
+                self.lost += 1
+                continue
+            index, encode = _CODEC_OF.get(type(item), _PICKLE)
+            try:
+                data = encode(item)
+            except Exception:
+                self.lost += 1
+            else:
+                unsent += _HEAD.pack(index, len(data)) + data
 
     def flush(self) -> bool:
         """Send what the far end has room for. True when nothing is left."""

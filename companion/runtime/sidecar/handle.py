@@ -84,8 +84,7 @@ class Sidecar:
         _end(self._process)
 
     def _put_records(self) -> None:
-        for item in self._records:
-            self._channel.put(item)
+        self._channel.put(*self._records)
         self._records.clear()
 
     def _start(self, again: bool) -> None:

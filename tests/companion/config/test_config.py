@@ -109,3 +109,19 @@ def keys_of(model, prefix=""):
 def test_the_manual_has_every_key(model, page):
     named = set(re.findall(r"`([\w.]+)", (ROOT / f"docs/{page}.md").read_text()))
     assert not set(keys_of(model)) - named
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("link:\n\turl: udpin:14540", "line 3: a tab is not allowed here; indent with spaces"),
+        ("link:\n  url:", "link.url: has no value"),
+        ("link: {operator_ids: 255}", "link.operator_ids: should be a list, such as [a, b], not 255"),
+        ("link: serial", "link: should be `key: value` lines, not 'serial'"),
+    ],
+)
+def test_a_slip_of_yaml_is_named_in_yamls_words(tmp_path, text, cause):
+    (tmp_path / "config.yaml").write_text(f"vehicle: paper\n{text}\n")
+    with pytest.raises(InputError) as error:
+        load_config(tmp_path / "config.yaml")
+    assert str(error.value).endswith(cause)

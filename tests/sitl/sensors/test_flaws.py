@@ -64,3 +64,10 @@ def test_in_the_spin_the_antenna_circles_and_the_fix_is_poorer(vehicle):
     velocities_mps = np.array([fix.velocity_mps for fix in found])  # half a turn, or 8 cm, in each 0.1 s
     assert np.abs(velocities_mps[:, 0]).mean() == pytest.approx(0.8, abs=0.03)
     assert velocities_mps[:, 1].std() == pytest.approx(0.14, rel=0.12) and found[0].accuracy_m == 0.6
+
+
+@pytest.mark.parametrize(("range_rad_s", "read_rad_s"), [(34.9, 34.9), (69.8, 50.0)])
+def test_the_gyro_clips_at_the_vehicles_own_range(vehicle, range_rad_s, read_rad_s):
+    plant, sensors = rig(vehicle.model_copy(update={"gyro_range_rad_s": range_rad_s}))
+    plant.rate_rad_s[2] = 50.0
+    assert sensors.read(plant).gyro_rad_s[2] == pytest.approx(read_rad_s, abs=0.4)
