@@ -62,9 +62,6 @@ class ComplementaryFilter:
             self.world_from_body = quat_between(-accel_mps2, vector(0.0, 0.0, 1.0))
         return 0.0
 
-    def correct(self, world_rotation_rad: Array) -> None:
-        self.world_from_body = correct(self.memory, self.world_from_body, world_rotation_rad)
-
 
 @kernel
 def turn_between(before_rad_s: Array, after_rad_s: Array, dt_s: float) -> Array:

@@ -44,11 +44,6 @@ class VerticalFilter:
     def resume(self, z_m: float, vz_mps: float, height_m: float) -> None:
         self._state[[_Z, _VZ, _GROUND]] = z_m, vz_mps, z_m + height_m
 
-    def predict(
-        self, accel_mps2: float, dt_s: float, accel_noise: float, agitation: float, speed_mps: float
-    ) -> None:
-        predict(self.memory, accel_mps2, dt_s, accel_noise, agitation, speed_mps)
-
     def rest(self, at_origin: bool) -> None:
         if at_origin:
             self._fuse((1, 0, 0, 0, 0), 0.0, 0.01, np.inf)

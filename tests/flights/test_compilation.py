@@ -50,11 +50,12 @@ from tests.flights.flying import scenario
 prepare_control(scenario("companion.control.law=paper").config)  # the default law is always rehearsed
 parts = ("companion.runtime.app", "companion.core", "companion.control", "companion.estimation")
 parts += ("companion.supervision", "companion.guidance", "companion.model", "mavlink_bridge")
+elsewhere = ("ComplementaryFilter.update", "Vibration.steady")  # for replay and the odometry alone
 for names in [vars(module) for name, module in sys.modules.items() if name.startswith(parts)]:
     own = [item for item in names.values() if getattr(item, "__module__", "") == names["__name__"]]
     members = [member for item in own if inspect.isclass(item) for member in vars(item).values()]
     for function in filter(inspect.isfunction, [getattr(item, "fget", item) for item in own + members]):
-        for name in function.__code__.co_names:
+        for name in () if function.__qualname__ in elsewhere else function.__code__.co_names:
             if isinstance(names.get(name), Dispatcher):
                 print("ready" if names[name].signatures else name)
 """

@@ -10,7 +10,7 @@ from companion.analysis.trajectory import down_in_body
 from companion.config import CompanionConfig, EstimationConfig
 from companion.estimation.attitude import ComplementaryFilter
 from companion.estimation.navigator import Navigator, Stance
-from companion.estimation.vertical import VerticalFilter
+from companion.estimation.vertical import VerticalFilter, predict
 from companion.estimation.vibration import Vibration
 from companion.results import VisionResult
 from sitl.optics.ground import Ground
@@ -237,7 +237,7 @@ def test_a_beam_that_circles_over_an_edge_still_holds_the_height(step_m):
     vertical, rng, z_m = VerticalFilter(0.1), np.random.default_rng(0), []
     for tick in range(5000):
         t_s = 0.004 * tick
-        vertical.predict(0.05 * (t_s > 5), 0.004, 0.01, 0.0, 0.0)
+        predict(vertical.memory, 0.05 * (t_s > 5), 0.004, 0.01, 0.0, 0.0)
         if tick % 5 == 0:
             over = t_s > 5 and np.sin(21 * t_s) > 0
             vertical.fuse_range(3.0 - step_m * over + rng.normal(0, 0.02), 0.5, 0.0)
