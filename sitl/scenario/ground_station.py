@@ -8,17 +8,13 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 
-import mavsdk
-from mavsdk.plugins.action import Action
-from mavsdk.plugins.mission_raw import MissionItem as RawItem
-from mavsdk.plugins.mission_raw import MissionRaw
-
 from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Wire, mavlink
 from mavlink_bridge.plans.missions import FENCE, MISSION, RALLY, integer_position
 from mavlink_bridge.plans.plan import MissionItem, Plan
 from mavlink_bridge.px4.parameters import Parameters, unpack_value
 from mavlink_bridge.px4.telemetry import DRILL_COMMAND
 from sitl.autopilots.interface import Autopilot
+from sitl.scenario.sdk import Action, MissionRaw, RawItem, mavsdk
 from spinhold.errors import InputError
 
 _SYSTEM_ID, _COMPONENT_ID = 255, mavlink.MAV_COMP_ID_MISSIONPLANNER
