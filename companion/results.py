@@ -62,9 +62,7 @@ class Evidence:
 
 @dataclass(slots=True)
 class CameraFit:
-    """How the odometry finds the camera to differ from its calibration, with a standard deviation
-    for each.
-    """
+    """How the odometry finds the camera to differ from its calibration, with standard deviations."""
 
     t_s: float
     # Its turn about the IMU's x and y, in radians; its shift along them, in metres; its readout time.

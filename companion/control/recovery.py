@@ -118,10 +118,8 @@ def _model(airframe: Airframe, missed_rad_s2: Array, step_s: float) -> Array:
     for axis in range(3):
         model[4, axis], model[5, axis] = inertia[axis], missed_rad_s2[axis]
     # A shorter lag would make the steps of Runge-Kutta unstable.
-    model[6, 0], model[6, 1] = (
-        airframe.max_thrust_n / airframe.mass_kg,
-        1.0 / max(airframe.rotor_lag_s, 0.5 * step_s),
-    )
+    model[6, 0] = airframe.max_thrust_n / airframe.mass_kg
+    model[6, 1] = 1.0 / max(airframe.rotor_lag_s, 0.5 * step_s)
     model[7, 0] = 1.0 / max(airframe.braking_lag_s, 0.5 * step_s)
     model[6, 2], model[6, 3] = airframe.yaw_damping_nms, step_s
     return model
@@ -219,13 +217,8 @@ def _backward_pass(problem: _Problem, states: Array, plan: Array, policy: _Polic
     value, value_slope = np.zeros((_SIZE, _SIZE)), np.zeros(_SIZE)
     jacobian, partial = np.zeros((both, _SIZE)), np.empty((both, _SIZE))
     curvature, gradient = np.empty((both, both)), np.empty(both)
-    hessian, inverse, pull, low, top = (
-        np.empty((4, 4)),
-        np.empty((4, 4)),
-        np.empty(4),
-        np.empty(4),
-        np.empty(4),
-    )
+    hessian, inverse = np.empty((4, 4)), np.empty((4, 4))
+    pull, low, top = np.empty(4), np.empty(4), np.empty(4)
     for k in range(_STEPS - 1, -1, -1):
         for j in range(_SIZE):
             error = states[k + 1, j] - goal[j]

@@ -52,9 +52,7 @@ class RangeWatch:
         return False
 
     def believes(self, range_m: float, expected_m: float) -> bool:
-        """A suspect reading is believed again once it has changed, or both opinions expect the
-        ground there.
-        """
+        """A suspect reading is believed again once it has changed, or when both opinions expect it."""
         if abs(range_m - self._suspect_m) < 1.5 * _STUCK_M:
             return abs(range_m - expected_m) < _STUCK_M and self.height_m - range_m < _MOVED_M
         if (

@@ -9,9 +9,7 @@ _DEAD_ZONE, _STALE_S, _CLIMB_MPS = 0.15, 0.5, 1.0
 
 
 class StickVelocity:
-    """A stick counts only once it has been seen at its centre: the pilot may have been flying when
-    the rotor failed.
-    """
+    """A stick counts only once it has been centred: the pilot may have been flying at the failure."""
 
     def __init__(self, cruise_mps: float) -> None:
         self._cruise_mps, self._t_s = cruise_mps, -math.inf

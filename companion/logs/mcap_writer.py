@@ -32,10 +32,8 @@ class McapWriter:
         channels: Sequence[records.Channel],
     ) -> None:
         self._file, self._schemas, self._channels = file, schemas, channels
-        start, described = (
-            MAGIC + _packed([records.Header(profile="", library=metadata.name)]),
-            _packed([metadata]),
-        )
+        start = MAGIC + _packed([records.Header(profile="", library=metadata.name)])
+        described = _packed([metadata])
         self._metadata_index = records.MetadataIndex(
             offset=len(start), length=len(described), name=metadata.name
         )
@@ -72,10 +70,8 @@ class McapWriter:
         for block in blocks:
             checksum = crc32(block, checksum)
         used = {channel: entries for channel, entries in enumerate(self._entries) if entries}
-        first_ns, last_ns = (
-            min(entries[0] for entries in used.values()),
-            max(entries[-2] for entries in used.values()),
-        )
+        first_ns = min(entries[0] for entries in used.values())
+        last_ns = max(entries[-2] for entries in used.values())
         length = _CHUNK_HEAD.size + self._chunk_bytes
         file.write(
             _CHUNK_HEAD.pack(

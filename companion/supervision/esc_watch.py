@@ -1,7 +1,4 @@
-"""ESC telemetry as evidence.
-
-It comes too slowly to decide alone, and a broken propeller may not show in it.
-"""
+"""ESC telemetry as evidence. It is too slow to decide alone, and a broken propeller may not show in it."""
 
 import math
 

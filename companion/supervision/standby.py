@@ -81,9 +81,7 @@ class Standby:
             self._model.health[:] = 1.0
 
     def _starved_motor(self, estimate: Estimate) -> int:
-        """One that the autopilot has long asked far more of than the others, while the body yaws as
-        if it gave less.
-        """
+        """One that the autopilot has long asked far more of, while the body yaws as if it gave less."""
         targets = self._model.targets.tolist()
         motor = targets.index(max(targets)) + 1
         against = self._model.airframe.effectiveness.item(3, motor - 1) * estimate.rate_rad_s.item(2) < 0.0

@@ -11,8 +11,7 @@ from spinhold.rotations import GRAVITY_MPS2, Array, quat_advance, quat_matrix, q
 
 # A motion begins like a state, in the first frame's body axes and without gravity. Then come its duration,
 # the variances of its turn and of its velocity, what a saturated gyro adds to its heading's, the calibration
-# that it was summed with, and the 9 by 9
-# derivative of its step by that calibration.
+# that it was summed with, and the 9 by 9 derivative of its step by that calibration.
 DURATION, TURN_VARIANCE, VELOCITY_VARIANCE, HEADING_VARIANCE, SUMMED_WITH, DERIVATIVE = 10, 11, 12, 13, 14, 23
 MOTION_SIZE = DERIVATIVE + 81
 _TIME, _GYRO, _ACCEL, _GYRO_VARIANCE, _ACCEL_VARIANCE, _SPIN_VARIANCE = 0, 1, 4, 7, 8, 9

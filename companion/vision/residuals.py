@@ -65,10 +65,8 @@ def camera_pose(
         turn_rad[j] = calibration[CAMERA_TURN + j] - shot[ASSUMED_TURN + j]
         place_m[j] += calibration[CAMERA_SHIFT + j]
     arm, world_rate, body = rotate(attitude, place_m), rotate(attitude, rate), quat_matrix(attitude)
-    axes, swing = (
-        quat_matrix(quat_multiply(quat_advance(attitude, turn_rad), shot[VIEW:])),
-        cross(world_rate, arm),
-    )
+    axes = quat_matrix(quat_multiply(quat_advance(attitude, turn_rad), shot[VIEW:]))
+    swing = cross(world_rate, arm)
     jacobian[:] = 0.0
     for i in range(3):
         pose[0, i] = state[POSITION + i] + state[VELOCITY + i] * late_s + arm[i]

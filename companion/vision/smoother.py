@@ -75,9 +75,7 @@ class Smoother:
 
     @property
     def camera_fit(self) -> tuple[Array, Array]:
-        """The camera's turn and shift as the frames that have left the window knew them, and their
-        deviations.
-        """
+        """The camera's turn and shift by the frames that have left the window, and their deviations."""
         variances = self._covariance.diagonal()[STEP_SIZE + CAMERA_TURN :]
         return self._prior_mean[STATE_SIZE + CAMERA_TURN :].copy(), np.sqrt(variances)
 
@@ -164,10 +162,8 @@ class Smoother:
         self._is_keyframe.append(False)
         shot = self.shot
         shot[VIEW : VIEW + 4], shot[RATE : RATE + 3] = quat_inverse(self.state[ATTITUDE:]), rate_rad_s
-        shot[ASSUMED_OFFSET], shot[ASSUMED_TURN:] = (
-            self.calibration[TIME_OFFSET],
-            self.calibration[CAMERA_TURN:CAMERA_SHIFT],
-        )
+        shot[ASSUMED_OFFSET] = self.calibration[TIME_OFFSET]
+        shot[ASSUMED_TURN:] = self.calibration[CAMERA_TURN:CAMERA_SHIFT]
 
     def _remove(self, frame: int) -> None:
         for rows in (self._states, self._shots, self._motions, self._points):

@@ -29,9 +29,8 @@ class LevelView:
         self._lens = lens_numbers(calibration)
         self._resolution = calibration.resolution
         self._camera_from_body = np.array(calibration.body_from_camera).T
-        self._aim = np.eye(
-            5, 3
-        )  # camera-from-plane; the camera's turn from one row to the next; the middle row
+        # Three rows of camera-from-plane; the camera's turn from one image row to the next; the middle row.
+        self._aim = np.eye(5, 3)
         self._aim[4, 0] = 0.5 * (calibration.resolution[1] - 1)
         self._blur_px = 0.45 * calibration.focal_px[0] / self.focal_px  # the view is coarser than the camera
 
@@ -82,15 +81,11 @@ def _smears(lens: Array, turn: Array, focal_px: float, rate_rad_s: Array, pixels
     smears, (p, q, r) = np.empty((len(pixels), 2)), rate_rad_s
     for i in range(len(pixels)):
         late = 0.5 * (_source(lens, turn, focal_px, pixels[i, 0], pixels[i, 1])[1] / turn[4, 0] - 1.0)
-        x, y = (
-            (pixels[i, 0] - 0.5 * (SIDE_PX - 1)) / focal_px,
-            (pixels[i, 1] - 0.5 * (SIDE_PX - 1)) / focal_px,
-        )
+        x = (pixels[i, 0] - 0.5 * (SIDE_PX - 1)) / focal_px
+        y = (pixels[i, 1] - 0.5 * (SIDE_PX - 1)) / focal_px
         along = p * y - q * x
-        smears[i, 0], smears[i, 1] = (
-            -late * focal_px * (q - r * y - x * along),
-            -late * focal_px * (r * x - p - y * along),
-        )
+        smears[i, 0] = -late * focal_px * (q - r * y - x * along)
+        smears[i, 1] = -late * focal_px * (r * x - p - y * along)
     return smears
 
 

@@ -42,9 +42,7 @@ def compare_solvers(windows: Sequence[tuple[Window, int]]) -> dict[str, float]:
 def bare_opencv_ms(
     frames: Sequence[Frame], estimates: Sequence[Estimate], calibration: CameraCalibration, features: int
 ) -> float:
-    """The mean for a warp to our view's size and Lucas-Kanade with our settings, and FAST at each
-    keyframe.
-    """
+    """The mean for a warp to our view, Lucas-Kanade with our settings, and FAST at each keyframe."""
     view, costs_ms, fast = LevelView(calibration), [], cv2.FastFeatureDetector.create(20)
     keyframe, points, key_s = frames[0].image, np.zeros((0, 2), np.float32), -np.inf
     for frame in frames:
@@ -61,11 +59,9 @@ def bare_opencv_ms(
         if frame.t_s - key_s > _KEYFRAME_S:
             fast_ms, corners = _ms(fast.detect, level)
             strongest = sorted(corners, key=lambda corner: -corner.response)[:features]
-            keyframe, points, key_s = (
-                level,
-                np.array([corner.pt for corner in strongest], np.float32),
-                frame.t_s,
-            )
+            keyframe = level
+            points = np.array([corner.pt for corner in strongest], np.float32)
+            key_s = frame.t_s
             cost_ms += fast_ms
         costs_ms.append(cost_ms)
     return float(np.mean(costs_ms))
