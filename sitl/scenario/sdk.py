@@ -1,16 +1,16 @@
-"""Imports MAVSDK. Its wheel for aarch64 uses the C++ library without naming it, so that is loaded first."""
+"""Imports MAVSDK, or says in one line why the simulator cannot run."""
 
-import ctypes
-import platform
-from contextlib import suppress
+from spinhold.errors import InputError
 
-if platform.machine() == "aarch64":
-    with suppress(OSError):
-        ctypes.CDLL("libstdc++.so.6", ctypes.RTLD_GLOBAL)
-
-import mavsdk
-from mavsdk.plugins.action import Action
-from mavsdk.plugins.mission_raw import MissionItem as RawItem
-from mavsdk.plugins.mission_raw import MissionRaw
+try:
+    import mavsdk
+    from mavsdk.plugins.action import Action
+    from mavsdk.plugins.mission_raw import MissionItem as RawItem
+    from mavsdk.plugins.mission_raw import MissionRaw
+except Exception as error:  # its own class of error cannot be imported either
+    raise InputError(
+        f"the simulator needs MAVSDK, which does not load ({type(error).__name__});"
+        " on aarch64 only mavsdk 4.1 and later work, and they need glibc 2.28"
+    ) from None
 
 __all__ = ["Action", "MissionRaw", "RawItem", "mavsdk"]
