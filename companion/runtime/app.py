@@ -14,6 +14,7 @@ from companion.preflight.plausibility import disagreement
 from companion.results import Decision, Estimate, Phase, VisionResult
 from companion.runtime import learned
 from companion.runtime.link import make_board
+from companion.runtime.overload import Overload
 from companion.runtime.readiness import Readiness
 from companion.runtime.reminder import Reminder
 from mavlink_bridge.board import BoardSample
@@ -44,6 +45,7 @@ class Companion:
     def __init__(self, config: CompanionConfig, record: Callable[[object], None], eyes: Eyes | None) -> None:
         self.board = make_board(config)
         self.record = record
+        self.overload = Overload()  # the caller tells it how long its calls take
         self.on_command: Callable[[], None] = lambda: None  # the moment to drain the board, ahead of all else
         self.decision: Decision | None = None
         self.said: deque[tuple[float, str]] = deque(maxlen=200)
@@ -70,10 +72,10 @@ class Companion:
             return
         for sample in samples:
             try:
-                if isinstance(sample, ImuSample):
-                    self._tick(sample, now_s)
-                else:
+                if not isinstance(sample, ImuSample):
                     self._accept(sample)
+                elif not (self.overload.skips_sample() and self.board.engaged):
+                    self._tick(sample, now_s)
             except Exception as error:
                 self._report(error, now_s)
 

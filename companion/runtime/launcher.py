@@ -75,6 +75,7 @@ def _loop(
         elif entering:
             companion.poll(now_s)
         transport.write(board.drain())
+        companion.overload.note_cost(time.monotonic() - now_s)
 
 
 def _survive(armed: bool, work: Callable[[float], None], now_s: float) -> None:

@@ -81,6 +81,10 @@ class LockstepCompanion:
         self._computer = SlowComputer(slowdown, config, self._write) if slowdown else None
         self.sight = Sight(config, self._note_vision) if config.camera.kind != "none" else None
         self.companion = Companion(config, self._note_control, self.sight)
+        self.companion.on_command = self._send
+        self._waiting: deque[tuple[float, bytes]] = deque()
+        self._leaving: list[tuple[float, bytes]] = []
+        self._sent: list[bytes] = []  # in the present turn
         self._images: deque[tuple[float, CameraSample]] = deque(maxlen=4)
         self._results: deque[tuple[float, VisionResult]] = deque()
         self._now_s = self._control_free_s = self._vision_free_s = 0.0
@@ -94,26 +98,31 @@ class LockstepCompanion:
             self._images.append((delivered_s, replace(sample, t_s=sample.t_s + clock.offset_s)))
 
     def run(self, arrivals: list[tuple[float, bytes]], until_s: float) -> list[tuple[float, bytes]]:
-        leaving, companion, computer = [], self.companion, self._computer
-        for arrival_s, data in arrivals or [(until_s, b"")]:
+        companion, computer, waiting = self.companion, self._computer, self._waiting
+        waiting += arrivals or ([] if waiting else [(until_s, b"")])
+        # A busy computer takes the packets that have piled up one after another, with no sleep between them.
+        while waiting and (not computer or self._control_free_s <= until_s):
+            arrival_s, data = waiting.popleft()
             self._now_s = now_s = max(arrival_s, self._control_free_s)
             if computer:
-                computer.wake(data)
+                computer.wake(data, asleep=arrival_s >= self._control_free_s)
             while self._results and self._results[0][0] <= now_s:
                 companion.add_vision(self._results.popleft()[1])
             companion.receive(data, now_s)
             companion.poll(now_s)
-            packets = companion.board.drain()
-            self._control_free_s = now_s + (computer.finish_turn(packets, now_s) if computer else 0.0)
-            for packet in packets:
-                leaving.append((self._control_free_s, packet))
+            self._send()
+            self._control_free_s = now_s + (computer.finish_turn(now_s) if computer else 0.0)
+            companion.overload.note_cost(self._control_free_s - now_s)
+            for packet in self._sent:
                 if message_id(packet) == mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET and companion.decision:
                     self.record.thrusts_of_packet[packet] = companion.decision.thrusts_n
+            self._sent.clear()
         if companion.board.backup:
             companion.board.backup.wait()
         self._look(until_s)
         if computer and self.record.detected_s is not None:
             self._note_load(computer, until_s - self.record.detected_s)
+        leaving, self._leaving = self._leaving, []
         return leaving
 
     def close(self) -> None:
@@ -121,6 +130,12 @@ class LockstepCompanion:
             self._computer.close()
         if self._log:
             self._log.close()
+
+    def _send(self) -> None:
+        packets = self.companion.board.drain()
+        sent_s = self._now_s + (self._computer.send(packets) if self._computer else 0.0)
+        self._leaving += [(sent_s, packet) for packet in packets]
+        self._sent += packets
 
     def _look(self, now_s: float) -> None:
         sight, computer = self.sight, self._computer

@@ -1,7 +1,7 @@
 """Imitates a slower companion computer in lockstep.
 
-Lockstep leaves out much of what real time costs. So this does that work too: it sleeps and wakes for each
-packet, passes packets through a socket and images through shared memory, sends the records to the sidecar,
+Lockstep leaves out much of what real time costs. So this does that work too: it sleeps and wakes between
+packets, passes packets through a socket and images through shared memory, sends the records to the sidecar,
 and has them logged. The simulator runs between the calls, which leaves the caches as cold as a sleep does.
 All of it is charged at a multiple of the processor time that it takes here.
 """
@@ -44,16 +44,21 @@ class SlowComputer:
         gc.disable()  # as the launcher does; it would be collecting the simulator's objects
         cleanup.callback(gc.enable)
 
-    def wake(self, data: bytes) -> None:
+    def wake(self, data: bytes, asleep: bool) -> None:
         """Begin a turn of the control loop, on these bytes."""
         self._cable.write(data)
         self._started_s = time.thread_time()
-        time.sleep(_NAP_S)
+        if asleep:
+            time.sleep(_NAP_S)
         self._link.read(0.0)
 
-    def finish_turn(self, packets: list[bytes], now_s: float) -> float:
-        """Returns how long the turn took."""
+    def send(self, packets: list[bytes]) -> float:
+        """Returns how far into the turn they left."""
         self._link.write(packets)
+        return self._factor * (time.thread_time() - self._started_s)
+
+    def finish_turn(self, now_s: float) -> float:
+        """Returns how long the turn took."""
         if exchanging := now_s - self._exchanged_s > CHORES_PERIOD_S:
             self._exchanged_s = now_s
             self._send_records()

@@ -1,0 +1,20 @@
+import pytest
+
+from companion.runtime.overload import Overload
+
+
+def skips(costs_s):
+    overload, skipped = Overload(), []
+    for cost_s in costs_s:
+        skipped.append(overload.skips_sample())
+        overload.note_cost(0.0 if skipped[-1] else cost_s)
+    return skipped
+
+
+@pytest.mark.parametrize(("cost_s", "share"), [(0.0039, 0.0), (0.005, 0.2), (0.008, 0.5), (0.02, 0.5)])
+def test_it_leaves_out_just_enough_samples_and_never_more_than_half(cost_s, share):
+    assert sum(skips([cost_s] * 1000)) == pytest.approx(1000 * share, abs=2 if share else 0)
+
+
+def test_one_long_stall_costs_only_a_few_samples():
+    assert sum(skips([0.5] + [0.0005] * 100)) == 4
