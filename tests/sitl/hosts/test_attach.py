@@ -40,6 +40,8 @@ def sih_port(px4):
         Path(folder, "px4-rc.mavlink").write_text(
             f"mavlink start -f -u {free_port()} -o {ours} -t 127.0.0.1 -m onboard -r 4000000\n"
         )
+        # v1.15 takes parameters from this file, and later versions from the environment.
+        Path(folder, "px4-rc.params").write_text("".join(f"param set {n} {v}\n" for n, v in SIH.items()))
         keys = {f"PX4_PARAM_{name}": str(value) for name, value in SIH.items()}
         keys |= {"PX4_SYS_AUTOSTART": "10040", "PATH": f"{folder}:{os.environ['PATH']}"}
         line = [build / "bin/px4", "-d", "-i", "9", "-w", folder, build / "etc"]
