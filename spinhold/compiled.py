@@ -2,16 +2,16 @@
 
 import functools
 import hashlib
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from spinhold.imports import sources
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_ROOT = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^from ((?:spinhold|companion|mavlink_bridge|sitl)[\w.]*) import", re.MULTILINE)
+_BOOKKEEPING = {Path(__file__).with_name(name) for name in ("aliases.py", "imports.py")}
 
 
 def kernel(function: _Function, **options: Any) -> _Function:
@@ -37,10 +37,6 @@ def long_kernel(function: _Function) -> _Function:
 
 @functools.cache
 def _fingerprint(module: str) -> str:
-    digest, modules = hashlib.sha256(), [module]
-    for name in modules:
-        path = _ROOT.joinpath(*name.split(".")).with_suffix(".py")
-        source = path.read_bytes() if path.is_file() else b""
-        digest.update(source)
-        modules += sorted({found.decode() for found in _IMPORT.findall(source)} - set(modules))
-    return digest.hexdigest()[:12]
+    """The files that only name or find modules are left out, as no kernel is compiled from them."""
+    paths = [path for path in sources(module) if path not in _BOOKKEEPING]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
