@@ -16,8 +16,8 @@ from sitl.autopilots.px4 import Px4Board
 from sitl.hosts.onboard import LockstepCompanion, Onboard, Record
 from sitl.hosts.process_companion import ProcessCompanion
 from sitl.scenario import Scenario
-from sitl.scenario.script import Script, Steps
 from sitl.scoring.score import Summary, score, truth_rows
+from sitl.script import Script, Steps
 from sitl.world import World
 from spinhold.errors import InputError
 

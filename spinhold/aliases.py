@@ -1,11 +1,13 @@
-"""Lets each module of release 0.1 be imported, or run with `-m`, by the path that it had then."""
+"""Lets each released module be imported, or run with `-m`, by the path that it had, with its names."""
 
 import importlib
 import importlib.util
 import sys
+from collections.abc import Callable
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import CodeType, ModuleType
+from typing import Any
 
 MOVED = {
     "companion.airframe": "companion.model.airframe",
@@ -83,6 +85,7 @@ MOVED = {
     "mavlink_bridge.wire": "mavlink_bridge.link.wire",
     "sitl.aedat4_wire": "sitl.hosts.aedat4_wire",
     "sitl.autopilot": "sitl.autopilots.interface",
+    "sitl.autopilots.trace": "sitl.testing.trace",
     "sitl.batch": "sitl.campaigns.batch",
     "sitl.builtin": "sitl.autopilots.builtin",
     "sitl.builtin.board": "sitl.autopilots.builtin.board",
@@ -101,18 +104,28 @@ MOVED = {
     "sitl.campaign_report": "sitl.campaigns.report",
     "sitl.campaign_statistics": "sitl.campaigns.statistics",
     "sitl.fly_console": "sitl.cli.console",
-    "sitl.ground_station": "sitl.scenario.ground_station",
+    "sitl.ground_station": "sitl.hosts.ground_station",
     "sitl.line": "sitl.hosts.line",
     "sitl.onboard": "sitl.hosts.onboard",
     "sitl.plant": "sitl.physics.plant",
     "sitl.process_companion": "sitl.hosts.process_companion",
     "sitl.px4": "sitl.autopilots.px4",
     "sitl.px4_process": "sitl.autopilots.px4_process",
+    "sitl.scenario.ground_station": "sitl.hosts.ground_station",
+    "sitl.scenario.realism": "sitl.world.realism",
+    "sitl.scenario.script": "sitl.script",
+    "sitl.scenario.sdk": "sitl.hosts.sdk",
     "sitl.score": "sitl.scoring.score",
-    "sitl.script": "sitl.scenario.script",
+    "sitl.scoring.expect": "sitl.scenario.expect",
+    "sitl.scoring.summary": "sitl.summary",
     "sitl.study": "sitl.campaigns.study",
     "sitl.study_figures": "sitl.campaigns.study_figures",
-    "sitl.trace": "sitl.autopilots.trace",
+    "sitl.trace": "sitl.testing.trace",
+}
+# Names that have left a module which is still there, and the module that has each now.
+MOVED_NAMES = {
+    "sitl.autopilots.interface.boot_parameters": "sitl.world.boot",
+    "sitl.physics.air.WindField": "sitl.physics.wind",
 }
 
 
@@ -134,3 +147,14 @@ class _Aliases(MetaPathFinder, Loader):
 def install() -> None:
     if not any(isinstance(finder, _Aliases) for finder in sys.meta_path):
         sys.meta_path.insert(0, _Aliases())
+
+
+def moved_names(module: str) -> Callable[[str], Any]:
+    """The `__getattr__` of a module that `MOVED_NAMES` lists."""
+
+    def find(name: str) -> Any:
+        if (home := MOVED_NAMES.get(f"{module}.{name}")) is None:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(home), name)
+
+    return find

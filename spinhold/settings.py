@@ -3,10 +3,10 @@
 import difflib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from spinhold.errors import InputError
 from spinhold.textfile import read_text, user_path
@@ -48,6 +48,13 @@ def _has_truth_value(value: Any) -> bool:
     return any(map(_has_truth_value, value)) if isinstance(value, list) else isinstance(value, bool)
 
 
+def _name_or_mapping(value: Any) -> Any:
+    if not isinstance(value, str | Mapping):
+        raise ValueError(f"should be a file's name or `key: value` lines, not {value!r:.40}")
+    return value
+
+
+FileOrKeys = Annotated[str | dict[str, Any], BeforeValidator(_name_or_mapping)]
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
 

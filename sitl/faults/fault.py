@@ -1,13 +1,11 @@
 """What all faults share: when they begin, and when they end."""
 
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
+from sitl.world import World
 from spinhold.settings import Settings
-
-if TYPE_CHECKING:
-    from sitl.world import World
 
 
 class Fault(Settings):
@@ -22,12 +20,12 @@ class Fault(Settings):
             raise ValueError("give one of after_s, at_waypoint and from_takeoff")
         return self
 
-    def begin(self, world: "World") -> None:
+    def begin(self, world: World) -> None:
         raise NotImplementedError
 
 
 class PassingFault(Fault):
     duration_s: PositiveFloat | None = None  # for good, if it is left out
 
-    def end(self, world: "World") -> None:
+    def end(self, world: World) -> None:
         raise NotImplementedError

@@ -1,13 +1,11 @@
 """Faults of a rotor. The first of a flight is its failure, from which the summary counts."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field, PositiveFloat
 
 from sitl.faults.fault import Fault, PassingFault
-
-if TYPE_CHECKING:
-    from sitl.world import World
+from sitl.world import World
 
 
 class RotorFault(Fault):
@@ -19,7 +17,7 @@ class Motor(RotorFault):
 
     kind: Literal["motor"] = "motor"
 
-    def begin(self, world: "World") -> None:
+    def begin(self, world: World) -> None:
         world.power_motor(self.motor, 0.0)
         world.note_failure(self.motor, total=True)
 
@@ -29,7 +27,7 @@ class Propeller(RotorFault):
 
     kind: Literal["propeller"] = "propeller"
 
-    def begin(self, world: "World") -> None:
+    def begin(self, world: World) -> None:
         world.plant.propeller_share[self.motor - 1] = 0.0
         world.note_failure(self.motor, total=True)
 
@@ -38,7 +36,7 @@ class Partial(RotorFault):
     kind: Literal["partial"] = "partial"
     remaining: float = Field(0.7, ge=0, le=1)  # of its thrust
 
-    def begin(self, world: "World") -> None:
+    def begin(self, world: World) -> None:
         world.plant.propeller_share[self.motor - 1] = self.remaining
         world.note_failure(self.motor, total=False)
 
@@ -49,9 +47,9 @@ class Desync(RotorFault, PassingFault):
     kind: Literal["desync"] = "desync"
     duration_s: PositiveFloat
 
-    def begin(self, world: "World") -> None:
+    def begin(self, world: World) -> None:
         world.power_motor(self.motor, 0.0)
         world.note_failure(self.motor, total=False)
 
-    def end(self, world: "World") -> None:
+    def end(self, world: World) -> None:
         world.power_motor(self.motor, 1.0)

@@ -1,16 +1,13 @@
 """Begins and ends a scenario's faults as the flight goes."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from sitl.faults.fault import Fault, PassingFault
-
-if TYPE_CHECKING:
-    from sitl.world import World
+from sitl.world import World
 
 
 class Schedule:
-    def __init__(self, faults: Iterable[Fault], world: "World") -> None:
+    def __init__(self, faults: Iterable[Fault], world: World) -> None:
         self._waiting, self._world = list(faults), world
         self._ending: list[tuple[float, PassingFault]] = []
 

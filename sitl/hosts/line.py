@@ -3,12 +3,21 @@
 from collections import deque
 
 import numpy as np
+from pydantic import Field
 
 from mavlink_bridge.link.wire import AUTOPILOT, Wire, mavlink
-from sitl.scenario import Link
+from spinhold.settings import Settings
 
 _BYTE_S = 10 / 921_600
 _JITTER_S = 0.0004
+
+
+class Link(Settings):
+    latency_ms: float = Field(2.0, ge=0, le=100)
+    loss: float = Field(0.005, ge=0, lt=1)
+    garbage: float = Field(0.0, ge=0, le=0.2)
+    strangers: bool = False
+    drop_parameter_writes: bool = False
 
 
 class Line:

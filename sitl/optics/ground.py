@@ -1,6 +1,7 @@
 """The ground that the cameras, the range sensor and the legs all meet."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from sitl.optics.textures import load_texture
 from spinhold.compiled import kernel
 from spinhold.errors import InputError
 from spinhold.rotations import Array
+from spinhold.settings import Settings
 
 # Blocks that stand on the base plane: south, north, west and east edges, and height, in metres.
 RELIEFS: dict[str, list[tuple[float, float, float, float, float]]] = {
@@ -22,6 +24,11 @@ RELIEFS: dict[str, list[tuple[float, float, float, float, float]]] = {
         (-2.6, -1.6, 1.2, 2.4, 0.35),
     ],
 }
+
+
+class GroundKeys(Settings):
+    texture: str = "default"
+    relief: Literal["flat", "steps", "boxes"] = "flat"
 
 
 class Ground:

@@ -4,15 +4,24 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from pydantic import Field, NonNegativeFloat
 
-from companion.config import CameraConfig
+from companion.config import CameraConfig, CameraKind
 from sitl.optics.event_camera import EventCamera
 from sitl.optics.frame_camera import FrameCamera
 from sitl.optics.ground import Ground
 from sitl.physics.plant import Plant
 from spinhold.samples import CameraSample
+from spinhold.settings import FileOrKeys, Settings
 
 _DELIVERY_S = 0.01
+
+
+class Camera(Settings):
+    kind: CameraKind = "frames"
+    stops_after_s: NonNegativeFloat | None = None
+    calibration: FileOrKeys | None = None
+    error_deg: float | None = Field(None, ge=0, le=30)
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,15 @@
-"""Our aerodynamics, and the wind. The sizes are assumptions, of the order reported for small quadrotors."""
+"""Our aerodynamics. The sizes are assumptions, of the order reported for small quadrotors."""
 
 import math
 
-import numpy as np
-
-from sitl.physics.body import AIR_KG_M3, ROTOR_PLANE_M, STEP_S, SUBSTEP_S, Body, Effects
+from sitl.physics.body import AIR_KG_M3, ROTOR_PLANE_M, SUBSTEP_S, Body, Effects
+from spinhold.aliases import moved_names
 from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array, cross, norm, vector
 
 _ROTOR_DRAG_PER_S = 0.2  # deceleration per airspeed in the rotor plane, at hover
 BODY_DRAG_PER_M = 0.012  # deceleration per airspeed squared
-_GUST_STEPS = 5
+__getattr__ = moved_names(__name__)
 
 
 @kernel
@@ -73,21 +72,3 @@ def rotor_momentum(body: Body, before: Array, after: Array, propellers: Array) -
         momentum_nms -= spin_nms * after[i]
         torque_nm += spin_nms * (after[i] - before[i]) / SUBSTEP_S
     return momentum_nms, torque_nm
-
-
-class WindField:
-    """A steady wind from a drawn direction, with gusts as first-order noise."""
-
-    def __init__(self, speed_mps: float, gust_mps: float | None, rng: np.random.Generator) -> None:
-        direction_rad = rng.uniform(0, 2 * math.pi)
-        self._steady_mps = speed_mps * np.array([math.cos(direction_rad), math.sin(direction_rad), 0.0])
-        self._sigma_mps = (0.2 * speed_mps if gust_mps is None else gust_mps) * np.array([1.0, 1.0, 0.5])
-        self._gust, self._rng = rng.standard_normal(3), rng
-        self._wind_mps = self._steady_mps
-
-    def step(self, steps: int) -> Array:
-        if steps % _GUST_STEPS == 0:
-            keep = math.exp(-_GUST_STEPS * STEP_S / 2.0)
-            self._gust = keep * self._gust + math.sqrt(1 - keep * keep) * self._rng.standard_normal(3)
-            self._wind_mps = self._steady_mps + self._sigma_mps * self._gust
-        return self._wind_mps

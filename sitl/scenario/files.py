@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from companion.config import CameraKind, CompanionConfig
+from companion.config import CompanionConfig
 from companion.config.camera import CameraCalibration
 from companion.config.files import build_config, split_choice
 from companion.model.vehicle import Vehicle
@@ -15,24 +15,35 @@ from mavlink_bridge.plans.plan import Plan
 from mavlink_bridge.plans.plan_file import read_plan
 from sitl.faults import KINDS, Fault, RotorFault, read_fault
 from sitl.faults.equipment import CameraStop, ParameterWrite
+from sitl.hosts.line import Link
+from sitl.optics.ground import GroundKeys
+from sitl.optics.rig import Camera
 from sitl.physics.engine import engine_class
+from sitl.physics.wind import Wind
+from sitl.scenario.expect import read_expect
 from sitl.scenario.px4_params import checked, from_file
-from sitl.scoring.expect import read_expect
+from sitl.world.setup import WorldKeys
 from spinhold.errors import InputError
-from spinhold.settings import Settings, find_file, merged, parse_yaml, read_yaml, validate
+from spinhold.settings import FileOrKeys, Settings, find_file, merged, parse_yaml, read_yaml, validate
 from spinhold.textfile import user_path
+
+__all__ = [
+    "SQUARE_M",
+    "Camera",
+    "Failure",
+    "GroundKeys",
+    "Link",
+    "OperatorAction",
+    "Scenario",
+    "ScenarioKeys",
+    "Wind",
+    "failure_fault",
+    "load_scenario",
+    "parse_overrides",
+]
 
 SQUARE_M = ((0, 0), (1, 0), (2, 0), (2, 1), (2, 2), (1, 2), (0, 2), (0, 1), (0, 0))
 _CALIBRATION_OF = {"frames": "bluefox", "events": "davis346", "none": None}
-
-
-def _name_or_mapping(value: Any) -> Any:
-    if not isinstance(value, str | Mapping):
-        raise ValueError(f"should be a file's name or `key: value` lines, not {value!r:.40}")
-    return value
-
-
-_FileOrKeys = Annotated[str | dict[str, Any], BeforeValidator(_name_or_mapping)]
 
 
 class Failure(Settings):
@@ -40,31 +51,6 @@ class Failure(Settings):
     after_s: NonNegativeFloat = 3.0
     kind: Literal["motor", "propeller", "partial"] = "motor"
     remaining: float = Field(0.7, ge=0, le=1)
-
-
-class Camera(Settings):
-    kind: CameraKind = "frames"
-    stops_after_s: NonNegativeFloat | None = None
-    calibration: _FileOrKeys | None = None
-    error_deg: float | None = Field(None, ge=0, le=30)
-
-
-class Wind(Settings):
-    speed_mps: float = Field(0.0, ge=0, le=20)
-    gust_mps: float | None = Field(None, ge=0, le=10)
-
-
-class Link(Settings):
-    latency_ms: float = Field(2.0, ge=0, le=100)
-    loss: float = Field(0.005, ge=0, lt=1)
-    garbage: float = Field(0.0, ge=0, le=0.2)
-    strangers: bool = False
-    drop_parameter_writes: bool = False
-
-
-class GroundKeys(Settings):
-    texture: str = "default"
-    relief: Literal["flat", "steps", "boxes"] = "flat"
 
 
 class OperatorAction(Settings):
@@ -79,36 +65,26 @@ class OperatorAction(Settings):
     duration_s: PositiveFloat = 2.0
 
 
-class ScenarioKeys(Settings):
+class ScenarioKeys(WorldKeys):
+    """The world's settings, and the story that is played in it."""
+
     version: Literal[1] = 1
-    vehicle: _FileOrKeys = "paper"
-    realism: Literal["lab", "field"] = "lab"
-    physics: Literal["builtin", "rotorpy", "mujoco"] = "builtin"
+    vehicle: FileOrKeys = "paper"
     task: Literal["square", "hover", "land", "mission"] = "square"
     plan: str | None = None
-    altitude_m: float = Field(3.0, ge=1, le=120)
     duration_s: PositiveFloat = 30.0
-    speed_mps: float = Field(0.0, ge=0, le=12)
-    manoeuvres: bool = False
     failure: Failure = Failure()
-    camera: Camera = Camera()
-    light_lux: PositiveFloat = 500.0
-    wind: Wind = Wind()
-    link: Link = Link()
-    ground: GroundKeys = GroundKeys()
-    gps: Literal["until_failure", "always", "never"] = "until_failure"
-    sensors: Literal["default", "rough"] = "default"
     battery_sag: float = Field(0.0, ge=0, le=0.5)
-    range_sensor: bool = True
-    esc_telemetry: bool = False
-    px4_params: _FileOrKeys = Field(default_factory=dict)
+    px4_params: FileOrKeys = Field(default_factory=dict)
     faults: tuple[dict[str, Any], ...] = ()
     expect: dict[str, Any] = Field(default_factory=dict)
     operator: tuple[OperatorAction, ...] = ()
-    companion_on: bool = True
-    companion_process: bool = False
     cpu_slowdown: float = Field(0.0, ge=0, le=50)
     companion: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def uses_sticks(self) -> bool:
+        return any(action.action == "sticks" for action in self.operator)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -140,6 +116,10 @@ class Scenario:
         """Its log then has one image a second, and still all that replays the control loop."""
         log = self.config.log.model_copy(update={"images": "samples"})
         return replace(self, config=self.config.model_copy(update={"log": log}))
+
+    @property
+    def failure(self) -> Fault:
+        return failure_fault(self.keys.failure)
 
     @property
     def rotor_faults(self) -> list[RotorFault]:

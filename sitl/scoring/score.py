@@ -9,8 +9,8 @@ from companion.events import Kind
 from companion.results import Decision, Phase
 from sitl.hosts.onboard import Record
 from sitl.physics.plant import STEP_S
-from sitl.scenario.script import SOFT_SPEED_MPS, SOFT_TILT_RAD, Script
-from sitl.scoring.summary import Summary
+from sitl.script import SOFT_SPEED_MPS, SOFT_TILT_RAD, Script
+from sitl.summary import Summary
 from sitl.world import Truth, World
 from spinhold.rotations import Array, norm, tilt_rad
 

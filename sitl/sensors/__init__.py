@@ -1,6 +1,6 @@
 """The board's sensors, each with errors drawn from the seed."""
 
-from sitl.physics.air import WindField
+from sitl.physics.wind import WindField
 from sitl.sensors.suite import (
     EARTH_FIELD_GAUSS,
     GPS_ACCURACY_M,

@@ -11,8 +11,8 @@ from companion.analysis.report import write_report
 from sitl.campaigns.files import set_options
 from sitl.flight import open_flight
 from sitl.scenario import Scenario, load_scenario
-from sitl.scoring.expect import misses
-from sitl.scoring.summary import Summary
+from sitl.scenario.expect import misses
+from sitl.summary import Summary
 
 
 @dataclass(frozen=True)

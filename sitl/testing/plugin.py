@@ -16,7 +16,7 @@ from spinhold.textfile import read_text
 from spinhold.threads import limit_library_threads
 
 if TYPE_CHECKING:
-    from sitl.scoring.summary import Summary
+    from sitl.summary import Summary
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

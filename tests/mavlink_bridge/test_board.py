@@ -14,9 +14,9 @@ from mavlink_bridge.px4.pass_through import PASS_THROUGH_VALUES
 from mavlink_bridge.px4.rate_loop import LOOP_NAMES, MotorCommand
 from mavlink_bridge.px4.telemetry import DRILL_COMMAND
 from sitl.autopilots.builtin.board import BuiltinBoard
-from sitl.autopilots.interface import boot_parameters
 from sitl.scenario import load_scenario
 from sitl.sensors.suite import Readings
+from sitl.world.boot import boot_parameters
 from spinhold.samples import ImuSample, OperatorOrder
 
 KEY = bytes(range(32))

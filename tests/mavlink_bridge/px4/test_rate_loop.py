@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from mavlink_bridge.px4.allocator import allocate
 from mavlink_bridge.px4.gyro_filters import FILTER_NAMES, RATE, SLOPE, GyroFilters, advance, settle
 from mavlink_bridge.px4.mixer import mixing_matrix
-from sitl.autopilots.interface import boot_parameters
 from sitl.scenario import load_scenario
+from sitl.world.boot import boot_parameters
 
 MIX = mixing_matrix(
     boot_parameters(load_scenario(None, {"vehicle": "deadcat"})) | {f"CA_ROTOR{n}_CT": 6.5 for n in range(4)}

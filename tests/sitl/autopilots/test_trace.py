@@ -1,4 +1,4 @@
-"""The built-in board against a trace that `sitl.autopilots.trace` recorded from PX4 SITL v1.16.0."""
+"""The built-in board against a trace that `sitl.testing.trace` recorded from PX4 SITL v1.16.0."""
 
 import json
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sitl.autopilots.px4_process import build_version
-from sitl.autopilots.trace import record_trace
+from sitl.testing.trace import record_trace
 
 RECORDED = json.loads(Path(__file__).with_name("px4-v1.16.0-trace.json").read_text())
 

@@ -5,11 +5,11 @@ import pytest
 import yaml
 
 from companion.config.files import load_camera
-from sitl.autopilots.interface import boot_parameters
 from sitl.optics.frame_camera import FrameCamera
 from sitl.optics.ground import Ground
 from sitl.scenario import load_scenario
-from sitl.scenario.realism import draw_field, mounted_camera, owners_file
+from sitl.world.boot import boot_parameters
+from sitl.world.realism import draw_field, mounted_camera, owners_file
 from spinhold.errors import InputError
 from spinhold.rotations import quat_exp
 from tests.companion.config.test_kalibr import CAMERA

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from sitl.scoring.expect import misses
-from sitl.scoring.summary import Summary
+from sitl.scenario.expect import misses
+from sitl.summary import Summary
 from spinhold.rotations import quat_exp
 from tests.flights.flying import aloft, finish, flown, wait
 

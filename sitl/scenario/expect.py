@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from sitl.scoring.summary import Summary
+from sitl.summary import Summary
 from spinhold.errors import InputError
 from spinhold.settings import nearest
 

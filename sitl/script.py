@@ -13,8 +13,8 @@ from mavlink_bridge.px4.parameters import same_value
 from mavlink_bridge.px4.rate_loop import LOOP_NAMES
 from mavlink_bridge.px4.versions import names_of
 from sitl.faults.schedule import Schedule
-from sitl.scenario import OperatorAction
-from sitl.scenario.ground_station import GroundStation
+from sitl.hosts.ground_station import GroundStation
+from sitl.scenario import OperatorAction, Scenario
 from sitl.world import World
 from spinhold.errors import InputError
 from spinhold.geodesy import Origin
@@ -30,7 +30,7 @@ SOFT_SPEED_MPS, SOFT_TILT_RAD = 1.5, math.radians(30.0)
 
 
 class Script:
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World[Scenario]) -> None:
         self.stage = "starting"
         self.landing_ordered = False  # by the operator, or by the mission itself
         self.settled = False  # after its touchdown it has come to rest, or tipped over
@@ -122,7 +122,7 @@ class Script:
     def fly(self) -> Steps:
         world, keys, truth = self._world, self._keys, self._world.truth
         self.stage = "flying"
-        if any(action.action == "sticks" for action in self._actions):
+        if keys.uses_sticks:
             world.station.move_sticks(0.0, 0.0, 0.0, 0.0)
         while truth.contact is None and world.t_s < _FLIGHT_TIMEOUT_S + keys.duration_s:
             elapsed_s = world.t_s - self.at_altitude_s

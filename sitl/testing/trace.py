@@ -1,4 +1,4 @@
-"""Records how an autopilot turns rate setpoints into motor outputs: `python -m sitl.autopilots.trace > FILE`.
+"""Records how an autopilot turns rate setpoints into motor outputs: `python -m sitl.testing.trace > FILE`.
 
 The trace from PX4 is kept with the tests, and the built-in board must reproduce it.
 """

@@ -14,7 +14,7 @@ from mavlink_bridge.plans.plan import MissionItem, Plan
 from mavlink_bridge.px4.parameters import Parameters, unpack_value
 from mavlink_bridge.px4.telemetry import DRILL_COMMAND
 from sitl.autopilots.interface import Autopilot
-from sitl.scenario.sdk import Action, MissionRaw, RawItem, mavsdk
+from sitl.hosts.sdk import Action, MissionRaw, RawItem, mavsdk
 from spinhold.errors import InputError
 
 _SYSTEM_ID, _COMPONENT_ID = 255, mavlink.MAV_COMP_ID_MISSIONPLANNER

@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -13,53 +12,33 @@ from mavlink_bridge.link.wire import Wire, mavlink, message_id
 from mavlink_bridge.plans.plan import FRAME_MISSION
 from mavlink_bridge.px4.parameters import unpack_value
 from sitl.autopilots.builtin.board import SAVE_STALL_S, BuiltinBoard
-from sitl.autopilots.interface import Autopilot, boot_parameters
+from sitl.autopilots.interface import Autopilot
 from sitl.autopilots.px4 import Px4Board
+from sitl.hosts.ground_station import GroundStation
 from sitl.hosts.line import Line, stranger_packets
 from sitl.hosts.onboard import Onboard
 from sitl.optics.ground import Ground
 from sitl.optics.rig import CameraRig
-from sitl.physics.air import WindField
 from sitl.physics.body import full_speed_hz
 from sitl.physics.plant import STEP_S, Plant, draw_body
-from sitl.scenario.files import Scenario, failure_fault
-from sitl.scenario.ground_station import GroundStation
-from sitl.scenario.realism import Realism, draw_field, mounted_camera, owners_file
+from sitl.physics.wind import WindField
 from sitl.sensors.suite import Sensors
+from sitl.world.boot import boot_parameters
+from sitl.world.realism import Realism, draw_field, mounted_camera, owners_file
+from sitl.world.setup import Setup
+from sitl.world.truth import Contact, Truth
 from spinhold.rotations import Array, norm, tilt_rad
 from spinhold.samples import CameraSample
 from spinhold.thrust_curve import thrust_of_output
 
 DEFAULT_HOME = (47.397742, 8.545594, 488.0)  # PX4 SITL's own
 _AIRBORNE_M = 0.3
+_Setup = TypeVar("_Setup", bound=Setup)
 
 
-@dataclass(frozen=True)
-class Contact:
-    t_s: float
-    speed_mps: float
-    tilt_rad: float
-    position_m: Array
-
-
-@dataclass
-class Truth:
-    """What really happened, for scoring. Nothing here reaches the companion."""
-
-    states: list[Array] = field(default_factory=list)  # one a step
-    output_errors: list[tuple[float, float]] = field(default_factory=list)  # time, the motors' mean square
-    lost_notices: list[tuple[float, str]] = field(default_factory=list)  # on the line to the board
-    written: list[tuple[str, int | float]] = field(default_factory=list)  # by the companion, while armed
-    failure_s: float | None = None
-    contact: Contact | None = None  # the first after take-off
-    failed_motor: int | None = None
-    airborne: bool = False
-    diverged: bool = False
-
-
-class World:
+class World(Generic[_Setup]):
     def __init__(
-        self, scenario: Scenario, seed: int, autopilot: str, cleanup: ExitStack, watched: bool = False
+        self, scenario: _Setup, seed: int, autopilot: str, cleanup: ExitStack, watched: bool = False
     ) -> None:
         """`watched` relays the ground link to QGroundControl's port."""
         keys, vehicle, in_field = scenario.keys, scenario.vehicle, scenario.keys.realism == "field"
@@ -120,7 +99,7 @@ class World:
 
     def fail(self) -> None:
         """The scenario's `failure`, now."""
-        failure_fault(self.scenario.keys.failure).begin(self)
+        self.scenario.failure.begin(self)
 
     def note_failure(self, motor: int, total: bool) -> None:
         if self.truth.failure_s is None:
@@ -231,7 +210,7 @@ def _planted(realism: Realism) -> dict[str, Any]:
     }
 
 
-def _first_position(scenario: Scenario) -> tuple[float, float, float]:
+def _first_position(scenario: Setup) -> tuple[float, float, float]:
     """Home for a plan that has none."""
     items = scenario.plan.items if scenario.plan else ()
     first = next((item for item in items if item.upload_frame != FRAME_MISSION and item.params[4]), None)

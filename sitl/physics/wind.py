@@ -1,0 +1,35 @@
+"""The wind."""
+
+import math
+
+import numpy as np
+from pydantic import Field
+
+from sitl.physics.body import STEP_S
+from spinhold.rotations import Array
+from spinhold.settings import Settings
+
+_GUST_STEPS = 5
+
+
+class Wind(Settings):
+    speed_mps: float = Field(0.0, ge=0, le=20)
+    gust_mps: float | None = Field(None, ge=0, le=10)
+
+
+class WindField:
+    """A steady wind from a drawn direction, with gusts as first-order noise."""
+
+    def __init__(self, speed_mps: float, gust_mps: float | None, rng: np.random.Generator) -> None:
+        direction_rad = rng.uniform(0, 2 * math.pi)
+        self._steady_mps = speed_mps * np.array([math.cos(direction_rad), math.sin(direction_rad), 0.0])
+        self._sigma_mps = (0.2 * speed_mps if gust_mps is None else gust_mps) * np.array([1.0, 1.0, 0.5])
+        self._gust, self._rng = rng.standard_normal(3), rng
+        self._wind_mps = self._steady_mps
+
+    def step(self, steps: int) -> Array:
+        if steps % _GUST_STEPS == 0:
+            keep = math.exp(-_GUST_STEPS * STEP_S / 2.0)
+            self._gust = keep * self._gust + math.sqrt(1 - keep * keep) * self._rng.standard_normal(3)
+            self._wind_mps = self._steady_mps + self._sigma_mps * self._gust
+        return self._wind_mps
