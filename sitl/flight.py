@@ -16,12 +16,13 @@ from sitl.autopilots.px4 import Px4Board
 from sitl.hosts.onboard import LockstepCompanion, Onboard, Record
 from sitl.hosts.process_companion import ProcessCompanion
 from sitl.scenario import Scenario
+from sitl.scenario.everyday import for_seed
 from sitl.scoring.score import Summary, score, truth_rows
 from sitl.script import Script, Steps
 from sitl.world import World
 from spinhold.errors import InputError
 
-_ROW_STEPS = 2  # the CSV files have 125 rows a second
+_ROW_STEPS = 2  # the CSV files have a row for every other IMU sample
 _STALL_S = 0.5
 
 
@@ -42,7 +43,7 @@ class Flight:
         self.scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="spinhold-")))
         if scenario.keys.companion_on:
             prepare_process(scenario.config)
-        self.world = World(scenario, seed, autopilot, cleanup, watched=realtime)
+        self.world = World(for_seed(scenario, seed), seed, autopilot, cleanup, watched=realtime)
         self.config = self.world.config.model_copy(
             update={"backup_file": str(self.scratch / "originals.json")}
         )

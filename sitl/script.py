@@ -23,6 +23,8 @@ from spinhold.rotations import norm, tilt_rad
 Steps = Iterator[None]
 _READY_TIMEOUT_S, _ARM_TIMEOUT_S, _CLIMB_TIMEOUT_S, _FLIGHT_TIMEOUT_S = 20.0, 40.0, 120.0, 1500.0
 _SETTLE_S, _REST_TIMEOUT_S = 3.0, 10.0
+_BRISK_MPS = 12.0
+_TOUR_STARTS_S = 8.0  # with the companion or without, so that both flights meet the same noise
 _TIPPED_RAD = math.radians(75.0)
 _LAUNCH_TRIES, _LIFT_TIMEOUT_S = 3, 15.0
 _ENDING_COMMANDS = mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH, mavlink.MAV_CMD_NAV_LAND
@@ -97,6 +99,8 @@ class Script:
             )
         if plan := world.scenario.plan:
             yield from self.order(lambda gcs: gcs.upload(plan), "take the mission")
+        if self._keys.task == "tour":
+            yield from self.wait(lambda: world.t_s >= _TOUR_STARTS_S, math.inf)
 
     def take_off(self) -> Steps:
         world, keys = self._world, self._keys
@@ -113,10 +117,11 @@ class Script:
         yield from self._with_faults(self.wait(lambda: world.truth.contact or levelled(), _CLIMB_TIMEOUT_S))
         if keys.speed_mps and self._waypoints is None:
             course_rad = world.operator_rng.uniform(-math.pi, math.pi)
+            far_m, longest_s = (400.0, 10.0) if keys.speed_mps <= _BRISK_MPS else (2000.0, 20.0)
             yield from self._go_to(
-                400 * math.cos(course_rad), 400 * math.sin(course_rad), height_m, course_rad
+                far_m * math.cos(course_rad), far_m * math.sin(course_rad), height_m, course_rad
             )
-            yield from self.wait(lambda: norm(world.plant.velocity_mps) > 0.9 * keys.speed_mps, 10.0)
+            yield from self.wait(lambda: norm(world.plant.velocity_mps) > 0.9 * keys.speed_mps, longest_s)
         self.at_altitude_s = world.t_s
 
     def fly(self) -> Steps:
@@ -199,8 +204,8 @@ class Script:
     def _steer(self, elapsed_s: float) -> None:
         """What the operator does while the autopilot flies."""
         world, keys, plan = self._world, self._keys, self._world.scenario.plan
-        if plan and self._waypoints is not None:
-            over = len(self._waypoints) == 0 or world.station.reached_item >= self._waypoints[-1, 0]
+        if self._waypoints is not None:
+            over = len(self._waypoints) == 0 or world.station.reached_item >= self._waypoints.item(-1, 0)
         else:
             over = elapsed_s > keys.duration_s + self._failure_s
         if over:

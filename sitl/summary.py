@@ -40,3 +40,12 @@ class Summary:
     camera_error_deg: float | None = None
     control_load: float | None = None
     sidecar_load: float | None = None
+    true_margin: float | None = None
+    thrust_to_weight: float | None = None
+    impact_energy_j: float | None = None
+    handed_back_s: float | None = None
+    faults: list[dict[str, Any]] = field(default_factory=list)
+    detection_delay_s: float | None = None
+    contact_s: float | None = None
+    airborne_s: float = 0.0
+    battery_left: float | None = None

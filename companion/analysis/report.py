@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from companion.analysis import page
-from companion.analysis.flight_folder import MAX_LINES, FlightFolder, as_number, read_folder
+from companion.analysis.flight_folder import MAX_LINES, FlightFolder, read_folder
 from companion.analysis.out_folder import is_our_page
 from companion.analysis.report_figures import histories, time_origin_s, top_view, tracked_png
+from companion.analysis.timeline import timeline_rows
 from companion.analysis.trajectory import position_errors_m, rms
-from companion.runtime.reminder import PREFIX
 from spinhold.errors import InputError
 
 _OUTCOMES: dict[str, tuple[str, page.Tone]] = {
@@ -26,6 +26,8 @@ _TILES = (
     ("spin_rad_s", "spin", "{:.1f} rad/s"),
     ("tilt_error_rms_deg", "tilt error, RMS", "{:.1f}°"),
     ("touchdown_speed_mps", "ground contact", "{:.2f} m/s"),
+    ("impact_energy_j", "energy at contact", "{:.1f} J"),
+    ("true_margin", "true thrust margin", "{:.2f}"),
     ("corrected_tilt_rms_deg", "corrected filter against the autopilot's tilt, RMS", "{:.1f}°"),
     ("standard_tilt_rms_deg", "standard filter against the autopilot's tilt, RMS", "{:.1f}°"),
     ("sharpness_gain", "sharpness with compensation", "{:.2f} times"),
@@ -41,7 +43,7 @@ def write_report(folder: Path) -> Path:
     """From whichever of summary.json, truth.csv, estimate.csv and flight.mcap the folder holds."""
     flight = read_folder(folder)
     above, history = top_view(flight), histories(flight)
-    timeline = _timeline(flight)
+    timeline = timeline_rows(flight)
     texts = [page.section("Timeline", page.table(("time", "from failure", ""), timeline))] if timeline else []
     texts += _notes(flight)
     if above:
@@ -71,7 +73,10 @@ def _verdict(flight: FlightFolder) -> page.Html:
     details = [summary.get("cause")]
     logged = flight.account.failure.failed_motor if flight.account.failure else None
     if motor := flight.number("failed_motor") or flight.number("detected_motor") or logged:
-        details.append(f"motor {motor:.0f} failed")
+        was_sound = "failed_motor" in summary and not flight.number("failed_motor")
+        details.append(
+            f"motor {motor:.0f} was named, and had not failed" if was_sound else f"motor {motor:.0f} failed"
+        )
     if summary.get("gyro_saturated"):
         headline, tone = "The gyro saturated", "bad"
     elif "imu_samples" in summary:
@@ -86,6 +91,8 @@ def _verdict(flight: FlightFolder) -> page.Html:
 
 def _figures(flight: FlightFolder) -> Iterator[tuple[str, str]]:
     failure_s = flight.number("failure_s")
+    if "detection_delay_s" in flight.summary and flight.number("detection_delay_s") is None:
+        failure_s = None  # the motor that was named had not failed
     for key, label in (("detected_s", "to detect"), ("takeover_s", "to take over")):
         if failure_s is not None and (t_s := flight.number(key)) is not None:
             yield label, f"{1e3 * (t_s - failure_s):.0f} ms"
@@ -96,28 +103,6 @@ def _figures(flight: FlightFolder) -> Iterator[tuple[str, str]]:
         yield from flight.account.figures()
     if (error_m := rms(position_errors_m(flight.estimate, flight.truth))) is not None:
         yield "estimate's error, RMS", f"{error_m:.3f} m"
-
-
-def _timeline(flight: FlightFolder) -> list[tuple[str, str, str]]:
-    names = {"failure_s": "the motor fails", "detected_s": "detection complete", "takeover_s": "takeover"}
-    events = [(t_s, text) for key, text in names.items() if (t_s := flight.number(key)) is not None]
-    events += flight.events
-    said = {text for _, text in events}
-    for entry in flight.entries("notices"):
-        match entry:
-            case [t_s, str(text)] if (
-                as_number(t_s) is not None and text not in said and not text.startswith(PREFIX)
-            ):
-                events.append((t_s, text))
-    for entry in flight.entries("gyro_saturated_s"):
-        match entry:
-            case [from_s, to_s] if as_number(from_s) is not None and as_number(to_s) is not None:
-                events.append((from_s, f"gyro saturated for {to_s - from_s:.2f} s"))
-    origin_s, failure_s = time_origin_s(flight), flight.failure_s
-    return [
-        (f"{t_s - origin_s:.2f}\xa0s", f"{t_s - failure_s:+.3f}\xa0s" if failure_s else "", text)
-        for t_s, text in sorted(events, key=lambda event: event[0])[:MAX_LINES]
-    ]
 
 
 def _notes(flight: FlightFolder) -> Iterator[page.Html]:
@@ -149,6 +134,6 @@ def _pictures(flight: FlightFolder, folder: Path) -> Iterator[page.Html]:
 
 def _summary_rows(flight: FlightFolder) -> Iterator[tuple[str, str]]:
     for key, value in list(flight.summary.items())[:MAX_LINES]:
-        if value not in (None, "", []) and key not in ("notices", *dict(_NOTES)):
+        if value not in (None, "", []) and key not in ("notices", "faults", *dict(_NOTES)):
             shown = json.loads(json.dumps(value), parse_float=lambda text: round(float(text), 5))
             yield key, (value if isinstance(value, str) else json.dumps(shown, ensure_ascii=False))[:400]

@@ -23,7 +23,7 @@ _CHECKSUM = struct.Struct("<H")
 
 
 def message_id(packet: bytes | bytearray) -> int:
-    return int.from_bytes(packet[7:10], "little") if packet[0] == _V2 else packet[5]
+    return packet[7] + 0x100 * packet[8] + 0x10000 * packet[9] if packet[0] == _V2 else packet[5]
 
 
 class _PlainMessage:
@@ -97,6 +97,11 @@ class Wire:
         self._wanted = wanted
         self._unread = b""
         self._outgoing: list[bytes] = []
+
+    @property
+    def is_inside_a_frame(self) -> bool:
+        """Whether bytes that `parse` was given still wait for more."""
+        return bool(self._unread)
 
     def sign(self, key: bytes, unix_time_s: float) -> None:
         """Sign all that is sent. What arrives with a valid signature then says so in `get_signed()`."""

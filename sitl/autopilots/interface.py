@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
 from mavlink_bridge.px4.versions import Version
 from sitl.sensors.suite import GpsFix, Readings
 from spinhold.aliases import moved_names
@@ -45,5 +43,6 @@ def gps_position(fix: GpsFix) -> tuple[int, int, int]:
 
 def gps_course(velocity_mps: Array) -> tuple[int, int]:
     """Ground speed in cm/s and course in centidegrees, as GPS messages carry them."""
-    course = round(math.degrees(math.atan2(velocity_mps[1], velocity_mps[0])) * 100) % 36000
-    return round(float(np.hypot(*velocity_mps[:2])) * 100), course
+    north_mps, east_mps, _ = velocity_mps.tolist()
+    course = round(math.degrees(math.atan2(east_mps, north_mps)) * 100) % 36000
+    return round(math.hypot(north_mps, east_mps) * 100), course

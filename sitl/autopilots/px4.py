@@ -32,9 +32,10 @@ _GYRO_LIMIT_RAD_S = 34.9  # PX4 SITL keeps a sample in 16 bits, scaled to 2000 d
 class Px4Board:
     needs_time_to_answer = True
 
-    def __init__(self, boot_values: Values, save_stall_s: float = 0.0) -> None:
+    def __init__(self, boot_values: Values, save_stall_s: float = 0.0, step_s: float = STEP_S) -> None:
         """SITL saves parameters in no time. With `save_stall_s`, its link stalls as a real board's does."""
         self._port, self._t_s = SerialPort(save_stall_s), 0.0
+        self._step_s = step_s
         self._held: list[bytes] = []
         self.version = build_version() or (1, 16, 0)
         self._boot_s: float | None = None
@@ -81,9 +82,9 @@ class Px4Board:
         self._send_sensors(readings, time_us)
         self._await_outputs()
         packets += self._answers(readings.t_s)
-        self._wire.mav.hil_sensor_send(time_us + round(STEP_S / 2 * 1e6), *[0.0] * 13, 0)
+        self._wire.mav.hil_sensor_send(time_us + round(self._step_s / 2 * 1e6), *[0.0] * 13, 0)
         self._send()
-        return BoardStep(self._outputs, self._armed, packets + self._answers(readings.t_s + STEP_S / 2))
+        return BoardStep(self._outputs, self._armed, packets + self._answers(readings.t_s + self._step_s / 2))
 
     def _answers(self, t_s: float) -> list[tuple[float, bytes]]:
         if self._in_lockstep:

@@ -78,6 +78,7 @@ def _punctual() -> Iterator[None]:
 def soak(seed: int, minutes: float) -> dict[str, float]:
     """Memory over a three-rotor hover, which the simulator flies in real time."""
     keys = {"task": "hover", "duration_s": 60.0 * minutes, "companion_process": True}
+    keys["battery.hover_min"] = max(20.0, 10.0 * minutes)
     with open_flight(load_scenario(None, keys), seed, realtime=True) as flight:
         companion, truth, samples_mb = flight.world.onboard, flight.world.truth, list[float]()
         assert isinstance(companion, ProcessCompanion)

@@ -7,6 +7,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from companion.analysis.timeline import describe_fault
 from sitl.flight import fly
 from sitl.scenario import Scenario
 from sitl.scoring.score import Summary
@@ -34,16 +35,23 @@ def fly_and_tell(scenario: Scenario, seed: int, autopilot: str, out: Path, realt
 
 def _expected_s(scenario: Scenario) -> float:
     keys = scenario.keys
-    task_s = {"square": 45.0, "hover": keys.duration_s, "land": 0.0, "mission": 60.0}[keys.task]
+    task_s = {"square": 45.0, "hover": keys.duration_s, "land": 0.0, "mission": 60.0}.get(keys.task, 0.0)
     return 12.0 + keys.altitude_m + keys.failure.after_s + (task_s if keys.failure.motor else keys.duration_s)
 
 
 def _figures(summary: Summary) -> list[str]:
     lines = []
-    if summary.failure_s is not None and summary.detected_s is not None:
-        delay_ms = (summary.detected_s - summary.failure_s) * 1e3
+    if len(summary.faults) > 1 or summary.failure_s is None:
+        lines += [f"{entry['at_s']:.2f} s: {describe_fault(entry)}" for entry in summary.faults]
+    if summary.detected_s is not None and summary.detection_delay_s is not None:
+        delay_ms = 1e3 * summary.detection_delay_s
         lines.append(f"motor {summary.detected_motor} named {delay_ms:.0f} ms after the failure")
+    elif summary.detected_s is not None and summary.drill_s is None:
+        lines.append(
+            f"motor {summary.detected_motor} named at {summary.detected_s:.2f} s, but it had not failed"
+        )
     figures = (
+        ("true thrust margin", summary.true_margin, "{:.2f}"),
         ("most tilt", summary.max_tilt_deg, "{:.0f} degrees"),
         ("height lost", summary.altitude_loss_m, "{:.2f} m"),
         ("spin", summary.spin_rad_s, "{:.1f} rad/s"),

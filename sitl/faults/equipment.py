@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from sitl.faults.fault import Fault, PassingFault
 from sitl.world import World
@@ -22,17 +22,18 @@ class RangeEcho(PassingFault):
 
 
 class Vibration(PassingFault):
-    """A tone on the gyro's roll and pitch axes."""
+    """A tone on the gyro's roll and pitch axes, and on the accelerometer."""
 
     kind: Literal["vibration"] = "vibration"
     hz: PositiveFloat
-    gyro_rad_s: PositiveFloat  # its amplitude
+    gyro_rad_s: PositiveFloat  # these two are amplitudes
+    accel_mps2: NonNegativeFloat = 0.0
 
     def begin(self, world: World) -> None:
-        world.sensors.tone = self.hz, self.gyro_rad_s
+        world.sensors.imu.set_tone(self.hz, self.gyro_rad_s, self.accel_mps2)
 
     def end(self, world: World) -> None:
-        world.sensors.tone = None
+        world.sensors.imu.set_tone(0.0, 0.0, 0.0)
 
 
 class LinkStall(Fault):
@@ -48,6 +49,42 @@ class ImuSwitch(Fault):
 
     def begin(self, world: World) -> None:
         world.sensors.switch_imu()
+
+
+class ImuClipping(PassingFault):
+    kind: Literal["imu_clipping"] = "imu_clipping"
+    duration_s: PositiveFloat = 0.2
+
+    def begin(self, world: World) -> None:
+        world.sensors.imu.rattle(True)
+
+    def end(self, world: World) -> None:
+        world.sensors.imu.rattle(False)
+
+
+class BaroDrift(Fault):
+    """The barometer reads ever higher for that long, and stays there."""
+
+    kind: Literal["baro_drift"] = "baro_drift"
+    metres: float = Field(ge=-1000, le=1000)
+    duration_s: PositiveFloat = 10.0
+
+    def begin(self, world: World) -> None:
+        world.sensors.baro_ramps.append((world.t_s, self.duration_s, self.metres))
+
+
+class GpsJump(PassingFault):
+    """The position steps. The velocity and the claimed accuracy show nothing."""
+
+    kind: Literal["gps_jump"] = "gps_jump"
+    north_m: float = Field(0.0, ge=-10_000, le=10_000)
+    east_m: float = Field(0.0, ge=-10_000, le=10_000)
+
+    def begin(self, world: World) -> None:
+        world.sensors.gps.offset_m[:2] += self.north_m, self.east_m
+
+    def end(self, world: World) -> None:
+        world.sensors.gps.offset_m[:2] -= self.north_m, self.east_m
 
 
 class GpsLoss(PassingFault):

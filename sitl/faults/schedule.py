@@ -1,6 +1,8 @@
 """Begins and ends a scenario's faults as the flight goes."""
 
+import math
 from collections.abc import Iterable
+from typing import Any
 
 from sitl.faults.fault import Fault, PassingFault
 from sitl.world import World
@@ -9,19 +11,31 @@ from sitl.world import World
 class Schedule:
     def __init__(self, faults: Iterable[Fault], world: World) -> None:
         self._waiting, self._world = list(faults), world
-        self._ending: list[tuple[float, PassingFault]] = []
+        self._ending: list[tuple[float, PassingFault, dict[str, Any]]] = []
+        self._next_s = -math.inf  # before this elapsed time, none can be due
 
     def poll(self, elapsed_s: float) -> None:
         """Call from the take-off on. `elapsed_s` counts from reaching altitude, and is negative before."""
-        world = self._world
+        if elapsed_s >= self._next_s:
+            self._begin(elapsed_s)
+        if self._ending:
+            self._end()
+
+    def _begin(self, elapsed_s: float) -> None:
         for fault in [fault for fault in self._waiting if self._is_due(fault, elapsed_s)]:
             self._waiting.remove(fault)
-            fault.begin(world)
+            entry = self._world.bring_about(fault)
             if isinstance(fault, PassingFault) and fault.duration_s:
-                self._ending.append((world.t_s + fault.duration_s, fault))
-        for entry in [entry for entry in self._ending if world.t_s >= entry[0] - 1e-9]:
-            self._ending.remove(entry)
-            entry[1].end(world)
+                self._ending.append((self._world.t_s + fault.duration_s, fault, entry))
+        times_s = (-math.inf if fault.after_s is None else fault.after_s for fault in self._waiting)
+        self._next_s = min(times_s, default=math.inf)
+
+    def _end(self) -> None:
+        t_s = self._world.t_s
+        for ending in [ending for ending in self._ending if t_s >= ending[0] - 1e-9]:
+            self._ending.remove(ending)
+            ending[1].end(self._world)
+            ending[2]["ended_s"] = t_s
 
     def _is_due(self, fault: Fault, elapsed_s: float) -> bool:
         if fault.at_waypoint is not None:

@@ -44,6 +44,7 @@ class GroundStation:
         self._outgoing: deque[bytes] = deque()
         self._worker = ThreadPoolExecutor(1)
         self._pending: Future[object] | None = None
+        self._working = False  # spares each step the future's lock
         self._quiet = mavsdk.log_subscribe(lambda *_: True)
         self._sdk = mavsdk.Mavsdk(mavsdk.Configuration.create_manual(_SYSTEM_ID, _COMPONENT_ID, True))
         self._sdk.subscribe_raw_bytes_to_be_sent(self._outgoing.append)
@@ -55,7 +56,8 @@ class GroundStation:
 
     @property
     def busy(self) -> bool:
-        return self._pending is not None and not self._pending.done()
+        self._working = self._working and not (self._pending and self._pending.done())
+        return self._working
 
     @property
     def refusal(self) -> str:
@@ -67,7 +69,7 @@ class GroundStation:
 
     def order(self, call: Callable[["GroundStation"], object]) -> None:
         """Run blocking MAVSDK calls. If the autopilot needs time to pass, they go on while `busy`."""
-        self._pending = self._worker.submit(call, self)
+        self._pending, self._working = self._worker.submit(call, self), True
         while self.busy and not self._autopilot.needs_time_to_answer:
             self._relay()
             wait([self._pending], 0.001)
@@ -84,9 +86,9 @@ class GroundStation:
             self.wire.mav.manual_control_send(
                 1, *(self._sticks if t_s < self._sticks_until_s else (0, 0, 500)), 0, 0
             )
-        if self.busy:
+        if busy := self.busy:
             time.sleep(0.0005)  # PX4's timeouts run on simulated time, and MAVSDK needs real time
-        if self.busy or steps % 10 == 0:
+        if busy or steps % 10 == 0:
             self.parameters.poll(t_s, 0.1)
             self._relay()
 
@@ -139,11 +141,14 @@ class GroundStation:
         data = self._autopilot.exchange_with_ground(b"".join(packets))
         if not data:
             return
-        self._sdk.pass_received_raw_bytes(data)
         if self._qgc:
             with suppress(OSError):
                 self._qgc.sendto(data, _QGC)
-        for message in self.wire.parse(data):
+        messages = self.wire.parse(data)
+        # Between orders MAVSDK gets no telemetry, as waking its threads for each packet is slow.
+        if needed := data if self.busy else b"".join(message.get_msgbuf() for message in messages):
+            self._sdk.pass_received_raw_bytes(needed)
+        for message in messages:
             from_autopilot = message.get_srcComponent() == AUTOPILOT
             if message.get_msgId() == mavlink.MAVLINK_MSG_ID_STATUSTEXT:
                 (self.autopilot_texts if from_autopilot else self.companion_texts).append(

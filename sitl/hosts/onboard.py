@@ -9,7 +9,7 @@ from typing import Protocol
 from companion.config import CompanionConfig
 from companion.events import Event
 from companion.logs.flight_log import FlightLog
-from companion.results import CameraFit, Decision, VisionResult
+from companion.results import CameraFit, Decision, Evidence, VisionResult
 from companion.runtime.app import Companion
 from companion.runtime.launcher import CHORES_PERIOD_S
 from companion.runtime.learned import Keeper
@@ -17,9 +17,20 @@ from companion.runtime.sight import IMU_MARGIN_S, Sight
 from mavlink_bridge.link.wire import mavlink, message_id
 from sitl.hosts.slow_computer import SlowComputer
 from spinhold.rotations import Array
-from spinhold.samples import BoardStatus, CameraSample
+from spinhold.samples import (
+    AutopilotAttitude,
+    BaroSample,
+    BoardStatus,
+    CameraSample,
+    GpsSample,
+    ImuSample,
+    MotorOutputs,
+    RangeSample,
+)
 
 _VISION_COMPUTE_S = 0.02
+_SETPOINT = mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET
+_ONLY_LOGGED = {ImuSample, MotorOutputs, RangeSample, BaroSample, GpsSample, AutopilotAttitude, Evidence}
 
 
 @dataclass
@@ -39,18 +50,18 @@ class Record:
 
     def note(self, item: object, now_s: float | None = None) -> None:
         """Without `now_s`, as for a log, an event is timed by the IMU sample before it."""
-        if isinstance(item, BoardStatus) and item.in_pass_through and self.takeover_s is None:
-            self.takeover_s = item.t_s if now_s is None else now_s
-        elif isinstance(item, CameraFit):
-            self.camera_fit = item
-        elif isinstance(item, Event):
-            self.events.append(replace(item, t_s=item.t_s + self.boot_s))
-        elif isinstance(item, Decision):
+        if type(item) is Decision:
             if self.boot_s:
                 item = replace(item, estimate=replace(item.estimate, t_s=item.estimate.t_s + self.boot_s))
             self.decisions.append(item)
             if item.failed_motor and self.detected_s is None:
                 self.detected_s = item.estimate.t_s if now_s is None else now_s
+        elif isinstance(item, BoardStatus) and item.in_pass_through and self.takeover_s is None:
+            self.takeover_s = item.t_s if now_s is None else now_s
+        elif isinstance(item, CameraFit):
+            self.camera_fit = item
+        elif isinstance(item, Event):
+            self.events.append(replace(item, t_s=item.t_s + self.boot_s))
 
 
 class Onboard(Protocol):
@@ -79,6 +90,7 @@ class LockstepCompanion:
         self._log = FlightLog(log_path, config, lossless=True) if log_path else None
         self._tap, self._keeper = tap, Keeper(config)
         self._computer = SlowComputer(slowdown, config, self._write) if slowdown else None
+        self._hears_all = bool(self._log or tap or self._computer)
         self.sight = Sight(config, self._note_vision) if config.camera.kind != "none" else None
         self.companion = Companion(config, self._note_control, self.sight)
         self.companion.on_command = self._send
@@ -103,7 +115,7 @@ class LockstepCompanion:
         # A busy computer takes the packets that have piled up one after another, with no sleep between them.
         while waiting and (not computer or self._control_free_s <= until_s):
             arrival_s, data = waiting.popleft()
-            self._now_s = now_s = max(arrival_s, self._control_free_s)
+            self._now_s = now_s = arrival_s if arrival_s > self._control_free_s else self._control_free_s
             if computer:
                 computer.wake(data, asleep=arrival_s >= self._control_free_s)
             while self._results and self._results[0][0] <= now_s:
@@ -111,15 +123,17 @@ class LockstepCompanion:
             companion.receive(data, now_s)
             companion.poll(now_s)
             self._send()
-            self._control_free_s = now_s + (computer.finish_turn(now_s) if computer else 0.0)
-            companion.overload.note_cost(self._control_free_s - now_s)
-            for packet in self._sent:
-                if message_id(packet) == mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET and companion.decision:
+            self._control_free_s = now_s
+            if computer:
+                self._control_free_s += computer.finish_turn(now_s)
+                companion.overload.note_cost(self._control_free_s - now_s)
+            while self._sent:
+                if message_id(packet := self._sent.pop()) == _SETPOINT and companion.decision:
                     self.record.thrusts_of_packet[packet] = companion.decision.thrusts_n
-            self._sent.clear()
         if companion.board.backup:
             companion.board.backup.wait()
-        self._look(until_s)
+        if self._images:
+            self._look(until_s)
         if computer and self.record.detected_s is not None:
             self._note_load(computer, until_s - self.record.detected_s)
         leaving, self._leaving = self._leaving, []
@@ -134,12 +148,13 @@ class LockstepCompanion:
     def _send(self) -> None:
         packets = self.companion.board.drain()
         sent_s = self._now_s + (self._computer.send(packets) if self._computer else 0.0)
-        self._leaving += [(sent_s, packet) for packet in packets]
-        self._sent += packets
+        for packet in packets:
+            self._leaving.append((sent_s, packet))
+            self._sent.append(packet)
 
     def _look(self, now_s: float) -> None:
         sight, computer = self.sight, self._computer
-        if sight is None or self._vision_free_s > now_s or not self._images:
+        if sight is None or self._vision_free_s > now_s:
             return
         while len(self._images) > 1 and self._images[1][1].t_s + IMU_MARGIN_S <= sight.imu_s:
             self._images.popleft()  # behind: skip to the newest that can be used
@@ -168,6 +183,8 @@ class LockstepCompanion:
             self.record.sidecar_load = (computer.sidecar_s - sidecar_s) / flown_s if self.sight else None
 
     def _note_control(self, item: object) -> None:
+        if type(item) in _ONLY_LOGGED and not self._hears_all:
+            return
         self._note(item)
         (self._computer.records.append if self._computer else self._write)(item)
 

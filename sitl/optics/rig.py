@@ -1,5 +1,6 @@
 """The camera on the simulated vehicle: when it samples, how it stamps, and when it delivers."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -22,12 +23,14 @@ class Camera(Settings):
     stops_after_s: NonNegativeFloat | None = None
     calibration: FileOrKeys | None = None
     error_deg: float | None = Field(None, ge=0, le=30)
+    stamp_step_ms: float | None = Field(None, ge=0, le=15)
 
 
 @dataclass(frozen=True)
 class Timing:
     period_s: float = 0.02
     readout_s: float = 0.0  # of a rolling shutter, from the top row to the bottom one; frames only
+    stamp_step_s: float = 0.0  # stamps are rounded down to this, as a USB camera's are
 
 
 class CameraRig:
@@ -43,6 +46,7 @@ class CameraRig:
         self._period_s, self._delivery_s = timing.period_s, _DELIVERY_S + timing.readout_s / 2
         assert config.calibration is not None
         self.running = True
+        self._stamp_step_s = timing.stamp_step_s
         self.time_offset_s = rng.uniform(-0.001, 0.001)  # add it to a timestamp to get the true time
         self._next_s = 0.05 + rng.uniform(0.0, timing.period_s)
         self._camera = (
@@ -65,6 +69,10 @@ class CameraRig:
 
         def render() -> tuple[float, CameraSample]:
             sample = self._camera.capture(t_s, plant.pose_at)
-            return t_s + self._delivery_s, replace(sample, t_s=t_s - self.time_offset_s)
+            return t_s + self._delivery_s, replace(sample, t_s=self._stamp_s(t_s))
 
         return render
+
+    def _stamp_s(self, t_s: float) -> float:
+        stamp_s, step_s = t_s - self.time_offset_s, self._stamp_step_s
+        return math.floor(stamp_s / step_s) * step_s if step_s else stamp_s

@@ -1,14 +1,15 @@
 """What one airframe is really like. The companion shares none of it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from companion.model.vehicle import Vehicle
+from spinhold.records import layout
 from spinhold.rotations import Array
 
-STEP_S, SUBSTEPS = 0.004, 4
+STEP_S, SUBSTEPS = 0.004, 4  # the usual step; `Effects.step_s` is a flight's own
 SUBSTEP_S = STEP_S / SUBSTEPS
 ROTOR_PLANE_M = 0.015  # above the centre of gravity, so drag also tips the vehicle
 AIR_KG_M3 = 1.2
@@ -43,6 +44,14 @@ class Effects(NamedTuple):
     rotor_radius_m: float = 0.0  # for ground effect, and for the speed of the rotors' own wash
     descent_loss: float = 0.0  # the share of thrust lost when sinking as fast as that wash
     own_surfaces: bool = False  # each leg meets the ground that is under it
+    voltage_fall: float = 0.0  # the share lost between a full battery and a nearly empty one
+    step_s: float = STEP_S  # the IMU's period, by which the whole world steps
+
+
+# The same two as records, which the same kernels take.
+_ARRAYS: dict[str, Any] = {"inertia_kg_m2": 3, "rotor_position_m": (4, 2), "rotor_turn": 4, "max_thrust_n": 4}
+BODY = layout(**{name: _ARRAYS.get(name, float) for name in Body._fields})
+EFFECTS = layout(**{name: type(value) for name, value in Effects._field_defaults.items()})
 
 
 def draw_body(vehicle: Vehicle, rng: np.random.Generator) -> Body:
@@ -73,3 +82,8 @@ def full_speed_hz(vehicle: Vehicle) -> float:
     return (
         math.sqrt(vehicle.max_thrust_n / (_THRUST_COEFFICIENT * AIR_KG_M3)) / rotor_diameter_m(vehicle) ** 2
     )
+
+
+def hover_speed(vehicle: Vehicle) -> float:
+    """Of its rotors, as a share of their full speed."""
+    return math.sqrt(vehicle.weight_n / 4 / vehicle.max_thrust_n)

@@ -1,10 +1,13 @@
 """What a physics engine must do, and the choice of one."""
 
 import importlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from sitl.physics.body import Body, Effects
+from sitl.physics.legs import Footing
 from spinhold.errors import InputError
 from spinhold.rotations import Array
 
@@ -31,11 +34,13 @@ class Loads:
     wind_mps: Array
     ground_z_m: float  # under the centre of gravity
     boxes: Array  # that stand on the ground: south, north, west and east edges, and height
+    push: Array = field(default_factory=lambda: np.zeros((2, 3)))  # any other force and torque, body frame
+    footing: Footing = field(default_factory=Footing)
 
 
 class Engine(Protocol):
     def advance(self, motion: Motion, loads: Loads) -> bool:
-        """Move the body on by one step, and say whether it touched anything."""
+        """Move the body on by `loads.effects.step_s`, and say whether it touched anything."""
         ...
 
 

@@ -6,9 +6,9 @@ import mujoco
 import numpy as np
 
 from sitl.physics.air import air_wrench, rotor_momentum
-from sitl.physics.body import ROTOR_PLANE_M, SUBSTEP_S, SUBSTEPS, Body, Effects
-from sitl.physics.builtin_engine import LEG_FRICTION
+from sitl.physics.body import ROTOR_PLANE_M, SUBSTEPS, Body, Effects
 from sitl.physics.engine import Loads, Motion
+from sitl.physics.legs import LEG_FRICTION
 from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array, cross, rotate, unrotate, vector
 
@@ -34,7 +34,7 @@ class MuJoCoEngine:
                 records,
                 state,
                 (loads.speeds[k], loads.speeds[k + 1], loads.propellers),
-                loads.wind_mps,
+                (loads.wind_mps, loads.push),
                 loads.ground_z_m,
                 applied,
             )
@@ -44,23 +44,24 @@ class MuJoCoEngine:
             motion.path[k], touching = state, touching or data.ncon > 0
         if data.warning.number.any():  # MuJoCo has reset itself, which must not pass for a flight
             state[:] = np.nan
-        change = (state - before) / SUBSTEP_S
+        change = (state - before) / self._model.opt.timestep
         motion.specific_force_mps2[:] = unrotate(state[6:10], change[3:6] - (0.0, 0.0, GRAVITY_MPS2))
         motion.angular_acceleration_rad_s2[:] = change[10:]
         return touching
 
 
 @kernel
-def _load(
-    records: Any, state: Array, rotors: Any, wind_mps: Array, ground_z_m: float, applied: Array
-) -> None:
+def _load(records: Any, state: Array, rotors: Any, outside: Any, ground_z_m: float, applied: Array) -> None:
     """Fill `applied` with the force and the torque, in the world frame."""
     body, effects, attitude = Body(*records[0]), Effects(*records[1]), state[6:10]
+    wind_mps, push = outside
     air_mps = unrotate(attitude, state[3:6] - wind_mps)
     force, torque = air_wrench(body, effects, rotors[1], rotors[2], air_mps, state[12], ground_z_m - state[2])
-    momentum_nms, reaction_nm = rotor_momentum(body, *rotors)
+    momentum_nms, reaction_nm = rotor_momentum(
+        body, rotors[0], rotors[1], rotors[2], effects.step_s / SUBSTEPS
+    )
     torque += vector(0.0, 0.0, reaction_nm) - cross(state[10:13], vector(0.0, 0.0, momentum_nms))
-    applied[:3], applied[3:] = rotate(attitude, force), rotate(attitude, torque)
+    applied[:3], applied[3:] = rotate(attitude, force + push[0]), rotate(attitude, torque + push[1])
 
 
 def _scene(loads: Loads) -> str:
@@ -80,7 +81,7 @@ def _scene(loads: Loads) -> str:
     return f"""
 <mujoco>
   <compiler inertiafromgeom="false"/>
-  <option timestep="{SUBSTEP_S}" gravity="0 0 {GRAVITY_MPS2}" integrator="RK4"/>
+  <option timestep="{loads.effects.step_s / SUBSTEPS}" gravity="0 0 {GRAVITY_MPS2}" integrator="RK4"/>
   <default><geom friction="{LEG_FRICTION}"/></default>
   <worldbody>
     <geom type="plane" size="0 0 1" zaxis="0 0 -1"/>{boxes}

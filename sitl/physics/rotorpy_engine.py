@@ -18,6 +18,7 @@ from sitl.physics.builtin_engine import BuiltinEngine
 from sitl.physics.engine import Loads, Motion
 from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array, unrotate
+from spinhold.triples import Triple
 
 _FLIP = np.array([1.0, -1.0, -1.0])  # between forward-left-up and forward-right-down
 _THREE_ROTOR_SPEEDS = 3.3  # their sum in the spin, in speeds of a hover on four
@@ -42,7 +43,7 @@ class RotorPyEngine:
 
 
 @kernel
-def _field(records: Any, air_mps: Array, spin_rad_s: float, height_m: float) -> tuple[float, Array]:
+def _field(records: Any, air_mps: Array, spin_rad_s: float, height_m: float) -> tuple[float, Triple]:
     body, effects = Body(*records[0]), Effects(*records[1])
     return thrust_share(body, effects, air_mps, spin_rad_s, height_m), flapping(body, effects, air_mps)
 

@@ -43,6 +43,7 @@ __all__ = [
 ]
 
 SQUARE_M = ((0, 0), (1, 0), (2, 0), (2, 1), (2, 2), (1, 2), (0, 2), (0, 1), (0, 0))
+_LONGEST_DRAWN_S = 3600.0
 _CALIBRATION_OF = {"frames": "bluefox", "events": "davis346", "none": None}
 
 
@@ -70,13 +71,14 @@ class ScenarioKeys(WorldKeys):
 
     version: Literal[1] = 1
     vehicle: FileOrKeys = "paper"
-    task: Literal["square", "hover", "land", "mission"] = "square"
+    task: Literal["square", "hover", "land", "mission", "tour"] = "square"
     plan: str | None = None
     duration_s: PositiveFloat = 30.0
     failure: Failure = Failure()
     battery_sag: float = Field(0.0, ge=0, le=0.5)
     px4_params: FileOrKeys = Field(default_factory=dict)
     faults: tuple[dict[str, Any], ...] = ()
+    events_per_min: float = Field(0.0, ge=0, le=20)
     expect: dict[str, Any] = Field(default_factory=dict)
     operator: tuple[OperatorAction, ...] = ()
     cpu_slowdown: float = Field(0.0, ge=0, le=50)
@@ -86,12 +88,18 @@ class ScenarioKeys(WorldKeys):
     def uses_sticks(self) -> bool:
         return any(action.action == "sticks" for action in self.operator)
 
+    @property
+    def descends_fast(self) -> bool:
+        return self.task == "tour"
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.task == "mission" and not self.plan:
             raise ValueError("plan: missing, and task is mission")
         if self.task != "mission" and self.plan is not None:
             raise ValueError(f"plan: it needs task mission, and task is {self.task}")
+        if (self.task == "tour" or self.events_per_min) and self.duration_s > _LONGEST_DRAWN_S:
+            raise ValueError(f"duration_s: a tour or everyday events can fill {_LONGEST_DRAWN_S:g} s at most")
         if self.gps == "never" and not (self.companion_on and self.camera.kind != "none"):
             raise ValueError("gps: never needs the companion and a camera, or the autopilot cannot take off")
         return self
@@ -160,7 +168,19 @@ def load_scenario(name_or_path: str | None = None, overrides: Mapping[str, Any] 
     else:
         values = checked(keys.px4_params, f"{source}: px4_params.")
     config, vehicle, camera = _belief_and_truth(keys, placed, source)
-    return Scenario(keys, config, plan, vehicle, camera, _faults(keys, plan, source), values)
+    scenario = Scenario(keys, config, plan, vehicle, camera, _faults(keys, plan, source), values)
+    _refuse_the_impossible(scenario, source)
+    return scenario
+
+
+def _refuse_the_impossible(scenario: Scenario, source: str) -> None:
+    keys, vehicle = scenario.keys, scenario.vehicle
+    unloaded = 4.0 * vehicle.max_thrust_n / vehicle.weight_n
+    if keys.thrust_to_weight and keys.thrust_to_weight > round(unloaded, 2):
+        raise InputError(f"{source}: thrust_to_weight: with no load this vehicle has only {unloaded:.2f}")
+    for number, fault in enumerate(scenario.faults[len(scenario.faults) - len(keys.faults) :]):
+        if objection := fault.objection(scenario):
+            raise InputError(f"{source}: faults.{number}.{objection}")
 
 
 def _belief_and_truth(
@@ -233,5 +253,6 @@ def _task_keys(keys: ScenarioKeys) -> dict[str, Any]:
         "hover": {"policy": "setpoints", "setpoint_s": keys.duration_s + 60.0},
         "land": {"policy": "land"},
         "mission": {"policy": "mission"},
+        "tour": {"policy": "land"},
     }
     return {"guidance": guidance[keys.task], "link": {"send_odometry": keys.gps == "never"}}

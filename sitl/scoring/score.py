@@ -8,11 +8,13 @@ from companion.analysis.trajectory import down_in_body, tilts_deg
 from companion.events import Kind
 from companion.results import Decision, Phase
 from sitl.hosts.onboard import Record
-from sitl.physics.plant import STEP_S
+from sitl.scoring.margin import thrust_to_weight, true_margin
 from sitl.script import SOFT_SPEED_MPS, SOFT_TILT_RAD, Script
 from sitl.summary import Summary
-from sitl.world import Truth, World
+from sitl.world import World
+from sitl.world.truth import Condition, RotorFailure
 from spinhold.rotations import Array, norm, tilt_rad
+from spinhold.thrust_curve import thrust_of_output
 
 __all__ = ["Summary", "score", "truth_rows"]
 
@@ -25,22 +27,25 @@ def truth_rows(world: World) -> Array:
     """In the columns of truth.csv, one a step."""
     states = np.array(world.truth.states)
     states[:, :3] -= states[0, :3]
-    return np.column_stack([np.arange(len(states)) * STEP_S, states])
+    return np.column_stack([np.arange(len(states)) * world.plant.step_s, states])
 
 
 def score(world: World, script: Script, record: Record, seed: int, autopilot: str) -> Summary:
     rows, truth = truth_rows(world), world.truth
     flown = [decision for decision in record.decisions if decision.phase is not Phase.STANDBY]
     summary = Summary(*_outcome(world, script, flown), seed, autopilot, world.t_s)
+    summary.detected_s = record.detected_s
+    summary.detected_motor = next((item.failed_motor for item in record.decisions if item.failed_motor), None)
+    failure = _score_failure(summary, world)
     if summary.outcome == "crashed" and (trouble := _earlier_trouble(world, record)):
         summary.cause += f"; this began before the failure, as {trouble}"
-    summary.failure_s, summary.detected_s = truth.failure_s, record.detected_s
-    summary.failed_motor = truth.failed_motor
-    summary.detected_motor = next((item.failed_motor for item in record.decisions if item.failed_motor), None)
     summary.takeover_s = record.takeover_s
     summary.drill_s = next((event.t_s for event in record.events if event.kind is Kind.DRILL), None)
+    summary.handed_back_s = next(
+        (event.t_s for event in record.events if event.kind is Kind.HANDED_BACK), None
+    )
     summary.descent_s = next((item.estimate.t_s for item in flown if item.phase is Phase.LANDING), None)
-    summary.touchdown_speed_mps = truth.contact.speed_mps if truth.contact else None
+    summary.battery_left = None if truth.diverged else world.plant.rotors.charge
     summary.parameters_restored = script.parameters_restored
     summary.gains_changed = script.gains_changed
     summary.notices = [(round(t_s, 2), text) for t_s, text in world.station.companion_texts]
@@ -53,30 +58,75 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
     }
     if record.camera_fit and (turn_deg := world.planted.get("camera_turn_deg")):
         summary.camera_error_deg = math.dist(np.degrees(record.camera_fit.values[:2]), turn_deg[:2])
-    if truth.contact and not truth.diverged:
+    _score_motion(summary, world, script, rows, flown, failure)
+    end_s = truth.contact.t_s if truth.contact else world.t_s
+    if flown and summary.takeover_s is not None:
+        _score_flight(summary, world, rows, [item for item in flown if item.estimate.t_s <= end_s] or flown)
+        _score_outputs(summary, world, summary.takeover_s, end_s)
+    return summary
+
+
+def _score_failure(summary: Summary, world: World) -> RotorFailure | None:
+    """The one that counts is the named motor's last before it was named, or else the first of all."""
+    truth, named_s = world.truth, summary.detected_s or 0.0
+    answered = [
+        each for each in truth.failures if each.motor == summary.detected_motor and each.t_s <= named_s
+    ]
+    failure = answered[-1] if answered else next(iter(truth.failures), None)
+    condition = failure.condition if failure else truth.at_take_off or Condition.of(world.plant)
+    margins = [true_margin(condition, motor) for motor in ([failure.motor] if failure else (1, 2, 3, 4))]
+    summary.true_margin = min((margin for margin in margins if margin is not None), default=None)
+    summary.thrust_to_weight, summary.faults = thrust_to_weight(condition), truth.faults
+    if failure:
+        summary.failure_s, summary.failed_motor = failure.t_s, failure.motor
+        summary.detection_delay_s = named_s - failure.t_s if answered else None
+    return failure
+
+
+def _score_motion(
+    summary: Summary,
+    world: World,
+    script: Script,
+    rows: Array,
+    flown: list[Decision],
+    failure: RotorFailure | None,
+) -> None:
+    truth, contact = world.truth, world.truth.contact
+    end_s = contact.t_s if contact else world.t_s
+    summary.airborne_s = end_s - (truth.took_off_s or end_s)
+    if contact:
+        summary.contact_s, summary.touchdown_speed_mps = contact.t_s, contact.speed_mps
+        summary.impact_energy_j = contact.energy_j
+    if contact and not truth.diverged:
         summary.rest_tilt_deg = (
             math.degrees(tilt_rad(world.plant.world_from_body)) if script.settled else None
         )
-        if truth.failure_s:
-            summary.drift_m = math.dist(
-                truth.states[_step(truth.failure_s, truth)][:2], world.plant.position_m[:2]
-            )
-    end_s = truth.contact.t_s if truth.contact else world.t_s
-    aloft = rows[
-        (rows[:, 0] >= min(truth.failure_s or 0.0, rows[-1, 0], end_s - STEP_S)) & (rows[:, 0] <= end_s)
-    ]
+        if failure:
+            summary.drift_m = math.dist(_state_at(failure.t_s, world)[:2], world.plant.position_m[:2])
+    start_s = min(failure.t_s if failure else 0.0, rows[-1, 0], end_s - world.plant.step_s)
+    aloft = rows[(rows[:, 0] >= start_s - 1e-9) & (rows[:, 0] <= end_s)]
     summary.max_tilt_deg = float(tilts_deg(aloft).max())
-    if truth.failure_s:
+    if failure:
         recovered_s = next((item.estimate.t_s for item in flown if item.phase is not Phase.RECOVERING), end_s)
-        falling = aloft[aloft[:, 0] <= max(recovered_s, truth.failure_s, aloft[0, 0])]
+        falling = aloft[aloft[:, 0] <= max(recovered_s, failure.t_s, aloft[0, 0])]
         summary.altitude_loss_m = float(falling[:, 3].max() - falling[0, 3])
-    if flown and summary.takeover_s is not None:
-        _score_flight(summary, world, rows, [item for item in flown if item.estimate.t_s <= end_s] or flown)
-        errors = np.array(truth.output_errors).reshape(-1, 2)
-        errors = errors[(errors[:, 0] > summary.takeover_s) & (errors[:, 0] < end_s)]
-        summary.output_error_rms = _rms(errors[:, 1])
-        summary.transient_output_error_rms = _rms(errors[errors[:, 0] < summary.takeover_s + _TRANSIENT_S, 1])
-    return summary
+
+
+def _score_outputs(summary: Summary, world: World, takeover_s: float, end_s: float) -> None:
+    """The board's outputs against the last command that had reached it."""
+    if not world.truth.commands:
+        return
+    vehicle, commands = world.config.vehicle, world.truth.commands
+    arrivals_s, thrusts_n = [t_s for t_s, _ in commands], [thrusts_n for _, thrusts_n in commands]
+    times_s = np.arange(len(world.truth.outputs)) * world.plant.step_s
+    last = np.searchsorted(arrivals_s, times_s + 1e-9) - 1
+    wanted = np.concatenate(thrusts_n).reshape(-1, 4)[last] / vehicle.max_thrust_n
+    squares = ((thrust_of_output(world.truth.outputs.copy(), vehicle.thrust_curve) - wanted) ** 2).mean(
+        axis=1
+    )
+    counted = (last >= 0) & np.isfinite(squares) & (times_s > takeover_s) & (times_s < end_s)
+    summary.output_error_rms = _rms(squares[counted])
+    summary.transient_output_error_rms = _rms(squares[counted & (times_s < takeover_s + _TRANSIENT_S)])
 
 
 def _outcome(world: World, script: Script, flown: list[Decision]) -> tuple[str, str]:
@@ -114,18 +164,18 @@ def _earlier_trouble(world: World, record: Record) -> str:
     if record.takeover_s is not None and record.takeover_s < truth.failure_s:
         drilled = any(event.kind is Kind.DRILL for event in record.events)
         return "" if drilled else "the companion had taken over a healthy vehicle"
-    state = truth.states[_step(truth.failure_s, truth)]
+    state = _state_at(truth.failure_s, world)
     upset = tilt_rad(state[6:10]) > _UPSET_RAD or norm(state[10:13]) > _UPSET_RAD_S or state[5] > _FALLING_MPS
     return "the autopilot had lost control" if upset else ""
 
 
-def _step(t_s: float, truth: Truth) -> int:
-    return min(round(t_s / STEP_S), len(truth.states) - 1)
+def _state_at(t_s: float, world: World) -> Array:
+    return world.truth.states[min(round(t_s / world.plant.step_s), len(world.truth.states) - 1)]
 
 
 def _score_flight(summary: Summary, world: World, rows: Array, flown: list[Decision]) -> None:
     times_s = np.array([item.estimate.t_s for item in flown])
-    true = rows[np.clip(np.rint(times_s / STEP_S).astype(int), 0, len(rows) - 1)]
+    true = rows[np.clip(np.rint(times_s / world.plant.step_s).astype(int), 0, len(rows) - 1)]
     reference_m = np.array([item.reference_m for item in flown])
     settled = (times_s > times_s[0] + _SETTLED_S) & np.array([item.phase is Phase.FLYING for item in flown])
     summary.tracking_rmse_m = _rms(((true[settled, 1:4] - reference_m[settled]) ** 2).sum(axis=1))
@@ -143,7 +193,7 @@ def _score_flight(summary: Summary, world: World, rows: Array, flown: list[Decis
         for count, offset_m in enumerate(guidance.setpoints_m, 1):
             if (end_s := times_s[0] + count * guidance.setpoint_s) <= times_s[-1]:
                 summary.setpoint_errors_m.append(
-                    math.dist(rows[int(end_s / STEP_S), 1:4], anchor_m + offset_m)
+                    math.dist(rows[int(end_s / world.plant.step_s), 1:4], anchor_m + offset_m)
                 )
 
 

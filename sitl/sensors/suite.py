@@ -2,39 +2,35 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from companion.model.vehicle import Vehicle
-from sitl.optics.ground import Ground
-from sitl.physics.plant import STEP_S, Plant
+from sitl.optics.ground import Ground, first_hit_m
+from sitl.physics.plant import Plant
+from sitl.sensors.gps import GPS_ACCURACY_M, GPS_DELAY_S, GpsFix, Receiver
+from sitl.sensors.imu import Imu
+from sitl.sensors.noise import BARO, BARO_DRIFT, COMPASS, GPS, OUTLIER, RANGE, Noise
 from sitl.sensors.tones import Shake, Tones
 from spinhold.compiled import kernel
-from spinhold.geodesy import Origin
-from spinhold.rotations import GRAVITY_MPS2, Array, cross, quat_exp, rotate, unrotate, vector
+from spinhold.records import fresh_rows
+from spinhold.rotations import Array
+from spinhold.triples import DOWN, add, quaternion, rotate, scaled, store, subtract, triple, unrotate
+
+__all__ = [
+    "EARTH_FIELD_GAUSS",
+    "GPS_ACCURACY_M",
+    "GPS_DELAY_S",
+    "RANGE_LIMITS_M",
+    "Flaws",
+    "GpsFix",
+    "Readings",
+    "Sensors",
+]
 
 RANGE_LIMITS_M = (0.2, 14.0)
-GPS_DELAY_S = 0.1
-GPS_ACCURACY_M = 0.3
 EARTH_FIELD_GAUSS = np.array([0.2146, 0.0124, 0.4306])  # near Zurich, where PX4's sample missions are
-_ACCEL_LIMIT_MPS2 = 15.99 * GRAVITY_MPS2
-# Noise of one sample in flight: gyro x, y, z, then accelerometer. `rough` is the worst real spin log's.
-_VIBRATION = {
-    "default": np.array([0.02, 0.02, 0.02, 1.0, 1.0, 1.0]),
-    "rough": np.array([0.18, 0.16, 0.09, 8.5, 5.1, 6.0]),
-}
-_SLOW_STEPS, _ESC_STEPS, _GPS_STEPS = 5, 12, 25
-_WANDER_S, _SPIN_RAD_S = 120.0, 10.0
-
-
-@dataclass(slots=True)
-class GpsFix:
-    latitude_deg: float
-    longitude_deg: float
-    altitude_m: float
-    velocity_mps: Array
-    accuracy_m: float = GPS_ACCURACY_M  # as the receiver reports it
+_SLOW_S, _ESC_S = 0.02, 0.048  # each period is the nearest whole number of the IMU's
 
 
 @dataclass(slots=True)
@@ -49,6 +45,7 @@ class Readings:
     range_m: float | None = None  # 0 when nothing is within reach
     gps: GpsFix | None = None
     rpm: Array | None = None  # by ESC telemetry
+    charge: float | None = None  # the share that is left in the battery
 
 
 @dataclass(frozen=True)
@@ -72,116 +69,73 @@ class Sensors:
         rng: np.random.Generator,
         flaws: Flaws | None = None,
     ) -> None:
+        flaws = flaws or Flaws()
         self.has_gps = self.has_range = True
         self.full_rpm = 0.0  # of a rotor, if the ESCs report their speeds
         self.echo_m: float | None = None  # the range sensor sees something of the vehicle's own
-        self.tone: tuple[float, float] | None = None  # on the gyro's x and y: hertz, and rad/s
-        self.imu_position_m = np.array(vehicle.imu_position_m) + rng.uniform(-0.002, 0.002, 3)
-        self.scale = 1.0 + rng.uniform(-0.005, 0.005, 6)
-        self._bias = rng.normal(0.0, [0.005] * 3 + [0.05] * 3)
-        self._vibration = _VIBRATION[profile]
-        self._gyro_limit_rad_s = vehicle.gyro_range_rad_s
-        self._range_position_m = np.array(vehicle.range_position_m)
-        self._ground, self._rng = ground, rng
-        self._origin, self._home_altitude_m = Origin(*home[:2]), home[2]
-        self._baro_drift_m = 0.0
-        self._fix: GpsFix | None = None
-        self._flaws = flaws or Flaws()
+        self.baro_ramps: list[tuple[float, float, float]] = []  # each drift's start, duration and metres
         (self._flaw_rng,) = rng.spawn(1)
-        self._body_from_imu = quat_exp(self._flaws.imu_turn_rad)
-        self._tones = Tones(self._flaws.shake, self._flaw_rng) if self._flaws.shake else None
-        self._wander_m = self._flaws.gps_wander_m * self._flaw_rng.standard_normal(3)
-        self._antenna_m: Array | None = None  # from the centre of gravity, in the world, at the last fix
+        self._noise, self._row, self._fields = Noise(rng), 0, fresh_rows(3)
+        self.imu = Imu(vehicle, profile, flaws.imu_turn_rad, rng)
+        if flaws.shake:
+            self.imu.feel(Tones(flaws.shake, self._flaw_rng))
+        self.gps = Receiver(home, flaws.antenna_m, flaws.gps_wander_m, flaws.gps_spin_factor, self._flaw_rng)
+        self.imu_position_m, self.scale = self.imu.position_m, self.imu.scale
+        self._range_position_m = np.array(vehicle.range_position_m)
+        self._ground, self._home_altitude_m, self._baro_drift_m = ground, home[2], 0.0
+        self._step_s, self._slow_steps, self._esc_steps, self._gps_steps = 0.0, 1, 1, 1
 
     def switch_imu(self) -> None:
-        """To another on the same board: 1.5 cm away, and with errors of its own."""
-        rng, bearing_rad = self._flaw_rng, self._flaw_rng.uniform(0.0, 2.0 * math.pi)
-        self.imu_position_m = self.imu_position_m + 0.015 * vector(
-            math.cos(bearing_rad), math.sin(bearing_rad), 0.0
-        )
-        self.scale = 1.0 + rng.uniform(-0.005, 0.005, 6)
-        self._bias = rng.normal(0.0, [0.01] * 3 + [0.15] * 3)
+        self.imu.switch(self._flaw_rng)
 
     def read(self, plant: Plant) -> Readings:
-        rng = self._rng
-        tones = (
-            self._tones.sample(plant.rotor_speed * np.ceil(plant.propeller_share))
-            if self._tones
-            else np.zeros(6)
-        )
-        if self.tone:
-            tones[:2] += self.tone[1] * math.sin(2.0 * math.pi * self.tone[0] * plant.t_s)
-        imu = _imu(
-            (
-                plant.rate_rad_s,
-                plant.angular_acceleration_rad_s2,
-                plant.specific_force_mps2,
-                plant.rotor_speed,
-            ),
-            (self.imu_position_m, self._body_from_imu, self.scale, self._bias, self._gyro_limit_rad_s),
-            self._vibration,
-            tones,
-            rng.standard_normal(12),
-        )
-        readings = Readings(plant.t_s, imu[:3], imu[3:])
-        if plant.steps % _SLOW_STEPS == 0:
-            noise = rng.standard_normal(5)
-            self._baro_drift_m += 0.01 * math.sqrt(_SLOW_STEPS * STEP_S) * noise[0]
-            readings.altitude_m = (
-                self._home_altitude_m - plant.position_m[2] + self._baro_drift_m + 0.2 * noise[1]
-            )
-            field_gauss = unrotate(self._body_from_imu, unrotate(plant.world_from_body, EARTH_FIELD_GAUSS))
-            readings.field_gauss = field_gauss + 0.003 * noise[2:]
+        steps, step_s = plant.steps, plant.step_s
+        if step_s != self._step_s:
+            periods = (round(period_s / step_s) for period_s in (_SLOW_S, _ESC_S, GPS_DELAY_S))
+            self._step_s, (self._slow_steps, self._esc_steps, self._gps_steps) = step_s, periods
+        noise = self._noise.table
+        self._row = row = self._noise.row(steps, self._slow_steps, self._gps_steps)
+        gyro_rad_s, accel_mps2 = self.imu.read(plant, steps * step_s, noise, row)
+        readings = Readings(steps * step_s, gyro_rad_s, accel_mps2)
+        if steps % self._slow_steps == 0:
+            readings.field_gauss = next(self._fields)
+            _read_compass(plant.record, self.imu.body_from_imu, noise, row, readings.field_gauss)
+            readings.altitude_m = self._barometer(plant)
             range_m = self._range(plant)
             readings.range_m = range_m if self.has_range else None
-        if self.full_rpm and plant.steps % _ESC_STEPS == 0:  # with less of a propeller, a motor turns faster
+        if self.full_rpm and steps % self._esc_steps == 0:  # with less of a propeller, a motor turns faster
             readings.rpm = self.full_rpm * plant.rotor_speed * (1.4 - 0.4 * plant.propeller_share)
-        if plant.steps % _GPS_STEPS == 0:  # one period is also the receiver's delay
-            fix, self._fix = self._fix, self._gps(plant)
-            readings.gps = fix if self.has_gps else None
+        if steps % self._gps_steps == 0:
+            fix = self.gps.read(plant, noise[row, GPS:])
+            readings.gps, readings.charge = fix if self.has_gps else None, plant.rotors.charge
         return readings
 
-    def _gps(self, plant: Plant) -> GpsFix:
-        flaws, keep = self._flaws, math.exp(-GPS_DELAY_S / _WANDER_S)
-        poorer = flaws.gps_spin_factor if abs(plant.rate_rad_s[2]) > _SPIN_RAD_S else 1.0
-        state = plant.state[:6] + poorer * self._rng.normal(0.0, [0.2, 0.2, 0.4] + [0.07] * 3)
-        fresh_m = math.sqrt(1.0 - keep * keep) * flaws.gps_wander_m * self._flaw_rng.standard_normal(3)
-        self._wander_m = keep * self._wander_m + fresh_m
-        before_m, self._antenna_m = self._antenna_m, rotate(plant.world_from_body, flaws.antenna_m)
-        state[:3] += self._wander_m + self._antenna_m
-        state[3:] += 0.0 if before_m is None else (self._antenna_m - before_m) / GPS_DELAY_S
-        position = self._origin.to_global(state[0], state[1])
-        accuracy_m = poorer * (GPS_ACCURACY_M + flaws.gps_wander_m)
-        return GpsFix(*position, self._home_altitude_m - state[2], state[3:], accuracy_m)
+    def _barometer(self, plant: Plant) -> float:
+        noise, row = self._noise.table, self._row
+        self._baro_drift_m += 0.01 * math.sqrt(_SLOW_S) * noise.item(row, BARO_DRIFT)
+        altitude_m = (
+            self._home_altitude_m - plant.state.item(2) + self._baro_drift_m + 0.2 * noise.item(row, BARO)
+        )
+        for start_s, duration_s, metres in self.baro_ramps:
+            altitude_m += metres * min((plant.t_s - start_s) / duration_s, 1.0)
+        return altitude_m
 
     def _range(self, plant: Plant) -> float:
-        origin_m = plant.position_m + rotate(plant.world_from_body, self._range_position_m)
-        range_m = self._ground.range_m(origin_m, rotate(plant.world_from_body, vector(0.0, 0.0, 1.0)))
-        range_m = min(range_m, self.echo_m or math.inf)
-        range_m += 0.02 * self._rng.standard_normal()
-        if self._rng.random() < 0.01:
-            range_m = self._rng.uniform(*RANGE_LIMITS_M)
+        range_m = _distance_m(plant.record, self._range_position_m, self._ground.boxes)
+        range_m = min(range_m, self.echo_m or math.inf) + 0.02 * self._noise.table.item(self._row, RANGE)
+        if not math.isnan(share := self._noise.table.item(self._row, OUTLIER)):
+            range_m = RANGE_LIMITS_M[0] + share * (RANGE_LIMITS_M[1] - RANGE_LIMITS_M[0])
         return range_m if RANGE_LIMITS_M[0] <= range_m <= RANGE_LIMITS_M[1] else 0.0
 
 
 @kernel
-def _imu(motion: Any, chip: Any, vibration: Array, tones: Array, noise: Array) -> Array:
-    rate_rad_s, angular_acceleration, specific_force, rotor_speed = motion
-    position_m, body_from_imu, scale, bias, gyro_limit_rad_s = chip
-    accel = (
-        specific_force
-        + cross(rate_rad_s, cross(rate_rad_s, position_m))
-        + cross(angular_acceleration, position_m)
-    )
-    rate_rad_s, accel = unrotate(body_from_imu, rate_rad_s), unrotate(body_from_imu, accel)
-    shaking = min(max(rotor_speed.max() / 0.4, 0.03), 1.0)
-    sample = np.empty(6)
-    for i in range(6):
-        true, drift, limit = (
-            (rate_rad_s[i], 2e-4, gyro_limit_rad_s) if i < 3 else (accel[i - 3], 3e-3, _ACCEL_LIMIT_MPS2)
-        )
-        bias[i] += drift * math.sqrt(STEP_S) * noise[6 + i]
-        sample[i] = min(
-            max(scale[i] * true + tones[i] + bias[i] + shaking * vibration[i] * noise[i], -limit), limit
-        )
-    return sample
+def _read_compass(plants: Array, body_from_imu: Array, noise: Array, row: int, field_gauss: Array) -> None:
+    in_body = unrotate(quaternion(plants[0].state, 6), EARTH_FIELD_GAUSS)
+    store(field_gauss, 0, add(unrotate(body_from_imu, in_body), scaled(0.003, triple(noise[row], COMPASS))))
+
+
+@kernel
+def _distance_m(plants: Array, place_m: Array, boxes: Array) -> float:
+    state, attitude = plants[0].state, quaternion(plants[0].state, 6)
+    origin_m = add(triple(state, 0), rotate(attitude, subtract(place_m, plants[0].centre_m)))
+    return first_hit_m(boxes, origin_m, rotate(attitude, DOWN))

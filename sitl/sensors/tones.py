@@ -7,6 +7,7 @@ import numpy as np
 
 from sitl.physics.body import STEP_S
 from spinhold.compiled import kernel
+from spinhold.records import Record, layout, new_record
 from spinhold.rotations import Array
 
 _SWELL, _RESONANCE_WIDTH = 3.0, 0.08  # times the tone at the resonance; its half-width, as a share of it
@@ -20,30 +21,36 @@ class Shake(NamedTuple):
     accel_mps2: float
 
 
+# Each rotor's angle, and the cosine and sine of its own phase on each of the IMU's axes.
+TONES = layout(**dict.fromkeys(Shake._fields, float), angles_rad=4, cosines=(4, 6), sines=(4, 6))
+
+
 class Tones:
     def __init__(self, shake: Shake, rng: np.random.Generator) -> None:
-        self._shake = tuple(shake)
-        self._phases_rad = rng.uniform(0.0, 2.0 * math.pi, (4, 6))  # of each rotor, on each of the IMU's axes
+        phases_rad = rng.uniform(0.0, 2.0 * math.pi, (4, 6))
+        self.record = new_record(
+            TONES, **shake._asdict(), cosines=np.cos(phases_rad), sines=np.sin(phases_rad)
+        )
 
     def sample(self, speeds: Array) -> Array:
         """For the gyro's three axes and the accelerometer's."""
-        return _sample(self._shake, self._phases_rad, speeds)
+        sample = np.zeros(6)
+        add_tones(self.record[0], speeds, STEP_S, sample)
+        return sample
 
 
 @kernel
-def _sample(numbers: Any, phases_rad: Array, speeds: Array) -> Array:
+def add_tones(tones: Record, speeds: Any, step_s: float, sample: Array) -> None:
     """A real IMU path gives each tone's mean over the step, so a fast one is weakened and folds down."""
-    shake, sample = Shake(*numbers), np.zeros(6)
-    weakening = max(math.pi * shake.full_hz * shake.hover_speed * STEP_S, 1.0)  # in a hover, at the least
+    weakening = max(math.pi * tones.full_hz * tones.hover_speed * step_s, 1.0)  # in a hover, at the least
     for i in range(4):
-        hz = shake.full_hz * speeds[i]
-        half_rad = math.pi * hz * STEP_S
-        swell = 1.0 + (_SWELL - 1.0) / (1.0 + ((hz / shake.resonance_hz - 1.0) / _RESONANCE_WIDTH) ** 2)
-        size = (
-            (speeds[i] / shake.hover_speed) ** 2 * swell * weakening * np.sinc(hz * STEP_S) / math.sqrt(2.0)
-        )
+        hz = tones.full_hz * speeds[i]
+        half_rad = math.pi * hz * step_s
+        swell = 1.0 + (_SWELL - 1.0) / (1.0 + ((hz / tones.resonance_hz - 1.0) / _RESONANCE_WIDTH) ** 2)
+        mean = math.sin(half_rad) / half_rad if half_rad else 1.0
+        size = (speeds[i] / tones.hover_speed) ** 2 * swell * weakening * mean / math.sqrt(2.0)
+        sine, cosine = math.sin(tones.angles_rad[i] + half_rad), math.cos(tones.angles_rad[i] + half_rad)
+        tones.angles_rad[i] = (tones.angles_rad[i] + 2.0 * half_rad) % (2.0 * math.pi)
         for axis in range(6):
-            level = shake.gyro_rad_s if axis < 3 else shake.accel_mps2
-            sample[axis] += level * size * math.sin(phases_rad[i, axis] + half_rad)
-            phases_rad[i, axis] += 2.0 * half_rad
-    return sample
+            level = tones.gyro_rad_s if axis < 3 else tones.accel_mps2
+            sample[axis] += level * size * (sine * tones.cosines[i, axis] + cosine * tones.sines[i, axis])

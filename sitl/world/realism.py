@@ -1,7 +1,7 @@
 """What `realism: field` draws from a flight's seed. docs/simulation.md lists the ranges."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from companion.config.camera import CameraCalibration
 from companion.model.relaxed_hover import relaxed_hover
 from companion.model.vehicle import Vehicle
 from sitl.optics.rig import Timing
-from sitl.physics.body import Effects, full_speed_hz, rotor_diameter_m
+from sitl.physics.body import Effects, full_speed_hz, hover_speed, rotor_diameter_m
 from sitl.sensors.suite import Flaws
 from sitl.sensors.tones import Shake
 from spinhold.rotations import Array, quat_exp, quat_matrix
+
+_IMU_PERIODS_S = 0.005, 0.004, 0.00375  # 200, 250 and 267 Hz
 
 
 @dataclass(frozen=True)
@@ -40,17 +42,24 @@ def draw_field(vehicle: Vehicle, rng: np.random.Generator) -> Realism:
         rotor_radius_m=rotor_diameter_m(vehicle) / 2,
         descent_loss=draw(0.1, 0.3),
         own_surfaces=True,
+        voltage_fall=0.12,
     )
-    hover_speed, full_hz = math.sqrt(vehicle.weight_n / 4 / vehicle.max_thrust_n), full_speed_hz(vehicle)
+    full_hz = full_speed_hz(vehicle)
     flaws = Flaws(
         imu_turn_rad=_level_turn(draw(0.0, 2.0), rng),
-        shake=Shake(full_hz, hover_speed, draw(0.35, 0.9) * full_hz, draw(0.02, 0.08), draw(0.5, 3.0)),
+        shake=Shake(
+            full_hz, hover_speed(vehicle), draw(0.35, 0.9) * full_hz, draw(0.02, 0.08), draw(0.5, 3.0)
+        ),
         gps_wander_m=draw(0.7, 1.4),
         antenna_m=np.array([*draw(-0.04, 0.04, 2), -0.1]),
         gps_spin_factor=draw(1.5, 3.0),
     )
     timing = Timing(_one_in(2, 1 / 30, 1 / 50, rng), _one_in(3, draw(0.0, 0.012), 0.0, rng))
-    return Realism(effects, flaws, timing, draw(30.0, 80.0), draw(0.01, 0.05))
+    cutoff_hz, stall_s = draw(30.0, 80.0), draw(0.01, 0.05)
+    # A new draw goes last, so that a seed keeps its others.
+    effects = effects._replace(step_s=_IMU_PERIODS_S[rng.integers(len(_IMU_PERIODS_S))])
+    timing = replace(timing, stamp_step_s=_one_in(3, 1e-3 * int(rng.integers(1, 5)), 0.0, rng))
+    return Realism(effects, flaws, timing, cutoff_hz, stall_s)
 
 
 def owners_file(vehicle: Vehicle, rng: np.random.Generator) -> Vehicle:

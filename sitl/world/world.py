@@ -20,19 +20,19 @@ from sitl.hosts.onboard import Onboard
 from sitl.optics.ground import Ground
 from sitl.optics.rig import CameraRig
 from sitl.physics.body import full_speed_hz
-from sitl.physics.plant import STEP_S, Plant, draw_body
 from sitl.physics.wind import WindField
 from sitl.sensors.suite import Sensors
+from sitl.world.aircraft import draw_aircraft
 from sitl.world.boot import boot_parameters
-from sitl.world.realism import Realism, draw_field, mounted_camera, owners_file
-from sitl.world.setup import Setup
-from sitl.world.truth import Contact, Truth
-from spinhold.rotations import Array, norm, tilt_rad
+from sitl.world.realism import mounted_camera
+from sitl.world.setup import Happening, Setup
+from sitl.world.truth import Condition, Contact, RotorFailure, Truth
+from spinhold.rotations import norm, tilt_rad
 from spinhold.samples import CameraSample
-from spinhold.thrust_curve import thrust_of_output
 
 DEFAULT_HOME = (47.397742, 8.545594, 488.0)  # PX4 SITL's own
 _AIRBORNE_M = 0.3
+_WHEN = {"after_s", "at_waypoint", "from_takeoff"}
 _Setup = TypeVar("_Setup", bound=Setup)
 
 
@@ -41,20 +41,24 @@ class World(Generic[_Setup]):
         self, scenario: _Setup, seed: int, autopilot: str, cleanup: ExitStack, watched: bool = False
     ) -> None:
         """`watched` relays the ground link to QGroundControl's port."""
-        keys, vehicle, in_field = scenario.keys, scenario.vehicle, scenario.keys.realism == "field"
-        streams = np.random.default_rng(seed).spawn(10)
-        body, sensors, wind, camera, down, up, self.operator_rng, field_rng, owner, mount = streams
-        self.scenario = scenario
-        self.realism = realism = draw_field(vehicle, field_rng) if in_field else Realism()
-        self.config = scenario.config  # what the companion is told
-        if in_field and scenario.other_vehicle is None:
-            self.config = self.config.model_copy(update={"vehicle": owners_file(vehicle, owner)})
-        self.planted: dict[str, Any] = _planted(realism) if in_field else {}
-        self.home = (scenario.plan and scenario.plan.home) or _first_position(scenario)
-        self.ground = Ground(keys.ground.texture, keys.ground.relief)
-        self.plant = Plant(
-            draw_body(vehicle, body), body.uniform(-math.pi, math.pi), realism.effects, keys.physics
+        keys, streams = scenario.keys, np.random.default_rng(seed).spawn(11)
+        body, sensors, wind, camera, down, up, self.operator_rng, field, owner, mount, self.fault_rng = (
+            streams
         )
+        aircraft = draw_aircraft(scenario, body, field, owner)
+        vehicle, realism, step_s = aircraft.vehicle, aircraft.realism, aircraft.plant.step_s
+        self.scenario, self.plant, self.realism, self.planted = (
+            scenario,
+            aircraft.plant,
+            realism,
+            aircraft.planted,
+        )
+        self.config = aircraft.config  # what the companion is told
+        self.t_s = 0.0
+        self.home = (scenario.plan and scenario.plan.home) or _first_position(scenario)
+        self.ground = Ground(keys.ground.texture, keys.ground.relief, keys.ground.roof)
+        if keys.ground.roof:
+            self.planted["roof"] = keys.ground.roof.model_dump()
         self.sensors = Sensors(vehicle, keys.sensors, self.ground, self.home, sensors, realism.flaws)
         self.sensors.has_range = keys.range_sensor
         self.sensors.full_rpm = 60 * full_speed_hz(vehicle) if keys.esc_telemetry else 0.0
@@ -63,34 +67,30 @@ class World(Generic[_Setup]):
         calibration = scenario.other_camera or self.config.camera.calibration
         if keys.companion_on and self.config.camera.kind != "none" and calibration:
             calibration, turn_rad = mounted_camera(
-                calibration, realism.flaws.imu_turn_rad, in_field, keys.camera.error_deg, mount
+                calibration, realism.flaws.imu_turn_rad, keys.realism == "field", keys.camera.error_deg, mount
             )
             self.planted["camera_turn_deg"] = np.degrees(turn_rad).tolist()
             true_camera = self.config.camera.model_copy(update={"calibration": calibration})
             self.camera = CameraRig(true_camera, self.ground, keys.light_lux, camera, realism.timing)
-        values = boot_parameters(scenario, realism.gyro_cutoff_hz)
+        values = boot_parameters(scenario, realism.gyro_cutoff_hz, vehicle)
         self.autopilot: Autopilot = (
-            Px4Board(values, realism.save_stall_s or 0.0)
+            Px4Board(values, realism.save_stall_s or 0.0, step_s)
             if autopilot == "px4"
-            else BuiltinBoard(values, save_stall_s=realism.save_stall_s or SAVE_STALL_S)
+            else BuiltinBoard(values, save_stall_s=realism.save_stall_s or SAVE_STALL_S, step_s=step_s)
         )
         cleanup.callback(self.autopilot.close)
         self.station = GroundStation(self.autopilot, watched)
         cleanup.callback(self.station.close)
         self.onboard: Onboard | None = None
-        self.truth = Truth()
+        self.truth = Truth(self.plant)
         self.armed = False
         self.outputs = np.zeros(4)
-        self._wind = WindField(keys.wind.speed_mps, keys.wind.gust_mps, wind)
+        self._wind = WindField(keys.wind.speed_mps, keys.wind.gust_mps, wind, step_s)
         self._downlink, self._uplink = Line(keys.link, down), Line(keys.link, up)
-        self._commanded_n: Array | None = None
+        self._strangers = keys.link.strangers
         self._health, self._sag = np.ones(4), 0.0
         self._renderer = cleanup.enter_context(ThreadPoolExecutor(1)) if keys.companion_process else None
         self._rendering: Future[None] | None = None
-
-    @property
-    def t_s(self) -> float:
-        return self.plant.t_s
 
     @property
     def height_m(self) -> float:
@@ -99,9 +99,20 @@ class World(Generic[_Setup]):
 
     def fail(self) -> None:
         """The scenario's `failure`, now."""
-        self.scenario.failure.begin(self)
+        self.bring_about(self.scenario.failure)
+
+    def bring_about(self, fault: Happening) -> dict[str, Any]:
+        """Begin a fault now. Returns its entry in the truth's list."""
+        entry = fault.model_dump(mode="json", exclude=_WHEN, exclude_none=True) | {"at_s": self.t_s}
+        fault.begin(self)
+        self.truth.faults.append(entry)
+        return entry
+
+    def draw_bearing_rad(self) -> float:
+        return self.fault_rng.uniform(0.0, 2.0 * math.pi)
 
     def note_failure(self, motor: int, total: bool) -> None:
+        self.truth.failures.append(RotorFailure(self.t_s, motor, Condition.of(self.plant)))
         if self.truth.failure_s is None:
             self.truth.failure_s, self.truth.failed_motor = self.t_s, motor
         self._gps_is_gone |= total and self.scenario.keys.gps == "until_failure"
@@ -121,37 +132,58 @@ class World(Generic[_Setup]):
         self.plant.motor_share[:] = self._health * math.sqrt(1.0 - share)
 
     def step(self) -> None:
-        plant, onboard, t_s = self.plant, self.onboard, self.t_s
-        self.truth.states.append(plant.state.copy())
-        if self.truth.failure_s and self.station.companion_state == mavlink.MAV_STATE_EMERGENCY:
+        plant, onboard, truth, t_s = self.plant, self.onboard, self.truth, self.t_s
+        if truth.failure_s and self.station.companion_state == mavlink.MAV_STATE_EMERGENCY:
             self._gps_is_gone |= self.scenario.keys.gps == "until_failure"  # the autopilot flies no more
         self.sensors.has_gps = not (self._gps_is_gone or self.gps_jammed)
-        from_companion = [packet for _, packet in self._uplink.arrivals(t_s)]
+        from_companion = self._take_uplink(t_s)
         board = self.autopilot.step(self.sensors.read(plant), from_companion)
         self.armed, self.outputs = board.armed, board.outputs
         self.station.poll(t_s, plant.steps)
         if onboard:
-            self._compare_outputs(onboard, from_companion)
-            if self.scenario.keys.link.strangers and plant.steps % 25 == 0:
-                board.to_companion += [(t_s, packet) for packet in stranger_packets(t_s)]
-            for left_s, packet in board.to_companion:
-                self._downlink.send(packet, left_s)
-        before_mps = norm(plant.velocity_mps)
-        ground_z_m = self.ground.surface_z_m(plant.position_m[0], plant.position_m[1])
-        plant.step(board.outputs, self._wind.step(plant.steps), ground_z_m, self.ground.boxes, board.armed)
-        if plant.diverged:
-            self.truth.diverged = True
+            self._send_down(board.to_companion)
+        self._move()
+        if truth.diverged:
             return
-        self.truth.airborne |= self.height_m > _AIRBORNE_M
-        if plant.on_ground and self.truth.airborne and self.truth.contact is None:
-            self.truth.contact = Contact(
-                self.t_s, before_mps, tilt_rad(plant.world_from_body), plant.position_m.copy()
-            )
-        if render := self.camera.due(plant) if self.camera else None:
+        if self.camera and (render := self.camera.due(plant)):
             self._deliver(render, onboard)
         if onboard:
-            for left_s, packet in onboard.run(self._downlink.arrivals(t_s + STEP_S), t_s + STEP_S):
+            for left_s, packet in onboard.run(self._downlink.arrivals(self.t_s), self.t_s):
                 self._send_up(packet, left_s)
+
+    def _move(self) -> None:
+        plant, truth, ground = self.plant, self.truth, self.ground
+        ground_z_m = 0.0 if ground.is_flat else ground.surface_z_m(plant.state.item(0), plant.state.item(1))
+        plant.step(self.outputs, self._wind.step(plant.steps), ground_z_m, ground.boxes, self.armed)
+        self.t_s = plant.t_s
+        if plant.diverged:
+            truth.diverged = True
+        elif not truth.airborne:
+            if self.height_m > _AIRBORNE_M:
+                truth.airborne, truth.took_off_s, truth.at_take_off = True, self.t_s, Condition.of(plant)
+        elif truth.contact is None and plant.on_ground:
+            before, body = truth.states[-1], plant.body
+            speed_mps = norm(before[3:6])
+            energy_j = 0.5 * (body.mass_kg * speed_mps**2 + float(body.inertia_kg_m2 @ before[10:13] ** 2))
+            tilt = tilt_rad(plant.world_from_body)
+            truth.contact = Contact(self.t_s, speed_mps, tilt, plant.position_m.copy(), energy_j)
+
+    def _take_uplink(self, t_s: float) -> list[bytes]:
+        """The packets that have reached the board. Commands among them are noted, for scoring."""
+        packets = []
+        for _, packet in self._uplink.arrivals(t_s):
+            packets.append(packet)
+            thrusts_n = self.onboard.record.thrusts_of_packet.pop(packet, None) if self.onboard else None
+            if thrusts_n is not None:
+                self.truth.commands.append((t_s, thrusts_n))
+        return packets
+
+    def _send_down(self, packets: list[tuple[float, bytes]]) -> None:
+        if self._strangers and self.plant.steps % 25 == 0:
+            packets += [(self.t_s, packet) for packet in stranger_packets(self.t_s)]
+        send = self._downlink.send
+        for left_s, packet in packets:
+            send(packet, left_s)
 
     def stall_link(self, duration_s: float) -> None:
         for line in (self._downlink, self._uplink):
@@ -182,32 +214,6 @@ class World(Generic[_Setup]):
         if self._rendering:
             self._rendering.result()
         self._rendering = self._renderer.submit(show)
-
-    def _compare_outputs(self, onboard: Onboard, delivered: list[bytes]) -> None:
-        """The board's outputs against the last command that has reached it."""
-        for packet in delivered:
-            self._commanded_n = onboard.record.thrusts_of_packet.pop(packet, self._commanded_n)
-        if self._commanded_n is not None and self.armed and not math.isnan(self._commanded_n[0]):
-            vehicle = self.config.vehicle
-            error = (
-                thrust_of_output(self.outputs, vehicle.thrust_curve)
-                - self._commanded_n / vehicle.max_thrust_n
-            )
-            self.truth.output_errors.append((self.t_s, float(error @ error) / 4))
-
-
-def _planted(realism: Realism) -> dict[str, Any]:
-    """For the summary, so that a crash can be traced to its cause."""
-    flaws = realism.flaws
-    return {
-        **realism.effects._asdict(),
-        **(flaws.shake._asdict() if flaws.shake else {}),
-        **vars(realism.timing),
-        "imu_turn_deg": np.degrees(flaws.imu_turn_rad).tolist(),
-        "gps_wander_m": flaws.gps_wander_m,
-        "gyro_cutoff_hz": realism.gyro_cutoff_hz,
-        "save_stall_s": realism.save_stall_s,
-    }
 
 
 def _first_position(scenario: Setup) -> tuple[float, float, float]:

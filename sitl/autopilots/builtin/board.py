@@ -4,37 +4,51 @@ import numpy as np
 
 from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Message, Wire, mavlink
 from mavlink_bridge.px4.mixer import Values
+from mavlink_bridge.px4.modes import Mode
 from mavlink_bridge.px4.versions import Version, allocator_reloads_in_flight
 from sitl.autopilots.builtin import streams
 from sitl.autopilots.builtin.commander import Commander
 from sitl.autopilots.builtin.estimator import Estimator
+from sitl.autopilots.builtin.frames import SLOT_BYTES, unpack_setpoint
 from sitl.autopilots.builtin.inner_loops import InnerLoops
 from sitl.autopilots.builtin.mission_store import MissionStore
 from sitl.autopilots.builtin.parameters import ParameterStore
+from sitl.autopilots.builtin.tick import tick
 from sitl.autopilots.interface import BoardStep
 from sitl.autopilots.serial_port import SerialPort
 from sitl.physics.plant import STEP_S
 from sitl.sensors.suite import Readings
 from spinhold.geodesy import Origin
+from spinhold.records import fresh_rows
 from spinhold.rotations import vector
 
 _SEND_DELAY_S = 0.002  # PX4's MAVLink loop runs a little after the IMU sample
-_COMMAND_STEPS = 3  # its commander looks at commands every 10 ms
+_COMMAND_S = 0.011  # its commander sleeps 10 ms between its looks at commands
+_REVIEW_STEPS = 5
 SAVE_STALL_S = 0.03
 _CAPABILITIES = mavlink.MAV_PROTOCOL_CAPABILITY_MISSION_INT | mavlink.MAV_PROTOCOL_CAPABILITY_MAVLINK2
-_OFF = np.zeros(4)
+_FORWARDED = {
+    mavlink.MAVLINK_MSG_ID_HEARTBEAT,
+    mavlink.MAVLINK_MSG_ID_STATUSTEXT,
+    mavlink.MAVLINK_MSG_ID_COMMAND_ACK,
+}
 
 
 class BuiltinBoard:
     needs_time_to_answer = False
 
     def __init__(
-        self, boot_values: Values, version: Version = (1, 16, 0), save_stall_s: float = SAVE_STALL_S
+        self,
+        boot_values: Values,
+        version: Version = (1, 16, 0),
+        save_stall_s: float = SAVE_STALL_S,
+        step_s: float = STEP_S,
     ) -> None:
         """It has the parameters of that release of PX4."""
         self.forwarded_bytes = 0  # of the companion's broadcasts, which PX4 passes on to the radio
         self.version, self._save_stall_s = version, save_stall_s
-        self.battery_percent = 100
+        self._step_s, self._command_steps = step_s, round(_COMMAND_S / step_s)
+        self.battery_percent = 100  # it falls with the charge, and never rises
         self._parameters = ParameterStore(boot_values, version)
         self._missions = MissionStore()
         self.reboot()
@@ -42,12 +56,15 @@ class BuiltinBoard:
     def reboot(self) -> None:
         values = self._parameters.values
         self._companion, self._ground = Wire(1, AUTOPILOT), Wire(1, AUTOPILOT)
-        self._estimator = Estimator(np.array([values[f"EKF2_IMU_POS_{axis}"] for axis in "XYZ"]))
-        self._commander = Commander(values, self._estimator, self._missions.lists)
-        self._loops = InnerLoops(values, allocator_reloads_in_flight(self.version))
+        self._estimator = Estimator(
+            np.array([values[f"EKF2_IMU_POS_{axis}"] for axis in "XYZ"]), self._step_s
+        )
+        self._loops = InnerLoops(values, allocator_reloads_in_flight(self.version), self._step_s)
+        self._commander = Commander(values, self._estimator, self._missions.lists, self._loops.setpoint)
         self._port = SerialPort(self._save_stall_s)
         self._parameters.boot()
         self._streams = streams.SensorStreams(self._companion)
+        self._slot, self._unused, self._rows = np.zeros(SLOT_BYTES, np.uint8), np.zeros(4), fresh_rows(4)
         self._commands: list[Message] = []
         self._held: list[Message] = []
         self._steps, self._t_s, self._odometry_s, self._announced = 0, 0.0, 0.0, (0, False)
@@ -57,7 +74,7 @@ class BuiltinBoard:
 
     def exchange_with_ground(self, data: bytes) -> bytes:
         """It answers with no time passing, so that a ground station's own timing cannot change the flight."""
-        for message in self._ground.parse(data):
+        for message in self._ground.parse(data) if data else ():
             if getattr(message, "target_component", 0) == COMPANION:
                 self._companion.write(bytes(message.get_msgbuf()))
             elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
@@ -67,70 +84,99 @@ class BuiltinBoard:
         return b"".join(self._ground.drain())
 
     def step(self, readings: Readings, from_companion: list[bytes]) -> BoardStep:
-        self._t_s = t_s = self._steps * STEP_S
+        commander, loops, wire, steps = self._commander, self._loops, self._companion, self._steps
+        self._t_s = commander.t_s = t_s = steps * self._step_s
         stalled = self._port.is_stalled(t_s)
-        for message in self._companion.parse(self._port.read(t_s, b"".join(from_companion))):
-            if not _is_for_autopilot(message):
-                self.forwarded_bytes += len(message.get_msgbuf())
-            if message.get_msgId() in (
-                mavlink.MAVLINK_MSG_ID_HEARTBEAT,
-                mavlink.MAVLINK_MSG_ID_STATUSTEXT,
-                mavlink.MAVLINK_MSG_ID_COMMAND_ACK,
-            ):
-                self._ground.write(bytes(message.get_msgbuf()))
-            elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_LONG:
-                self._commands.append(message)
-            else:
-                self._handle(message, self._companion)
-        if self._steps % _COMMAND_STEPS == 0:
+        if data := self._port.read(t_s, b"".join(from_companion)):
+            self._receive(data)
+        if (self._commands or self._held) and steps % self._command_steps == 0:
             # As in PX4, the newest command acts a round later, unless another comes behind it.
             due, self._held = self._held + self._commands[:-1], self._commands[-1:]
             self._commands = []
             for message in due:
-                self._handle(message, self._companion)
-        answers = [] if stalled else [(readings.t_s, packet) for packet in self._companion.drain()]
+                self._handle(message, wire)
+        leaving = []
+        for packet in () if stalled else wire.drain():
+            leaving.append((readings.t_s, packet))
 
+        if steps % _REVIEW_STEPS == 0:
+            commander.review()
+        if loops.stale:
+            loops.reload(t_s, commander.flying)
+        if readings.altitude_m is not None:
+            self._streams.note_altitude(readings.altitude_m)
+        outputs = next(self._rows)
+        imu_end, outputs_end = tick(
+            self._estimator.record,
+            commander.loops.record,
+            loops.record,
+            self._streams.record,
+            self._streams.slots,
+            readings.gyro_rad_s,
+            readings.accel_mps2,
+            outputs,
+            commander.armed,
+            commander.flying,
+            commander.steering,
+            -1 if stalled else wire.mav.seq,
+        )
+        self._estimator.correct(readings)
+        if readings.charge is not None:
+            self.battery_percent = min(self.battery_percent, round(100 * readings.charge))
+        if not stalled:
+            self._streams.send_fast(imu_end, outputs_end)
+            self._streams.send_slow(t_s, readings)
+        self._send_slow_streams(steps)
+        self._steps = steps + 1
+        for packet in () if stalled else wire.drain():
+            leaving.append((readings.t_s + _SEND_DELAY_S, packet))
+        return BoardStep(outputs, commander.armed, leaving)
+
+    def _receive(self, data: bytes) -> None:
         commander = self._commander
-        self._estimator.update(readings, commander.flying)
-        outputs = self._loops.step(t_s, readings.gyro_rad_s, commander.step(t_s), commander.flying)
-        outputs = outputs if commander.flying else _OFF
-        self._streams.send(t_s, readings, outputs if commander.armed else None, stalled)
-        self._send_slow_streams()
-        self._steps += 1
-        packets = [] if stalled else self._companion.drain()
-        streamed = [(readings.t_s + _SEND_DELAY_S, packet) for packet in packets]
-        return BoardStep(outputs, commander.armed, answers + streamed)
+        setpoint = self._loops.setpoint if commander.mode == Mode.OFFBOARD else self._unused
+        if not self._companion.is_inside_a_frame and (taken := unpack_setpoint(data, self._slot, setpoint)):
+            commander.offboard_s, data = commander.t_s, data[taken:]  # the quick way, for the usual packet
+        for message in self._companion.parse(data) if data else ():
+            kind = message.get_msgId()
+            if not _is_for_autopilot(message):
+                self.forwarded_bytes += len(message.get_msgbuf())
+            if kind in _FORWARDED:
+                self._ground.write(bytes(message.get_msgbuf()))
+            elif kind == mavlink.MAVLINK_MSG_ID_COMMAND_LONG:
+                self._commands.append(message)
+            else:
+                self._handle(message, self._companion)
 
-    def _send_slow_streams(self) -> None:
-        commander, estimator, links = self._commander, self._estimator, (self._companion, self._ground)
-        if self._steps % 125 == 0 or self._announced != (commander.mode, commander.armed):
+    def _send_slow_streams(self, steps: int) -> None:
+        commander, estimator, asked_for = self._commander, self._estimator, self._streams.asked_for
+        if steps % 125 == 0 or self._announced != (commander.mode, commander.armed):
             self._announced = commander.mode, commander.armed
             self._companion.mav.current_mode_send(0, commander.mode, commander.mode)
-            for wire in links:
+            for wire in (self._companion, self._ground):
                 self._missions.announce(wire, commander.mission_index)
         while commander.reached:
             self._ground.mav.mission_item_reached_send(commander.reached.pop(0))
-        asked_for = self._streams.is_asked_for
-        if commander.target_m is not None and asked_for(mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT):
+        if mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT in asked_for and commander.target_m is not None:
             streams.send_target(self._companion, self._t_s, estimator, commander.target_m)
-        if self._steps % 50 == 4 and asked_for(mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT):
-            streams.send_position(self._companion, self._t_s, estimator)
-        if self._steps % 12 == 1:
+        if steps % 12 == 1:
             streams.send_attitude(self._companion, self._t_s, estimator)
-        if self._steps % 50 == 2:
-            streams.send_attitude(self._ground, self._t_s, estimator)
-            streams.send_position(self._ground, self._t_s, estimator)
-            self._missions.announce(self._companion, commander.mission_index)
-            landed = (
-                mavlink.MAV_LANDED_STATE_IN_AIR if commander.flying else mavlink.MAV_LANDED_STATE_ON_GROUND
-            )
-            self._companion.mav.extended_sys_state_send(mavlink.MAV_VTOL_STATE_UNDEFINED, landed)
-            if self._parameters.enforce_airmode():
-                self._on_change("MC_AIRMODE", links)
-        if self._steps % 250 == 3:
-            for wire in links:
+        if (phase := steps % 50) == 2:
+            self._send_state()
+        elif phase == 4 and mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT in asked_for:
+            streams.send_position(self._companion, self._t_s, estimator)
+        elif steps % 250 == 3:
+            for wire in (self._companion, self._ground):
                 streams.send_heartbeat(wire, commander)
                 streams.send_health(wire, estimator, self.battery_percent)
+
+    def _send_state(self) -> None:
+        streams.send_attitude(self._ground, self._t_s, self._estimator)
+        streams.send_position(self._ground, self._t_s, self._estimator)
+        self._missions.announce(self._companion, self._commander.mission_index)
+        streams.send_landed_state(self._companion, self._commander)
+        if self._parameters.enforce_airmode():
+            self._on_change("MC_AIRMODE", (self._companion, self._ground))
 
     def _on_change(self, name: str, links: tuple[Wire, ...]) -> None:
         self._loops.parameters_changed()
@@ -144,16 +190,16 @@ class BuiltinBoard:
         match message.get_type():
             case "SET_ATTITUDE_TARGET":
                 rates = message.body_roll_rate, message.body_pitch_rate, message.body_yaw_rate
-                self._commander.offboard_setpoint(np.array([*rates, message.thrust]))
-            case "MANUAL_CONTROL" if self._streams.is_asked_for(message.get_msgId()):
+                self._commander.offboard_setpoint((*rates, message.thrust))
+            case "MANUAL_CONTROL" if message.get_msgId() in self._streams.asked_for:
                 self._companion.mav.manual_control_send(1, message.x, message.y, message.z, message.r, 0)
             case "TIMESYNC" if message.tc1 == 0:
-                wire.mav.timesync_send(max(1, round(self._t_s * 1e9)), message.ts1)
+                wire.send_plain(mavlink.MAVLink_timesync_message, max(1, round(self._t_s * 1e9)), message.ts1)
             case "ODOMETRY" if self._parameters.values["EKF2_EV_CTRL"]:
                 velocity_mps = vector(message.vx, message.vy, message.vz)
                 age_s = self._t_s - message.time_usec * 1e-6
                 period_s, self._odometry_s = min(self._t_s - self._odometry_s, 0.2), self._t_s
-                self._estimator.aid(vector(message.x, message.y, message.z), velocity_mps, age_s, period_s)
+                self._estimator.aid((message.x, message.y), velocity_mps, age_s, period_s)
             case "SET_GPS_GLOBAL_ORIGIN":
                 self._estimator.origin = Origin(message.latitude * 1e-7, message.longitude * 1e-7)
                 self._estimator.origin_altitude_m = message.altitude * 1e-3

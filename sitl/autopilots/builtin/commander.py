@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from mavlink_bridge.link.wire import mavlink
 from mavlink_bridge.plans.missions import MISSION, make_route
 from mavlink_bridge.plans.plan import MissionItem
@@ -11,27 +9,31 @@ from mavlink_bridge.px4.mixer import Values
 from mavlink_bridge.px4.modes import Mode, custom_mode
 from sitl.autopilots.builtin.estimator import Estimator
 from sitl.autopilots.builtin.outer_loops import OuterLoops
-from sitl.physics.plant import STEP_S
 from spinhold.rotations import Array, vector
 
 _FORCE = 21196
 _SPOOL_UP_S = 1.0
 _ACCEPT_M, _ACCEPT_HEIGHT_M = 2.0, 0.8
-_IDLE = np.zeros(4)
+_SLOW_BELOW_M = 5.0
 _DONE, _REFUSED = mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_TEMPORARILY_REJECTED
 
 
 class Commander:
-    def __init__(self, values: Values, estimator: Estimator, lists: list[list[MissionItem]]) -> None:
+    def __init__(
+        self, values: Values, estimator: Estimator, lists: list[list[MissionItem]], setpoint: Array
+    ) -> None:
+        """`setpoint` is the rate loop's. The board keeps `t_s` up to date."""
         self.armed = self.flying = False
+        self.steering = False  # the outer loops fly it
+        self.t_s = 0.0
         self.mode: int = Mode.HOLD
         self.mission_index = 0
         self.reached: list[int] = []  # mission items, for the board to announce
         self._values, self._estimator, self._lists = values, estimator, lists
-        self._loops = OuterLoops(values)
-        self._t_s = self._armed_s = 0.0
-        self._offboard_s = -math.inf
-        self._setpoint = _IDLE
+        self.loops = OuterLoops(values)
+        self._reviewed_s = self._armed_s = 0.0
+        self.offboard_s = -math.inf  # when the last setpoint came
+        self._setpoint = setpoint
         self._targets: list[tuple[int, Array]] = []  # each with its mission index, or -1
         self._then = Mode.HOLD  # after the last target
         self._heading_rad = math.nan
@@ -41,10 +43,10 @@ class Commander:
     def target_m(self) -> Array | None:
         return self._targets[0][1] if self._targets and self.mode != Mode.OFFBOARD else None
 
-    def offboard_setpoint(self, setpoint: Array) -> None:
-        self._offboard_s = self._t_s
+    def offboard_setpoint(self, setpoint: tuple[float, float, float, float]) -> None:
+        self.offboard_s = self.t_s
         if self.mode == Mode.OFFBOARD:
-            self._setpoint = setpoint
+            self._setpoint[:] = setpoint
 
     def command(self, command: int, params: tuple[float, ...]) -> int:
         """`params` has latitude and longitude in degrees. Returns a MAV_RESULT."""
@@ -69,6 +71,7 @@ class Commander:
                 z_m = z_m if math.isfinite(z_m) else self._estimator.position_m[2]
                 self._targets = [(-1, vector(*origin.to_local(params[4], params[5]), z_m))]
                 self._heading_rad = params[3]
+                self._aim()
                 return _DONE
         return mavlink.MAV_RESULT_UNSUPPORTED
 
@@ -76,7 +79,7 @@ class Commander:
         here_m = self._estimator.position_m.copy()
         targets, then = [(-1, here_m)], Mode.HOLD
         if mode == Mode.OFFBOARD:
-            if self._t_s - self._offboard_s > self._values["COM_OF_LOSS_T"]:
+            if self.t_s - self.offboard_s > self._values["COM_OF_LOSS_T"]:
                 return _REFUSED
         elif mode not in tuple(Mode) or (mode != Mode.LAND and not self._estimator.has_position):
             return _REFUSED
@@ -89,42 +92,57 @@ class Commander:
             if not targets:
                 return _REFUSED
         if self.mode == Mode.OFFBOARD or not self.flying:
-            self._loops.reset(self._estimator.state)
+            self.loops.reset(self._estimator.state)
         self.mode, self._targets, self._then = mode, targets, then
+        self._face_target()
+        self._aim()
         return _DONE
 
-    def step(self, t_s: float) -> Array:
-        """Three rates and a thrust."""
-        self._t_s = t_s
-        if self.mode == Mode.OFFBOARD and t_s - self._offboard_s > self._values["COM_OF_LOSS_T"]:
+    def review(self) -> None:
+        """Call at about 50 Hz."""
+        t_s, dt_s, self._reviewed_s = self.t_s, self.t_s - self._reviewed_s, self.t_s
+        if self.mode == Mode.OFFBOARD and t_s - self.offboard_s > self._values["COM_OF_LOSS_T"]:
             self.set_mode(Mode.LAND)
         if not self.armed or t_s - self._armed_s < _SPOOL_UP_S:
-            return _IDLE
-        self.flying |= self.mode in (Mode.TAKEOFF, Mode.MISSION, Mode.OFFBOARD)
-        if self.flying and self.mode != Mode.OFFBOARD:
-            state = self._estimator.state
-            self._advance(state)
-            sink_mps = (0.7 if state[2] > -5.0 else 1.5) if self.mode == Mode.LAND else 0.0
-            self._setpoint = self._loops.step(state, self._targets[0][1], self._heading_rad, sink_mps)
-            settled = (
-                sink_mps and abs(state[5]) < 0.3 and self._setpoint[3] < 0.5 * self._values["MPC_THR_HOVER"]
-            )
-            self._still_s = self._still_s + STEP_S if settled else 0.0
-            if self._still_s > 0.5:
-                self._disarm(forced=True)
-        return self._setpoint
-
-    def _advance(self, state: Array) -> None:
-        if self.mode not in (Mode.MISSION, Mode.RETURN, Mode.TAKEOFF):
             return
-        index, target_m = self._targets[0]
+        self.flying = self.flying or self.mode in (Mode.TAKEOFF, Mode.MISSION, Mode.OFFBOARD)
+        if self.flying and self.mode in (Mode.MISSION, Mode.RETURN, Mode.TAKEOFF):
+            self._advance(self._estimator.position_m.tolist())
+        self._aim()
+        settled = (
+            self.mode == Mode.LAND
+            and self.flying
+            and abs(self._estimator.velocity_mps[2]) < 0.3
+            and self._setpoint[3] < 0.5 * self._values["MPC_THR_HOVER"]
+        )
+        self._still_s = self._still_s + dt_s if settled else 0.0
+        if self._still_s > 0.5:
+            self._disarm(forced=True)
+
+    def _aim(self) -> None:
+        self.steering, sink_mps = self.flying and self.mode != Mode.OFFBOARD, 0.0
+        if self.mode == Mode.LAND:
+            height_m = min(-self._estimator.position_m.item(2), self._estimator.range_m or math.inf)
+            sink_mps = 0.7 if height_m < _SLOW_BELOW_M else 1.5
+        if self.steering:
+            self.loops.aim(self._targets[0][1], self._heading_rad, sink_mps)
+
+    def _face_target(self) -> None:
+        """In a mission, as PX4 does."""
+        north_m, east_m, _ = (self._targets[0][1] - self._estimator.position_m).tolist()
+        if self.mode == Mode.MISSION and math.hypot(north_m, east_m) > _ACCEPT_M:
+            self._heading_rad = math.atan2(east_m, north_m)
+
+    def _advance(self, here_m: list[float]) -> None:
+        index, target_m = self._targets[0][0], self._targets[0][1].tolist()
         self.mission_index = max(index, self.mission_index)
         near_m = _ACCEPT_M if len(self._targets) > 1 else 0.5
-        if math.dist(target_m[:2], state[:2]) > near_m or abs(target_m[2] - state[2]) > _ACCEPT_HEIGHT_M:
+        if math.dist(target_m[:2], here_m[:2]) > near_m or abs(target_m[2] - here_m[2]) > _ACCEPT_HEIGHT_M:
             return
         self.reached += [index] if index >= 0 else []
         if len(self._targets) > 1:
             self._targets.pop(0)
+            self._face_target()
         elif self._then is Mode.RETURN:
             self.set_mode(Mode.RETURN)
         else:
@@ -154,12 +172,12 @@ class Commander:
             placed = self._estimator.has_position or self.mode == Mode.OFFBOARD
             if not (self._values["COM_ARMABLE"] and placed):
                 return _REFUSED
-            self.armed, self._armed_s, self._setpoint = True, self._t_s, _IDLE
+            self.armed, self._armed_s, self._setpoint[:] = True, self.t_s, 0.0
         return _DONE
 
     def _disarm(self, forced: bool) -> int:
         if self.flying and not forced:
             return _REFUSED
-        self.armed = self.flying = False
+        self.armed = self.flying = self.steering = False
         self.mode = Mode.HOLD
         return _DONE

@@ -1,7 +1,6 @@
 """The rate loop and the allocator, which behave as PX4's do. A recorded trace holds them to that."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -11,74 +10,90 @@ from mavlink_bridge.px4.mixer import Values, mixing_matrix
 from mavlink_bridge.px4.rate_loop import Gains, integrate
 from sitl.physics.plant import STEP_S
 from spinhold.compiled import kernel
+from spinhold.records import Record, assign, layout, new_record, views
 from spinhold.rotations import Array, dot
 from spinhold.thrust_curve import output_of_thrust
 
 _RELOAD_PERIOD_S = 1.0
 _INTEGRAL, _TORQUE, _UNALLOCATED = range(3)  # the rows of the memory
+_LOOPS = layout(
+    gains=layout(**dict.fromkeys(Gains._fields, 3)),
+    filters=layout(sections=(3, 5), slope_share=float, step_s=float),
+    yaw_lag_s=float,
+    curve=float,
+    mix=(4, 4),
+    unmix=(4, 4),
+    airmode=int,
+    filtered=(3, 9),
+    memory=(3, 3),
+    setpoint=4,  # three rates and a thrust
+    wrench=4,
+)
 
 
 class InnerLoops:
-    def __init__(self, values: Values, allocator_reloads_in_flight: bool = True) -> None:
-        self._values, self._always_reloads = values, allocator_reloads_in_flight
-        self._filtered, self._memory = np.zeros((3, 9)), np.zeros((3, 3))
+    def __init__(
+        self, values: Values, allocator_reloads_in_flight: bool = True, step_s: float = STEP_S
+    ) -> None:
+        self.record = new_record(_LOOPS)
+        self.setpoint, self._memory = views(self.record, "setpoint memory")
+        self.stale = False  # then `reload` has work to do
+        self._values, self._always_reloads, self._step_s = values, allocator_reloads_in_flight, step_s
         self._allowed_s = -math.inf
-        self._stale = self._allocator_stale = False
+        self._gains_stale = self._allocator_stale = False
         self._load()
         self._load_allocator()
 
     def parameters_changed(self) -> None:
-        self._stale = True
+        self.stale = self._gains_stale = True
 
-    def step(self, t_s: float, gyro_rad_s: Array, setpoint: Array, flying: bool) -> Array:
-        """Motor outputs for a setpoint of three rates and a thrust."""
-        if self._stale and t_s >= self._allowed_s:
+    def reload(self, t_s: float, flying: bool) -> None:
+        if self._gains_stale and t_s >= self._allowed_s:
             # As PX4's rate-limited subscription does: after a quiet time two reloads, then one a second.
             self._allowed_s = max(self._allowed_s + _RELOAD_PERIOD_S, t_s)
-            self._stale, self._allocator_stale = False, True
+            self._gains_stale, self._allocator_stale = False, True
             self._load()
         if self._allocator_stale and (self._always_reloads or not flying):
             self._load_allocator()
-        state = self._filtered, self._memory
-        thrusts = _step(self._loop, self._allocator, state, gyro_rad_s, setpoint, flying)
-        return np.rint(output_of_thrust(thrusts, self._curve) * 1000.0) / 1000.0
+        self.stale = self._gains_stale or self._allocator_stale
 
     def _load(self) -> None:
         values = self._values
-        yaw_lag_s = time_constant_s(values.get("MC_YAW_TQ_CUTOFF", 0.0))
-        self._loop = tuple(Gains.of(values)), tuple(GyroFilters.of(values, STEP_S)), yaw_lag_s
-        self._curve = float(values["THR_MDL_FAC"])
+        assign(
+            self.record,
+            gains=tuple(Gains.of(values)),
+            filters=tuple(GyroFilters.of(values, self._step_s)),
+            yaw_lag_s=time_constant_s(values.get("MC_YAW_TQ_CUTOFF", 0.0)),
+            curve=values["THR_MDL_FAC"],
+        )
 
     def _load_allocator(self) -> None:
         mix, self._allocator_stale = mixing_matrix(self._values), False
-        self._allocator = mix, np.linalg.pinv(mix), int(self._values["MC_AIRMODE"])
+        assign(self.record, mix=mix, unmix=np.linalg.pinv(mix), airmode=self._values["MC_AIRMODE"])
 
 
 @kernel
-def _step(
-    loop: tuple[Any, Any, float],
-    allocator: tuple[Array, Array, int],
-    state: tuple[Array, Array],
-    gyro_rad_s: Array,
-    setpoint: Array,
-    flying: bool,
-) -> Array:
-    gains, (filtered, memory), (mix, unmix, airmode) = Gains(*loop[0]), state, allocator
-    integral, torque, unallocated = memory[_INTEGRAL], memory[_TORQUE], memory[_UNALLOCATED]
-    advance(GyroFilters(*loop[1]), filtered, gyro_rad_s, STEP_S)
-    wrench = setpoint.copy()
+def follow_rates(loops: Record, gyro_rad_s: Array, flying: bool, outputs: Array) -> None:
+    """Fill in the motor outputs, in steps of a thousandth."""
+    gains, filtered, setpoint, dt_s = loops.gains, loops.filtered, loops.setpoint, loops.filters.step_s
+    integral, torque, unallocated = loops.memory[_INTEGRAL], loops.memory[_TORQUE], loops.memory[_UNALLOCATED]
+    advance(loops.filters, filtered, gyro_rad_s, dt_s)
+    wrench = loops.wrench
+    wrench[3] = setpoint[3]
     for i in range(3):
         error = setpoint[i] - filtered[i, RATE]
         wanted = (
             gains.p[i] * error + integral[i] - gains.d[i] * filtered[i, SLOPE] + gains.ff[i] * setpoint[i]
         )
-        torque[i] += (wanted - torque[i]) * STEP_S / (STEP_S + (loop[2] if i == 2 else 0.0))
+        torque[i] += (wanted - torque[i]) * dt_s / (dt_s + (loops.yaw_lag_s if i == 2 else 0.0))
         wrench[i] = torque[i]
         if not flying:
             integral[i] = 0.0
         elif abs(unallocated[i]) < 1e-3 or unallocated[i] * error < 0.0:
-            integral[i] = integrate(gains, i, integral[i], error, STEP_S)
-    motors = allocate(mix, airmode, wrench)
+            integral[i] = integrate(gains, i, integral[i], error, dt_s)
+    motors = allocate(loops.mix, loops.airmode, wrench)
     for i in range(3):
-        unallocated[i] = wrench[i] - dot(unmix[i], motors)
-    return motors
+        unallocated[i] = wrench[i] - dot(loops.unmix[i], motors)
+    exact = output_of_thrust(motors, loops.curve)
+    for i in range(4):
+        outputs[i] = np.rint(exact[i] * 1000.0) / 1000.0 if flying else 0.0

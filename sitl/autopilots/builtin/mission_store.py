@@ -8,13 +8,11 @@ from mavlink_bridge.plans.missions import integer_position, item_of
 from mavlink_bridge.plans.plan import MissionItem
 
 
-class _MissionCurrent(mavlink.MAVLink_mission_current_message):
+class _MissionCurrent:
     """With the three checksums that PX4 adds and pymavlink's definition lacks."""
 
-    ids = (0, 0, 0)
-
-    def pack(self, mav: mavlink.MAVLink, force_mavlink1: bool = False) -> bytes:
-        return self._pack(mav, self.crc_extra, struct.pack("<HHBB3I", self.seq, self.total, 0, 0, *self.ids))
+    id, crc_extra = mavlink.MAVLINK_MSG_ID_MISSION_CURRENT, mavlink.MAVLink_mission_current_message.crc_extra
+    unpacker = struct.Struct("<HHBB3I")
 
 
 class MissionStore:
@@ -25,9 +23,7 @@ class MissionStore:
         self._expected = 0
 
     def announce(self, wire: Wire, index: int) -> None:
-        message = _MissionCurrent(index, len(self.lists[0]))
-        message.ids = (self._ids[0], self._ids[1], self._ids[2])
-        wire.mav.send(message)
+        wire.send_plain(_MissionCurrent, index, len(self.lists[0]), 0, 0, *self._ids)
 
     def handle(self, message: Message, wire: Wire) -> None:
         kind, sender = message.mission_type, (message.get_srcSystem(), message.get_srcComponent())

@@ -1,77 +1,110 @@
 """The messages that the built-in board sends unasked."""
 
 import math
-from collections import deque
 
 import numpy as np
 
 from mavlink_bridge.link.wire import EscStatus, Wire, mavlink
 from sitl.autopilots.builtin.commander import Commander
 from sitl.autopilots.builtin.estimator import Estimator
+from sitl.autopilots.builtin.frames import SLOT_BYTES, START, pack_imu, pack_outputs
 from sitl.autopilots.interface import gps_course, gps_position
 from sitl.sensors.suite import RANGE_LIMITS_M, Readings
+from spinhold.compiled import kernel
+from spinhold.records import Record, layout, new_record, views
 from spinhold.rotations import Array
 
-_DISARMED_PWM = 900
-_DEFAULT_HZ = {mavlink.MAVLINK_MSG_ID_HIGHRES_IMU: 50.0, mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW: 10.0}
+_PERIOD_OF = {
+    mavlink.MAVLINK_MSG_ID_HIGHRES_IMU: "imu_period_s",
+    mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW: "outputs_period_s",
+}
+_MOTION_FIELDS, _ALTITUDE_FIELD = 63, mavlink.HIGHRES_IMU_UPDATED_PRESSURE_ALT
+_STREAMS = layout(
+    imu_period_s=float,
+    outputs_period_s=float,
+    imu_sent_s=float,
+    outputs_sent_s=float,
+    altitude_m=2,  # the last, and one that has not been sent yet or NaN
+    recent=(3, 6),  # of the accelerometer and the gyro, the newest first
+    mean=6,
+)
+_RANGE_LIMITS_CM = tuple(round(100 * metres) for metres in RANGE_LIMITS_M)
+_RANGE_KIND = (0, 0, mavlink.MAV_SENSOR_ROTATION_PITCH_270, 4, *[0.0] * 6, 0)  # and its variance, in cm2
 
 
 class SensorStreams:
     """What the companion flies on. The two fast streams are slow until it asks."""
 
     def __init__(self, wire: Wire) -> None:
+        self.asked_for: set[int] = set()
         self._wire = wire
-        self._period_s = {stream: 1 / rate_hz for stream, rate_hz in _DEFAULT_HZ.items()}
-        self._sent_s = dict.fromkeys(_DEFAULT_HZ, -math.inf)
-        self._recent: deque[Array] = deque(maxlen=3)
-        self._altitude_m, self._fields = 0.0, 0
+        self.record = new_record(_STREAMS, imu_period_s=0.02, outputs_period_s=0.1, outputs_sent_s=-math.inf)
+        self._bytes = bytearray(2 * SLOT_BYTES)
+        self.slots, (self._altitude_m,) = (
+            np.frombuffer(self._bytes, np.uint8),
+            views(self.record, "altitude_m"),
+        )
+        self._altitude_m[1] = math.nan
 
     def set_interval(self, stream: int, interval_us: float) -> None:
-        self._period_s[stream] = math.inf if interval_us < 0 else interval_us * 1e-6
+        if stream in _PERIOD_OF:
+            self.record[_PERIOD_OF[stream]] = math.inf if interval_us < 0 else interval_us * 1e-6
+        (self.asked_for.discard if interval_us < 0 else self.asked_for.add)(stream)
 
-    def is_asked_for(self, stream: int) -> bool:
-        return math.isfinite(self._period_s.get(stream, math.inf))
+    def note_altitude(self, altitude_m: float) -> None:
+        self._altitude_m[1] = altitude_m
 
-    def send(self, t_s: float, readings: Readings, outputs: Array | None, stalled: bool) -> None:
-        """A stream sends only its newest sample, so those of a stall are never seen."""
-        mav, time_us = self._wire.mav, round(t_s * 1e6)
-        self._recent.append(np.concatenate([readings.accel_mps2, readings.gyro_rad_s]))
-        if readings.altitude_m is not None:
-            self._altitude_m, self._fields = readings.altitude_m, mavlink.HIGHRES_IMU_UPDATED_PRESSURE_ALT
-        if stalled:
-            return
-        if len(self._recent) == 3 and self._is_due(mavlink.MAVLINK_MSG_ID_HIGHRES_IMU, t_s):
-            # PX4's driver and its integrator each average two neighbouring samples.
-            mean = (0.25 * (self._recent[0] + self._recent[2]) + 0.5 * self._recent[1]).tolist()
-            mav.highres_imu_send(
-                time_us, *mean, 0.0, 0.0, 0.0, 0.0, 0.0, self._altitude_m, 20.0, 63 | self._fields
-            )
-            self._fields = 0
-        if self._is_due(mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW, t_s):
-            pulses = (
-                [_DISARMED_PWM] * 4 if outputs is None else [round(1000 + 1000 * u) for u in outputs.tolist()]
-            )
-            mav.servo_output_raw_send(time_us % 2**32, 0, *pulses, 0, 0, 0, 0)
+    def send_fast(self, imu_end: int, outputs_end: int) -> None:
+        """The frames that `pack_fast_streams` has left in the slots."""
+        data, wire = bytes(self._bytes), self._wire
+        if imu_end:
+            wire.write(data[START:imu_end])
+        if outputs_end:
+            wire.write(data[SLOT_BYTES + START : SLOT_BYTES + outputs_end])
+        wire.mav.seq = (wire.mav.seq + (imu_end > 0) + (outputs_end > 0)) % 256
+
+    def send_slow(self, t_s: float, readings: Readings) -> None:
         if readings.range_m is not None:
             send_range(self._wire, t_s, readings.range_m)
         if readings.rpm is not None:
-            self._wire.send_plain(EscStatus, time_us, *readings.rpm.astype(int).tolist(), *[0.0] * 8, 0)
+            self._wire.send_plain(
+                EscStatus, round(t_s * 1e6), *readings.rpm.astype(int).tolist(), *[0.0] * 8, 0
+            )
         if fix := readings.gps:
-            position = gps_position(fix)
-            course = gps_course(fix.velocity_mps)
-            mav.gps_raw_int_send(time_us, 3, *position, 70, 110, *course, 12, 0, round(fix.accuracy_m * 1e3))
+            solution = *gps_position(fix), 70, 110, *gps_course(fix.velocity_mps), 3, 12
+            accuracy = 0, round(fix.accuracy_m * 1e3), 0, 0, 0, 0
+            self._wire.send_plain(mavlink.MAVLink_gps_raw_int_message, round(t_s * 1e6), *solution, *accuracy)
 
-    def _is_due(self, stream: int, t_s: float) -> bool:
-        due = t_s - self._sent_s[stream] >= self._period_s[stream] - 1e-6
-        if due:
-            self._sent_s[stream] = t_s
-        return due
+
+@kernel
+def remember(streams: Record, gyro_rad_s: Array, accel_mps2: Array) -> None:
+    """PX4's driver and its integrator each average two neighbouring samples."""
+    recent = streams.recent
+    for i in range(6):
+        recent[2, i], recent[1, i] = recent[1, i], recent[0, i]
+        recent[0, i] = accel_mps2[i] if i < 3 else gyro_rad_s[i - 3]
+        streams.mean[i] = 0.25 * (recent[0, i] + recent[2, i]) + 0.5 * recent[1, i]
+
+
+@kernel
+def pack_fast_streams(
+    streams: Record, slots: Array, sequence: int, t_s: float, outputs: Array, armed: bool
+) -> tuple[int, int]:
+    imu_end, outputs_end, time_us, altitude_m = 0, 0, round(t_s * 1e6), streams.altitude_m
+    if t_s - streams.imu_sent_s >= streams.imu_period_s - 1e-6:
+        fields, streams.imu_sent_s = _MOTION_FIELDS, t_s
+        if not math.isnan(altitude_m[1]):
+            fields, altitude_m[0], altitude_m[1] = fields | _ALTITUDE_FIELD, altitude_m[1], math.nan
+        imu_end = pack_imu(slots[:SLOT_BYTES], sequence, time_us, streams.mean, altitude_m[0], fields)
+    if t_s - streams.outputs_sent_s >= streams.outputs_period_s - 1e-6:
+        streams.outputs_sent_s = t_s
+        outputs_end = pack_outputs(slots[SLOT_BYTES:], sequence + (imu_end > 0), time_us, outputs, armed)
+    return imu_end, outputs_end
 
 
 def send_range(wire: Wire, t_s: float, range_m: float) -> None:
-    low_cm, high_cm, range_cm = (round(100 * metres) for metres in (*RANGE_LIMITS_M, range_m))
-    downward = mavlink.MAV_SENSOR_ROTATION_PITCH_270
-    wire.mav.distance_sensor_send(round(t_s * 1e3), low_cm, high_cm, range_cm, 0, 0, downward, 4)
+    kind = mavlink.MAVLink_distance_sensor_message
+    wire.send_plain(kind, round(t_s * 1e3), *_RANGE_LIMITS_CM, round(100 * range_m), *_RANGE_KIND)
 
 
 def send_heartbeat(wire: Wire, commander: Commander) -> None:
@@ -80,6 +113,11 @@ def send_heartbeat(wire: Wire, commander: Commander) -> None:
     wire.mav.heartbeat_send(
         mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_AUTOPILOT_PX4, flags, commander.mode, state
     )
+
+
+def send_landed_state(wire: Wire, commander: Commander) -> None:
+    landed = mavlink.MAV_LANDED_STATE_IN_AIR if commander.flying else mavlink.MAV_LANDED_STATE_ON_GROUND
+    wire.send_plain(mavlink.MAVLink_extended_sys_state_message, mavlink.MAV_VTOL_STATE_UNDEFINED, landed)
 
 
 def send_health(wire: Wire, estimator: Estimator, battery_percent: int) -> None:
@@ -92,7 +130,8 @@ def send_health(wire: Wire, estimator: Estimator, battery_percent: int) -> None:
 
 
 def send_attitude(wire: Wire, t_s: float, estimator: Estimator) -> None:
-    wire.mav.attitude_quaternion_send(round(t_s * 1e3), *estimator.world_from_body.tolist(), 0.0, 0.0, 0.0)
+    kind = mavlink.MAVLink_attitude_quaternion_message
+    wire.send_plain(kind, round(t_s * 1e3), *estimator.world_from_body.tolist(), *[0.0] * 7)
 
 
 def send_position(wire: Wire, t_s: float, estimator: Estimator) -> None:
@@ -100,8 +139,9 @@ def send_position(wire: Wire, t_s: float, estimator: Estimator) -> None:
         north_m, east_m, down_m = estimator.position_m.tolist()
         position = (round(degrees * 1e7) for degrees in origin.to_global(north_m, east_m))
         heights = round((estimator.origin_altitude_m - down_m) * 1e3), round(-down_m * 1e3)
-        velocity = np.clip(estimator.velocity_mps * 100, -32000, 32000).astype(int).tolist()
-        wire.mav.global_position_int_send(round(t_s * 1e3), *position, *heights, *velocity, 65535)
+        velocity = (int(min(max(100 * speed, -32000), 32000)) for speed in estimator.velocity_mps.tolist())
+        kind = mavlink.MAVLink_global_position_int_message
+        wire.send_plain(kind, round(t_s * 1e3), *position, *heights, *velocity, 65535)
 
 
 def send_target(wire: Wire, t_s: float, estimator: Estimator, target_m: Array) -> None:

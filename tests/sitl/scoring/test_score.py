@@ -1,12 +1,15 @@
 import math
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
 
+from sitl.flight import fly
 from sitl.scenario.expect import misses
 from sitl.summary import Summary
 from spinhold.rotations import quat_exp
-from tests.flights.flying import aloft, finish, flown, wait
+from tests.flights.flying import SEED, aloft, finish, flown, scenario, wait
 
 GPS_ONLY = "camera.kind=none gps=always"
 
@@ -80,3 +83,40 @@ def test_numbers_that_blow_up_are_an_outcome(physics, monkeypatch, tmp_path):
 )
 def test_expectations(outcome, task, expect, lines):
     assert misses(Summary(outcome, "why", 0, "builtin", 5.0), expect, task) == lines
+
+
+def test_with_several_faults_each_is_listed_and_the_delay_counts_from_the_named_motors(tmp_path):
+    faults = [
+        {"kind": "partial", "motor": 2, "remaining": 0.95, "after_s": 0.5},
+        {"kind": "gps_loss", "after_s": 1.0, "duration_s": 0.5},
+        {"kind": "propeller", "motor": 3, "after_s": 3.0},
+        {"kind": "motor", "motor": 1, "after_s": 3.5},
+    ]
+    summary = fly(
+        scenario(f"task=land altitude_m=8 failure.motor=0 {GPS_ONLY}", faults=faults), SEED, out=tmp_path
+    )
+    assert [entry["kind"] for entry in summary.faults] == [fault["kind"] for fault in faults]
+    assert summary.faults[1]["ended_s"] - summary.faults[1]["at_s"] == pytest.approx(0.5, abs=0.005)
+    assert (summary.failed_motor, summary.failure_s) == (3, summary.faults[2]["at_s"])
+    assert summary.detection_delay_s == summary.detected_s - summary.failure_s < 0.05
+    assert summary.outcome == "crashed" and summary.contact_s > summary.faults[3]["at_s"]
+    assert summary.impact_energy_j > 0.5 * 0.92 * summary.touchdown_speed_mps**2
+    report = (tmp_path / "report.html").read_text()
+    lines = (
+        "partial: motor 2, remaining 0.95",
+        "gps_loss ends",
+        "propeller: motor 3",
+        "motor: motor 1",
+        "crash: ",
+    )
+    places = [report.index(line) for line in lines]
+    assert places == sorted(places)
+
+
+def test_naming_a_motor_that_has_not_failed_has_no_delay():
+    weak = {"kind": "partial", "motor": 1, "remaining": 0.99, "after_s": 0}
+    with aloft(f"task=land altitude_m=20 failure.motor=0 {GPS_ONLY}", faults=[weak]) as flight:
+        flight.run(islice(flight.script.fly(), 100))
+        flight.record.note(replace(flight.record.decisions[-1], failed_motor=2), flight.world.t_s)
+        summary = flight.conclude()
+    assert (summary.failed_motor, summary.detected_motor, summary.detection_delay_s) == (1, 2, None)

@@ -1,0 +1,93 @@
+"""The three messages that pass at the IMU's rate, packed and unpacked by kernels.
+
+A frame is built in a slot of bytes, placed so that its payload is aligned. Tests hold these to pymavlink.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mavlink_bridge.link.wire import AUTOPILOT, mavlink
+from spinhold.compiled import kernel
+from spinhold.rotations import Array
+
+SLOT_BYTES, START, _PAYLOAD = 96, 6, 16
+_HEADER_BYTES, _V2 = 10, mavlink.PROTOCOL_MARKER_V2
+
+
+def _facts(kind: Any) -> tuple[int, int, int]:
+    return kind.id, kind.crc_extra, kind.unpacker.size
+
+
+_IMU = _facts(mavlink.MAVLink_highres_imu_message)
+_OUTPUTS = _facts(mavlink.MAVLink_servo_output_raw_message)
+_SETPOINT = _facts(mavlink.MAVLink_set_attitude_target_message)
+_RATES_AT, _TARGET_AT = 20, 36  # in a setpoint's payload
+
+
+@kernel
+def pack_imu(slot: Array, sequence: int, time_us: int, sample: Array, altitude_m: float, fields: int) -> int:
+    """`sample` is the accelerometer and the gyro. Returns where the frame ends in the slot."""
+    slot[:] = 0
+    slot[_PAYLOAD : _PAYLOAD + 8].view(np.uint64)[0] = time_us
+    values = slot[_PAYLOAD + 8 : _PAYLOAD + 60].view(np.float32)
+    for i in range(6):
+        values[i] = sample[i]
+    values[11], values[12] = altitude_m, 20.0
+    slot[_PAYLOAD + 60 : _PAYLOAD + 62].view(np.uint16)[0] = fields
+    return _seal(slot, _IMU, sequence)
+
+
+@kernel
+def pack_outputs(slot: Array, sequence: int, time_us: int, outputs: Array, armed: bool) -> int:
+    slot[:] = 0
+    slot[_PAYLOAD : _PAYLOAD + 4].view(np.uint32)[0] = time_us % 2**32
+    pulses = slot[_PAYLOAD + 4 : _PAYLOAD + 12].view(np.uint16)
+    for i in range(4):
+        pulses[i] = round(1000.0 + 1000.0 * outputs[i]) if armed else 900
+    return _seal(slot, _OUTPUTS, sequence)
+
+
+@kernel
+def unpack_setpoint(data: bytes, slot: Array, setpoint: Array) -> int:
+    """If `data` starts with a sound, unsigned setpoint for this autopilot: its length. Otherwise 0.
+
+    It then fills in three rates and a thrust.
+    """
+    number, extra, size = _SETPOINT
+    if len(data) < _HEADER_BYTES + size + 2 or (data[0], data[1], data[2]) != (_V2, size, 0):
+        return 0
+    for i in range(_HEADER_BYTES + size + 2):
+        slot[START + i] = data[i]
+    end = _PAYLOAD + size
+    is_sound = _checksum(slot, end, extra) == slot[end] + 256 * slot[end + 1]
+    is_ours = slot[_PAYLOAD + _TARGET_AT] == 1 and slot[_PAYLOAD + _TARGET_AT + 1] == AUTOPILOT
+    if not (is_sound and is_ours and data[7] == number and data[8] == data[9] == 0):
+        return 0
+    values = slot[_PAYLOAD + _RATES_AT : _PAYLOAD + _TARGET_AT].view(np.float32)
+    for i in range(4):
+        setpoint[i] = values[i]
+    return _HEADER_BYTES + size + 2
+
+
+@kernel
+def _seal(slot: Array, facts: tuple[int, int, int], sequence: int) -> int:
+    number, extra, size = facts
+    while size > 1 and slot[_PAYLOAD + size - 1] == 0:  # MAVLink 2 leaves trailing zeros out
+        size -= 1
+    for i, value in enumerate((_V2, size, 0, 0, sequence % 256, 1, AUTOPILOT, number, 0, 0)):
+        slot[START + i] = value
+    end = _PAYLOAD + size
+    slot[end + 1], slot[end] = divmod(_checksum(slot, end, extra), 256)
+    return end + 2
+
+
+@kernel
+def _checksum(slot: Array, end: int, extra: int) -> int:
+    """CRC-16/MCRF4XX, of all after the marker and then the message's own extra byte."""
+    crc = 0xFFFF
+    for i in range(START + 1, end + 1):
+        byte = ((int(slot[i]) if i < end else extra) ^ crc) & 0xFF
+        byte = (byte ^ byte << 4) & 0xFF
+        crc = crc >> 8 ^ byte << 8 ^ byte << 3 ^ byte >> 4
+    return crc
