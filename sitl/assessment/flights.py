@@ -26,7 +26,15 @@ class Trial:
     keys: dict[str, Any]
 
 
-def fly_trials(config: CompanionConfig, count: int, seed: int, wind_mps: float, out: Path) -> list[Result]:
+def fly_trials(
+    config: CompanionConfig,
+    count: int,
+    seed: int,
+    wind_mps: float,
+    out: Path,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> list[Result]:
     """Heights and speeds cover their ranges evenly, however few the flights.
 
     Each configuration, seed, wind and version of the code has its own folder in `out`, and resumes there.
@@ -46,7 +54,7 @@ def fly_trials(config: CompanionConfig, count: int, seed: int, wind_mps: float, 
         trials[str(seed + n)] = Trial(config, seed + n, keys)
     identity = f"{config.model_dump_json()} {seed} {wind_mps} {code_fingerprint()}"
     folder = out / f"flights-{hashlib.sha256(identity.encode()).hexdigest()[:8]}"
-    results = run_batch(_fly, trials, folder, {})
+    results = run_batch(_fly, trials, folder, {}, workers, scheduler)
     return [trial.keys | results[name] for name, trial in trials.items()]
 
 

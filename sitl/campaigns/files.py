@@ -14,10 +14,11 @@ from spinhold.settings import Settings
 
 MAX_FLIGHTS = 100_000
 BASELINE = "default"  # the campaign with no variant applied
+ALONE = "autopilot-alone"
 _COMMON_VARIANTS: dict[str, dict[str, JsonValue]] = {
     BASELINE: {},
     "paper-law": {"companion.control.law": "paper"},
-    "autopilot-alone": {"companion_on": False},
+    ALONE: {"companion_on": False},
 }
 
 
@@ -52,6 +53,7 @@ class Campaign(Settings):
     scenario: dict[str, JsonValue] = Field(default_factory=dict)
     draws: dict[str, Draw] = Field(default_factory=dict)
     variants: dict[str, dict[str, JsonValue]] = Field(default_factory=dict)
+    compare: tuple[str, ...] = ()  # variants that are always flown
 
     @model_validator(mode="after")
     def _sets_each_key_once(self) -> Self:

@@ -11,7 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from companion.analysis import page
-from sitl.campaigns.files import BASELINE
+from sitl.campaigns.bands import BAND_HEADER, band_table, by_band
+from sitl.campaigns.files import ALONE, BASELINE
+from sitl.campaigns.harm import Harm, compare
 from sitl.campaigns.statistics import (
     Row,
     Statistics,
@@ -29,6 +31,7 @@ from spinhold.rotations import Array
 REPORT = "report.html"
 _BINS = 5
 _CONDITIONS: dict[str, Callable[[Row], Any]] = {
+    "thrust-to-weight ratio": lambda row: row.get("thrust_to_weight"),
     "height, m": lambda row: row.get("altitude_m"),
     "speed, m/s": lambda row: row.get("speed_mps"),
     "wind, m/s": lambda row: row.get("wind.speed_mps"),
@@ -55,8 +58,22 @@ class CampaignResult:
         return {variant: summarise(rows) for variant, rows in self.by_variant.items()}
 
     @property
+    def harm(self) -> Harm | None:
+        """If healthy flights were also flown with the companion off."""
+        groups = self.by_variant
+        return compare(groups.get(BASELINE, []), groups.get(ALONE, []))
+
+    @property
     def faults(self) -> list[tuple[Row, str]]:
-        return [(row, text) for row in self.rows if (text := fault(row))]
+        """Each flight that went wrong, and how. Those that the companion harmed come first."""
+        seeds = harm.harmed_seeds if (harm := self.harm) else []
+        harmed, others = [], []
+        for row in self.rows:
+            if row["variant"] == BASELINE and row["seed"] in seeds:
+                harmed.append((row, f"harmed, as it ends well with the companion off: {fault(row)}"))
+            elif text := fault(row):
+                others.append((row, text))
+        return harmed + others
 
 
 def write_results(result: CampaignResult, out: Path) -> None:
@@ -65,14 +82,32 @@ def write_results(result: CampaignResult, out: Path) -> None:
         writer = csv.writer(file)
         writer.writerow(map(_cell, names))
         writer.writerows([_cell(row.get(name)) for name in names] for row in result.rows)
-    variants = {variant: dataclasses.asdict(figures) for variant, figures in result.statistics.items()}
-    content = {"version": 1, "campaign": result.name, "notes": result.notes, "variants": variants}
-    content["vehicles"] = {
-        variant: {name: dataclasses.asdict(summarise(flown)) for name, flown in by_vehicle(rows).items()}
-        for variant, rows in result.by_variant.items()
-    }
-    (out / "statistics.json").write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+    content = json.dumps(_statistics(result), indent=2)
+    (out / "statistics.json").write_text(content + "\n", encoding="utf-8")
     (out / REPORT).write_text(_report(result), encoding="utf-8")
+
+
+def _statistics(result: CampaignResult) -> dict[str, Any]:
+    variants = {variant: dataclasses.asdict(figures) for variant, figures in result.statistics.items()}
+    content: dict[str, Any] = {"version": 1, "campaign": result.name, "notes": result.notes}
+    if harm := result.harm:
+        content |= {
+            "airborne_h": harm.airborne_h,
+            "takeovers": harm.takeovers.count,
+            "harmed": harm.harmed.count,
+        }
+        variants[BASELINE] |= dataclasses.asdict(harm)
+    content["variants"] = variants
+    for key, grouped in (("vehicles", by_vehicle), ("bands", by_band)):
+        content[key] = {
+            variant: {name: dataclasses.asdict(summarise(flown)) for name, flown in grouped(rows).items()}
+            for variant, rows in result.by_variant.items()
+        }
+    content["went_wrong"] = [
+        {"variant": row["variant"], "seed": row["seed"], "cause": text, "command": row["command"]}
+        for row, text in result.faults
+    ]
+    return content
 
 
 def _cell(value: Any) -> Any:
@@ -99,7 +134,14 @@ def _report(result: CampaignResult) -> str:
             page.note("All in simulation. Brackets hold Wilson's 95 % interval."),
         ),
     ]
+    if harm := result.harm:
+        meaning = "A flight is harmed if it goes wrong, and its twin with the companion off ends well."
+        parts.insert(
+            1, page.section("Harm", page.table(["", ""], harm.describe().items()), page.note(meaning))
+        )
     for variant, flown in result.by_variant.items():
+        if table := band_table(flown):
+            parts.append(page.section(f"By true thrust margin: {variant}", page.table(BAND_HEADER, table)))
         if table := vehicle_table(flown):
             parts.append(
                 page.section(

@@ -32,7 +32,7 @@ def run_campaign(
     options = {key: value for key, value in {"flights": flights, "seed": seed}.items() if value is not None}
     campaign = validate(Campaign, read_yaml(path) | options, path)
     overrides = dict(overrides or {})
-    planned = _plan(campaign, path, variants, overrides, autopilot)
+    planned = _plan(campaign, path, [*campaign.compare, *variants], overrides, autopilot)
     if (out / REPORT).exists() and not (out / JOURNAL).exists():
         raise InputError(f"{out}: holds a report that is not a campaign's; choose a new folder")
 

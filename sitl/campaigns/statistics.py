@@ -56,6 +56,7 @@ class Statistics:
     altitude_loss_m: Spread | None  # of flights that ended well
     simulated_hours: float
     healthy_hours: float  # before any failure
+    airborne_h: float = 0.0
 
 
 def rate(flags: Iterable[bool]) -> Rate | None:
@@ -72,7 +73,7 @@ def _spread(values: Iterable[float | None]) -> Spread | None:
 
 def ended_well(row: Row) -> bool:
     return row["outcome"] in ("landed", "completed") or (
-        row["outcome"] == "holding" and row.get("task") != "land"
+        row["outcome"] == "holding" and row.get("task") not in ("land", "tour")
     )
 
 
@@ -83,7 +84,7 @@ def delay_ms(row: Row, event: str) -> float | None:
     return 1e3 * (row[event] - row["failure_s"])
 
 
-def _false_takeover(row: Row) -> bool:
+def false_takeover(row: Row) -> bool:
     takeover_s = row.get("takeover_s")
     unasked = takeover_s is not None and takeover_s < (row.get("drill_s") or math.inf)
     return unasked and delay_ms(row, "takeover_s") is None
@@ -98,7 +99,7 @@ def fault(row: Row) -> str | None:
     faults = []
     if not ended_well(row):
         faults.append(": ".join(filter(None, [row["outcome"], row.get("error") or row.get("cause")])))
-    if _false_takeover(row):
+    if false_takeover(row):
         faults.append("took over a healthy vehicle")
     if _wrong_motor(row):
         faults.append(f"blamed motor {row['detected_motor']} for motor {row['failed_motor']}")
@@ -121,7 +122,7 @@ def summarise(rows: Sequence[Row]) -> Statistics:
         detected=rate(delay_ms(row, "detected_s") is not None for row in failures),
         wrong_motor=rate(map(_wrong_motor, detections)),
         takeovers=rate(delay_ms(row, "takeover_s") is not None for row in failures),
-        false_takeovers=rate(map(_false_takeover, flown)),
+        false_takeovers=rate(map(false_takeover, flown)),
         detection_ms=_spread(delay_ms(row, "detected_s") for row in detections),
         touchdown_speed_mps=_spread(
             row["touchdown_speed_mps"] for row in flown if row["outcome"] == "landed"
@@ -129,6 +130,7 @@ def summarise(rows: Sequence[Row]) -> Statistics:
         altitude_loss_m=_spread(row["altitude_loss_m"] for row in failures if ended_well(row)),
         simulated_hours=sum(row["flight_s"] for row in flown) / 3600,
         healthy_hours=sum(healthy_s) / 3600,
+        airborne_h=sum(row.get("airborne_s") or 0.0 for row in flown) / 3600,
     )
 
 
@@ -163,7 +165,7 @@ def kind_of_crash(row: Row) -> str:
     """The first thing that went wrong, in a few words that many flights can share."""
     if row["outcome"] != "crashed":
         return str(row["outcome"])
-    if row.get("failure_s") is None or _false_takeover(row):
+    if row.get("failure_s") is None or false_takeover(row):
         return "lost before the failure"
     if row.get("detected_s") is None:
         return "failure not detected"
@@ -178,10 +180,12 @@ def kind_of_crash(row: Row) -> str:
 
 def vehicle_table(rows: Sequence[Row]) -> list[list[str]]:
     """For each vehicle: how many flights ended well, and what became of the others."""
-    table = []
-    for vehicle, flown in by_vehicle(rows).items():
-        kinds = Counter(kind_of_crash(row) for row in flown if not ended_well(row)).most_common()
-        table.append(
-            [vehicle, str(rate(map(ended_well, flown))), ", ".join(f"{n} {kind}" for kind, n in kinds)]
-        )
-    return table
+    return [
+        [name, str(rate(map(ended_well, flown))), other_outcomes(flown)]
+        for name, flown in by_vehicle(rows).items()
+    ]
+
+
+def other_outcomes(rows: Sequence[Row]) -> str:
+    kinds = Counter(kind_of_crash(row) for row in rows if not ended_well(row)).most_common()
+    return ", ".join(f"{count} {kind}" for kind, count in kinds)

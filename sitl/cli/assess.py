@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from sitl.cli.options import Scheduler, Workers
 from spinhold.errors import InputError
 
 _FILES = ("report.html", "assessment.json", "risk.geojson", "risk.kml")
@@ -20,6 +21,8 @@ def assess(
     seed: Annotated[int, typer.Option(min=0, help="The first flight's seed.")] = 1000,
     wind_mps: Annotated[float, typer.Option(min=0, max=20, help="The strongest wind to fly in.")] = 5.0,
     endurance_min: Annotated[float, typer.Option(min=1, help="How long it hovers on a full battery.")] = 20.0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fly your vehicle through random rotor failures, and give a verdict."""
     from companion.analysis.out_folder import claim
@@ -38,7 +41,7 @@ def assess(
     if wrong := slips(loaded):
         raise InputError(f"{config}: {wrong[0].text}. {wrong[0].fix}")
     claim(out, _FILES)
-    rows = fly_trials(loaded, flights, seed, wind_mps, out)
+    rows = fly_trials(loaded, flights, seed, wind_mps, out, workers, scheduler)
     if all("error" in row for row in rows):
         raise InputError(f"{config}: no flight could be flown: {rows[0]['error']}")
     found = envelope(loaded, rows)

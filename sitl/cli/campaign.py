@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from sitl.cli.options import Scheduler, Workers
 from spinhold.errors import InputError
 
 _FAULTS_SHOWN = 10
@@ -12,7 +13,8 @@ _FAULTS_SHOWN = 10
 
 def campaign(
     name_or_file: Annotated[
-        str, typer.Argument(help="failures, fleet, healthy, late, dusk, or a campaign file.")
+        str,
+        typer.Argument(help="failures, fleet, ordinary, everyday, healthy, late, dusk, or a campaign file."),
     ],
     out: Annotated[Path, typer.Option(help="The results' folder. Give it again to resume.")],
     flights: Annotated[int | None, typer.Option(min=1, help="Instead of the file's number.")] = None,
@@ -25,14 +27,11 @@ def campaign(
         list[str] | None,
         typer.Option(metavar="NAMES", help="Variants to fly on the same seeds: paper-law,..."),
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Local processes; one a core by default.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Fly on this Dask cluster.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fly many seeded flights, and report the rates with their confidence intervals."""
+    from sitl.campaigns.bands import band_table
     from sitl.campaigns.report import REPORT
     from sitl.campaigns.run import run_campaign
     from sitl.campaigns.statistics import describe, vehicle_table
@@ -51,6 +50,12 @@ def campaign(
             typer.echo(f"  {label:21}{text}")
         for vehicle, well, others in vehicle_table(result.by_variant[variant]):
             typer.echo(f"  {vehicle:21}{well}  {others}".rstrip())
+        for band, landed, _, contact, _ in band_table(result.by_variant[variant]):
+            typer.echo(f"  {'margin ' + band:21}{landed} landed; median contact {contact}")
+    if harm := result.harm:
+        typer.echo("\nagainst the companion off")
+        for label, text in harm.describe().items():
+            typer.echo(f"  {label:21}{text}")
     for row, fault in result.faults[:_FAULTS_SHOWN]:
         typer.echo(f"\n{row['variant']}, seed {row['seed']}: {fault}\n  {row['command']}")
     if len(result.faults) > _FAULTS_SHOWN:

@@ -1,5 +1,6 @@
 import csv
 import dataclasses
+import json
 
 import pytest
 import typer
@@ -75,3 +76,14 @@ def test_a_resumed_campaign_says_when_its_vehicle_has_changed(tmp_path):
         result = run_campaign(str(path), tmp_path / "out", 1, overrides={"vehicle": str(vehicle)})
         stale.append(any("other code or files" in note for note in result.notes))
     assert stale == [False, False, True]
+
+
+def test_everyday_flies_each_seed_both_ways(tmp_path):
+    result = run_campaign("everyday", tmp_path, 1, 500, overrides={"duration_s": 5}, workers=1)
+    assert [(row["variant"], row["seed"]) for row in result.rows] == [
+        ("default", 500),
+        ("autopilot-alone", 500),
+    ]
+    statistics = json.loads((tmp_path / "statistics.json").read_text())
+    assert statistics["airborne_h"] * 3600 == pytest.approx(result.rows[0]["airborne_s"])
+    assert 10 < result.rows[0]["airborne_s"] < result.rows[0]["flight_s"] - 8

@@ -6,11 +6,12 @@ import shlex
 
 import pytest
 
+from companion.config.files import load_vehicle
 from sitl.campaigns.files import Campaign
 from sitl.campaigns.report import CampaignResult, write_results
 from sitl.campaigns.statistics import fault, rate, summarise
 from spinhold.errors import InputError
-from spinhold.settings import find_file, parse_yaml, read_yaml, validate
+from spinhold.settings import find_file, parse_yaml, read_yaml, shipped_folder, validate
 
 
 def shipped(name):
@@ -134,3 +135,64 @@ def test_the_files_hold_every_flight_and_treat_text_as_text(tmp_path):
     report = (tmp_path / "report.html").read_text()
     assert "&lt;tilted&gt;" in report and "fly --seed 2" in report and "fly --seed 1" not in report
     assert "Outcome against height" in report and "Outcome against failure to takeover" in report
+
+
+def written(tmp_path, rows):
+    write_results(CampaignResult("trial", [], rows), tmp_path)
+    return json.loads((tmp_path / "statistics.json").read_text()), (tmp_path / "report.html").read_text()
+
+
+def test_failures_are_counted_by_bands_of_true_margin(tmp_path):
+    margins = [0.99, 1.0, 1.09, 1.1, 1.25, 2.0]
+    rows = [row(n, "landed" if n > 1 else "crashed", true_margin=margin) for n, margin in enumerate(margins)]
+    statistics, report = written(tmp_path, [*rows, ROWS[-1]])
+    counts = {
+        name: (band["landed"]["count"], band["landed"]["total"])
+        for name, band in statistics["bands"]["default"].items()
+    }
+    assert counts == {
+        "1.25 or more": (2, 2),
+        "1.1-1.25": (1, 1),
+        "1.0-1.1": (1, 2),
+        "below 1": (0, 1),
+        "not known": (0, 1),
+    }
+    assert "1/2 = 50.0% (9.5% to 90.5%)" in report
+    assert [(each["seed"], each["command"]) for each in statistics["went_wrong"]] == [
+        (0, "spinhold-sitl fly --seed 0"),
+        (1, "spinhold-sitl fly --seed 1"),
+        (6, "again"),
+    ]
+
+
+def test_harm_is_what_goes_wrong_only_with_the_companion(tmp_path):
+    def healthy(seed, outcome, variant="default", takeover_s=None):
+        fields = {"failure_s": None, "detected_s": None, "failure.motor": 0, "airborne_s": 1800.0}
+        return row(seed, outcome, variant=variant, takeover_s=takeover_s, **fields)
+
+    on = [healthy(0, "completed"), healthy(1, "crashed"), healthy(2, "crashed", takeover_s=9.0)]
+    on += [healthy(3, "landed", takeover_s=9.0), healthy(4, "error")]
+    outcomes = ["completed", "crashed", "completed", "crashed", "completed"]
+    statistics, report = written(
+        tmp_path, on + [healthy(n, end, "autopilot-alone") for n, end in enumerate(outcomes)]
+    )
+    assert (statistics["airborne_h"], statistics["takeovers"], statistics["harmed"]) == (2.0, 2, 1)
+    figures = statistics["variants"]["default"]
+    assert [figures[name]["count"] for name in ("takeovers", "harmed", "helped")] == [2, 1, 1]
+    assert list(figures["takeovers_per_h"].values()) == pytest.approx([1.0, 0.2422 / 2, 7.2247 / 2], abs=1e-3)
+    assert (
+        statistics["went_wrong"][0]["seed"] == 2
+        and "harmed, as it ends well with the companion off" in report
+    )
+
+
+def test_flights_with_a_failure_show_no_harm_either_way(tmp_path):
+    statistics, _ = written(tmp_path, [row(0, "crashed"), row(0, variant="autopilot-alone")])
+    assert "harmed" not in statistics
+
+
+@pytest.mark.parametrize("name", ["ordinary", "everyday"])
+def test_every_shipped_airframe_that_can_be_loaded_is_drawn(name):
+    vehicles = [load_vehicle(path.stem) for path in shipped_folder("vehicles").glob("*.yaml")]
+    loadable = {vehicle for vehicle in vehicles if 4 * vehicle.max_thrust_n / vehicle.weight_n >= 2.6}
+    assert set(map(load_vehicle, shipped(name).draws["vehicle"].choice)) == loadable
