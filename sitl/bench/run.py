@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sitl.bench import simulator
 from sitl.bench.baselines import bare_opencv_ms, compare_event_frames, compare_solvers
 from sitl.bench.echo import echo_cpu_s_per_s, echo_latencies_s
 from sitl.bench.live import play_live, soak
@@ -38,6 +39,17 @@ def print_bench(seed: int, soak_minutes: float, as_json: bool) -> None:
             print(f"  {name:30}" + "".join(f"{value:8.3f}" for value in spread.values()))
     for name, value in figures.items():
         print(f"{name:40}{value:8.3f}")
+
+
+def print_simulator_bench(seed: int, as_json: bool) -> None:
+    _tell("flying")
+    speeds = simulator.measure(seed)
+    if as_json:
+        print(json.dumps({name: vars(speed) for name, speed in speeds.items()}, indent=2))
+        return
+    print(f"{'':20}{'times real time':>18}{'own ms a second':>18}")
+    for name, speed in speeds.items():
+        print(f"{name:20}{speed.times_real_time:18.1f}{speed.own_ms_per_s:18.1f}")
 
 
 def _measure(seed: int) -> dict[str, Any]:
