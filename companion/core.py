@@ -33,6 +33,7 @@ from spinhold.samples import (
     MotorOutputs,
     OperatorOrder,
     Order,
+    Permission,
     RangeSample,
     Route,
     Sticks,
@@ -108,6 +109,8 @@ class Core:
                 self._on_status(item)
             case OperatorOrder():
                 self._on_order(item)
+            case Permission():
+                self._on_permission(item)
             case GoTo():
                 if self._flight:
                     self._flight.course.go_to(item)
@@ -290,7 +293,15 @@ class Core:
 
     def _forget_failure(self) -> None:
         self._flight, self.model.margin = None, math.inf
+        may_act = self._standby.may_act
         self._standby = Standby(self._config, self.model, self._machine, self._journal)
+        self._standby.may_act = may_act
+
+    def _on_permission(self, permission: Permission) -> None:
+        """PX4 cannot fly on three rotors, so in a spin it gets the vehicle only if the fourth works."""
+        self._standby.may_act = permission.to_act
+        if self._flight and not permission.to_act:
+            self._flight.obey(Order.HAND_BACK)
 
     def _on_status(self, status: BoardStatus) -> None:
         if not status.armed:

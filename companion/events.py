@@ -12,6 +12,7 @@ class Kind(Enum):
     WEAK_MOTOR = "motor {motor} is weak: land soon"
     TAKING_OVER = "motor {motor} failed: taking over"
     FAILED_NOT_READY = "motor {motor} failed: NOT READY"
+    WOULD_TAKE_OVER = "motor {motor} failed: would take over, but watching"
     FAILED_IN_DRILL = "motor {motor} failed: drill ended"
     DRILL = "drill: idling motor {motor}"
     NO_DRILL = "no drill: {detail}"

@@ -15,6 +15,7 @@ from spinhold.samples import (
     GpsSample,
     MotorOutputs,
     OperatorOrder,
+    Permission,
     RangeSample,
     Route,
     Sticks,
@@ -113,6 +114,7 @@ CoreInput = (
     | AutopilotAttitude
     | BoardStatus
     | OperatorOrder
+    | Permission
     | Route
     | VisionResult
 )

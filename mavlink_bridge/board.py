@@ -24,10 +24,21 @@ from mavlink_bridge.px4.steering import MESSAGE_IDS as STEERING_IDS
 from mavlink_bridge.px4.steering import Steering
 from mavlink_bridge.px4.streams import Streams
 from mavlink_bridge.px4.survey import Survey
+from mavlink_bridge.px4.switch import Switch
 from mavlink_bridge.px4.telemetry import Telemetry
-from spinhold.samples import BoardStatus, GoTo, ImuSample, MotorOutputs, OperatorOrder, Order, Route, Sticks
+from spinhold.samples import (
+    BoardStatus,
+    GoTo,
+    ImuSample,
+    MotorOutputs,
+    OperatorOrder,
+    Order,
+    Permission,
+    Route,
+    Sticks,
+)
 
-BoardSample = SensorSample | BoardStatus | OperatorOrder | Route | GoTo | Sticks
+BoardSample = SensorSample | BoardStatus | OperatorOrder | Permission | Route | GoTo | Sticks
 _WANTED = {
     getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
     for name in (
@@ -41,7 +52,7 @@ _WANTED = {
             "MISSION_COUNT",
             "MISSION_ITEM_INT",
         ),
-        "EXTENDED_SYS_STATE",
+        *("EXTENDED_SYS_STATE", "RC_CHANNELS"),
     )
 }
 _WANTED |= {EscStatus.id, *STEERING_IDS}
@@ -60,6 +71,8 @@ class BoardSettings:
     imu_delay_s: float = 0.004
     signing_key: bytes | None = None
     autopilot_signs: bool = False
+    acts: bool = True  # if not, it only watches: it sends no setpoint or mode, and writes no parameter
+    switch_channel: int | None = None  # once it is heard, it decides that instead
 
 
 class Board:
@@ -67,7 +80,8 @@ class Board:
         self.boots = 0  # a reboot restarts the board's clock, and all that was learned from it is void
         self.vetoes: list[Problem] = []  # the caller's own reasons not to be ready
         self._settings = settings
-        self._stamp_s = 0.0
+        self.switch = Switch(settings.acts, settings.switch_channel)
+        self._stamp_s, self._has_engaged = 0.0, False
         self._wire = Wire(settings.system_id, COMPANION, _WANTED)
         if settings.signing_key:
             self._wire.sign(settings.signing_key, unix_time_s)
@@ -79,11 +93,11 @@ class Board:
         wire, settings = self._wire, self._settings
         self.clock = Clock(wire, settings.system_id)
         self.health = LinkHealth()
-        self.streams = Streams(wire, settings.system_id)
+        self.streams = Streams(wire, settings.system_id, settings.switch_channel is not None)
         self.parameters = Parameters(wire, settings.system_id)
         self.survey = Survey(wire, settings.system_id, self.parameters)
         self.status = BoardStatus(0.0, False, False, False, False, False, math.nan, -1, 0.0)
-        self.problems = [Problem("starting", "Wait.")]
+        self.problems = [Problem("starting", "Wait.", stops_watching=True)]
         self._decoder = Decoder(settings.imu_delay_s)
         self._missions = MissionReader(wire, settings.system_id)
         self._offboard = Offboard(wire, settings.system_id)
@@ -101,12 +115,30 @@ class Board:
 
     @property
     def restoring(self) -> bool:
+        return self._left_changed and self._may_write
+
+    @property
+    def permission(self) -> Permission:
+        return Permission(self._decoder.board_s, self.switch.acts)
+
+    @property
+    def obstacles(self) -> list[Problem]:
+        """Those of `problems` that stand in the way of the present mode."""
+        return [problem for problem in self.problems if self.switch.acts or problem.stops_watching]
+
+    @property
+    def _left_changed(self) -> bool:
         return self._failsafes is not None and self._failsafes.changed and not self.engaged
+
+    @property
+    def _may_write(self) -> bool:
+        """What it changed in a spin is put back, even if the switch has since said to watch."""
+        return self.switch.acts or self._has_engaged
 
     @property
     def warnings(self) -> list[Problem]:
         """What makes a rescue less sure, and is no reason to stand by."""
-        warnings = self.survey.warnings + self.health.warnings
+        warnings = self.survey.warnings + self.health.warnings + self.switch.warnings
         if self.backup and self.backup.error:
             fix = f"Make {self._settings.backup_path} writable. Without it, failsafes stay on in the spin."
             warnings.append(Problem(f"backup: {self.backup.error}"[:39], fix))
@@ -142,10 +174,10 @@ class Board:
         """Give each motor its output, taking over first if need be."""
         if not self._armed:  # the command answers a sample that came in one read with the disarming
             return
-        if self._rate_loop is None:
+        if self._rate_loop is None or not self.switch.can_ever_act:
             raise RuntimeError("the board is not ready for a takeover")
         if not self.engaged:
-            self._recovered = False
+            self._recovered, self._has_engaged = False, True
             self._offboard.take(now_s)
         self._offboard.command(self._rate_loop.setpoint(command), command.idle_motor > 0, now_s)
 
@@ -184,7 +216,9 @@ class Board:
         if heard:
             self.streams.poll(now_s, self._timeout_s)
             self.parameters.poll(now_s, self._timeout_s)
-            self._offboard.poll(now_s, self._armed and self.status.ready, self._timeout_s)
+            self._offboard.poll(
+                now_s, self._armed and self.status.ready and self.switch.acts, self._timeout_s
+            )
             if not self.engaged:
                 route = self._missions.poll(now_s, self._decoder.board_s, self._timeout_s)
                 samples += [route] if route else []
@@ -192,7 +226,9 @@ class Board:
 
     def _review(self, now_s: float, heard: bool) -> None:
         self._reviewed_s = now_s
-        self.telemetry.poll(now_s, self.status.ready, self.engaged)
+        self.telemetry.poll(
+            now_s, self.status.ready if self.switch.acts else not self.obstacles, self.engaged
+        )
         if heard:
             self.clock.poll(now_s)
             self.streams.follow_steering(self.engaged and self._recovered)
@@ -227,6 +263,8 @@ class Board:
                 return self._on_mode(message.custom_mode, None, now_s)
             case mavlink.MAVLINK_MSG_ID_CURRENT_MODE:
                 return self._on_mode(message.custom_mode, message.intended_custom_mode, now_s)
+            case mavlink.MAVLINK_MSG_ID_RC_CHANNELS if self.switch.handle(message):
+                return [self.permission]
             case mavlink.MAVLINK_MSG_ID_TIMESYNC:
                 self.clock.handle(message, now_s, spinning=self.engaged)
             case mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
@@ -306,19 +344,25 @@ class Board:
 
     def _poll_failsafes(self, now_s: float) -> None:
         if self._failsafes and not self.engaged:
-            self._failsafes.stand_by(now_s, self._armed)
+            if self._may_write or not self._left_changed:
+                self._failsafes.stand_by(now_s, self._armed)
         elif self._failsafes and self._recovered:
             self._failsafes.turn_off(now_s)
 
     def _find_problems(self, now_s: float) -> list[Problem]:
         if not self._greeted or now_s - self.heard_s > _SILENCE_S:
             fix = "Check link.url, link.system_id, the wiring and the baud rate."
-            return [Problem(f"no PX4 with system id {self._settings.system_id}", fix)]
+            return [Problem(f"no PX4 with system id {self._settings.system_id}", fix, stops_watching=True)]
         if not (self.survey.complete and self.clock.synchronised):
-            return [Problem("starting", "Check that the link carries messages toward the board too.")]
-        problems = self.survey.problems + self.vetoes + self.health.problems
+            fix = "Check that the link carries messages toward the board too."
+            return [Problem("starting", fix, stops_watching=True)]
+        vetoes = [replace(veto, stops_watching=True) for veto in self.vetoes]
+        problems = self.survey.problems + vetoes + self.health.problems
         if self.restoring and not self._armed:
             problems.append(Problem("restoring parameters", "Wait."))
+        elif self._left_changed and not self._may_write:
+            fix = "Run `spinhold params restore`: in watch mode no parameter is written."
+            problems.append(Problem("board left changed by a takeover", fix, stops_watching=True))
         elif has_pass_through_gains(self.parameters.values):
             fix = "Run `spinhold params restore`. Without the backup file, load your own parameter file."
             text = "board left in pass-through" + (
@@ -328,7 +372,7 @@ class Board:
         for kind, name in ((ImuSample, "HIGHRES_IMU"), (MotorOutputs, "SERVO_OUTPUT_RAW")):
             if self.streams.rate_hz(kind) < MIN_RATE_HZ:
                 fix = f"It needs {MIN_RATE_HZ} Hz: see the link and motors on AUX in docs/px4.md."
-                problems.append(Problem(f"{name} is too slow", fix))
+                problems.append(Problem(f"{name} is too slow", fix, stops_watching=True))
                 if not self.engaged:
                     self.streams.ask_again()
         if self._offboard.intended is None:

@@ -234,6 +234,9 @@ class Script:
         if action.action == "sticks":
             station.move_sticks(action.forward, action.right, action.up, action.duration_s)
             return
+        if action.action == "switch":
+            station.set_switch(action.channel, action.high)
+            return
         if action.action == "goto":
             station.go_to(*Origin(*self._world.home[:2]).to_global(action.north_m, action.east_m))
             return

@@ -73,6 +73,14 @@ class BoardStatus:
     command_delay_s: float  # from an IMU sample's time to its command reaching the motors
 
 
+@dataclass(slots=True)
+class Permission:
+    """Whether the companion may take over from now on, or only watches."""
+
+    t_s: float
+    to_act: bool
+
+
 class Order(IntEnum):
     HOLD = 1
     LAND = 2

@@ -11,9 +11,9 @@ from companion.analysis.thinned import Thinned
 from companion.logs.recording import Item
 from companion.results import Decision, Evidence, Phase
 from spinhold.geodesy import Origin
-from spinhold.samples import BoardStatus, GoTo, GpsSample, MotorOutputs, OperatorOrder, Route
+from spinhold.samples import BoardStatus, GoTo, GpsSample, MotorOutputs, OperatorOrder, Permission, Route
 
-KINDS = Decision, MotorOutputs, BoardStatus, Evidence, GoTo, GpsSample, OperatorOrder, Route
+KINDS = Decision, MotorOutputs, BoardStatus, Evidence, GoTo, GpsSample, OperatorOrder, Permission, Route
 _CLOSE_ROWS, _MOST_ORDERS = 750, 100  # kept unthinned on each side of the failure: 3 s
 
 
@@ -62,6 +62,8 @@ class Account:
                 self.orders.append(
                     (item.t_s, f"the operator orders: {item.order.name.lower().replace('_', ' ')}")
                 )
+            case Permission() if len(self.orders) < _MOST_ORDERS:
+                self.orders.append((item.t_s, f"the switch says: {'act' if item.to_act else 'watch'}"))
             case GoTo() if len(self.orders) < _MOST_ORDERS:
                 self.orders.append(
                     (

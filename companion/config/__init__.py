@@ -11,6 +11,7 @@ from companion.config.keys import (
     GuidanceConfig,
     LinkConfig,
     LogConfig,
+    ProtectionConfig,
     SystemId,
     VisionConfig,
 )
@@ -26,6 +27,7 @@ __all__ = [
     "GuidanceConfig",
     "LinkConfig",
     "LogConfig",
+    "ProtectionConfig",
     "SystemId",
     "VisionConfig",
 ]

@@ -82,6 +82,11 @@ class GuidanceConfig(Settings):
         return self
 
 
+class ProtectionConfig(Settings):
+    mode: Literal["act", "watch"] = "act"
+    switch_channel: int | None = Field(None, ge=1, le=18)
+
+
 class DrillConfig(Settings):
     enabled: bool = False
     duration_s: float = Field(10.0, gt=0)
@@ -98,6 +103,7 @@ class LogConfig(Settings):
 class CompanionConfig(Settings):
     version: Literal[1] = 1
     vehicle: Vehicle
+    protection: ProtectionConfig = ProtectionConfig()
     link: LinkConfig = LinkConfig()
     camera: CameraConfig = CameraConfig()
     vision: VisionConfig = VisionConfig()

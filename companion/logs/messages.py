@@ -25,13 +25,15 @@ from spinhold.samples import (
     MotorOutputs,
     OperatorOrder,
     Order,
+    Permission,
     RangeSample,
     Route,
     Sticks,
 )
 
-FORMAT_NAME, FORMAT_VERSION = "spinhold", 2
-READABLE_VERSIONS = ("1", "2")  # version 2 adds the topics /event and /model, and names the code that flew
+FORMAT_NAME, FORMAT_VERSION = "spinhold", 3
+# Version 2 adds /event and /model, and names the code that flew. Version 3 adds /permission.
+READABLE_VERSIONS = ("1", "2", "3")
 _CODES = {"float64": "d", "bool": "?", "int32": "i", "int16": "h", "int8": "b", "uint8": "B"}
 _FLOAT = np.dtype("d")
 _COUNT = struct.Struct("<I")
@@ -236,5 +238,6 @@ CODECS = (
     Codec(GoTo, "/go_to", "float64 t_s, float64 latitude_deg, float64 longitude_deg"),
     Codec(Sticks, "/sticks", "float64 t_s, float64 forward, float64 right, float64 up"),
     Codec(EscSpeeds, "/esc_speeds", "float64 t_s, float64[4] rpm"),
+    Codec(Permission, "/permission", "float64 t_s, bool to_act"),
 )
 CODEC_OF = {codec.kind: codec for codec in CODECS}

@@ -74,7 +74,12 @@ def _check_connected(config: CompanionConfig, session: Session) -> Findings:
     yield f"round trip {board.clock.round_trip_s * 1e3:.1f} ms"
     health = board.health
     yield f"{health.loss:.1%} of IMU samples lost, longest gap {health.longest_gap_s * 1e3:.0f} ms"
-    yield from board.problems
+    only_watches = config.protection.mode == "watch" and config.protection.switch_channel is None
+    for problem in board.problems:
+        if only_watches and not problem.stops_watching:
+            yield Caution(Problem(f"it can watch, but not act: {problem.text}", problem.fix))
+        else:
+            yield problem
     yield from map(Caution, board.warnings)
     if not board.survey.missing:
         yield from geometry_problems(config.vehicle, board.parameters.values)

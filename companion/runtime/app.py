@@ -43,7 +43,7 @@ class Companion:
     """No socket, thread or clock: `now_s` is the caller's monotonic time; `board.drain()` has the output."""
 
     def __init__(self, config: CompanionConfig, record: Callable[[object], None], eyes: Eyes | None) -> None:
-        self.board = make_board(config)
+        self.board = make_board(config, in_flight=True)
         self.record = record
         self.overload = Overload()  # the caller tells it how long its calls take
         self.on_command: Callable[[], None] = lambda: None  # the moment to drain the board, ahead of all else
@@ -86,6 +86,8 @@ class Companion:
         if not self.board.status.armed:
             self._prior = learned.load(self._config)[0]
         self._accept(self.board.status)
+        if self.board.switch.channel:
+            self._accept(self.board.permission)
         if self._route:
             self._accept(self._route)
 

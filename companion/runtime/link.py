@@ -3,7 +3,7 @@
 import time
 from pathlib import Path
 
-from companion.config import CompanionConfig
+from companion.config import CompanionConfig, ProtectionConfig
 from mavlink_bridge.board import Board, BoardSettings
 from mavlink_bridge.link.transport import Address
 from spinhold.errors import InputError
@@ -12,9 +12,9 @@ from spinhold.textfile import read_text, user_path
 _MIN_BAUD = 921_600
 
 
-def make_board(config: CompanionConfig, guard: bool = True) -> Board:
-    """Without `guard` the bridge only looks at the board."""
-    link = config.link
+def make_board(config: CompanionConfig, guard: bool = True, in_flight: bool = False) -> Board:
+    """Without `guard` the bridge only looks at the board. `protection` binds it only `in_flight`."""
+    link, protection = config.link, config.protection if in_flight else ProtectionConfig()
     try:
         address = Address.parse(link.url)
     except ValueError as error:
@@ -28,6 +28,8 @@ def make_board(config: CompanionConfig, guard: bool = True) -> Board:
         link.imu_delay_s,
         _read_key(Path(link.signing_key_file)) if link.signing_key_file else None,
         link.autopilot_signs,
+        protection.mode == "act",
+        protection.switch_channel,
     )
     return Board(settings, time.time())
 

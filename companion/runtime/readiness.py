@@ -12,7 +12,7 @@ from mavlink_bridge.px4.requirements import Problem
 
 _log = logging.getLogger("spinhold")
 _SETTLES_S, _REMINDER_S = 2.0, 30.0
-_READY = "Spinhold ready"
+_READY, _WATCHING = "Spinhold ready", "Spinhold watching: it will not take over"
 _BROKEN = Problem("its own checks failed", "This is a bug: the console has its traceback.")
 
 
@@ -45,27 +45,30 @@ class Readiness:
             self._boots, self._announced = board.boots, ""
         if board.engaged or board.restoring:
             return
-        line = f"not ready: {board.problems[0].text}" if board.problems else self._ready_line()
+        obstacles = board.obstacles
+        line = f"not ready: {obstacles[0].text}" if obstacles else self._ready_line()
         if line != self._line:
             self._line, self._line_s = line, now_s
-        settled = line == _READY or now_s - self._line_s > _SETTLES_S
-        if settled and (
-            line != self._announced or (board.problems and now_s - self._announced_s > _REMINDER_S)
-        ):
+        switched = not obstacles and _WATCHING in (line, self._announced)
+        settled = line == _READY or switched or now_s - self._line_s > _SETTLES_S
+        if settled and (line != self._announced or (obstacles and now_s - self._announced_s > _REMINDER_S)):
             if self._announced_boots != self._boots:  # any sooner, PX4 may not yet forward it
                 self._announced_boots = self._boots
                 yield "board rebooted", True
             self._announced, self._announced_s = line, now_s
-            yield line, line != _READY
-        for warning in board.warnings + self._slips if self._announced else ():
-            if (
-                now_s - self._warned_s.get(warning.text, -math.inf) > _REMINDER_S
-            ):  # new, or back after a while
-                yield f"warning: {warning.text}", True
-            self._warned_s[warning.text] = now_s
+            yield line, line not in (_READY, _WATCHING)
+        texts = [f"warning: {warning.text}" for warning in board.warnings + self._slips]
+        if self._announced == _WATCHING == line:
+            texts += [f"can't act: {problem.text}" for problem in board.problems]
+        for text in texts if self._announced else ():
+            if now_s - self._warned_s.get(text, -math.inf) > _REMINDER_S:  # new, or back after a while
+                yield text, True
+            self._warned_s[text] = now_s
 
     def _ready_line(self) -> str:
         """With the gravest thing that it will not be able to do."""
+        if not self._board.switch.acts:
+            return _WATCHING
         limits = [self._outlook] if self._outlook else []
         if not (self._has_seen or self.has_gps):
             limits.append("will drift: no camera or GPS")

@@ -8,6 +8,8 @@ CONFIG_TEXT = """\
 # docs/configuration.md describes every key.
 version: 1
 vehicle: vehicle.yaml
+protection:
+  mode: watch  # it only says what it would do; with `act` it takes over. See docs/safety.md.
 link:
   url: "{url}"  # for a serial port: serial:/dev/ttyTHS2:921600
 camera:

@@ -23,6 +23,7 @@ class Standby:
     def __init__(
         self, config: CompanionConfig, model: VehicleModel, machine: Machine, journal: Journal
     ) -> None:
+        self.may_act = config.protection.mode == "act"
         self.motor = 0  # the one that failed, or that a drill idles
         self.is_drill = False
         self._config, self._model, self._machine, self._journal = config, model, machine, journal
@@ -51,7 +52,7 @@ class Standby:
         elif machine.expire(t_s):  # the autopilot has flown on, so it was a false alarm
             self.motor, self._model.health[:] = 0, 1.0
         drill_motor, self._drill_motor = self._drill_motor, 0
-        if not (flying and status.ready):
+        if not (flying and status.ready and self.may_act):
             return False
         if drill_motor and machine.fire(Trigger.DRILL, t_s):
             self.motor, self.is_drill = drill_motor, True
@@ -93,11 +94,14 @@ class Standby:
         self.motor, self._failed_s, self._model.health[:] = motor, t_s, 1.0
         self._model.health[motor - 1] = health
         self._machine.fire(Trigger.FAILURE, t_s)
-        self._journal.note(Kind.TAKING_OVER if status.ready else Kind.FAILED_NOT_READY, motor)
+        acting = Kind.TAKING_OVER if status.ready else Kind.FAILED_NOT_READY
+        self._journal.note(acting if self.may_act else Kind.WOULD_TAKE_OVER, motor)
 
     def _drill_refusal(self, estimate: Estimate | None, status: BoardStatus, placed: bool) -> str:
         if not self._config.drill.enabled:
             return "not enabled"
+        if not self.may_act:
+            return "only watching"
         if self._config.control.law == "paper":
             return "the paper's law cannot hand back"
         if not status.ready or self._weak_s or self.motor:

@@ -42,7 +42,7 @@ class LinkHealth:
         self.longest_gap_s = max(gaps_s)
         held = sum(gap_s - step_s > _HELD_S for gap_s, step_s in zip(gaps_s, steps_s, strict=True))
         if sum(gap_s for gap_s in gaps_s if gap_s > _SILENT_S) > _MAX_SILENT_SHARE * sum(gaps_s):
-            self.problems.append(Problem("long gaps between IMU samples", _FIX_GAPS))
+            self.problems.append(Problem("long gaps between IMU samples", _FIX_GAPS, stops_watching=True))
         elif held > _MAX_HELD_SHARE * len(gaps_s):
             self.warnings.append(Problem("IMU samples come in clumps", _FIX_GAPS))
         if self.loss > _MAX_LOSS:

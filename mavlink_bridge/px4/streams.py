@@ -32,17 +32,18 @@ _ASKED_HZ = {
     mavlink.MAVLINK_MSG_ID_OPEN_DRONE_ID_LOCATION: 0,
     mavlink.MAVLINK_MSG_ID_OPEN_DRONE_ID_SYSTEM: 0,
 }
-_WINDOW_S = 0.5
+_WINDOW_S, _SWITCH_HZ = 0.5, 10
 
 
 class Streams:
-    def __init__(self, wire: Wire, system_id: int) -> None:
+    def __init__(self, wire: Wire, system_id: int, hears_switch: bool = False) -> None:
         self.counts: Counter[type] = Counter()
         self._wire, self._system_id = wire, system_id
         self._rates_hz: dict[type, float] = {}
         self._window_s = self._asked_s = -math.inf
         self._waiting: list[int] = []
         self._wanted_hz, self._steering = dict(_ASKED_HZ), False
+        self._wanted_hz[mavlink.MAVLINK_MSG_ID_RC_CHANNELS] = _SWITCH_HZ * hears_switch
         self.ask_again()
 
     @property

@@ -109,7 +109,13 @@ class Survey:
 
     def _parameter_problems(self) -> list[Problem]:
         if missing := self.missing:
-            return [Problem(f"board lacks {missing[0]}", "Use PX4's multicopter firmware, or a better link.")]
+            return [
+                Problem(
+                    f"board lacks {missing[0]}",
+                    "Use PX4's multicopter firmware, or a better link.",
+                    stops_watching=True,
+                )
+            ]
         problems = parameter_problems(self._parameters.values, REQUIRED)
         problems += [
             Problem(f"{setting.name} awaits a reboot", "Reboot the board.", setting.stops_takeover)
@@ -118,7 +124,7 @@ class Survey:
         ]
         if self.outputs is None:
             fix = "Assign Motor 1-4 to outputs 1-8 of either MAIN or AUX. CAN ESCs are not supported."
-            problems.append(Problem("motors 1-4 not on one output bank", fix))
+            problems.append(Problem("motors 1-4 not on one output bank", fix, stops_watching=True))
         return problems + self._inversion_problems()
 
     def _inversion_problems(self) -> list[Problem]:

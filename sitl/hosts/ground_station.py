@@ -41,6 +41,7 @@ class GroundStation:
         self._t_s = self._heartbeat_due_s = 0.0
         self._drill_motor, self._drill_due_s = 0, math.inf
         self._sticks, self._sticks_until_s, self._sticks_due_s = (0, 0, 500), 0.0, math.inf
+        self._channels_us, self._channels_due_s = [1500] * 4 + [1000] * 14, math.inf
         self._outgoing: deque[bytes] = deque()
         self._worker = ThreadPoolExecutor(1)
         self._pending: Future[object] | None = None
@@ -86,6 +87,9 @@ class GroundStation:
             self.wire.mav.manual_control_send(
                 1, *(self._sticks if t_s < self._sticks_until_s else (0, 0, 500)), 0, 0
             )
+        if t_s >= self._channels_due_s:
+            self._channels_due_s = t_s + 0.05
+            self.wire.mav.rc_channels_override_send(1, AUTOPILOT, *self._channels_us)
         if busy := self.busy:
             time.sleep(0.0005)  # PX4's timeouts run on simulated time, and MAVSDK needs real time
         if busy or steps % 10 == 0:
@@ -121,6 +125,10 @@ class GroundStation:
         """As a joystick, which is heard at its centre from then on."""
         self._sticks = round(1000 * forward), round(1000 * right), round(500 * (1.0 + up))
         self._sticks_until_s, self._sticks_due_s = self._t_s + duration_s, self._t_s
+
+    def set_switch(self, channel: int, high: bool) -> None:
+        """As a transmitter, which is heard from then on."""
+        self._channels_us[channel - 1], self._channels_due_s = 2000 if high else 1000, self._t_s
 
     def close(self) -> None:
         deadline_s = time.monotonic() + 30.0

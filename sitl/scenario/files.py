@@ -56,7 +56,9 @@ class Failure(Settings):
 
 class OperatorAction(Settings):
     after_s: NonNegativeFloat
-    action: Literal["hold", "land", "return", "mission", "kill", "drill", "hand_back", "goto", "sticks"]
+    action: Literal[
+        "hold", "land", "return", "mission", "kill", "drill", "hand_back", "goto", "sticks", "switch"
+    ]
     motor: int = Field(1, ge=1, le=4)
     north_m: float = 0.0
     east_m: float = 0.0
@@ -64,6 +66,8 @@ class OperatorAction(Settings):
     right: float = Field(0.0, ge=-1, le=1)
     up: float = Field(0.0, ge=-1, le=1)
     duration_s: PositiveFloat = 2.0
+    channel: int = Field(7, ge=5, le=18)
+    high: bool = True
 
 
 class ScenarioKeys(WorldKeys):

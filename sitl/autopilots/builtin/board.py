@@ -193,6 +193,9 @@ class BuiltinBoard:
                 self._commander.offboard_setpoint((*rates, message.thrust))
             case "MANUAL_CONTROL" if message.get_msgId() in self._streams.asked_for:
                 self._companion.mav.manual_control_send(1, message.x, message.y, message.z, message.r, 0)
+            case "RC_CHANNELS_OVERRIDE" if mavlink.MAVLINK_MSG_ID_RC_CHANNELS in self._streams.asked_for:
+                pulses_us = (getattr(message, f"chan{channel}_raw") for channel in range(1, 19))
+                self._companion.mav.rc_channels_send(round(self._t_s * 1e3), 18, *pulses_us, 100)
             case "TIMESYNC" if message.tc1 == 0:
                 wire.send_plain(mavlink.MAVLink_timesync_message, max(1, round(self._t_s * 1e9)), message.ts1)
             case "ODOMETRY" if self._parameters.values["EKF2_EV_CTRL"]:

@@ -41,6 +41,7 @@ EVERYTHING = [
     Evidence(1.0, 2, 0.5),
     s.GoTo(1.0, 47.1, 8.2),
     s.Sticks(1.0, 0.1, -0.2, 0.3),
+    s.Permission(1.0, True),
     CameraFit(1.0, *np.eye(2, 5)),
     VisionResult(1.0, True, 4, V, -V, Q, 0.02, 61, -3e-4, 1.004),
     s.Frame(1.0, IMAGE[:, ::2], 0.002),
@@ -141,8 +142,8 @@ def test_a_failing_disk_or_record_is_a_problem_and_no_exception(tmp_path, monkey
 
 
 def test_a_newer_version_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(flight_log, "FORMAT_VERSION", 3)
-    with pytest.raises(InputError, match="log version '3'; this program reads up to 2"):
+    monkeypatch.setattr(flight_log, "FORMAT_VERSION", 4)
+    with pytest.raises(InputError, match="log version '4'; this program reads up to 3"):
         read(write_mcap(tmp_path / "a", EVERYTHING))
 
 

@@ -19,7 +19,9 @@ def init(out, *words):
     result = CliRunner().invoke(
         app, ["init", *X500, "--out", str(out), *map(str, words)], catch_exceptions=False
     )
-    return load_config(out / "config.yaml").vehicle, result.output
+    config = load_config(out / "config.yaml")
+    assert config.protection.mode == "watch"
+    return config.vehicle, result.output
 
 
 def test_three_measurements_give_a_plausible_file_with_a_source_for_each_number(tmp_path):

@@ -103,9 +103,20 @@ def test_a_run_resumes_its_own_flights_and_no_others(vehicle, tmp_path, monkeypa
 
 
 def test_the_command_flies_and_writes_its_verdict(tmp_path):
-    (tmp_path / "config.yaml").write_text("vehicle: h250\n")
+    (tmp_path / "config.yaml").write_text(
+        "vehicle: h250\nprotection: {mode: watch}\n"
+    )  # it asks what acting gives
     result = run(
-        "sitl.cli", "assess", "--config", tmp_path / "config.yaml", "--flights", 2, "--out", tmp_path / "out"
+        "sitl.cli",
+        "assess",
+        "--workers",
+        2,
+        "--config",
+        tmp_path / "config.yaml",
+        "--flights",
+        2,
+        "--out",
+        tmp_path / "out",
     )
     assert result.returncode == 0, result.stderr
     assert json.loads((tmp_path / "out/assessment.json").read_text())["verdict"] == "lands"
