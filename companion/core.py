@@ -19,6 +19,7 @@ from companion.supervision.detector import FailureDetector, Finding
 from companion.supervision.flight import ThreeRotorFlight
 from companion.supervision.ground_watch import GroundWatch
 from companion.supervision.guard import Guard, require_finite
+from companion.supervision.last_resort import LastResort
 from companion.supervision.standby import Standby
 from companion.supervision.states import Machine, State, Trigger
 from spinhold.rotations import Array
@@ -62,10 +63,11 @@ class Core:
         self._taken_s = -math.inf
         self._ground = GroundWatch(model)
         self._standby = Standby(config, model, self._machine, self._journal)
-        self._flight: ThreeRotorFlight | None = None
+        self._flight: ThreeRotorFlight | LastResort | None = None
         self._detection = Guard("detector", self._reset_detector, self._journal, self.errors)
         self._estimation = Guard("estimator", self._reset_estimator, self._journal, self.errors)
         self._control = Guard("controller", self._reset_controller, self._journal, self.errors)
+        self._supervision = Guard("supervision", self._give_up_supervision, self._journal, self.errors)
         self._routing = Guard("route", lambda: None, self._journal, self.errors)
         self._status = _NO_BOARD
         self._route: Route | None = None  # until it is placed
@@ -95,7 +97,7 @@ class Core:
     def status(self) -> tuple[str, float] | None:
         """While it flies on a failed motor: what it is doing, and the seconds until it is down."""
         flying = self._flight and not self._flight.is_drill and self._machine.phase <= Phase.LANDING
-        return self._flight.course.status if self._flight and flying else None
+        return self._flight.status if self._flight and flying else None
 
     def accept(self, item: CoreInput) -> None:
         match item:
@@ -112,10 +114,10 @@ class Core:
             case Permission():
                 self._on_permission(item)
             case GoTo():
-                if self._flight:
+                if isinstance(self._flight, ThreeRotorFlight):
                     self._flight.course.go_to(item)
             case Sticks():
-                if self._flight:
+                if isinstance(self._flight, ThreeRotorFlight):
                     self._flight.course.sticks.add(item)
             case Route():
                 self._route = item
@@ -148,7 +150,7 @@ class Core:
         if self._flight is None:
             self._stand_by(estimate, finding, flying)
         elif finding and finding.fatal and finding.motor != self._flight.motor:
-            self._flight.lose(finding.motor)
+            self._supervision.run(self._flight.lose, finding.motor)
             self._taken_s = imu.t_s
             self._control.run(self._start_controller, estimate)
         thrusts_n, reference_m = self._fly(imu, estimate) if self._flight else (_NO_THRUSTS, _NO_REFERENCE)
@@ -229,21 +231,23 @@ class Core:
         if self._standby.takes_over(estimate, finding, self._status, flying):
             self._taken_s = estimate.t_s
             self.model.retune(self.model.hover(self._standby.motor))
-            self._flight = ThreeRotorFlight(
-                crew, estimate, self._standby.motor, self._status.mission_index, self._standby.is_drill
-            )
+            self._supervision.run(self._start_flight, estimate)
             self._control.run(self._start_controller, estimate)
+
+    def _start_flight(self, estimate: Estimate) -> None:
+        motor, is_drill = self._standby.motor, self._standby.is_drill
+        self._flight = ThreeRotorFlight(self._crew, estimate, motor, self._status.mission_index, is_drill)
 
     def _fly(self, imu: ImuSample, estimate: Estimate) -> tuple[Array, Array]:
         flight, crew = self._flight, self._crew
         assert flight is not None
-        if self._last and flight.can_wait(estimate):
+        if self._last and self._supervision.run(flight.can_wait, estimate):
             thrusts_n = self._control.run(crew.controller.carry_on, estimate)
             if thrusts_n is not None:
                 return thrusts_n, self._last.reference_m
         if not estimate.horizontal_valid and crew.navigator.can_brake:
             estimate = replace(estimate, horizontal_valid=True)
-        setpoint = flight.steer(imu, estimate, self._status)
+        setpoint = self._supervision.run(self._steer, imu, estimate) or self._steer(imu, estimate)
         if self._machine.phase is Phase.STANDBY:
             self._forget_failure()
             return _NO_THRUSTS, _NO_REFERENCE
@@ -251,6 +255,10 @@ class Core:
             return np.zeros(4), setpoint.position_m
         thrusts_n = self._control.run(self._update_controller, estimate, setpoint)
         return crew.controller.hover_thrusts_n if thrusts_n is None else thrusts_n, setpoint.position_m
+
+    def _steer(self, imu: ImuSample, estimate: Estimate) -> Setpoint:
+        assert self._flight is not None
+        return self._flight.steer(imu, estimate, self._status)
 
     def _react(self, imu: ImuSample) -> Array | None:
         thrusts_n = self._crew.controller.react(imu.t_s, imu.gyro_rad_s)
@@ -287,7 +295,12 @@ class Core:
         if self._last:
             navigator.resume(self._last.estimate)
 
+    def _give_up_supervision(self) -> None:
+        if not isinstance(self._flight, LastResort):
+            self._flight = LastResort(self._crew, (self._flight or self._standby).motor)
+
     def _reset_controller(self) -> None:
+        self._crew.controller.note_error(self._journal.t_s)
         if self._last:
             self._start_controller(self._last.estimate)
 

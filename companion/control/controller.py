@@ -1,6 +1,7 @@
 """The fault-tolerant controller: the configured law, started afresh at each takeover."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -16,12 +17,16 @@ from spinhold.rotations import Array
 
 __all__ = ["Controller", "Setpoint"]
 
+_LASTING_ERRORS, _LASTING_WITHIN_S = 6, 0.5
+
 
 class Controller:
     """For each sample, `react` gives the command at once, and `update` or `carry_on` prepares the next."""
 
     def __init__(self, vehicle: Vehicle | VehicleModel, config: ControlConfig) -> None:
-        self._model, self._config = VehicleModel.of(vehicle, config.spin_share), config
+        self._model = VehicleModel.of(vehicle, config.spin_share)
+        self._law_type: type[PaperLaw | SpinholdLaw] = PaperLaw if config.law == "paper" else SpinholdLaw
+        self._errors_s: deque[float] = deque(maxlen=_LASTING_ERRORS)
         self.start(1, 0.0, np.zeros(3), np.zeros(4), np.zeros(4))
 
     def start(
@@ -37,7 +42,13 @@ class Controller:
         left = np.where(np.arange(4) == failed_motor - 1, weak_health**0.5, 1.0)
         takeover = Takeover(failed_motor, t_s, rate_rad_s, speeds * left, targets * left, weak_health)
         self._motor = failed_motor
-        self._law: Law = (PaperLaw if self._config.law == "paper" else SpinholdLaw)(self._model, takeover)
+        self._law: Law = self._law_type(self._model, takeover)
+
+    def note_error(self, t_s: float) -> None:
+        """A law that keeps failing gives way to the paper's from the next `start` on."""
+        self._errors_s.append(t_s)
+        if len(self._errors_s) == _LASTING_ERRORS and t_s - self._errors_s[0] < _LASTING_WITHIN_S:
+            self._law_type = PaperLaw
 
     @property
     def hover_thrusts_n(self) -> Array:

@@ -8,11 +8,10 @@ from companion.model.relaxed_hover import SHORT_MARGIN
 from companion.results import Estimate, Phase
 from companion.supervision.course import Course
 from companion.supervision.crew import Crew
-from companion.supervision.guard import Guard
+from companion.supervision.ground_contact import GroundContact
 from companion.supervision.hand_back import HandBack
 from companion.supervision.position_watch import PositionWatch
 from companion.supervision.states import Reason, State, Trigger
-from companion.supervision.touchdown import TouchdownDetector
 from spinhold.samples import BoardStatus, ImuSample, Order
 
 _SETTLED_S = _SHORT_FOR_S = 0.5
@@ -34,8 +33,7 @@ class ThreeRotorFlight:
         self.motor, self.is_drill = motor, is_drill
         self.course = course = Course(crew, estimate, mission_index)
         self._crew, self._machine, self._journal = crew, crew.machine, crew.journal
-        self._touchdown = TouchdownDetector(crew.model)
-        self._touchdown_guard = Guard("touchdown", self._reset_touchdown, crew.journal, crew.errors)
+        self._contact = GroundContact(crew)
         self._position_watch = PositionWatch(crew.journal)
         self._hand_back: HandBack | None = None
         self._hand_back_ordered = False
@@ -52,6 +50,10 @@ class ThreeRotorFlight:
     def weak_health(self) -> float:
         """The share of its thrust that the failed rotor is thought to give still."""
         return 0.0 if self.is_drill else self._crew.model.health.item(self.motor - 1)
+
+    @property
+    def status(self) -> tuple[str, float]:
+        return self.course.status
 
     def obey(self, order: Order) -> None:
         course = self.course
@@ -93,7 +95,7 @@ class ThreeRotorFlight:
     def steer(self, imu: ImuSample, estimate: Estimate, status: BoardStatus) -> Setpoint:
         machine, course = self._machine, self.course
         dt_s, course.estimate = min(estimate.t_s - course.estimate.t_s, 0.05), estimate
-        touched = bool(self._touchdown_guard.run(self._feel_ground, imu, estimate, dt_s))
+        touched = self._contact.update(imu, estimate, dt_s)
         self._watch_ground(estimate, touched, status)
         if machine.phase is not Phase.LANDED:
             self._watch_flight(estimate, status, dt_s)
@@ -105,12 +107,8 @@ class ThreeRotorFlight:
             setpoint.stop_spin = machine.state is State.STOPPING_SPIN
         return setpoint
 
-    def _feel_ground(self, imu: ImuSample, estimate: Estimate, dt_s: float) -> bool:
-        speeds, has_range = self._crew.model.pushing_speeds, self._crew.navigator.has_range
-        return self._touchdown.update(estimate, imu.accel_mps2.item(2), speeds, has_range, dt_s)
-
     def _watch_ground(self, estimate: Estimate, touched: bool, status: BoardStatus) -> None:
-        machine, low = self._machine, estimate.height_m < self._crew.config.detection.min_height_m
+        machine, low = self._machine, self._contact.is_low(estimate)
         # A kill is made final near the ground, or releasing the switch would start the motors at full power.
         if status.killed and (touched or low) and machine.fire(Trigger.KILL, estimate.t_s):
             self._journal.note(Kind.KILLED)
@@ -205,6 +203,3 @@ class ThreeRotorFlight:
         self._hand_back = None
         if not self.course.reason.forces:
             self.course.follow(self._crew.config.guidance.policy)
-
-    def _reset_touchdown(self) -> None:
-        self._touchdown = TouchdownDetector(self._crew.model)

@@ -37,6 +37,7 @@ class Trigger(Enum):
     MOTOR_WORKS = auto()
     MOTOR_DEAD = auto()
     CALM = auto()
+    BROKEN = auto()  # supervision has failed
     TOUCHDOWN = auto()
     KILL = auto()
     DISARMED = auto()
@@ -76,7 +77,7 @@ _REASONS = {
 }
 
 _S, _T = State, Trigger
-_ALOFT = {_T.FAILURE: _S.RECOVERING, _T.KILL: _S.KILLED, _T.DISARMED: _S.STANDBY}
+_ALOFT = {_T.FAILURE: _S.RECOVERING, _T.KILL: _S.KILLED, _T.DISARMED: _S.STANDBY, _T.BROKEN: _S.LANDING}
 _RECOVERED = _ALOFT | {_T.HAND_BACK: _S.TESTING_MOTOR}
 _STEERED = _RECOVERED | {_T.BLIND: _S.SINKING}
 _PROBED = _ALOFT | {_T.MOTOR_DEAD: _S.HOLDING, _T.TIMEOUT: _S.HOLDING, _T.TOUCHDOWN: _S.LANDED}

@@ -70,7 +70,7 @@ def test_other_tools_read_it_by_its_index_and_schemas(tmp_path):
         reader = make_reader(file, validate_crcs=True)
         summary = reader.get_summary()
         assert summary.statistics.message_count == len(EVERYTHING) == len(CODECS) - 1
-        assert next(reader.iter_metadata()).metadata["version"] == "2"
+        assert next(reader.iter_metadata()).metadata["version"] == "3"
         for schema, channel, message in reader.iter_messages():
             store, name = get_typestore(Stores.EMPTY), schema.name.replace("/", "/msg/")
             store.register(get_types_from_msg(schema.data.decode(), name))

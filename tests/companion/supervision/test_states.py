@@ -11,6 +11,7 @@ from companion.supervision.states import TIME_LIMITS_S, TRANSITIONS, Machine, Re
 PAGE = (Path(__file__).parents[3] / "docs/architecture.md").read_text()
 FROM_ANYWHERE = {
     Trigger.FAILURE: State.RECOVERING,
+    Trigger.BROKEN: State.LANDING,
     Trigger.KILL: State.KILLED,
     Trigger.DISARMED: State.STANDBY,
 }

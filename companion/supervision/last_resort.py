@@ -1,0 +1,62 @@
+"""Brings the vehicle straight down once supervision itself has failed. It needs only the estimate."""
+
+import math
+
+import numpy as np
+
+from companion.control.controller import Setpoint
+from companion.events import Kind
+from companion.results import Estimate, Phase
+from companion.supervision.crew import Crew
+from companion.supervision.ground_contact import GroundContact
+from companion.supervision.states import State, Trigger
+from spinhold.rotations import vector
+from spinhold.samples import BoardStatus, ImuSample, Order
+
+_SLOW_BELOW_M, _SPEED_PER_M = 1.5, 0.4  # above that height, it may sink faster by so much for each metre
+_BY_BAROMETER_M = 3.0  # that height may be so far off
+_DESCENDED_M = 0.5
+
+
+class LastResort:
+    """It takes a `ThreeRotorFlight`'s place for the rest of the flight, and takes no orders."""
+
+    is_drill, weak_health, status = False, 0.0, ("landing here", math.nan)
+
+    def __init__(self, crew: Crew, motor: int) -> None:
+        self.motor = motor
+        self._crew, self._machine, self._contact = crew, crew.machine, GroundContact(crew)
+        self._t_s, self._lowest_z_m = math.inf, -math.inf
+        if crew.machine.phase is not Phase.LANDED:
+            crew.journal.note(Kind.LANDING_HERE)
+
+    def obey(self, order: Order) -> None:
+        self._crew.journal.note(Kind.REFUSED, detail="supervision failed")
+
+    def lose(self, motor: int) -> None:
+        self.motor = motor
+
+    def can_wait(self, estimate: Estimate) -> bool:
+        return False
+
+    def steer(self, imu: ImuSample, estimate: Estimate, status: BoardStatus) -> Setpoint:
+        crew, machine, t_s = self._crew, self._machine, estimate.t_s
+        dt_s, self._t_s = min(max(t_s - self._t_s, 0.0), 0.05), t_s
+        touched, low = self._contact.update(imu, estimate, dt_s), self._contact.is_low(estimate)
+        if status.killed and (touched or low) and machine.fire(Trigger.KILL, t_s):
+            crew.journal.note(Kind.KILLED)
+        elif machine.state is State.LANDING:
+            if abs(estimate.position_m.item(2) - self._lowest_z_m) > _DESCENDED_M:
+                self._lowest_z_m = estimate.position_m.item(2)
+                machine.note_progress(t_s)
+            if machine.fire(Trigger.TOUCHDOWN, t_s) if touched else machine.expire(t_s):
+                crew.journal.note(Kind.LANDED)
+        elif machine.state is not State.RECOVERING or crew.controller.settled or t_s > machine.deadline_s:
+            machine.fire(Trigger.BROKEN, t_s)
+        sink_mps = self._sink_mps(estimate.height_m) if machine.state is State.LANDING else 0.0
+        return Setpoint(estimate.position_m, vector(0.0, 0.0, sink_mps), np.zeros(3))
+
+    def _sink_mps(self, height_m: float) -> float:
+        guidance = self._crew.config.guidance
+        room_m = height_m - _SLOW_BELOW_M - (0.0 if self._crew.navigator.has_range else _BY_BAROMETER_M)
+        return min(guidance.touchdown_mps + _SPEED_PER_M * max(room_m, 0.0), guidance.descent_mps)

@@ -1,0 +1,43 @@
+"""An error in one part that never clears still ends in a descent under control."""
+
+import pytest
+
+from tests.flights.flying import aloft, finish, said, wait
+
+PARTS = {
+    "supervision.flight.ThreeRotorFlight.steer": "supervision",
+    "supervision.flight.ThreeRotorFlight.can_wait": "supervision",
+    "supervision.course.Course.review": "supervision",
+    "guidance.reference.Guidance.update": "guidance",
+    "supervision.touchdown.TouchdownDetector.update": "touchdown",
+    "supervision.detector.FailureDetector.update": "detector",
+    "control.inner_loop.InnerLoop.react": "controller",
+    "control.spinhold_law.SpinholdLaw.update": "controller",
+    "estimation.navigator.Navigator.add_gps": "estimator",
+    "estimation.navigator.Navigator.update": "estimator",
+}
+WORDS = "task=land altitude_m=8 camera.kind=none gps=always"
+
+
+def broken(*_, **__):
+    raise RuntimeError("it lasts")
+
+
+@pytest.mark.parametrize("target", PARTS)
+def test_from_the_steady_spin_on(monkeypatch, autopilot, target):
+    with aloft(WORDS, autopilot) as flight:
+        flight.world.fail()
+        wait(flight, 3.0)
+        monkeypatch.setattr(f"companion.{target}", broken)
+        summary = finish(flight)
+    assert summary.outcome == "landed" and f"error in {PARTS[target]}: restarted" in said(summary)
+
+
+@pytest.mark.parametrize(
+    "target", ["supervision.flight.ThreeRotorFlight.__init__", "guidance.reference.Guidance.__init__"]
+)
+def test_from_the_takeover_on(monkeypatch, autopilot, target):
+    with aloft(WORDS, autopilot) as flight:
+        monkeypatch.setattr(f"companion.{target}", broken)
+        summary = finish(flight)
+    assert summary.outcome == "landed" and "error in supervision: restarted" in said(summary)
