@@ -37,6 +37,7 @@ class ThreeRotorFlight:
         self._position_watch = PositionWatch(crew.journal)
         self._hand_back: HandBack | None = None
         self._hand_back_ordered = False
+        self._standing_policy: str = crew.config.guidance.policy  # what a failed hand-back goes on with
         self._drill_ends_s = estimate.t_s + crew.config.drill.duration_s
         self._surplus_n = self._settled_s = self._short_s = 0.0
         self._told: set[Kind] = set()
@@ -57,9 +58,11 @@ class ThreeRotorFlight:
 
     def obey(self, order: Order) -> None:
         course = self.course
-        if self._machine.phase in (Phase.LANDED, Phase.HANDING_BACK):
+        if self._machine.phase is Phase.LANDED:
             return
-        if order is Order.HAND_BACK and self._crew.config.control.law == "paper":
+        if self._machine.phase is Phase.HANDING_BACK:  # it waits for the outcome
+            self._standing_policy = _POLICY_OF_ORDER.get(order, self._standing_policy)
+        elif order is Order.HAND_BACK and self._crew.config.control.law == "paper":
             self._journal.note(Kind.REFUSED, detail="the paper's law cannot test a motor")
         elif order is Order.HAND_BACK:
             self._hand_back_ordered = True
@@ -67,7 +70,8 @@ class ThreeRotorFlight:
             self._journal.note(Kind.REFUSED, detail=course.reason.text)
         elif order in _POLICY_OF_ORDER:
             drilling = course.intent is Trigger.DRILL
-            course.follow(_POLICY_OF_ORDER[order])
+            course.follow(policy := _POLICY_OF_ORDER[order])
+            self._standing_policy = self._crew.config.guidance.policy if order is Order.HOLD else policy
             if drilling and order is Order.HOLD:
                 course.intent = Trigger.DRILL
             elif self._machine.state in (State.HOLDING, State.TRAVELLING):
@@ -82,7 +86,7 @@ class ThreeRotorFlight:
         self._machine.deadline_s = t_s + 2.0 * crew.model.tuning.recovery_s  # the spin may have to reverse
         self._journal.note(Kind.FAILED_IN_DRILL, motor)
         if self.course.intent in (Trigger.DRILL, Trigger.HOLD):
-            self.course.follow(crew.config.guidance.policy)
+            self.course.follow(self._standing_policy)
 
     def can_wait(self, estimate: Estimate) -> bool:
         """Whether `steer` may leave this sample out. In steady flight, clear of the ground, 50 Hz will do."""
@@ -202,4 +206,4 @@ class ThreeRotorFlight:
     def _give_up_hand_back(self) -> None:
         self._hand_back = None
         if not self.course.reason.forces:
-            self.course.follow(self._crew.config.guidance.policy)
+            self.course.follow(self._standing_policy)

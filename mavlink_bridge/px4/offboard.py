@@ -9,7 +9,7 @@ from spinhold.samples import Order
 
 _STANDBY_PERIOD_S = 0.1
 _ENTERING_S, _REPEAT_S = 0.04, 0.0018
-_HOLD_REFUSED_S = 0.15
+_REFUSED_S = 0.15
 _FORCE = 21196
 _STARTED_UP = 0.15  # of the full signal
 _SETPOINT = mavlink.MAVLink_set_attitude_target_message
@@ -30,6 +30,7 @@ class Offboard:
         self._wire, self._system_id = wire, system_id
         self._wanted: Mode | None = None
         self._mode_before: int = Mode.HOLD
+        self._ordered = Mode.HOLD  # by the operator, since the takeover
         self._held = False  # the board has been in Offboard since the takeover
         self._asked_s = self._sent_s = -math.inf
         self._setpoint = (0.0, 0.0, 0.0, 0.5)
@@ -46,14 +47,14 @@ class Offboard:
 
     def take(self, now_s: float) -> None:
         self._wanted, self._held = Mode.OFFBOARD, self.mode == Mode.OFFBOARD
-        self._idle_commands, self._taken_s = 0, now_s
+        self._idle_commands, self._taken_s, self._ordered = 0, now_s, Mode.HOLD
         self._ask(now_s)
 
     def give_back(self, now_s: float) -> None:
-        """A setpoint of zero comes first: PX4 holds the last one until the mode has changed."""
+        """In the mode of the last order. A setpoint of zero comes first, as PX4 holds the last one."""
         for _ in range(2):
             self._send(now_s, 0.0, 0.0, 0.0, self._setpoint[3])
-        self._wanted, self._given_s = Mode.HOLD, now_s
+        self._wanted, self._given_s = self._ordered, now_s
         self._ask(now_s)
 
     def forget(self) -> None:
@@ -100,7 +101,7 @@ class Offboard:
         """
         changed, self.mode = mode != self.mode, mode
         self.intended = self.intended if intended is None else intended
-        if self._wanted in (Mode.HOLD, Mode.LAND) and mode != Mode.OFFBOARD:
+        if self._wanted is not Mode.OFFBOARD and mode != Mode.OFFBOARD:
             self._wanted = None
         if self._wanted is not Mode.OFFBOARD or not changed:
             return None
@@ -108,7 +109,10 @@ class Offboard:
         if mode == Mode.OFFBOARD:
             return None
         self._ask(now_s)
-        return _ORDER_OF_MODE.get(mode) if was_held and intended in (mode, None) else None
+        order = _ORDER_OF_MODE.get(mode) if was_held and intended in (mode, None) else None
+        if order:
+            self._ordered = Mode.HOLD if order is Order.HOLD else Mode(mode)
+        return order
 
     def on_outputs(self, outputs: Array, now_s: float) -> None:
         """The message about a mode change can be lost. The idle motor starting up tells of it too."""
@@ -118,8 +122,8 @@ class Offboard:
             self._ask(now_s)
 
     def poll(self, now_s: float, armed: bool, timeout_s: float) -> None:
-        if self._wanted is Mode.HOLD and now_s - self._given_s > _HOLD_REFUSED_S + timeout_s:
-            self._wanted = Mode.LAND  # Hold needs a global position
+        if self._wanted not in (None, Mode.OFFBOARD) and now_s - self._given_s > _REFUSED_S + timeout_s:
+            self._wanted = Mode.LAND  # the others need a global position
         if self._wanted is not None and self.mode != self._wanted and now_s - self._asked_s > timeout_s:
             self._ask(now_s)
         # PX4 enters Offboard only on a fresh setpoint. Ours would disturb a program that is using the mode,

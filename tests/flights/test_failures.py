@@ -7,6 +7,7 @@ import pytest
 
 from companion.estimation.navigator import Navigator
 from companion.results import Phase
+from mavlink_bridge.px4.modes import Mode
 from sitl.campaigns.statistics import fault
 from spinhold.rotations import quat_exp, quat_multiply, tilt_rad
 from tests.flights.flying import SEED, aloft, finish, flown, opened, phase, said, shown, wait
@@ -124,9 +125,33 @@ def test_a_motor_that_fails_just_after_a_hand_back_is_taken_over(autopilot):
         drilling(flight)
         wait(flight, 10.0, lambda: phase(flight) is Phase.STANDBY)
         wait(flight, 0.5)
+        assert phase(flight) is Phase.STANDBY and flight.world.station.mode != Mode.OFFBOARD
         flight.world.fail()
         wait(flight, 6.0)
         assert phase(flight) is Phase.FLYING and flight.world.truth.contact is None
+
+
+@pytest.mark.parametrize("motor_dies", [False, True])
+def test_a_land_during_a_hand_back_is_flown_whichever_way_that_ends(autopilot, motor_dies):
+    with aloft(f"{DRILL} failure.motor=0 altitude_m=8", autopilot) as flight:
+        drilling(flight)
+        if motor_dies:
+            flight.world.fail()
+        flight.run(flight.script.order(lambda station: station.action.land()))
+        flight.script.landing_ordered = True
+        wait(flight, 0.2)
+        assert phase(flight) is Phase.HANDING_BACK
+        wait(flight, 30.0, lambda: flight.world.truth.contact)
+        assert flight.world.truth.contact
+        summary = finish(flight)
+    assert summary.outcome == ("landed" if motor_dies else "completed")
+    assert (summary.handed_back_s is None) == motor_dies
+
+
+def test_a_hand_back_that_fails_goes_on_with_the_land_that_came_before_it(autopilot):
+    orders = [{"after_s": 8, "action": "land"}, {"after_s": 9.5, "action": "hand_back"}]
+    summary = flown(f"task=hover altitude_m=12 {GPS_ONLY}", autopilot, operator=orders)
+    assert summary.outcome == "landed" and "motor 1 is dead: no hand-back" in said(summary)
 
 
 def test_the_drill_is_off_unless_configured():
