@@ -10,7 +10,7 @@ from companion.control.controller import Controller, Setpoint
 from companion.estimation.mounting import Mounting
 from companion.estimation.navigator import Navigator, Stance, coast
 from companion.estimation.saturation import SpinExtrapolator
-from companion.events import Journal
+from companion.events import Journal, Kind
 from companion.guidance.destinations import Destinations
 from companion.model.vehicle_model import ModelPrior, VehicleModel
 from companion.results import CoreInput, Decision, Estimate, Evidence, Phase, VisionResult
@@ -20,6 +20,7 @@ from companion.supervision.flight import ThreeRotorFlight
 from companion.supervision.ground_watch import GroundWatch
 from companion.supervision.guard import Guard, require_finite
 from companion.supervision.last_resort import LastResort
+from companion.supervision.parachute import ParachuteWatch
 from companion.supervision.standby import Standby
 from companion.supervision.states import Machine, State, Trigger
 from spinhold.rotations import Array
@@ -69,6 +70,9 @@ class Core:
         self._control = Guard("controller", self._reset_controller, self._journal, self.errors)
         self._supervision = Guard("supervision", self._give_up_supervision, self._journal, self.errors)
         self._routing = Guard("route", lambda: None, self._journal, self.errors)
+        self._rescue = Guard("parachute", self._reset_parachute, self._journal, self.errors)
+        self._reset_parachute()
+        self.terminating = False  # PX4 should end the flight. Until it does, the thrusts still count.
         self._status = _NO_BOARD
         self._route: Route | None = None  # until it is placed
         self._last: Decision | None = None
@@ -154,6 +158,8 @@ class Core:
             self._taken_s = imu.t_s
             self._control.run(self._start_controller, estimate)
         thrusts_n, reference_m = self._fly(imu, estimate) if self._flight else (_NO_THRUSTS, _NO_REFERENCE)
+        if self._parachute and self._flight and not self.terminating:
+            self._rescue.run(self._watch_fall, estimate)
         motor, events = (self._flight or self._standby).motor, self._journal.take()
         notices = tuple(event.text for event in events) if events else ()
         self._last = Decision(estimate, self._machine.phase, motor, thrusts_n, reference_m, notices, events)
@@ -256,6 +262,12 @@ class Core:
         thrusts_n = self._control.run(self._update_controller, estimate, setpoint)
         return crew.controller.hover_thrusts_n if thrusts_n is None else thrusts_n, setpoint.position_m
 
+    def _watch_fall(self, estimate: Estimate) -> None:
+        aloft = self._machine.phase is not Phase.LANDED and not self._status.killed
+        if self._parachute and aloft and self._parachute.is_due(estimate, self.model.margin):
+            self.terminating = True
+            self._journal.note(Kind.TERMINATING, value=estimate.height_m)
+
     def _steer(self, imu: ImuSample, estimate: Estimate) -> Setpoint:
         assert self._flight is not None
         return self._flight.steer(imu, estimate, self._status)
@@ -295,6 +307,10 @@ class Core:
         if self._last:
             navigator.resume(self._last.estimate)
 
+    def _reset_parachute(self) -> None:
+        parachute = self._config.protection.parachute
+        self._parachute = ParachuteWatch(self._config, parachute.min_height_m) if parachute else None
+
     def _give_up_supervision(self) -> None:
         if not isinstance(self._flight, LastResort):
             self._flight = LastResort(self._crew, (self._flight or self._standby).motor)
@@ -305,7 +321,8 @@ class Core:
             self._start_controller(self._last.estimate)
 
     def _forget_failure(self) -> None:
-        self._flight, self.model.margin = None, math.inf
+        self._flight, self.model.margin, self.terminating = None, math.inf, False
+        self._reset_parachute()
         may_act = self._standby.may_act
         self._standby = Standby(self._config, self.model, self._machine, self._journal)
         self._standby.may_act = may_act

@@ -24,6 +24,7 @@ class Kind(Enum):
     MUST_LAND = "{detail}"
     FIRM_LANDING = "thrust is short: expect a firm landing"
     HARD_LANDING = "too little thrust: expect a hard landing"
+    TERMINATING = "cannot land it: firing the parachute"
     STEERED = "following the sticks"
     OUT_OF_REACH = "battery will not reach {detail}"
     UNEVEN_GROUND = "uneven ground: moving aside"

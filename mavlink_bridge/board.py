@@ -73,6 +73,7 @@ class BoardSettings:
     autopilot_signs: bool = False
     acts: bool = True  # if not, it only watches: it sends no setpoint or mode, and writes no parameter
     switch_channel: int | None = None  # once it is heard, it decides that instead
+    has_parachute: bool = False
 
 
 class Board:
@@ -95,7 +96,7 @@ class Board:
         self.health = LinkHealth()
         self.streams = Streams(wire, settings.system_id, settings.switch_channel is not None)
         self.parameters = Parameters(wire, settings.system_id)
-        self.survey = Survey(wire, settings.system_id, self.parameters)
+        self.survey = Survey(wire, settings.system_id, self.parameters, settings.has_parachute)
         self.status = BoardStatus(0.0, False, False, False, False, False, math.nan, -1, 0.0)
         self.problems = [Problem("starting", "Wait.", stops_watching=True)]
         self._decoder = Decoder(settings.imu_delay_s)
@@ -107,7 +108,7 @@ class Board:
         self._recovered = False
         self._greeted = self._armed = self._airborne = self._killed = self._disarming = False
         self._battery_fraction = math.nan
-        self.heard_s = self._polled_s = self._reviewed_s = self._disarmed_s = -math.inf
+        self.heard_s = self._polled_s = self._reviewed_s = self._disarmed_s = self._terminated_s = -math.inf
 
     @property
     def engaged(self) -> bool:
@@ -203,6 +204,12 @@ class Board:
         if now_s - self._disarmed_s > self._timeout_s:
             self._disarmed_s, self._disarming = now_s, True
             self._offboard.force_disarm()
+
+    def terminate(self, now_s: float) -> None:
+        """Ask PX4 to stop the motors for good, and fire its parachute. Call until the vehicle is disarmed."""
+        if self._offboard.mode != Mode.TERMINATION and now_s - self._terminated_s > self._timeout_s:
+            self._terminated_s = now_s
+            self._offboard.terminate()
 
     def poll(self, now_s: float) -> list[BoardSample]:
         """Run the timers. Call at least every 20 ms, after the work that cannot wait."""
@@ -312,7 +319,7 @@ class Board:
     def _on_mode(self, mode: int, intended: int | None, now_s: float) -> list[BoardSample]:
         was_active = self._offboard.active
         order = self._offboard.on_mode(mode, intended, now_s)
-        if was_active and not self._offboard.active and not order:
+        if was_active and not self._offboard.active and not order and mode != Mode.TERMINATION:
             self.telemetry.say("mode refused: flying on three rotors", urgent=True)
         board_s = self._decoder.board_s
         go_to = self._steering.note_hold(board_s) if order is Order.HOLD else []
@@ -340,7 +347,9 @@ class Board:
         elif survey.can_command:
             self._rate_loop = RateLoop(survey.in_effect)
         if self.backup and self._failsafes is None:
-            self._failsafes = Failsafes(self.parameters, self.backup, survey.uid)
+            self._failsafes = Failsafes(
+                self.parameters, self.backup, survey.uid, self._settings.has_parachute
+            )
 
     def _poll_failsafes(self, now_s: float) -> None:
         if self._failsafes and not self.engaged:

@@ -11,6 +11,7 @@ from mavlink_bridge.plans.missions import make_route
 from mavlink_bridge.px4.failsafes import FAILSAFE_NAMES
 from mavlink_bridge.px4.parameters import same_value
 from mavlink_bridge.px4.rate_loop import LOOP_NAMES
+from mavlink_bridge.px4.termination import IN_SPIN
 from mavlink_bridge.px4.versions import names_of
 from sitl.faults.schedule import Schedule
 from sitl.hosts.ground_station import GroundStation
@@ -83,7 +84,8 @@ class Script:
         world, station = self._world, self._world.station
         yield from self.wait(lambda: station.mode, _ARM_TIMEOUT_S)
         yield from self.order(GroundStation.connect, "connect")
-        watched = names_of(world.autopilot.version, (*FAILSAFE_NAMES, *LOOP_NAMES))
+        station.follow_mode()
+        watched = names_of(world.autopilot.version, (*FAILSAFE_NAMES, *IN_SPIN, *LOOP_NAMES))
         station.parameters.read(watched)
         yield from self.wait(lambda: not station.parameters.reading and world.t_s > _SETTLE_S, 10.0)
         self._originals = dict(station.parameters.values)

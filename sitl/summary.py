@@ -49,3 +49,5 @@ class Summary:
     contact_s: float | None = None
     airborne_s: float = 0.0
     battery_left: float | None = None
+    terminated_s: float | None = None
+    terminated_height_m: float | None = None

@@ -46,7 +46,7 @@ def _simulated(flight: FlightFolder) -> Iterator[_Event]:
         for key, text in (("at_s", describe_fault(entry)), ("ended_s", f"fault {entry.get('kind')} ends")):
             if (t_s := as_number(entry.get(key))) is not None:
                 yield t_s, text
-    names["contact_s"] = "touchdown"
+    names |= {"terminated_s": "PX4 terminates the flight", "contact_s": "touchdown"}
     if flight.summary.get("outcome") == "crashed":
         names["contact_s"] = f"crash: {flight.summary.get('cause')}"
     if faults:  # they say which motor, and how

@@ -82,9 +82,14 @@ class GuidanceConfig(Settings):
         return self
 
 
+class ParachuteConfig(Settings):
+    min_height_m: float = Field(ge=1, le=500)  # the least from which it opens in time
+
+
 class ProtectionConfig(Settings):
     mode: Literal["act", "watch"] = "act"
     switch_channel: int | None = Field(None, ge=1, le=18)
+    parachute: ParachuteConfig | None = None
 
 
 class DrillConfig(Settings):

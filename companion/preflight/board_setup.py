@@ -7,6 +7,7 @@ from companion.config import CompanionConfig
 from companion.preflight.board_profiles import TITLES, profile
 from companion.preflight.fitness import geometry_problems, geometry_warnings
 from companion.preflight.session import Session
+from mavlink_bridge.px4 import termination
 from mavlink_bridge.px4.mixer import ROTOR_NAMES, Values
 from mavlink_bridge.px4.param_file import ParamFile, read_params, write_params
 from mavlink_bridge.px4.parameters import same_value
@@ -20,7 +21,7 @@ from spinhold.textfile import user_path
 def write(config: CompanionConfig, folder: Path) -> list[str]:
     lines = []
     for name, title in TITLES.items():
-        settings, path = profile(name, config.vehicle), folder / f"{name}.params"
+        settings, path = _profile(name, config), folder / f"{name}.params"
         values = ParamFile({setting.name: setting.value for setting in settings}, config.link.system_id)
         write_params(path, values, title, {setting.name: setting.reason for setting in settings})
         lines.append(f"wrote {path}")
@@ -115,17 +116,24 @@ def restore(config: CompanionConfig, file: Path | None) -> list[str]:
     ]
 
 
+def _profile(name: str, config: CompanionConfig) -> tuple[Setting, ...]:
+    with_parachute = name == "companion" and config.protection.parachute
+    return profile(name, config.vehicle) + (termination.TRIGGER if with_parachute else ())
+
+
 def _wanted(config: CompanionConfig) -> list[Setting]:
     """All but the rotors' geometry, which is the board's own affair."""
     names = ("companion", "gps-denied") if config.link.send_odometry else ("companion",)
-    return [item for name in names for item in profile(name, config.vehicle) if item.name not in ROTOR_NAMES]
+    return [item for name in names for item in _profile(name, config) if item.name not in ROTOR_NAMES]
 
 
 def _disagreements(config: CompanionConfig, values: Values) -> list[Problem]:
+    """What only the owner may change."""
+    left = [] if config.protection.parachute else termination.termination_problems(values, False)
     values = {**{f"CA_ROTOR{n}_CT": 1.0 for n in range(4)}, **values}  # it has no part in the comparison
     if any(name not in values for name in ROTOR_NAMES):
-        return []
-    return geometry_problems(config.vehicle, values) + geometry_warnings(config.vehicle, values)
+        return left
+    return left + geometry_problems(config.vehicle, values) + geometry_warnings(config.vehicle, values)
 
 
 def _unmet(settings: list[Setting], values: Values) -> list[Setting]:

@@ -160,6 +160,8 @@ class Companion:
             self.board.hand_back(now_s)
         elif decision.thrusts_n is not commanded_n:  # at the takeover, and once landed
             self._command(decision.thrusts_n, imu, now_s)
+        if self._core.terminating:
+            self.board.terminate(now_s)
         if decision.phase is Phase.LANDED:
             self.board.disarm(now_s)
         elif decision.phase > Phase.RECOVERING:

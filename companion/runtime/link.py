@@ -13,7 +13,7 @@ _MIN_BAUD = 921_600
 
 
 def make_board(config: CompanionConfig, guard: bool = True, in_flight: bool = False) -> Board:
-    """Without `guard` the bridge only looks at the board. `protection` binds it only `in_flight`."""
+    """Without `guard` the bridge only looks at the board. Watch mode binds it only `in_flight`."""
     link, protection = config.link, config.protection if in_flight else ProtectionConfig()
     try:
         address = Address.parse(link.url)
@@ -30,6 +30,7 @@ def make_board(config: CompanionConfig, guard: bool = True, in_flight: bool = Fa
         link.autopilot_signs,
         protection.mode == "act",
         protection.switch_channel,
+        config.protection.parachute is not None,
     )
     return Board(settings, time.time())
 

@@ -5,6 +5,7 @@ No landing depends on these writes. Each can stall the link while PX4 saves it, 
 
 import math
 
+from mavlink_bridge.px4 import termination
 from mavlink_bridge.px4.backup import BackupKeeper
 from mavlink_bridge.px4.mixer import Values
 from mavlink_bridge.px4.parameters import Parameters, same_value
@@ -32,6 +33,8 @@ def values_in_spin(originals: Values) -> dict[str, int | float]:
     Offboard's two bits belong on the board before the flight. They are here for a board that lacks them.
     """
     wanted = {
+        _INTERLOCK: 0,
+        **termination.IN_SPIN,  # among the originals only with a parachute
         **_OFF,
         "COM_RCL_EXCEPT": int(originals.get("COM_RCL_EXCEPT", 0)) | EXCEPT_OFFBOARD,
         "COM_RC_OVERRIDE": int(originals.get("COM_RC_OVERRIDE", 0)) & ~STICKS_LEAVE_OFFBOARD,
@@ -49,9 +52,12 @@ def values_in_spin(originals: Values) -> dict[str, int | float]:
 class Failsafes:
     """PX4 saves parameters even in flight, so nothing is written unless the originals are on our disk."""
 
-    def __init__(self, parameters: Parameters, keeper: BackupKeeper, board_uid: str) -> None:
+    def __init__(
+        self, parameters: Parameters, keeper: BackupKeeper, board_uid: str, has_parachute: bool = False
+    ) -> None:
         """Call once the parameters are read. A board that an earlier run left changed is restored."""
         self._parameters, self._keeper, self._uid = parameters, keeper, board_uid
+        self._names = (*FAILSAFE_NAMES, *termination.IN_SPIN) if has_parachute else FAILSAFE_NAMES
         self._originals: dict[str, int | float] = {}
         self._wanted: dict[str, int | float] = {}
         self._changed: list[str] = []  # all that was sent, whether or not the board confirmed it
@@ -84,7 +90,7 @@ class Failsafes:
         if self._changed:
             self._restore(now_s, _PACE_S if armed else 0.1 * _PACE_S)
         elif not has_pass_through_gains(values):
-            self._originals = {name: values[name] for name in FAILSAFE_NAMES if name in values}
+            self._originals = {name: values[name] for name in self._names if name in values}
             self._wanted = values_in_spin(self._originals)
             self._keeper.keep(self._uid, self._originals, armed, now_s)
 

@@ -20,6 +20,7 @@ class Mode(IntEnum):
     RETURN = custom_mode(4, 5)
     LAND = custom_mode(4, 6)
     OFFBOARD = custom_mode(6)
+    TERMINATION = custom_mode(10)
 
     @property
     def command_params(self) -> tuple[int, int, int]:

@@ -94,6 +94,9 @@ class Offboard:
         """PX4 refuses a normal disarm while it believes that it flies, and a spin keeps it believing so."""
         self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, _FORCE, 0)
 
+    def terminate(self) -> None:
+        self._command(mavlink.MAV_CMD_DO_FLIGHTTERMINATION, 1, 0, 0)
+
     def on_mode(self, mode: int, intended: int | None, now_s: float) -> Order | None:
         """While the companion flies, a change of mode is undone at once. A failsafe's is no order.
 
@@ -106,7 +109,7 @@ class Offboard:
         if self._wanted is not Mode.OFFBOARD or not changed:
             return None
         was_held, self._held = self._held, self._held or mode == Mode.OFFBOARD
-        if mode == Mode.OFFBOARD:
+        if mode in (Mode.OFFBOARD, Mode.TERMINATION):  # nothing leads out of the second
             return None
         self._ask(now_s)
         order = _ORDER_OF_MODE.get(mode) if was_held and intended in (mode, None) else None
@@ -124,7 +127,11 @@ class Offboard:
     def poll(self, now_s: float, armed: bool, timeout_s: float) -> None:
         if self._wanted not in (None, Mode.OFFBOARD) and now_s - self._given_s > _REFUSED_S + timeout_s:
             self._wanted = Mode.LAND  # the others need a global position
-        if self._wanted is not None and self.mode != self._wanted and now_s - self._asked_s > timeout_s:
+        if (
+            self._wanted is not None
+            and self.mode not in (self._wanted, Mode.TERMINATION)
+            and now_s - self._asked_s > timeout_s
+        ):
             self._ask(now_s)
         # PX4 enters Offboard only on a fresh setpoint. Ours would disturb a program that is using the mode,
         # and would clear the failsafe that PX4 enters when that program dies.

@@ -48,12 +48,6 @@ REQUIRED = (
     *(Setting(f"CA_R{n}_SLEW", 0.0, "A slew limit would hold back the recovery.") for n in range(4)),
     Setting("MC_BAT_SCALE_EN", 0, "It scales every command by a factor that PX4 does not tell."),
     Setting("MAV_FWDEXTSP", 1, "PX4 otherwise ignores the companion's setpoints."),
-    Setting(
-        "CBRK_FLIGHTTERM",
-        121212,
-        "A recovery passes 60 degrees of tilt, which must not terminate the flight.",
-        at_boot=True,
-    ),
     Setting("COM_ACT_FAIL_ACT", 0, _PREEMPTS),
     Setting("COM_IMB_PROP_ACT", 0, _PREEMPTS, lambda value: value <= 0),
     Setting("COM_OF_LOSS_T", 1.0, "Standby setpoints come ten times a second.", lambda value: value >= 0.5),

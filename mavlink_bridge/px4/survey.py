@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mavlink_bridge.link.wire import AUTOPILOT, Message, Wire, mavlink
+from mavlink_bridge.px4 import termination
 from mavlink_bridge.px4.failsafes import FAILSAFE_NAMES
 from mavlink_bridge.px4.mixer import FUNCTION_NAMES, OutputMap, motor_channels, range_names, rotor_geometry
 from mavlink_bridge.px4.parameters import Parameters
@@ -20,13 +21,16 @@ from mavlink_bridge.px4.requirements import (
 )
 from mavlink_bridge.px4.versions import RELEASES, Version, allocator_reloads_in_flight, names_of
 
-_NEEDED = (*LOOP_NAMES, "COM_ARMABLE", *(setting.name for setting in REQUIRED))
+_NEEDED = (*LOOP_NAMES, "COM_ARMABLE", *termination.NAMES, *(setting.name for setting in REQUIRED))
 _GPS_DELAYS = ("EKF2_GPS_DELAY", "SENS_GPS0_DELAY")
 SELECTOR_NAME = "EKF2_SEL_ERR_RED"  # in use only while PX4 chooses between several IMUs' estimators
 
 
 class Survey:
-    def __init__(self, wire: Wire, system_id: int, parameters: Parameters) -> None:
+    def __init__(
+        self, wire: Wire, system_id: int, parameters: Parameters, has_parachute: bool = False
+    ) -> None:
+        self._has_parachute = has_parachute
         self.firmware: Version | None = None
         self.uid = ""
         self.complete = False
@@ -117,6 +121,7 @@ class Survey:
                 )
             ]
         problems = parameter_problems(self._parameters.values, REQUIRED)
+        problems += termination.termination_problems(self._parameters.values, self._has_parachute)
         problems += [
             Problem(f"{setting.name} awaits a reboot", "Reboot the board.", setting.stops_takeover)
             for setting in REQUIRED

@@ -13,6 +13,7 @@ import numpy as np
 
 from mavlink_bridge.link.wire import Wire, mavlink, message_id
 from mavlink_bridge.px4.mixer import Values
+from mavlink_bridge.px4.modes import Mode
 from sitl.autopilots.builtin.streams import send_range
 from sitl.autopilots.interface import BoardStep, gps_course, gps_position
 from sitl.autopilots.px4_process import Px4Process, build_version
@@ -37,6 +38,7 @@ class Px4Board:
         self._port, self._t_s = SerialPort(save_stall_s), 0.0
         self._step_s = step_s
         self._held: list[bytes] = []
+        self._to_ground, self._ground_wire = b"", Wire(0, 0, {mavlink.MAVLINK_MSG_ID_CURRENT_MODE})
         self.version = build_version() or (1, 16, 0)
         self._boot_s: float | None = None
         self._outputs: Array = np.zeros(4)
@@ -66,7 +68,9 @@ class Px4Board:
         if data:
             self._note_writes(data)
             self._ground.sendto(data, self._ground_peer)
-        return b"".join(_waiting(self._ground))
+        self._listen_to_ground()
+        data, self._to_ground = self._to_ground, b""
+        return data
 
     def step(self, readings: Readings, from_companion: list[bytes]) -> BoardStep:
         if self._boot_s is None:
@@ -95,6 +99,12 @@ class Px4Board:
             return []
         packets, self._held = self._held + packets, []
         return [(t_s, packet) for packet in packets]
+
+    def _listen_to_ground(self) -> None:
+        """Once it has terminated the flight, PX4 runs no controller, and so sends no more outputs."""
+        self._to_ground += (data := b"".join(_waiting(self._ground)))
+        if any(message.custom_mode == Mode.TERMINATION for message in self._ground_wire.parse(data)):
+            self._outputs, self._in_lockstep = np.zeros(4), False
 
     def _note_writes(self, data: bytes) -> None:
         if self._port.stall_s and Wire(0, 0, {mavlink.MAVLINK_MSG_ID_PARAM_SET}).parse(data):
@@ -146,6 +156,8 @@ class Px4Board:
     def _await_outputs(self) -> None:
         """PX4 needs the clock to move while it boots, and when it sleeps to retry a save of parameters."""
         answered = self._read_outputs(_STEP_TIMEOUT_S if self._in_lockstep else STEP_S / 2)
+        if not answered:
+            self._listen_to_ground()
         self._silent_steps = self._silent_steps + 1 if self._in_lockstep and not answered else 0
         if self._silent_steps == _MAX_SILENT_STEPS:
             raise self._failure("stopped answering")

@@ -11,6 +11,7 @@ from contextlib import suppress
 from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Wire, mavlink
 from mavlink_bridge.plans.missions import FENCE, MISSION, RALLY, integer_position
 from mavlink_bridge.plans.plan import MissionItem, Plan
+from mavlink_bridge.px4.modes import Mode
 from mavlink_bridge.px4.parameters import Parameters, unpack_value
 from mavlink_bridge.px4.telemetry import DRILL_COMMAND
 from sitl.autopilots.interface import Autopilot
@@ -22,7 +23,14 @@ _QGC = ("127.0.0.1", 14550)
 _RESEND_S = 0.3
 _WATCHED = {
     getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
-    for name in ("HEARTBEAT", "STATUSTEXT", "PARAM_VALUE", "MISSION_ITEM_REACHED", "COMMAND_ACK")
+    for name in (
+        "HEARTBEAT",
+        "CURRENT_MODE",
+        "STATUSTEXT",
+        "PARAM_VALUE",
+        "MISSION_ITEM_REACHED",
+        "COMMAND_ACK",
+    )
 }
 
 
@@ -35,6 +43,7 @@ class GroundStation:
         self.armed = False
         self.reached_item = -1
         self.mode = 0
+        self.terminated_s: float | None = None
         self.wire = Wire(_SYSTEM_ID, _COMPONENT_ID + 4, _WATCHED)
         self.parameters = Parameters(self.wire, 1)
         self._autopilot = autopilot
@@ -101,6 +110,11 @@ class GroundStation:
         if system is None:
             raise InputError("no heartbeat")
         self.action, self.mission = Action(system), MissionRaw(system)
+
+    def follow_mode(self) -> None:
+        """PX4 then tells of a change at once, and not just with its next heartbeat."""
+        stream = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, 0, mavlink.MAVLINK_MSG_ID_CURRENT_MODE, 20_000
+        self.wire.mav.command_long_send(1, AUTOPILOT, *stream, 0, 0, 0, 0, 0)
 
     def upload(self, plan: Plan) -> None:
         if plan.fence:
@@ -170,6 +184,9 @@ class GroundStation:
             elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_ACK:
                 if message.command == DRILL_COMMAND and not from_autopilot:
                     self._drill_due_s = math.inf
+            elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_CURRENT_MODE:
+                if message.custom_mode == Mode.TERMINATION and self.terminated_s is None:
+                    self.terminated_s = self._t_s
             elif from_autopilot:
                 self.mode = message.custom_mode
                 self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)

@@ -37,6 +37,12 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
     summary.detected_s = record.detected_s
     summary.detected_motor = next((item.failed_motor for item in record.decisions if item.failed_motor), None)
     failure = _score_failure(summary, world)
+    if (terminated_s := world.station.terminated_s) is not None:
+        north_m, east_m, down_m = _state_at(terminated_s, world)[:3].tolist()
+        height_m = world.ground.surface_z_m(north_m, east_m) - down_m
+        summary.terminated_s, summary.terminated_height_m = terminated_s, height_m
+        if summary.outcome == "crashed":
+            summary.cause = f"terminated at a height of {height_m:.1f} m, and no parachute is simulated"
     if summary.outcome == "crashed" and (trouble := _earlier_trouble(world, record)):
         summary.cause += f"; this began before the failure, as {trouble}"
     summary.takeover_s = record.takeover_s

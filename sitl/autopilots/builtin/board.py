@@ -151,6 +151,8 @@ class BuiltinBoard:
     def _send_slow_streams(self, steps: int) -> None:
         commander, estimator, asked_for = self._commander, self._estimator, self._streams.asked_for
         if steps % 125 == 0 or self._announced != (commander.mode, commander.armed):
+            if commander.mode != self._announced[0]:
+                self._ground.mav.current_mode_send(0, commander.mode, commander.mode)
             self._announced = commander.mode, commander.armed
             self._companion.mav.current_mode_send(0, commander.mode, commander.mode)
             for wire in (self._companion, self._ground):

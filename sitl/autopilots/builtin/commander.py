@@ -7,8 +7,10 @@ from mavlink_bridge.plans.missions import MISSION, make_route
 from mavlink_bridge.plans.plan import MissionItem
 from mavlink_bridge.px4.mixer import Values
 from mavlink_bridge.px4.modes import Mode, custom_mode
+from mavlink_bridge.px4.termination import OFFBOARD_LOSS, TERMINATE
 from sitl.autopilots.builtin.estimator import Estimator
 from sitl.autopilots.builtin.outer_loops import OuterLoops
+from sitl.autopilots.builtin.tilt_trigger import TiltTrigger
 from spinhold.rotations import Array, vector
 
 _FORCE = 21196
@@ -37,7 +39,7 @@ class Commander:
         self._targets: list[tuple[int, Array]] = []  # each with its mission index, or -1
         self._then = Mode.HOLD  # after the last target
         self._heading_rad = math.nan
-        self._still_s = 0.0
+        self._still_s, self._trigger = 0.0, TiltTrigger(values)
 
     @property
     def target_m(self) -> Array | None:
@@ -56,6 +58,8 @@ class Commander:
                 return self._arm() if params[0] else self._disarm(params[1] == _FORCE)
             case mavlink.MAV_CMD_DO_SET_MODE if math.isfinite(params[1] + params[2]):
                 return self.set_mode(custom_mode(int(params[1]), int(params[2])))
+            case mavlink.MAV_CMD_DO_FLIGHTTERMINATION if params[0] > 0.5 and self.armed:
+                return self._terminate()
             case mavlink.MAV_CMD_NAV_TAKEOFF:
                 return self.set_mode(Mode.TAKEOFF)
             case mavlink.MAV_CMD_NAV_LAND:
@@ -76,6 +80,8 @@ class Commander:
         return mavlink.MAV_RESULT_UNSUPPORTED
 
     def set_mode(self, mode: int) -> int:
+        if Mode.TERMINATION in (mode, self.mode):
+            return _REFUSED
         here_m = self._estimator.position_m.copy()
         targets, then = [(-1, here_m)], Mode.HOLD
         if mode == Mode.OFFBOARD:
@@ -102,7 +108,9 @@ class Commander:
         """Call at about 50 Hz."""
         t_s, dt_s, self._reviewed_s = self.t_s, self.t_s - self._reviewed_s, self.t_s
         if self.mode == Mode.OFFBOARD and t_s - self.offboard_s > self._values["COM_OF_LOSS_T"]:
-            self.set_mode(Mode.LAND)
+            self._terminate() if self._values[OFFBOARD_LOSS] == TERMINATE else self.set_mode(Mode.LAND)
+        if self._trigger.trips(t_s, self._estimator.world_from_body) and self.flying:
+            self._terminate()
         if not self.armed or t_s - self._armed_s < _SPOOL_UP_S:
             return
         self.flying = self.flying or self.mode in (Mode.TAKEOFF, Mode.MISSION, Mode.OFFBOARD)
@@ -166,6 +174,11 @@ class Commander:
         if not self.flying:
             targets.insert(0, (-1, vector(here_m[0], here_m[1], targets[0][1][2])))
         return targets, Mode.RETURN if route.ends_at_home else Mode.LAND if lands else Mode.HOLD
+
+    def _terminate(self) -> int:
+        """The motors stop, and it stays armed."""
+        self.mode, self.flying, self.steering = Mode.TERMINATION, False, False
+        return _DONE
 
     def _arm(self) -> int:
         if not self.armed:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mavlink_bridge.link.wire import EscStatus, Wire, mavlink
+from mavlink_bridge.px4.modes import Mode
 from sitl.autopilots.builtin.commander import Commander
 from sitl.autopilots.builtin.estimator import Estimator
 from sitl.autopilots.builtin.frames import SLOT_BYTES, START, pack_imu, pack_outputs
@@ -110,6 +111,7 @@ def send_range(wire: Wire, t_s: float, range_m: float) -> None:
 def send_heartbeat(wire: Wire, commander: Commander) -> None:
     flags = mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | mavlink.MAV_MODE_FLAG_SAFETY_ARMED * commander.armed
     state = mavlink.MAV_STATE_ACTIVE if commander.armed else mavlink.MAV_STATE_STANDBY
+    state = mavlink.MAV_STATE_FLIGHT_TERMINATION if commander.mode == Mode.TERMINATION else state
     wire.mav.heartbeat_send(
         mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_AUTOPILOT_PX4, flags, commander.mode, state
     )
