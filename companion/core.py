@@ -72,6 +72,7 @@ class Core:
         self._routing = Guard("route", lambda: None, self._journal, self.errors)
         self._rescue = Guard("parachute", self._reset_parachute, self._journal, self.errors)
         self._reset_parachute()
+        self.is_flying = False  # armed and clear of the ground, at the last sample
         self.terminating = False  # PX4 should end the flight. Until it does, the thrusts still count.
         self._status = _NO_BOARD
         self._route: Route | None = None  # until it is placed
@@ -96,6 +97,14 @@ class Core:
     def evidence(self) -> Evidence | None:
         motor, loss = self._detector.evidence
         return Evidence(self._journal.t_s, motor, loss) if motor else None
+
+    @property
+    def nearness(self) -> float:
+        """How near the last sample came to a takeover, which is 1. NaN if it could not be judged."""
+        by_loss = self._detector.nearness
+        if math.isnan(by_loss) or self._last is None:
+            return math.nan
+        return max(by_loss, self._standby.nearness(self._last.estimate))
 
     @property
     def status(self) -> tuple[str, float] | None:
@@ -148,7 +157,7 @@ class Core:
             self.react(imu)
         self._journal.t_s = imu.t_s
         aloft = last is not None and self._is_aloft(last.estimate)
-        flying = status.armed and not status.killed and aloft
+        self.is_flying = flying = status.armed and not status.killed and aloft
         estimate = self._estimation.run(self._estimate, imu, aloft) or self._coast(imu)
         finding = self._detection.run(self._detect, imu, estimate, flying)
         if self._flight is None:

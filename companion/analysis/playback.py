@@ -19,7 +19,7 @@ from spinhold.samples import EventBatch, Frame, ImuSample, MotorOutputs, RangeSa
 _ASSUMED_VEHICLE = "paper"
 _ASSUMED_FOCAL_SHARE = 0.64  # of the width: a 76 degree view, as the paper's cameras have
 _MAX_SIDE_PX = 8192
-_MAX_OUTPUT_STEP_S = 0.03
+MAX_OUTPUT_STEP_S = 0.03
 
 
 class Playback:
@@ -61,7 +61,8 @@ class Playback:
     def items(self) -> Iterator[Item]:
         """Another pass, without the camera samples that do not fit the calibration."""
         calibration, camera_type = self.config.camera.calibration, self.camera_type
-        for item in self._read(Recording(self.recording.path, self.recording.topics)):
+        judges = self.knows_vehicle and self.has_quick_outputs
+        for item in self._read(Recording(self.recording.path, self.recording.topics, wants_status=judges)):
             match item:
                 case Frame() | EventBatch() if type(item) is camera_type and not _fits(item, calibration):
                     self.recording.problems.add("camera sample of another size skipped", f"{item.t_s:.3f} s")
@@ -91,7 +92,7 @@ class Playback:
             if isinstance(item, ImuSample):
                 survey.add(item)
             elif isinstance(item, MotorOutputs):
-                self._quick_outputs += item.t_s - outputs_s < _MAX_OUTPUT_STEP_S
+                self._quick_outputs += item.t_s - outputs_s < MAX_OUTPUT_STEP_S
                 outputs_s = item.t_s
             elif isinstance(item, EventBatch):
                 self.events += len(item.x)

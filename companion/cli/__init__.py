@@ -2,7 +2,7 @@
 
 import typer
 
-from companion.cli import calibrate, check, init, params, plan, replay, report, run
+from companion.cli import calibrate, check, init, params, plan, replay, report, run, screen
 from spinhold.console import run_command
 from spinhold.threads import limit_library_threads
 
@@ -19,6 +19,7 @@ for command in (
     check.check,
     params.params,
     plan.plan,
+    screen.screen,
     replay.replay,
     calibrate.calibrate,
     report.report,

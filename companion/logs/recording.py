@@ -47,6 +47,8 @@ class Recording:
     parameters: dict[str, int | float] = field(default_factory=dict)  # the board's, from a ULog
     imu_in_camera_axes: bool = False
     code: str = ""  # the fingerprint of the code that wrote one of our logs, from format version 2 on
+    # Whether a ULog gives its arming and land detector. A core that hears them needs the motor outputs too.
+    wants_status: bool = field(default=False, kw_only=True)
 
     def assume(self, text: str) -> None:
         if text not in self.assumptions:

@@ -75,6 +75,7 @@ class _Step(NamedTuple):
 class FailureDetector:
     def __init__(self, vehicle: Vehicle | VehicleModel, config: DetectionConfig) -> None:
         self.evidence = (0, 0.0)  # the likeliest motor of the last sample, and its loss
+        self.nearness = math.nan  # of that loss to a fatal one, which is 1; NaN if it did not judge
         self._model = model = VehicleModel.of(vehicle)
         self._alone = model is not vehicle  # then nobody else advances the model
         self._config, self._escs = config, EscWatch()
@@ -113,7 +114,7 @@ class FailureDetector:
         before, self._speeds = self._speeds, model.speeds
         dt_s = imu.t_s - last.t_s
         if not flying or not 0.0 < dt_s < _OUTPUT_TIMEOUT_S or imu.t_s - model.outputs_s > _OUTPUT_TIMEOUT_S:
-            self._usable = self._fatal_samples = 0
+            self._usable, self._fatal_samples, self.nearness = 0, 0, math.nan
             self.evidence, self._doubts = (0, 0.0), self._doubts if flying else 0.0
             return None
         self._count += 1
@@ -131,7 +132,7 @@ class FailureDetector:
             spinning,
         )
         accused = self._escs.accused(imu.t_s)
-        motor, loss, fatal, lift_evidence, steady = _judge(
+        motor, loss, fatal, lift_evidence, steady, self.nearness = _judge(
             model.numbers, self._memory, step, (self.takeover_loss, accused)
         )
         if not math.isfinite(loss):
@@ -152,8 +153,11 @@ class FailureDetector:
 @kernel
 def _judge(
     numbers: AirframeNumbers, remembered: Any, stepped: Any, limits: tuple[float, int]
-) -> tuple[int, float, bool, float, bool]:
-    """The motor, its loss, whether that is fatal, how much the lift speaks for it, and if it is steady."""
+) -> tuple[int, float, bool, float, bool, float]:
+    """The motor, its loss, whether that is fatal, how much the lift speaks for it, and if it is steady.
+
+    Last comes the nearest that any window came to a fatal loss.
+    """
     airframe, memory, step = Airframe(*numbers), _Memory(*remembered), _Step(*stepped)
     signature = np.empty((4, 4))  # what a newton-second from each rotor adds to p, q, upward speed and r
     for i in range(4):
@@ -164,6 +168,7 @@ def _judge(
     row = _add_step(airframe, memory, step, signature)
     swing = np.minimum(memory.figures[_HIGH], -memory.figures[_LOW])
     motor, loss, fatal, lift_evidence, steady = 0, 0.0 * row.sum(), False, 0.0, False
+    nearness = 0.0
     for w in range(len(_WINDOWS)):
         if _WINDOWS[w] > step.usable:
             break
@@ -173,7 +178,9 @@ def _judge(
         suspect, share, sigma, by_lift = _fit(window, signature, variance, airframe.mass_kg)
         if suspect > 0:
             least = _ESC_LOSS if suspect == limits[1] else limits[0]
-            if share > max(least + 1.5 * sigma, (5.0 if step.spinning else 7.0) * sigma):
+            fatal_share = max(least + 1.5 * sigma, (5.0 if step.spinning else 7.0) * sigma)
+            nearness = max(nearness, share / fatal_share)
+            if share > fatal_share:
                 if not fatal:
                     motor, loss, fatal, steady = suspect, min(share, 1.0), True, _WINDOWS[w] >= 9
                 lift_evidence = max(lift_evidence, by_lift) if suspect == motor else lift_evidence
@@ -185,7 +192,7 @@ def _judge(
         _learn_noise(
             window, memory.figures[_DRIFT], memory.variance[w], max(step.dt_s / 0.7, 2.0 / (step.number + 40))
         )
-    return motor, loss, fatal, lift_evidence, steady
+    return motor, loss, fatal, lift_evidence, steady, nearness
 
 
 @kernel

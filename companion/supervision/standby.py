@@ -61,6 +61,13 @@ class Standby:
             Trigger.TAKEOVER, t_s
         )
 
+    def nearness(self, estimate: Estimate) -> float:
+        """How near an upset is to being blamed on a motor that is weak or starved; at 1 it is."""
+        by_yaw, t_s = abs(estimate.rate_rad_s.item(2)) / _UPSET_YAW_RAD_S, estimate.t_s
+        if self._weak_s and t_s - max(self._weak_s.values()) < _WEAK_FOR_S:
+            return max(by_yaw, tilt_rad(estimate.world_from_body) / _UPSET_TILT_RAD)
+        return by_yaw if t_s - self._starved_s > _STARVED_S else 0.0
+
     def _judge(self, estimate: Estimate, finding: Finding | None, status: BoardStatus, flying: bool) -> None:
         t_s, weak_s, upset = estimate.t_s, self._weak_s, flying and _is_upset(estimate)
         starved = self._starved_motor(estimate) if flying else 0

@@ -10,6 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from companion.logs.readers.ulog_motors import Fields, MotorSources
+from companion.logs.readers.ulog_status import StatusSources
 from companion.logs.recording import Item, Recording
 from spinhold.errors import InputError
 from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, RangeSample
@@ -58,6 +59,12 @@ class _Reader:
             "vehicle_thrust_setpoint": motors.thrust,
             "vehicle_torque_setpoint": motors.torque,
         }
+        if recording.wants_status:
+            status = StatusSources()
+            self._converters |= {
+                "actuator_armed": status.arming,
+                "vehicle_land_detected": status.land_detector,
+            }
 
     def items(self, file: BinaryIO) -> Iterator[Item]:
         for kind, body in self._messages(file):

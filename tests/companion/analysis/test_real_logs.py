@@ -24,6 +24,16 @@ def test_the_detector_names_the_motor_that_was_cut_and_no_other(shared_data, tmp
     assert replay(path, tmp_path, load_config(path.with_name("h250.yaml")))["detected_motor"] == motor
 
 
+@pytest.mark.parametrize("name", ["touchdown", "saturated-hover"])
+def test_it_heeds_a_ulogs_arming_and_land_detector_and_names_no_motor_of_an_upright_flight(
+    shared_data, tmp_path, name
+):
+    summary = replay(
+        shared_data / f"everyday/{name}.ulg", tmp_path, load_config(shared_data / "everyday/config.yaml")
+    )
+    assert summary["detected_motor"] is None and not any("Which motor" in line for line in summary["missing"])
+
+
 def test_through_a_saturated_gyro_it_sees_the_spin_and_the_tilt_that_other_sensors_show(shared_data):
     """Drag circles in the accelerometer at 38.3 rad/s.
 
