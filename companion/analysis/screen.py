@@ -20,13 +20,25 @@ from companion.preflight.fitness import geometry_problems
 from companion.results import CoreInput
 from mavlink_bridge.px4.mixer import ROTOR_NAMES
 from spinhold.errors import InputError
-from spinhold.samples import BoardStatus, ImuSample, MotorOutputs, OperatorOrder, Permission
+from spinhold.samples import (
+    AutopilotAttitude,
+    BaroSample,
+    BoardStatus,
+    ImuSample,
+    MotorOutputs,
+    OperatorOrder,
+    Permission,
+)
 
 _SUFFIXES = (".ulg", ".mcap", ".tlog")
 _SAME_EPISODE_S = 5.0  # one upset can be judged a failure again and again
 _LEAST_JUDGED = 0.5  # of the time that it was high enough
 _TRACE_S, _LONGEST_STEP_S = 0.25, 0.1
 _NEARLY = 0.99
+_LEAST_LIFT, _LOST_END_S = (
+    0.3,
+    0.5,
+)  # of the weight, on average; of other data, after the last that was judged
 
 
 @dataclass(frozen=True)
@@ -116,10 +128,13 @@ class _Run:
         self._config, self._core = config, Core(config)
         self._imu_s = self._outputs_s = self._named_s = -math.inf
         self._status: BoardStatus | None = None
-        self._high_s = 0.0
+        self._high_s = self._lifted_s = 0.0  # the second weighs each moment by the rotors' lift
+        self._last_s = self._judged_s = -math.inf  # of any sample, and of the last that was judged
         self._has_quick_outputs = self._in_drill = False
 
     def add(self, item: Item) -> None:
+        if isinstance(item, ImuSample | MotorOutputs | BaroSample | AutopilotAttitude):
+            self._last_s = item.t_s
         match item:
             case ImuSample():
                 self._step(item)
@@ -156,6 +171,10 @@ class _Run:
             return "the vehicle was never aloft"
         if not self._high_s:
             return "the vehicle stayed too low for a failure to be detected"
+        if self._lifted_s < _LEAST_LIFT * self._high_s:
+            return "its motor outputs could not have held the configured vehicle up"
+        if self._core.is_flying and self._last_s - self._judged_s > _LOST_END_S:
+            return f"its IMU samples or motor outputs end in the air, at {self._judged_s:.1f} s"
         if result.judged_s < _LEAST_JUDGED * self._high_s:
             return f"its gaps leave only {result.judged_s:.0f} s of {self._high_s:.0f} s to judge"
         return ""
@@ -176,10 +195,11 @@ class _Run:
         said_aloft = self._status and self._status.airborne and not (self._status.killed or self._in_drill)
         if said_aloft or core.is_flying:
             result.aloft_s += step_s
-        self._high_s += step_s if core.is_flying else 0.0
+        if core.is_flying:
+            self._high_s, self._lifted_s = self._high_s + step_s, self._lifted_s + core.model.lift * step_s
         if not math.isnan(nearness):
             result.judged_s += step_s if step_s < _LONGEST_STEP_S and core.is_flying else 0.0
-            result.closest = max(result.closest or 0.0, nearness)
+            result.closest, self._judged_s = max(result.closest or 0.0, nearness), t_s
         self._trace(t_s, nearness)
         for event in decision.events:
             if event.kind is Kind.WOULD_TAKE_OVER and t_s - self._named_s > _SAME_EPISODE_S:

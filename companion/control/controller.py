@@ -60,6 +60,10 @@ class Controller:
         return self._motor if self._law.idles_one else 0
 
     @property
+    def can_test_motor(self) -> bool:
+        return self._law_type is not PaperLaw
+
+    @property
     def settled(self) -> bool:
         return self._law.settled
 

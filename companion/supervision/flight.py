@@ -62,7 +62,7 @@ class ThreeRotorFlight:
             return
         if self._machine.phase is Phase.HANDING_BACK:  # it waits for the outcome
             self._standing_policy = _POLICY_OF_ORDER.get(order, self._standing_policy)
-        elif order is Order.HAND_BACK and self._crew.config.control.law == "paper":
+        elif order is Order.HAND_BACK and not self._crew.controller.can_test_motor:
             self._journal.note(Kind.REFUSED, detail="the paper's law cannot test a motor")
         elif order is Order.HAND_BACK:
             self._hand_back_ordered = True

@@ -46,7 +46,8 @@ class LastResort:
         if status.killed and (touched or low) and machine.fire(Trigger.KILL, t_s):
             crew.journal.note(Kind.KILLED)
         elif machine.state is State.LANDING:
-            if abs(estimate.position_m.item(2) - self._lowest_z_m) > _DESCENDED_M:
+            in_view = crew.navigator.has_range and estimate.height_m > _SLOW_BELOW_M
+            if in_view or abs(estimate.position_m.item(2) - self._lowest_z_m) > _DESCENDED_M:
                 self._lowest_z_m = estimate.position_m.item(2)
                 machine.note_progress(t_s)
             if machine.fire(Trigger.TOUCHDOWN, t_s) if touched else machine.expire(t_s):

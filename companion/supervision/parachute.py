@@ -2,10 +2,13 @@
 
 from companion.config import CompanionConfig
 from companion.results import Estimate
+from spinhold.rotations import GRAVITY_MPS2
 
 _TOO_FAST_MPS = 1.0  # over the fastest descent that guidance asks for
-_FALLS_FOR_S, _TREND_S = 3.0, 0.5  # longer than a recovery sinks; over which it must be slowing
-_CANNOT_HOVER, _SHORT_FOR_S = 1.0, 0.5
+_FALLS_FOR_S, _FALLS_AT_LAST_S = 3.0, 1.5  # longer than a recovery sinks, and than most do
+_TREND_S = 0.5  # over which a fall must be slowing
+_CANNOT_HOVER, _SHORT_FOR_S, _SINKING_MPS = 1.0, 0.5, 1.0
+_RIGHTING_S, _BRAKING_SHARE = 0.5, 0.7  # before the thrust acts on a fall; of the spare thrust, that does
 _LEAD_S, _LEAD_M = 0.4, 1.5  # for the command to act, and for the error of a barometer's height
 
 
@@ -26,6 +29,15 @@ class ParachuteWatch:
         self._short_s = self._short_s + dt_s if margin < _CANNOT_HOVER else 0.0
         if spare_m < 0.0 or not estimate.vertical_valid:
             return False
-        if spare_m < _LEAD_M + _LEAD_S * max(sink_mps, 0.0):  # its last chance
-            return self._falling_s > 0.0 or self._short_s > _SHORT_FOR_S
-        return self._falling_s > _FALLS_FOR_S and sink_mps >= self._earlier_mps
+        slowing = sink_mps < self._earlier_mps
+        if spare_m > _LEAD_M + _LEAD_S * max(sink_mps, 0.0):
+            return self._falling_s > _FALLS_FOR_S and not slowing
+        # This is its last chance.
+        if self._short_s > _SHORT_FOR_S:
+            return sink_mps > _SINKING_MPS
+        room_m, braking_mps2 = (
+            estimate.height_m - _RIGHTING_S * sink_mps,
+            _BRAKING_SHARE * GRAVITY_MPS2 * (margin - 1.0),
+        )
+        cannot_stop = self._falling_s > 0.0 and sink_mps**2 > 2.0 * max(braking_mps2, 0.0) * room_m
+        return cannot_stop or (self._falling_s > _FALLS_AT_LAST_S and not slowing)

@@ -65,7 +65,12 @@ class Failsafes:
         saved, values = keeper.on_disk, parameters.values
         if saved and saved.board_uid == board_uid:
             interlocked = saved.in_flight and values[_INTERLOCK] != saved.values.get(_INTERLOCK)
-            if has_pass_through_gains(values) or interlocked:
+            # Lifting the interlock by hand must not leave a parachute without its trigger.
+            untriggered = saved.in_flight and any(
+                values.get(name) == value != saved.values.get(name, value)
+                for name, value in termination.IN_SPIN.items()
+            )
+            if has_pass_through_gains(values) or interlocked or untriggered:
                 self._originals, self._wanted = dict(saved.values), values_in_spin(saved.values)
                 self._changed = [name for name in self._wanted if self._is_replaced(name)]
 

@@ -78,6 +78,8 @@ class Survey:
         self.awaiting_reboot = self._awaiting_reboot()
         self.problems = firmware_problems(firmware) or self._parameter_problems()
         self.warnings = parameter_problems(values, IN_OFFBOARD)
+        if not armed:  # in a spin, the companion itself turns the trigger off
+            self.warnings += termination.termination_warnings(values, self._has_parachute)
         if firmware[:2] > RELEASES[-1]:
             fix = "It is treated as v{}.{}. Try it in SITL, and on the bench.".format(*RELEASES[-1])
             self.warnings.append(Problem("PX4 {}.{} is newer than we know".format(*firmware), fix))

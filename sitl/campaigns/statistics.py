@@ -165,6 +165,8 @@ def kind_of_crash(row: Row) -> str:
     """The first thing that went wrong, in a few words that many flights can share."""
     if row["outcome"] != "crashed":
         return str(row["outcome"])
+    if row.get("terminated_s") is not None:
+        return "terminated"
     if row.get("failure_s") is None or false_takeover(row):
         return "lost before the failure"
     if row.get("detected_s") is None:

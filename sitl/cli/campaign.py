@@ -14,7 +14,7 @@ _FAULTS_SHOWN = 10
 def campaign(
     name_or_file: Annotated[
         str,
-        typer.Argument(help="failures, fleet, ordinary, everyday, healthy, late, dusk, or a campaign file."),
+        typer.Argument(help="A shipped name, such as failures, ordinary or everyday, or a campaign file."),
     ],
     out: Annotated[Path, typer.Option(help="The results' folder. Give it again to resume.")],
     flights: Annotated[int | None, typer.Option(min=1, help="Instead of the file's number.")] = None,

@@ -28,7 +28,7 @@ def thrust_to_weight(condition: Condition) -> float:
 def true_margin(condition: Condition, motor: int) -> float | None:
     """What the busiest rotor can give over what it must, in the best steady spin without that motor.
 
-    It is 0 if no spin can carry the vehicle at any thrust, and None if another rotor is gone too.
+    It is None if another rotor is gone too, or if no steady spin is found.
     """
     if np.delete(condition.motor_share * condition.propeller_share, motor - 1).min() <= 0.0:
         return None
@@ -51,7 +51,7 @@ def true_margin(condition: Condition, motor: int) -> float | None:
         )
         if best.success:
             return float(best.x[6] ** -2)
-    return 0.0
+    return None
 
 
 # The unknowns: the three good rotors' speeds, the spin axis's x and y, the spin, and the busiest throttle.

@@ -4,7 +4,6 @@ import numpy as np
 
 from companion.model.vehicle import Vehicle
 from companion.preflight.board_profiles import profile
-from mavlink_bridge.px4.termination import TRIGGER
 from sitl.world.setup import Setup
 from spinhold.thrust_curve import output_of_thrust
 
@@ -18,8 +17,6 @@ def boot_parameters(
     keys, vehicle = scenario.keys, loaded or scenario.vehicle
     names = ["companion", "sitl", *(["gps-denied"] if keys.gps == "never" else [])]
     values = {setting.name: setting.value for name in names for setting in profile(name, vehicle)}
-    if scenario.config.protection.parachute:
-        values |= {setting.name: setting.value for setting in TRIGGER}
     if keys.realism == "field":  # as most owners leave it: the board does not know the rotors' curve
         hover = output_of_thrust(np.array([values["MPC_THR_HOVER"]]), vehicle.thrust_curve).item()
         values |= {"THR_MDL_FAC": 0.0, "MPC_THR_HOVER": round(hover, 3)}

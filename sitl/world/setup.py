@@ -25,7 +25,7 @@ class WorldKeys(Settings):
     physics: Literal["builtin", "rotorpy", "mujoco"] = "builtin"
     thrust_to_weight: float | None = Field(None, ge=1.1, le=20)
     battery: Battery = Battery()
-    imu_rate_hz: float | None = Field(None, ge=150, le=400)
+    imu_rate_hz: float | None = Field(None, ge=180, le=400)
     altitude_m: float = Field(3.0, ge=1, le=120)
     speed_mps: float = Field(0.0, ge=0, le=20)
     manoeuvres: bool = False

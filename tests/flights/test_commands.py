@@ -160,13 +160,14 @@ def test_params_compares_applies_with_a_backup_and_restores(bench):
 def test_params_apply_never_turns_flight_termination_off(bench):
     wait(bench.flight, 2.0)
     bench.set("CBRK_FLIGHTTERM", 0)
+    bench.set("FD_FAIL_R_TTRI", 0.1)
     status, output = bench.spinhold("params", "apply")
     assert status == 0 and "left as it is: CBRK_FLIGHTTERM is 0" in output
     names = "CBRK_FLIGHTTERM", "FD_FAIL_R_TTRI"
-    assert board_values(bench.flight, *names) == pytest.approx([0, 0.3])
+    assert board_values(bench.flight, *names) == pytest.approx([0, 0.1])
     bench.config.write_text(bench.config.read_text() + "\nprotection: {parachute: {min_height_m: 15}}\n")
     assert bench.spinhold("params", "apply")[0] == 0
-    assert board_values(bench.flight, *names) == [0, 1.0]
+    assert board_values(bench.flight, *names) == pytest.approx([0, 0.3])
 
 
 def test_params_apply_leaves_a_geometry_that_disagrees_and_says_which_is_likelier_wrong(bench):

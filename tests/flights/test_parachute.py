@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.flights.flying import aloft, board_values, finish, flown, said, wait
+from tests.flights.flying import aloft, board_values, finish, flown, opened, said, wait
 
 ARMED = "task=land realism=field camera.kind=none gps=always altitude_m=30 px4_params.CBRK_FLIGHTTERM=0"
 PARACHUTE = f"{ARMED} companion.protection.parachute.min_height_m=12"
@@ -29,6 +29,22 @@ def test_a_vehicle_that_cannot_be_saved_is_terminated_while_there_is_height(auto
     summary = flown(f"{PARACHUTE} {words}", autopilot)
     assert summary.true_margin < 1 and "cannot land it: firing the parachute" in said(summary)
     assert summary.terminated_height_m > 12
+
+
+def test_orders_in_the_spin_do_not_fire_it(autopilot):
+    orders = [
+        {"after_s": 9, "action": "hold"},
+        {"after_s": 11, "action": "hold"},
+        {"after_s": 13, "action": "land"},
+    ]
+    summary = flown(f"{PARACHUTE} realism=lab altitude_m=20", autopilot, operator=orders)
+    assert (summary.outcome, summary.terminated_s) == ("landed", None)
+
+
+def test_it_warns_of_a_parachute_that_px4_would_not_fire():
+    with opened(f"{PARACHUTE} px4_params.CBRK_FLIGHTTERM=121212") as flight:
+        wait(flight, 6.0)
+        assert "warning: PX4's parachute trigger is off" in said(flight.conclude())
 
 
 def test_too_low_for_the_parachute_it_flies_on(autopilot):

@@ -276,3 +276,14 @@ def test_a_board_that_does_not_tell_its_mode_at_once_is_refused(tmp_path):
     rig = Rig(tmp_path)
     rig.autopilot._companion.mav.current_mode_send = lambda *_: None
     assert [problem.text for problem in rig.run(4.0).board.problems] == ["board sends no CURRENT_MODE"]
+
+
+def test_a_parachutes_trigger_is_restored_even_after_the_interlock_was_lifted_by_hand(tmp_path):
+    rig = Rig(tmp_path, CBRK_FLIGHTTERM=0)
+    rig.start(has_parachute=True)
+    assert rig.run(4.0).take_over().values["FD_FAIL_R"] == 0
+    rig.autopilot.reboot()
+    rig.set("COM_ARMABLE", 1)
+    rig.start(has_parachute=True)
+    values = rig.run(5.0).values
+    assert (values["FD_FAIL_R"], values["FD_FAIL_P"], values["COM_OBL_RC_ACT"]) == (60, 60, 0)

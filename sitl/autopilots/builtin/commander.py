@@ -109,7 +109,11 @@ class Commander:
         t_s, dt_s, self._reviewed_s = self.t_s, self.t_s - self._reviewed_s, self.t_s
         if self.mode == Mode.OFFBOARD and t_s - self.offboard_s > self._values["COM_OF_LOSS_T"]:
             self._terminate() if self._values[OFFBOARD_LOSS] == TERMINATE else self.set_mode(Mode.LAND)
-        if self._trigger.trips(t_s, self._estimator.world_from_body) and self.flying:
+        if (
+            self.mode != Mode.OFFBOARD
+            and self._trigger.trips(t_s, self._estimator.world_from_body)
+            and self.flying
+        ):
             self._terminate()
         if not self.armed or t_s - self._armed_s < _SPOOL_UP_S:
             return

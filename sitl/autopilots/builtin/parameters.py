@@ -30,7 +30,7 @@ DEFAULTS: dict[str, int | float] = {
     "COM_FLTT_LOW_ACT": 3,
     "GF_ACTION": 2,
     "CBRK_FLIGHTTERM": 121212,
-    "COM_OBL_RC_ACT": 0,
+    **dict.fromkeys(("COM_OBL_RC_ACT", "FD_EXT_ATS_EN"), 0),
     **dict.fromkeys(("FD_FAIL_R", "FD_FAIL_P"), 60),
     **dict.fromkeys(("FD_FAIL_R_TTRI", "FD_FAIL_P_TTRI"), 0.3),
     "EKF2_EV_CTRL": 0,

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 from typer.testing import CliRunner
@@ -9,7 +10,9 @@ from typer.testing import CliRunner
 from companion.analysis.screen import screen_log
 from companion.cli import app
 from companion.config.files import load_config
+from companion.logs.readers import read_recording
 from spinhold.errors import InputError
+from spinhold.samples import ImuSample, MotorOutputs
 from tests.flights.flying import opened, run, scenario
 
 GPS_ONLY = "task=land camera.kind=none gps=always altitude_m=6"
@@ -56,6 +59,23 @@ def test_it_names_each_real_failure_and_lists_what_it_cannot_judge(shared_data, 
 def test_a_real_upright_flight_in_the_default_profile_is_judged_and_clean(shared_data, name, least_s):
     log = screen_log(shared_data / f"everyday/{name}.ulg", load_config(shared_data / "everyday/config.yaml"))
     assert (log.skipped, log.takeovers) == (None, []) and least_s < log.judged_s < log.aloft_s
+
+
+@pytest.mark.parametrize(
+    ("lost", "reason"),
+    [(ImuSample, "end in the air"), (MotorOutputs, "end in the air"), (None, "could not have held")],
+)
+def test_a_failure_that_bad_data_hides_is_not_called_clean(shared_data, monkeypatch, lost, reason):
+    def damaged(recording):
+        for item in read_recording(recording):
+            if isinstance(item, MotorOutputs) and lost is None:
+                yield replace(item, outputs=0 * item.outputs)
+            elif not (type(item) is lost and item.t_s > 509.0):
+                yield item
+
+    monkeypatch.setattr("companion.analysis.screen.read_recording", damaged)
+    log = screen_log(shared_data / "failures/cut-a.ulg", load_config(shared_data / "failures/h250.yaml"))
+    assert reason in log.skipped and log.judged_s == 0
 
 
 def own_log(tmp_path, words, **keys):
