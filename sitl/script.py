@@ -25,6 +25,7 @@ Steps = Iterator[None]
 _READY_TIMEOUT_S, _ARM_TIMEOUT_S, _CLIMB_TIMEOUT_S, _FLIGHT_TIMEOUT_S = 20.0, 40.0, 120.0, 1500.0
 _SETTLE_S, _REST_TIMEOUT_S = 3.0, 10.0
 _BRISK_MPS = 12.0
+_FLIES = mavlink.MAV_STATE_EMERGENCY  # what the companion's heartbeat says after a takeover
 _TOUR_STARTS_S = 8.0  # with the companion or without, so that both flights meet the same noise
 _TIPPED_RAD = math.radians(75.0)
 _LAUNCH_TRIES, _LIFT_TIMEOUT_S = 3, 15.0
@@ -131,23 +132,22 @@ class Script:
         self.stage = "flying"
         if keys.uses_sticks:
             world.station.move_sticks(0.0, 0.0, 0.0, 0.0)
-        while truth.contact is None and world.t_s < _FLIGHT_TIMEOUT_S + keys.duration_s:
+        station, schedule, sag = world.station, self._schedule, keys.battery_sag
+        ends_s = _FLIGHT_TIMEOUT_S + keys.duration_s
+        hover_s = keys.duration_s if keys.task == "hover" else math.inf
+        while truth.contact is None and world.t_s < ends_s:
             elapsed_s = world.t_s - self.at_altitude_s
-            self._schedule.poll(elapsed_s)
+            schedule.poll(elapsed_s)
             if truth.failure_s and self.stage == "flying":
                 self.stage = f"motor {truth.failed_motor} failed"
-            if keys.battery_sag:
-                world.sag(keys.battery_sag * min(1.0, elapsed_s / keys.duration_s))
-            if world.onboard and world.station.companion_state == mavlink.MAV_STATE_EMERGENCY:
-                if (
-                    keys.task == "hover"
-                    and truth.failure_s
-                    and world.t_s >= truth.failure_s + keys.duration_s
-                ):
+            if sag:
+                world.sag(sag * min(1.0, elapsed_s / keys.duration_s))
+            if world.onboard and station.companion_state == _FLIES:
+                if truth.failure_s and world.t_s >= truth.failure_s + hover_s:
                     return
-            elif not world.station.busy and not self.landing_ordered:
+            elif not self.landing_ordered and not station.busy:
                 self._steer(elapsed_s)
-            if self._actions and elapsed_s >= self._actions[0].after_s and not world.station.busy:
+            if self._actions and elapsed_s >= self._actions[0].after_s and not station.busy:
                 self._act(self._actions.pop(0))
             yield
 

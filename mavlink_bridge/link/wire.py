@@ -1,5 +1,6 @@
 """MAVLink 2 bytes in and out, with no socket: framing that survives garbage, and signing."""
 
+import functools
 import hashlib
 import re
 import struct
@@ -53,6 +54,7 @@ class _PlainMessage:
         return self.frame
 
 
+@functools.cache
 def _plain_type(kind: Any) -> type:
     """An array becomes a field for each item, as `q_0`."""
     names = [
@@ -91,8 +93,18 @@ _PLAIN_TYPES: dict[int, Any] = {
 class Wire:
     """Send with `mav.<message>_send(...)`, and collect the packets with `drain`."""
 
-    def __init__(self, system_id: int, component_id: int, wanted: Collection[int] | None = None) -> None:
-        """Only messages with a `wanted` id are decoded, since decoding is most of the cost."""
+    def __init__(
+        self,
+        system_id: int,
+        component_id: int,
+        wanted: Collection[int] | None = None,
+        plain: Collection[int] = (),
+    ) -> None:
+        """Only messages with a `wanted` id are decoded, since decoding is most of the cost.
+
+        `plain` adds ids to those that are decoded the quick way, which leaves a text as its bytes.
+        """
+        self._plain_types = _PLAIN_TYPES | {number: _plain_type(_KINDS[number]) for number in plain}
         self.mav = mavlink.MAVLink(self, system_id, component_id)
         self._wanted = wanted
         self._unread = b""
@@ -162,9 +174,9 @@ class Wire:
             frame, at = unread[at:end], end
             if self._wanted is not None and number not in self._wanted:
                 continue
-            if marker == _V2 and not flags and number in _PLAIN_TYPES:
+            if marker == _V2 and not flags and number in self._plain_types:
                 values = kind.unpacker.unpack_from(frame[_HEADER_BYTES:-2].ljust(kind.unpacker.size, b"\0"))
-                messages.append(tuple.__new__(_PLAIN_TYPES[number], (*values, frame)))
+                messages.append(tuple.__new__(self._plain_types[number], (*values, frame)))
             elif message := self._decode(bytearray(frame)):
                 messages.append(message)
         self._unread = unread[at:]

@@ -30,7 +30,17 @@ from spinhold.samples import (
 
 _VISION_COMPUTE_S = 0.02
 _SETPOINT = mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET
-_ONLY_LOGGED = {ImuSample, MotorOutputs, RangeSample, BaroSample, GpsSample, AutopilotAttitude, Evidence}
+# The frequent records, which `Record` alone wants, or nothing but a log.
+_NOT_KEPT = {
+    Decision,
+    ImuSample,
+    MotorOutputs,
+    RangeSample,
+    BaroSample,
+    GpsSample,
+    AutopilotAttitude,
+    Evidence,
+}
 
 
 @dataclass
@@ -146,7 +156,8 @@ class LockstepCompanion:
             self._log.close()
 
     def _send(self) -> None:
-        packets = self.companion.board.drain()
+        if not (packets := self.companion.board.drain()) and not self._computer:
+            return
         sent_s = self._now_s + (self._computer.send(packets) if self._computer else 0.0)
         for packet in packets:
             self._leaving.append((sent_s, packet))
@@ -183,8 +194,11 @@ class LockstepCompanion:
             self.record.sidecar_load = (computer.sidecar_s - sidecar_s) / flown_s if self.sight else None
 
     def _note_control(self, item: object) -> None:
-        if type(item) in _ONLY_LOGGED and not self._hears_all:
-            return
+        if not self._hears_all:
+            if type(item) is Decision:
+                self.record.note(item, self._now_s)
+            if type(item) in _NOT_KEPT:
+                return
         self._note(item)
         (self._computer.records.append if self._computer else self._write)(item)
 

@@ -31,7 +31,7 @@ from spinhold.rotations import norm, tilt_rad
 from spinhold.samples import CameraSample
 
 DEFAULT_HOME = (47.397742, 8.545594, 488.0)  # PX4 SITL's own
-_AIRBORNE_M = 0.3
+_AIRBORNE_M, _WRITE = 0.3, mavlink.MAVLINK_MSG_ID_PARAM_SET
 _WHEN = {"after_s", "at_waypoint", "from_takeoff"}
 _Setup = TypeVar("_Setup", bound=Setup)
 
@@ -63,6 +63,7 @@ class World(Generic[_Setup]):
         self.sensors.has_range = keys.range_sensor
         self.sensors.full_rpm = 60 * full_speed_hz(vehicle) if keys.esc_telemetry else 0.0
         self.gps_jammed, self._gps_is_gone = False, keys.gps == "never"
+        self._gps_will_go = False  # at the takeover
         self.camera: CameraRig | None = None
         calibration = scenario.other_camera or self.config.camera.calibration
         if keys.companion_on and self.config.camera.kind != "none" and calibration:
@@ -115,7 +116,8 @@ class World(Generic[_Setup]):
         self.truth.failures.append(RotorFailure(self.t_s, motor, Condition.of(self.plant)))
         if self.truth.failure_s is None:
             self.truth.failure_s, self.truth.failed_motor = self.t_s, motor
-        self._gps_is_gone |= total and self.scenario.keys.gps == "until_failure"
+        self._gps_will_go = self.scenario.keys.gps == "until_failure"
+        self._gps_is_gone |= total and self._gps_will_go
 
     def power_motor(self, motor: int, share: float) -> None:
         self._health[motor - 1] = share
@@ -133,8 +135,8 @@ class World(Generic[_Setup]):
 
     def step(self) -> None:
         plant, onboard, truth, t_s = self.plant, self.onboard, self.truth, self.t_s
-        if truth.failure_s and self.station.companion_state == mavlink.MAV_STATE_EMERGENCY:
-            self._gps_is_gone |= self.scenario.keys.gps == "until_failure"  # the autopilot flies no more
+        if self._gps_will_go and self.station.companion_state == mavlink.MAV_STATE_EMERGENCY:
+            self._gps_is_gone = True  # the autopilot flies no more
         self.sensors.has_gps = not (self._gps_is_gone or self.gps_jammed)
         from_companion = self._take_uplink(t_s)
         board = self.autopilot.step(self.sensors.read(plant), from_companion)
@@ -190,7 +192,7 @@ class World(Generic[_Setup]):
             line.stall(self.t_s + duration_s)
 
     def _send_up(self, packet: bytes, left_s: float) -> None:
-        writes = message_id(packet) == mavlink.MAVLINK_MSG_ID_PARAM_SET
+        writes = message_id(packet) == _WRITE
         if writes and self.armed and self.scenario.keys.link.drop_parameter_writes:
             return
         if not self._uplink.send(packet, left_s):

@@ -9,7 +9,7 @@ from mavlink_bridge.px4.versions import Version, allocator_reloads_in_flight
 from sitl.autopilots.builtin import streams
 from sitl.autopilots.builtin.commander import Commander
 from sitl.autopilots.builtin.estimator import Estimator
-from sitl.autopilots.builtin.frames import SLOT_BYTES, unpack_setpoint
+from sitl.autopilots.builtin.frames import SETPOINT_BYTES, SetpointReader
 from sitl.autopilots.builtin.inner_loops import InnerLoops
 from sitl.autopilots.builtin.mission_store import MissionStore
 from sitl.autopilots.builtin.parameters import ParameterStore
@@ -27,6 +27,7 @@ _COMMAND_S = 0.011  # its commander sleeps 10 ms between its looks at commands
 _REVIEW_STEPS = 5
 SAVE_STALL_S = 0.03
 _CAPABILITIES = mavlink.MAV_PROTOCOL_CAPABILITY_MISSION_INT | mavlink.MAV_PROTOCOL_CAPABILITY_MAVLINK2
+_READ, _OFFBOARD = mavlink.MAVLINK_MSG_ID_PARAM_REQUEST_READ, int(Mode.OFFBOARD)
 _FORWARDED = {
     mavlink.MAVLINK_MSG_ID_HEARTBEAT,
     mavlink.MAVLINK_MSG_ID_STATUSTEXT,
@@ -55,7 +56,7 @@ class BuiltinBoard:
 
     def reboot(self) -> None:
         values = self._parameters.values
-        self._companion, self._ground = Wire(1, AUTOPILOT), Wire(1, AUTOPILOT)
+        self._companion, self._ground = Wire(1, AUTOPILOT, plain=[_READ]), Wire(1, AUTOPILOT)
         self._estimator = Estimator(
             np.array([values[f"EKF2_IMU_POS_{axis}"] for axis in "XYZ"]), self._step_s
         )
@@ -64,7 +65,7 @@ class BuiltinBoard:
         self._port = SerialPort(self._save_stall_s)
         self._parameters.boot()
         self._streams = streams.SensorStreams(self._companion)
-        self._slot, self._unused, self._rows = np.zeros(SLOT_BYTES, np.uint8), np.zeros(4), fresh_rows(4)
+        self._setpoints, self._unused, self._rows = SetpointReader(), np.zeros(4), fresh_rows(4)
         self._commands: list[Message] = []
         self._held: list[Message] = []
         self._steps, self._t_s, self._odometry_s, self._announced = 0, 0.0, 0.0, (0, False)
@@ -134,9 +135,12 @@ class BuiltinBoard:
 
     def _receive(self, data: bytes) -> None:
         commander = self._commander
-        setpoint = self._loops.setpoint if commander.mode == Mode.OFFBOARD else self._unused
-        if not self._companion.is_inside_a_frame and (taken := unpack_setpoint(data, self._slot, setpoint)):
-            commander.offboard_s, data = commander.t_s, data[taken:]  # the quick way, for the usual packet
+        setpoint = self._loops.setpoint if commander.mode == _OFFBOARD else self._unused
+        if not self._companion.is_inside_a_frame and self._setpoints.read(data, setpoint):
+            commander.offboard_s, data = (
+                commander.t_s,
+                data[SETPOINT_BYTES:],
+            )  # the quick way, for the usual packet
         for message in self._companion.parse(data) if data else ():
             kind = message.get_msgId()
             if not _is_for_autopilot(message):

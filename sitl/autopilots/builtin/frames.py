@@ -22,6 +22,7 @@ def _facts(kind: Any) -> tuple[int, int, int]:
 _IMU = _facts(mavlink.MAVLink_highres_imu_message)
 _OUTPUTS = _facts(mavlink.MAVLink_servo_output_raw_message)
 _SETPOINT = _facts(mavlink.MAVLink_set_attitude_target_message)
+SETPOINT_BYTES = _HEADER_BYTES + _SETPOINT[2] + 2
 _RATES_AT, _TARGET_AT = 20, 36  # in a setpoint's payload
 
 
@@ -48,26 +49,32 @@ def pack_outputs(slot: Array, sequence: int, time_us: int, outputs: Array, armed
     return _seal(slot, _OUTPUTS, sequence)
 
 
-@kernel
-def unpack_setpoint(data: bytes, slot: Array, setpoint: Array) -> int:
-    """If `data` starts with a sound, unsigned setpoint for this autopilot: its length. Otherwise 0.
+class SetpointReader:
+    def __init__(self) -> None:
+        self._bytes = bytearray(SLOT_BYTES)
+        self._slot = np.frombuffer(self._bytes, np.uint8)
 
-    It then fills in three rates and a thrust.
-    """
-    number, extra, size = _SETPOINT
-    if len(data) < _HEADER_BYTES + size + 2 or (data[0], data[1], data[2]) != (_V2, size, 0):
-        return 0
-    for i in range(_HEADER_BYTES + size + 2):
-        slot[START + i] = data[i]
+    def read(self, data: bytes, setpoint: Array) -> bool:
+        """Fill in three rates and a thrust, if `data` starts with a sound, unsigned setpoint for us."""
+        if len(data) < SETPOINT_BYTES:
+            return False
+        self._bytes[START : START + SETPOINT_BYTES] = data[:SETPOINT_BYTES]
+        return _unpack_setpoint(self._slot, setpoint)
+
+
+@kernel
+def _unpack_setpoint(slot: Array, setpoint: Array) -> bool:
+    (number, extra, size), header = _SETPOINT, slot[START:]
     end = _PAYLOAD + size
-    is_sound = _checksum(slot, end, extra) == slot[end] + 256 * slot[end + 1]
+    is_setpoint = (header[0], header[1], header[2]) == (_V2, size, 0) and header[7] == number
     is_ours = slot[_PAYLOAD + _TARGET_AT] == 1 and slot[_PAYLOAD + _TARGET_AT + 1] == AUTOPILOT
-    if not (is_sound and is_ours and data[7] == number and data[8] == data[9] == 0):
-        return 0
+    is_sound = header[8] == header[9] == 0 and _checksum(slot, end, extra) == slot[end] + 256 * slot[end + 1]
+    if not (is_setpoint and is_ours and is_sound):
+        return False
     values = slot[_PAYLOAD + _RATES_AT : _PAYLOAD + _TARGET_AT].view(np.float32)
     for i in range(4):
         setpoint[i] = values[i]
-    return _HEADER_BYTES + size + 2
+    return True
 
 
 @kernel

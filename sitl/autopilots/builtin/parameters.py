@@ -56,6 +56,7 @@ class ParameterStore:
     def __init__(self, boot_values: Values, version: Version) -> None:
         values = {**DEFAULTS, **boot_values}
         self.values = {name: value for name, value in values.items() if has_parameter(version, name)}
+        self._indices = {name: index for index, name in enumerate(self.values)}
         self.boot()
 
     def boot(self) -> None:
@@ -69,6 +70,7 @@ class ParameterStore:
                 self.announce(name, wire)
             return None
         name, changed = message.param_id, False
+        name = name if isinstance(name, str) else name.partition(b"\0")[0].decode("latin-1")
         if name not in self.values:
             return None
         if message.get_msgId() == mavlink.MAVLINK_MSG_ID_PARAM_SET:
@@ -80,8 +82,11 @@ class ParameterStore:
         return name if changed else None
 
     def announce(self, name: str, wire: Wire) -> None:
-        index = 0xFFFF if name in self._unlisted else list(self.values).index(name)
-        wire.mav.param_value_send(name.encode(), *pack_value(self.values[name]), len(self.values), index)
+        index = 0xFFFF if name in self._unlisted else self._indices[name]
+        value, kind = pack_value(self.values[name])
+        wire.send_plain(
+            mavlink.MAVLink_param_value_message, value, len(self.values), index, name.encode(), kind
+        )
 
     def enforce_airmode(self) -> bool:
         """PX4 will not have yaw airmode together with the stick gesture that arms."""

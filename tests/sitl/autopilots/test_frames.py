@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Wire
-from sitl.autopilots.builtin.frames import SLOT_BYTES, START, pack_imu, pack_outputs, unpack_setpoint
+from sitl.autopilots.builtin.frames import SLOT_BYTES, START, SetpointReader, pack_imu, pack_outputs
 
 FLOATS = st.floats(-1000, 1000, width=32)
 SEQUENCES, TIMES_US = st.integers(0, 255), st.integers(0, 2**40)
@@ -40,7 +40,7 @@ def test_a_frame_of_outputs(sequence, time_us, pulses, armed):
 
 def read(data):
     setpoint = np.zeros(4)
-    return unpack_setpoint(data, np.zeros(SLOT_BYTES, np.uint8), setpoint), setpoint.tolist()
+    return SetpointReader().read(data, setpoint), setpoint.tolist()
 
 
 def setpoint_frame(values, target=(1, AUTOPILOT)):
@@ -50,7 +50,7 @@ def setpoint_frame(values, target=(1, AUTOPILOT)):
 @given(st.lists(FLOATS, min_size=4, max_size=4), st.binary(max_size=200))
 def test_a_setpoint_is_read_whatever_follows_it(values, more):
     frame = setpoint_frame(values)
-    assert read(frame + more) == (len(frame), values)
+    assert read(frame + more) == (True, values)
 
 
 @pytest.mark.parametrize("target", [(2, AUTOPILOT), (1, COMPANION)])
@@ -58,4 +58,4 @@ def test_a_setpoint_that_is_damaged_or_not_ours_is_left_to_the_parser(target):
     frame = setpoint_frame([1, 2, 3, 0.5])
     damaged = [frame[:n] + bytes([frame[n] ^ 4]) + frame[n + 1 :] for n in range(len(frame))]
     for data in (*damaged, frame[:-1], frame[:2], setpoint_frame([1, 2, 3, 0.5], target)):
-        assert read(data) == (0, [0, 0, 0, 0])
+        assert read(data) == (False, [0, 0, 0, 0])
