@@ -21,6 +21,7 @@ from companion.supervision.ground_watch import GroundWatch
 from companion.supervision.guard import Guard, require_finite
 from companion.supervision.last_resort import LastResort
 from companion.supervision.parachute import ParachuteWatch
+from companion.supervision.quarantine import Quarantine
 from companion.supervision.standby import Standby
 from companion.supervision.states import Machine, State, Trigger
 from spinhold.rotations import Array
@@ -62,7 +63,7 @@ class Core:
         self._detector = FailureDetector(model, config.detection)
         self._spin, self._mounting = SpinExtrapolator(model), Mounting(model)
         self._taken_s = -math.inf
-        self._ground = GroundWatch(model)
+        self._ground, self._quarantine = GroundWatch(model), Quarantine()
         self._standby = Standby(config, model, self._machine, self._journal)
         self._flight: ThreeRotorFlight | LastResort | None = None
         self._detection = Guard("detector", self._reset_detector, self._journal, self.errors)
@@ -134,8 +135,8 @@ class Core:
                     self._flight.course.sticks.add(item)
             case Route():
                 self._route = item
-            case _:
-                self._estimation.run(self._measure, item)
+            case _ if not self._quarantine.holds(type(item), item.t_s):
+                self._quarantine.note(type(item), item.t_s, not self._estimation.run(self._measure, item))
 
     def react(self, imu: ImuSample) -> Array | None:
         """The thrusts for a sample, ahead of its `step`, which must follow. None when only `step` can tell.
@@ -174,7 +175,7 @@ class Core:
         self._last = Decision(estimate, self._machine.phase, motor, thrusts_n, reference_m, notices, events)
         return self._last
 
-    def _measure(self, item: object) -> None:
+    def _measure(self, item: object) -> bool:
         navigator = self._crew.navigator
         match item:
             case RangeSample():
@@ -189,6 +190,7 @@ class Core:
                 navigator.add_autopilot_attitude(item)
             case GpsSample():
                 navigator.add_gps(item)
+        return True
 
     def _is_aloft(self, estimate: Estimate) -> bool:
         """By the ground that the range sensor sees, or else by the board's word and the vehicle's motion."""

@@ -1,5 +1,7 @@
 """An error in one part that never clears still ends in a descent under control."""
 
+import math
+
 import pytest
 
 from tests.flights.flying import aloft, finish, said, wait
@@ -13,8 +15,7 @@ PARTS = {
     "supervision.detector.FailureDetector.update": "detector",
     "control.inner_loop.InnerLoop.react": "controller",
     "control.spinhold_law.SpinholdLaw.update": "controller",
-    "estimation.navigator.Navigator.add_gps": "estimator",
-    "estimation.navigator.Navigator.update": "estimator",
+    "estimation.navigator.Navigator.add_baro": "estimator",
 }
 WORDS = "task=land altitude_m=8 camera.kind=none gps=always"
 
@@ -41,3 +42,13 @@ def test_from_the_takeover_on(monkeypatch, autopilot, target):
         monkeypatch.setattr(f"companion.{target}", broken)
         summary = finish(flight)
     assert summary.outcome == "landed" and "error in supervision: restarted" in said(summary)
+
+
+def test_with_no_estimator_it_comes_down_upright_and_slowly_wherever_it_has_drifted(monkeypatch, autopilot):
+    with aloft(WORDS, autopilot) as flight:
+        flight.world.fail()
+        wait(flight, 3.0)
+        monkeypatch.setattr("companion.estimation.navigator.Navigator.update", broken)
+        flight.run(flight.script.fly())
+        truth = flight.world.truth
+        assert truth.contact.tilt_rad < math.radians(30) and truth.states[-1][5] < 2.0
