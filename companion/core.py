@@ -12,6 +12,7 @@ from companion.estimation.navigator import Navigator, Stance, coast
 from companion.estimation.saturation import SpinExtrapolator
 from companion.events import Journal, Kind
 from companion.guidance.destinations import Destinations
+from companion.model.rotors import Use
 from companion.model.vehicle_model import ModelPrior, VehicleModel
 from companion.results import CoreInput, Decision, Estimate, Evidence, Phase, VisionResult
 from companion.supervision.crew import Crew
@@ -75,6 +76,9 @@ class Core:
         self._reset_parachute()
         self.is_flying = False  # armed and clear of the ground, at the last sample
         self.terminating = False  # PX4 should end the flight. Until it does, the thrusts still count.
+        # After a hand-back, what PX4 does once it is in its former mode. With None, it holds instead.
+        self.afterwards: Order | None = None
+        self._use = Use.NONE  # of the failed rotor, as the control law was started with
         self._status = _NO_BOARD
         self._route: Route | None = None  # until it is placed
         self._last: Decision | None = None
@@ -208,12 +212,18 @@ class Core:
     def _detect(self, imu: ImuSample, estimate: Estimate, flying: bool) -> Finding | None:
         """In a drill it goes on watching, since the idle motor could take a failed one's place."""
         detector, spinning = self._detector, self._flight is not None
+        trial = self._flight.trial if self._flight else None
         if spinning:
             learning = imu.t_s - self._taken_s > _SPINS_DOWN_S and self._machine.phase <= Phase.LANDING
+            learning = learning and not (trial and trial.is_in_doubt)
         else:
             learning = self.state is State.STANDBY and min(self.model.health.tolist()) == 1.0
         learning = learning and flying and not detector.suspicious
         self.model.advance(imu, estimate.rate_rad_s, learning, spinning, self._spin.saturated)
+        if self._flight and trial and trial.is_listening:
+            if reading := detector.gauge(imu, self._flight.motor):
+                trial.hear(reading, imu.t_s)
+            return None
         watching = self._flight.is_drill if self._flight else self.state is State.STANDBY
         return detector.update(imu, flying and watching, spinning)
 
@@ -266,10 +276,14 @@ class Core:
             estimate = replace(estimate, horizontal_valid=True)
         setpoint = self._supervision.run(self._steer, imu, estimate) or self._steer(imu, estimate)
         if self._machine.phase is Phase.STANDBY:
+            self.afterwards = flight.afterwards
             self._forget_failure()
+            self._detector.forget_windows()
             return _NO_THRUSTS, _NO_REFERENCE
         if self._machine.phase is Phase.LANDED:
             return np.zeros(4), setpoint.position_m
+        if self._flight and self._flight.use is not self._use:
+            self._control.run(self._start_controller, estimate)
         thrusts_n = self._control.run(self._update_controller, estimate, setpoint)
         return crew.controller.hover_thrusts_n if thrusts_n is None else thrusts_n, setpoint.position_m
 
@@ -295,7 +309,7 @@ class Core:
 
     def _start_controller(self, estimate: Estimate) -> None:
         assert self._flight is not None
-        model = self.model
+        model, self._use = self.model, self._flight.use
         self._crew.controller.start(
             self._flight.motor,
             estimate.t_s,
@@ -348,6 +362,7 @@ class Core:
         if not status.armed:
             self._machine.fire(Trigger.DISARMED, status.t_s)
             self._forget_failure()
+            self.model.rotors.begin_flight()
         self._status = status
         self._crew.battery.add(status)
 

@@ -186,9 +186,9 @@ class Board:
         """The vehicle can now ride out the stall that a parameter write may bring."""
         self._recovered = True
 
-    def hand_back(self, now_s: float) -> None:
+    def hand_back(self, now_s: float, afterwards: Order | None = None) -> None:
         if self.engaged:
-            self._offboard.give_back(now_s)
+            self._offboard.give_back(now_s, afterwards)
 
     def arm_in_offboard(self, now_s: float) -> None:
         """For the bench alone. Call until the status says armed."""

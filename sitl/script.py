@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from mavlink_bridge.link.wire import mavlink
 from mavlink_bridge.plans.missions import make_route
 from mavlink_bridge.px4.failsafes import FAILSAFE_NAMES
+from mavlink_bridge.px4.modes import Mode
 from mavlink_bridge.px4.parameters import same_value
 from mavlink_bridge.px4.rate_loop import LOOP_NAMES
 from mavlink_bridge.px4.termination import IN_SPIN
@@ -36,7 +37,7 @@ SOFT_SPEED_MPS, SOFT_TILT_RAD = 1.5, math.radians(30.0)
 class Script:
     def __init__(self, world: World[Scenario]) -> None:
         self.stage = "starting"
-        self.landing_ordered = False  # by the operator, or by the mission itself
+        self.landing_ordered = False  # by the operator, by the mission itself, or at a hand-back
         self.settled = False  # after its touchdown it has come to rest, or tipped over
         self.parameters_restored: bool | None = None
         self.at_altitude_s = math.inf
@@ -145,6 +146,8 @@ class Script:
             if world.onboard and station.companion_state == _FLIES:
                 if truth.failure_s and world.t_s >= truth.failure_s + hover_s:
                     return
+            elif truth.commands and station.mode in (Mode.LAND, Mode.RETURN):  # as the companion left it
+                self.landing_ordered, self.stage = True, "landing"
             elif not self.landing_ordered and not station.busy:
                 self._steer(elapsed_s)
             if self._actions and elapsed_s >= self._actions[0].after_s and not station.busy:

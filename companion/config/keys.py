@@ -89,6 +89,7 @@ class ParachuteConfig(Settings):
 class ProtectionConfig(Settings):
     mode: Literal["act", "watch"] = "act"
     switch_channel: int | None = Field(None, ge=1, le=18)
+    after_recovery: Literal["return", "continue", "hold", "land"] = "return"
     parachute: ParachuteConfig | None = None
 
 

@@ -15,7 +15,9 @@ from spinhold.compiled import kernel
 from spinhold.rotations import Array, cross, dot, norm, rotate, unrotate, vector
 
 _MAX_STEP_RAD = 0.3  # of the error that the law is shown at once: it divides by the cosine
+_MAX_LEVEL_STEP_RAD = 0.8  # on four rotors, where no planner helps in an upset
 _THRUST_WEIGHT, _YAW_WEIGHT = 0.13, 0.3  # against roll and pitch torque, each as a force at one arm
+_WHOLE, _WEAK_YAW_WEIGHT = 0.8, 0.04
 _STOPPING_PER_S = 4.0
 
 
@@ -56,14 +58,20 @@ def holding_thrusts(
     force_mps2, axis, low_n, high_n, stop_spin = aim
     down = unrotate(attitude, -force_mps2 / norm(force_mps2))
     angle_rad = angle_between(down, axis)
-    if angle_rad > _MAX_STEP_RAD:
+    step_rad = _MAX_LEVEL_STEP_RAD if stop_spin else _MAX_STEP_RAD
+    if angle_rad > step_rad:
         across = cross(cross(axis, down), axis)
-        down = math.cos(_MAX_STEP_RAD) * axis + math.sin(_MAX_STEP_RAD) * across / (norm(across) + 1e-12)
+        down = math.cos(step_rad) * axis + math.sin(step_rad) * across / (norm(across) + 1e-12)
     acceleration = reduced_attitude_law(down, axis, rate, tuning.attitude_p, tuning.attitude_d)
     acceleration[2] = -_STOPPING_PER_S * rate[2]
     torque = airframe.inertia_kg_m2 * (acceleration - missed_rad_s2) - free_torque(airframe, rate, speeds)
-    thrust_n = -airframe.mass_kg * force_mps2[2] / (axis[2] * max(rotate(attitude, axis)[2], 0.7))
+    upright = rotate(attitude, axis)[2]
+    thrust_n = -airframe.mass_kg * force_mps2[2] / (axis[2] * max(upright, 0.7))
+    if stop_spin:  # on its side or its back, thrust only throws it about
+        thrust_n *= min(max(2.0 * upright, 0.2), 1.0)
     per_arm = 1.0 / math.hypot(airframe.effectiveness[1, 0], airframe.effectiveness[2, 0])
-    weights = np.array([_THRUST_WEIGHT, per_arm, per_arm, _YAW_WEIGHT * per_arm if stop_spin else 0.0])
+    # A weak rotor may be unable to hold the heading, and the height must not pay for trying.
+    yaw_weight = _YAW_WEIGHT if high_n.min() > _WHOLE * airframe.max_thrust_n else _WEAK_YAW_WEIGHT
+    weights = np.array([_THRUST_WEIGHT, per_arm, per_arm, yaw_weight * per_arm if stop_spin else 0.0])
     wanted = np.array([thrust_n, torque[0], torque[1], torque[2]])
     return allocate_bounded(airframe.effectiveness, wanted, weights, low_n, high_n)

@@ -16,6 +16,7 @@ class Setpoint:
     acceleration_mps2: Array
     fourth_rotor_n: float = 0.0  # thrust asked of the failed rotor, to find out whether it works
     stop_spin: bool = False  # use all four rotors
+    trial_n: float = 0.0  # asked of the failed rotor too, but not counted on
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,8 @@ from companion.control.law import SETTLED_RAD, Setpoint, Takeover
 from companion.control.position import position_loop
 from companion.control.recovery import improve_plan, new_plan
 from companion.control.weak_rotor import WeakRotor
+from companion.model.relaxed_hover import level_hover
+from companion.model.rotors import Use
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate
 from spinhold.compiled import kernel
@@ -29,6 +31,7 @@ class SpinholdLaw:
         self.settled = False
         self._model, self._failed, self._t_s = model, takeover.failed_motor - 1, takeover.t_s
         self._weak = WeakRotor(model, takeover.failed_motor, takeover.weak_health)
+        self._on_four, self._trial_n = self._weak.use is Use.FULL, 0.0
         self._review(takeover.t_s)
         self._lean, self._toward = self._hover.lean, self._hover.toward.tolist()
         self._inner = InnerLoop(model, takeover.rate_rad_s, takeover.speeds, takeover.targets)
@@ -86,10 +89,11 @@ class SpinholdLaw:
         self.settled = astray_rad < SETTLED_RAD and not inner.planned_share
         self._share_out(tilt_rad, estimate.rate_rad_s.item(2), dt_s, setpoint.stop_spin)
         full_n = self._model.airframe.max_thrust_n
-        fourth_n = self._weak.update(setpoint, dt_s) + setpoint.fourth_rotor_n
-        inner.low_n[self._failed] = 0.0 if setpoint.stop_spin else fourth_n
-        inner.high_n[self._failed] = full_n if setpoint.stop_spin else fourth_n
-        inner.aim(estimate, force_mps2, axis, setpoint.stop_spin, delay_s)
+        fourth_n, self._trial_n = self._weak.update(setpoint, dt_s), setpoint.trial_n
+        level = setpoint.stop_spin or self._on_four
+        inner.low_n[self._failed] = 0.0 if level else fourth_n
+        inner.high_n[self._failed] = full_n if level and not self._on_four else fourth_n
+        inner.aim(estimate, force_mps2, axis, level, delay_s)
         if thrusts_n is None:  # the first sample, for which nothing was prepared
             self._recover(estimate, setpoint, delay_s, 0.0)
             thrusts_n = self._command(estimate.t_s, estimate.rate_rad_s)
@@ -103,7 +107,7 @@ class SpinholdLaw:
         if not (used or model.health.item(failed)):
             airframe, curve = model.airframe, model.vehicle.thrust_curve
             used = thrusts_n[failed] = dead_motor_thrust_n(
-                thrusts_n, airframe.effectiveness, failed, airframe.max_thrust_n, curve
+                thrusts_n, airframe.effectiveness, failed, airframe.max_thrust_n, curve, self._trial_n
             )
         self._idles_one = not used
         return thrusts_n
@@ -111,7 +115,11 @@ class SpinholdLaw:
     def _review(self, t_s: float) -> None:
         """The model goes on learning, and the hover and the gains follow it."""
         model, self._reviewed_s = self._model, t_s
-        self._hover = model.hover(self._failed + 1, self._weak.thrust_n)
+        if self._on_four:
+            self._hover = level_hover(model.airframe, self._failed + 1, self._weak.thrust_n)
+        else:
+            self._hover = model.hover(self._failed + 1, self._weak.thrust_n)
+            model.retune(self._hover)
         self._hover_speeds = np.sqrt((self._hover.thrusts_n / model.airframe.max_thrust_n).clip(1e-4, 1.0))
         self._hover_speeds[self._failed] *= self._weak.thrust_n > 0.0
         # A vehicle that would spin very fast has all the stiffness that it needs long before.
@@ -119,7 +127,6 @@ class SpinholdLaw:
             min(max(abs(self._hover.spin_rad_s), 1.0), _AMPLE_SPIN_RAD_S), self._hover.spin_rad_s
         )
         model.margin = self._hover.margin
-        model.retune(self._hover)
 
     def _recover(self, estimate: Estimate, setpoint: Setpoint, ahead_s: float, dt_s: float) -> None:
         """While the planner has a share, plan from where the next command will find the vehicle."""
@@ -155,7 +162,7 @@ class SpinholdLaw:
     def _share_out(self, tilt_rad: float, yaw_rate_rad_s: float, dt_s: float, stopping: bool) -> None:
         """The planner flies until the axis is near the vertical and the spin is up, and again in an upset."""
         inner, spin_share = self._inner, yaw_rate_rad_s / self._spun_up_rad_s
-        if stopping:
+        if stopping or self._on_four:
             inner.planned_share = 0.0
         elif tilt_rad > _UPSET_RAD:
             inner.planned_share = 1.0

@@ -1,43 +1,37 @@
-"""Keeps a rotor that is weak, and not dead, at work. It gives a steady thrust, and the other three steer."""
-
-import numpy as np
+"""Keeps a rotor that is weak, and not dead, at work within the bounds that the model has for it."""
 
 from companion.control.law import Setpoint
+from companion.model.rotors import Use
 from companion.model.vehicle_model import VehicleModel
 from spinhold.compiled import kernel
-from spinhold.rotations import GRAVITY_MPS2, Array, dot
-
-_MOST_WEIGHTS = 0.11  # any more, and too little spin is left to hold the vehicle steady
-_DEAD_BELOW, _LEARNING_PER_S = 0.15, 4.0
+from spinhold.rotations import Array, dot
 
 
 class WeakRotor:
     """The law plans with the thrust that this rotor should give. Its command is raised by the loss."""
 
     def __init__(self, model: VehicleModel, motor: int, health: float) -> None:
-        self._model, self._index, self._health = model, motor - 1, health if health > _DEAD_BELOW else 0.0
+        """With no `health` it is left out, whatever the model says of it."""
+        if health:
+            model.rotors.rate(motor, health)
+        self.use = model.rotors.use(motor) if health else Use.NONE
+        self._model, self._motor = model, motor
 
     @property
     def thrust_n(self) -> float:
-        airframe = self._model.airframe
-        return min(self._health * airframe.max_thrust_n, _MOST_WEIGHTS * airframe.mass_kg * GRAVITY_MPS2)
+        """The most that it is counted on for."""
+        if self.use is Use.NONE:
+            return 0.0
+        return self._model.rotors.bounds(self._motor)[1] * self._model.airframe.max_thrust_n
 
     def update(self, setpoint: Setpoint, dt_s: float) -> float:
-        """Learn its health from the torque that the model misses, and return its thrust."""
-        if not self._health:
-            return 0.0
-        surplus = surplus_n(self._model, self._index + 1) / self.thrust_n
-        self._health = min(self._health * (1.0 + _LEARNING_PER_S * min(max(surplus, -1.0), 1.0) * dt_s), 1.0)
-        if self._health < _DEAD_BELOW or setpoint.fourth_rotor_n:  # a hand-back must test it as it is
-            self._health = 0.0
-        self._model.health[self._index] = self._health
-        return self.thrust_n
+        """Its thrust, with what a hand-back's test asks."""
+        return self.thrust_n + setpoint.fourth_rotor_n
 
     def drive(self, thrusts_n: Array) -> Array:
-        if self._health:
-            thrusts_n[self._index] = np.minimum(
-                thrusts_n[self._index] / self._health, self._model.airframe.max_thrust_n
-            )
+        index = self._motor - 1
+        if self.use is not Use.NONE and (health := self._model.health.item(index)):
+            thrusts_n[index] = min(thrusts_n.item(index) / health, self._model.airframe.max_thrust_n)
         return thrusts_n
 
 

@@ -1,4 +1,4 @@
-"""The steady spin in which three rotors carry the vehicle."""
+"""The steady spin in which three rotors carry the vehicle, or four of which one is weak."""
 
 import math
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ MIN_LEAN, MAX_LEAN = 0.12, 0.36  # a vehicle must touch down within 30 degrees, 
 SHORT_MARGIN = 1.12  # with less, the vehicle lands at once
 AMPLE_MARGIN = 1.5  # with less, the lean is chosen for thrust
 _MAX_SPIN_RAD_S = 200.0
+_LEVEL_SHARE = 0.9  # of its most thrust, that a weak rotor gives in a level hover
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,18 @@ def relaxed_hover(
     airframe = vehicle if isinstance(vehicle, Airframe) else Airframe.of(vehicle)
     return hover_at_lean(
         airframe, failed_motor, _best_lean(tuple(airframe), failed_motor - 1, spin_rad_s, weak_n), weak_n
+    )
+
+
+def level_hover(airframe: Airframe, weak_motor: int, most_n: float) -> RelaxedHover:
+    """On four rotors, of which one gives `most_n` at most. It turns only if that is less than its share."""
+    weight_n, effectiveness, weak = airframe.mass_kg * GRAVITY_MPS2, airframe.effectiveness, weak_motor - 1
+    mix = np.linalg.inv(effectiveness)
+    thrusts_n, per_yaw_nm = mix[:, 0] * weight_n, mix[:, 3]
+    yaw_nm = min(_LEVEL_SHARE * most_n - thrusts_n.item(weak), 0.0) / per_yaw_nm.item(weak)
+    margin = 2.0 * (most_n + airframe.max_thrust_n) / weight_n
+    return RelaxedHover(
+        0.0, np.zeros(2), yaw_nm / airframe.yaw_damping_nms, thrusts_n + yaw_nm * per_yaw_nm, margin
     )
 
 

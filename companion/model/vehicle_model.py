@@ -18,6 +18,7 @@ from companion.model.identification import (
     learned_airframe,
 )
 from companion.model.relaxed_hover import RelaxedHover, relaxed_hover
+from companion.model.rotors import Rotors
 from companion.model.tuning import Tuning
 from companion.model.vehicle import Vehicle
 from spinhold.compiled import kernel
@@ -56,7 +57,8 @@ class VehicleModel:
         self.vehicle = vehicle  # as its file gives it
         self.imu_position_m = np.array(vehicle.imu_position_m)
         self.mounting, self.mounting_sigma = np.zeros(5), _MOUNTING_SIGMAS.copy()
-        self.health = np.ones(4)  # the share of its thrust that each rotor gives
+        self.rotors = Rotors()
+        self.health = self.rotors.health  # a view, which stays up to date
         self.missed_rad_s2 = np.zeros(3)  # on three rotors, the torque that is missed from moment to moment
         self.margin = math.inf  # of thrust, in the spin that is being flown
         self.speeds = np.zeros(4)  # of healthy rotors under the board's outputs, as shares of full speed
@@ -103,6 +105,7 @@ class VehicleModel:
         )
         if all(0.0 < number < math.inf for number in positive):
             self.airframe, self.numbers = airframe, tuple(airframe)
+            self.rotors.full_weights = airframe.max_thrust_n / (airframe.mass_kg * GRAVITY_MPS2)
 
     def hover(self, failed_motor: int, weak_n: float = 0.0) -> RelaxedHover:
         return relaxed_hover(self.airframe, failed_motor, self._spin_rad_s, weak_n)

@@ -157,14 +157,14 @@ class Companion:
             self._command(commanded_n, imu, now_s)
         self.decision = decision = self._core.step(imu)
         if decision.phase is Phase.STANDBY:
-            self.board.hand_back(now_s)
+            self.board.hand_back(now_s, self._core.afterwards)
         elif decision.thrusts_n is not commanded_n:  # at the takeover, and once landed
             self._command(decision.thrusts_n, imu, now_s)
         if self._core.terminating:
             self.board.terminate(now_s)
         if decision.phase is Phase.LANDED:
             self.board.disarm(now_s)
-        elif decision.phase > Phase.RECOVERING:
+        elif decision.phase in (Phase.FLYING, Phase.LANDING):
             self.board.note_recovery()
         return decision
 

@@ -10,6 +10,7 @@ from companion.control.headroom import dead_motor_thrust_n
 from companion.core import Core
 from companion.estimation.navigator import Navigator, coast
 from companion.results import Estimate, VisionResult
+from companion.supervision.detector import FailureDetector
 from mavlink_bridge.px4.rate_loop import warm_up as warm_up_commands
 from spinhold.rotations import GRAVITY_MPS2, tilt_rad
 from spinhold.samples import (
@@ -88,5 +89,9 @@ def _rehearse(config: CompanionConfig) -> None:
     Controller(config.vehicle, config.control).update(estimate, setpoint, 0.012)  # by the configured law
     coast(estimate, ImuSample(0.004, still, still), still)  # after an error
     Navigator(config).resume(estimate)
-    dead_motor_thrust_n(np.ones(4), core.model.airframe.effectiveness, 0, 1.0, 0.5)  # a drill has none
+    dead_motor_thrust_n(np.ones(4), core.model.airframe.effectiveness, 0, 1.0, 0.5, 0.0)  # a drill has none
+    detector = FailureDetector(config.vehicle, config.detection)  # nor a rotor on trial
+    for t_s in (0.0, 0.004):
+        detector.add_outputs(MotorOutputs(t_s, np.full(4, 0.55)))
+        detector.gauge(ImuSample(t_s, still, still), 1)
     tilt_rad(level)  # for an upset, and the hand-back

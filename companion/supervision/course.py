@@ -13,14 +13,14 @@ from companion.guidance.sticks import StickVelocity
 from companion.results import Estimate, Phase
 from companion.supervision.crew import Crew
 from companion.supervision.guard import Guard, require_finite
-from companion.supervision.states import Reason, State, Trigger
+from companion.supervision.states import Goal, Intent, Reason, State, Trigger
 from spinhold.rotations import GRAVITY_MPS2, vector
 from spinhold.samples import GoTo
 
 _ROOMY_MARGIN = 1.3  # of thrust, to hover close to the ground
 _REACH_PERIOD_S = 1.0
 _STEERABLE = State.HOLDING, State.TRAVELLING, State.BRAKING, State.LANDING
-_INTENT_OF_POLICY = {"hold": Trigger.HOLD, "land": Trigger.LAND}
+_GOAL_OF_POLICY = {"hold": Goal.HOLD, "land": Goal.LAND}
 
 
 class Course:
@@ -28,8 +28,7 @@ class Course:
 
     def __init__(self, crew: Crew, estimate: Estimate, mission_index: int) -> None:
         self.estimate = estimate  # the flight keeps it up to date
-        self.intent = Trigger.HOLD  # the flight keeps firing it, so it acts as soon as the state allows
-        self.reason = Reason.NONE  # to land
+        self._intent = Intent()
         self.sticks = StickVelocity(crew.config.guidance.cruise_mps)
         self._crew, self._machine, self._journal = crew, crew.machine, crew.journal
         self._guidance = Guidance(crew.config, estimate, crew.destinations, mission_index, crew.journal)
@@ -38,6 +37,16 @@ class Course:
         self._policy, self._reach_s = "hold", estimate.t_s
         self._steered = False
         self._told: set[Kind] = set()
+
+    @property
+    def intent(self) -> Trigger:
+        """The flight keeps firing it, so it acts as soon as the state allows."""
+        return self._intent.trigger
+
+    @property
+    def reason(self) -> Reason:
+        """To land."""
+        return self._intent.reason
 
     @property
     def descending(self) -> bool:
@@ -59,7 +68,18 @@ class Course:
         return "holding" if waiting else "landing here", seconds
 
     def follow(self, policy: str) -> None:
+        """Unless it must land."""
         self._guard.run(self._follow, policy)
+
+    def drill(self) -> None:
+        """Hold until the drill's time is up."""
+        self.follow("hold")
+        self._intent.adopt(Goal.DRILL)
+
+    def relieve(self) -> None:
+        """The thrust is no longer short."""
+        if self.reason is Reason.THRUST_SHORT:
+            self._intent.adopt(Goal.RELIEVED)
 
     def go_to(self, order: GoTo) -> None:
         """It follows the order to hold that the same click gives, so a refusal leaves the vehicle holding."""
@@ -70,8 +90,8 @@ class Course:
         if place_m is None or not self._crew.destinations.fence.allows(place_m):
             refusal = "that is outside the fence" if origin else "a Go-to needs GPS"
             self._journal.note(Kind.REFUSED, detail=refusal)
-        else:
-            self._policy, self.intent, self.reason = "point", Trigger.TRAVEL, Reason.NONE
+        elif self._intent.adopt(Goal.TRAVEL):
+            self._policy = "point"
             self._guard.run(self._guidance.go_to, place_m.item(0), place_m.item(1))
 
     def land(self, reason: Reason) -> None:
@@ -81,7 +101,8 @@ class Course:
         if self.intent is not Trigger.LAND:
             self._journal.note(Kind.MUST_LAND, value=reason, detail=reason.text)
             self._guard.run(self._guidance.brake)
-        self._policy, self.intent, self.reason = "land", Trigger.LAND, max(self.reason, reason)
+        self._policy = "land"
+        self._intent.land(reason)
 
     def begin_descent(self) -> None:
         self._guard.run(self._begin_descent)
@@ -99,32 +120,31 @@ class Course:
         return Setpoint(self.estimate.position_m, vector(0.0, 0.0, sink_mps), np.zeros(3))
 
     def _follow(self, policy: str) -> None:
-        self._policy = policy
-        self._guidance.follow(policy, self.estimate.t_s)
-        self.intent = _INTENT_OF_POLICY.get(policy, Trigger.TRAVEL)
-        self.reason = Reason.ORDERED if policy == "land" else Reason.NONE
+        reason = Reason.ORDERED if policy == "land" else Reason.NONE
+        if self._intent.adopt(_GOAL_OF_POLICY.get(policy, Goal.TRAVEL), reason):
+            self._policy = policy
+            self._guidance.follow(policy, self.estimate.t_s)
 
     def _begin_descent(self) -> None:
         """A vehicle that stopped outside the fence goes back inside first, unless it must land at once."""
         if self.reason is Reason.ORDERED and self._guidance.return_to_fence(self.estimate):
-            self.intent, self.reason = Trigger.TRAVEL, Reason.NONE
+            self._intent.adopt(Goal.TRAVEL)
         else:
             self._guidance.stay(self.estimate)
-            self.intent, self.reason = Trigger.LAND, max(self.reason, Reason.ORDERED)
+            self._intent.land(Reason.ORDERED)
 
     def _watch_sticks(self) -> None:
         """While they are held nothing else moves the vehicle. Let go, it takes up what it was doing."""
         velocity_mps, state = self.sticks.at(self.estimate.t_s), self._machine.state
-        if velocity_mps is not None and state in _STEERABLE and not self.reason.forces:
+        if velocity_mps is not None and state in _STEERABLE and self._intent.adopt(Goal.HOLD):
             if not self._steered:
                 self._journal.note(Kind.STEERED)
-            self._steered, self.intent, self.reason = True, Trigger.HOLD, Reason.NONE
+            self._steered = True
             self._guidance.drive(velocity_mps)
             self._machine.note_progress(self.estimate.t_s)
         elif self._steered:
             self._steered = False
-            if not self.reason.forces:
-                self._follow("hold" if self._policy in ("point", "setpoints") else self._policy)
+            self._follow("hold" if self._policy in ("point", "setpoints") else self._policy)
         elif velocity_mps is not None and self.reason.forces:
             self._tell_once(Kind.REFUSED, self.reason.text)
 
@@ -155,10 +175,11 @@ class Course:
         setpoint = guidance.update(estimate, dt_s, descending, blind, crew.navigator.has_range)
         require_finite(sum(setpoint.position_m.tolist()) + sum(setpoint.velocity_mps.tolist()))
         if self.intent is Trigger.TRAVEL and guidance.braking:  # there was no way
-            self.intent, self.reason = Trigger.LAND, max(self.reason, Reason.ORDERED)
+            self._intent.land(Reason.ORDERED)
         elif guidance.arrived and self._policy == "point" and self.intent is Trigger.TRAVEL:
             guidance.hold_here()
-            self._policy, self.intent = "hold", Trigger.HOLD
+            self._policy = "hold"
+            self._intent.adopt(Goal.HOLD)
             self._journal.note(Kind.HOLDING)
         elif guidance.arrived and machine.fire(Trigger.ARRIVED, estimate.t_s):
             self._begin_descent()
@@ -173,4 +194,4 @@ class Course:
 
     def _reset(self) -> None:
         self._guidance = Guidance(self._crew.config, self.estimate, Destinations(), -1, self._journal)
-        self.intent, self.reason = Trigger.LAND, max(self.reason, Reason.FAULT)
+        self._intent.land(Reason.FAULT)

@@ -6,7 +6,8 @@ from spinhold.rotations import norm, tilt_rad
 
 _PROBE_S, _RAMP_S = 1.2, 0.5
 _PROBE_WEIGHTS = 0.06
-_CALM_S = 0.5
+_CALM_S, _STEADY_S = 0.5, 0.1
+_STEADY_RAD_S, _STEADY_RAD, _STEADY_SINK_MPS = 2.0, 0.6, 1.5
 _MISSING_IN_PROBE, _MISSING_UNDER_LOAD = 0.35, 1.5  # the thrust that a working rotor may lack, in probes
 
 
@@ -36,3 +37,13 @@ class HandBack:
         calm = norm(estimate.rate_rad_s) < 1.0 and tilt_rad(estimate.world_from_body) < 0.35
         self._calm_s = self._calm_s + dt_s if calm and tilts_agree else max(0.0, self._calm_s - dt_s)
         return Trigger.CALM if self._calm_s > _CALM_S else None
+
+    def steady(self, estimate: Estimate, tilts_agree: bool, dt_s: float) -> Trigger | None:
+        """With a rotor that has proved itself at work, it is enough that the autopilot could fly on."""
+        steady = (
+            norm(estimate.rate_rad_s) < _STEADY_RAD_S
+            and tilt_rad(estimate.world_from_body) < _STEADY_RAD
+            and estimate.velocity_mps.item(2) < _STEADY_SINK_MPS
+        )
+        self._calm_s = self._calm_s + dt_s if steady and tilts_agree else max(0.0, self._calm_s - dt_s)
+        return Trigger.CALM if self._calm_s > _STEADY_S else None

@@ -6,6 +6,7 @@ import numpy as np
 
 from companion.control.controller import Setpoint
 from companion.events import Kind
+from companion.model.rotors import Use
 from companion.results import Estimate, Phase
 from companion.supervision.crew import Crew
 from companion.supervision.ground_contact import GroundContact
@@ -21,7 +22,7 @@ _DESCENDED_M = 0.5
 class LastResort:
     """It takes a `ThreeRotorFlight`'s place for the rest of the flight, and takes no orders."""
 
-    is_drill, weak_health, status = False, 0.0, ("landing here", math.nan)
+    is_drill, status, trial, afterwards = False, ("landing here", math.nan), None, None
 
     def __init__(self, crew: Crew, motor: int) -> None:
         self.motor = motor
@@ -29,6 +30,14 @@ class LastResort:
         self._t_s, self._lowest_z_m = math.inf, -math.inf
         if crew.machine.phase is not Phase.LANDED:
             crew.journal.note(Kind.LANDING_HERE)
+
+    @property
+    def weak_health(self) -> float:
+        return self._crew.model.health.item(self.motor - 1)
+
+    @property
+    def use(self) -> Use:
+        return self._crew.model.rotors.use(self.motor)
 
     def obey(self, order: Order) -> None:
         self._crew.journal.note(Kind.REFUSED, detail="supervision failed")

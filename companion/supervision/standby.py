@@ -1,4 +1,8 @@
-"""While the autopilot flies: decides when to take over, from findings and from orders."""
+"""While the autopilot flies: decides when to take over, from findings and from orders.
+
+To name a rotor is one decision, and to take over is another. A weak rotor is named, and left to the autopilot
+for as long as that holds the attitude and the height.
+"""
 
 import math
 
@@ -11,9 +15,10 @@ from companion.supervision.states import Machine, State, Trigger
 from spinhold.rotations import norm, tilt_rad
 from spinhold.samples import BoardStatus
 
-_MOST_STEADY_LOSS = 0.8
+_MOST_STEADY_LOSS, _MOST_BORNE_LOSS = 0.7, 0.8
 _WEAK_FOR_S = 5.0  # after it was last found so, an upset is no longer blamed on a weak motor
 _STARVED, _STARVED_S = 0.35, 0.15  # the gap in speed between opposite rotors' commands, and for how long
+_FULL_SPEED, _SPENT_FOR_S, _SINKING_MPS, _SLOWS_BY_MPS = 0.96, 0.3, 1.0, 0.1
 _UPSET_TILT_RAD, _UPSET_YAW_RAD_S = 1.1, 6.0
 
 
@@ -31,7 +36,8 @@ class Standby:
         self._weak_s: dict[int, float] = {}  # when each motor was last found so
         self._failed_s = self._starved_s = math.inf
         self._starved = 0
-        model.health[:] = 1.0
+        self._spent_s, self._sink_mps = math.inf, 0.0
+        model.rotors.restore()
 
     def order_drill(self, motor: int, estimate: Estimate | None, status: BoardStatus, placed: bool) -> None:
         """`placed` says that vision or GPS holds the position."""
@@ -50,7 +56,9 @@ class Standby:
         elif _is_upset(estimate):
             machine.note_progress(t_s)
         elif machine.expire(t_s):  # the autopilot has flown on, so it was a false alarm
-            self.motor, self._model.health[:] = 0, 1.0
+            self._model.rotors.acquit(self.motor)
+            self._model.rotors.restore()
+            self.motor = 0
         drill_motor, self._drill_motor = self._drill_motor, 0
         if not (flying and status.ready and self.may_act):
             return False
@@ -71,22 +79,42 @@ class Standby:
     def _judge(self, estimate: Estimate, finding: Finding | None, status: BoardStatus, flying: bool) -> None:
         t_s, weak_s, upset = estimate.t_s, self._weak_s, flying and _is_upset(estimate)
         starved = self._starved_motor(estimate) if flying else 0
-        if finding and finding.fatal:
+        weak = max(weak_s, key=weak_s.__getitem__) if weak_s else 0
+        is_recent = bool(weak) and t_s - weak_s[weak] < _WEAK_FOR_S
+        sinks = flying and is_recent and self._sinks_at_full_power(estimate, weak)
+        # The autopilot has shown that it can fly with a weak rotor, unless that has got much worse.
+        borne = finding and is_recent and finding.motor == weak and finding.loss < _MOST_BORNE_LOSS
+        if (
+            finding
+            and finding.fatal
+            and not (finding.brief or (borne and self._config.detection.by_authority))
+        ):
             # In a tumble the fit is poor, and the motor that the autopilot has been begging of is surer.
             motor = starved if starved and upset else finding.motor
             steady = finding.steady and finding.loss < _MOST_STEADY_LOSS and motor == finding.motor
             self._declare_failed(motor, 1.0 - finding.loss if steady else 0.0, t_s, status)
-        elif upset and weak_s and t_s - max(weak_s.values()) < _WEAK_FOR_S:
-            motor = max(weak_s, key=weak_s.__getitem__)
-            self._declare_failed(motor, self._model.health.item(motor - 1), t_s, status)
+        elif is_recent and (upset or sinks):
+            self._declare_failed(weak, self._model.health.item(weak - 1), t_s, status)
         elif starved and abs(estimate.rate_rad_s.item(2)) > _UPSET_YAW_RAD_S:
             self._declare_failed(starved, 0.0, t_s, status)
-        elif finding:
+        elif finding and not finding.fatal:
             if finding.motor not in weak_s:
                 self._journal.note(Kind.WEAK_MOTOR, finding.motor, finding.loss)
-            weak_s[finding.motor], self._model.health[finding.motor - 1] = t_s, 1.0 - finding.loss
-        elif weak_s and t_s - max(weak_s.values()) > _WEAK_FOR_S:
-            self._model.health[:] = 1.0
+            weak_s[finding.motor] = t_s
+            self._model.rotors.rate(finding.motor, 1.0 - finding.loss)
+        elif weak and not is_recent:
+            self._model.rotors.restore()
+
+    def _sinks_at_full_power(self, estimate: Estimate, motor: int) -> bool:
+        """To stay level, the autopilot holds the others down to what the weak rotor gives at its most."""
+        t_s, sink_mps = estimate.t_s, estimate.velocity_mps.item(2)
+        if self._model.targets.item(motor - 1) < _FULL_SPEED or t_s < self._spent_s:
+            self._spent_s, self._sink_mps = t_s, sink_mps
+        if t_s - self._spent_s < _SPENT_FOR_S:
+            return False
+        slows = sink_mps < self._sink_mps - _SLOWS_BY_MPS
+        self._spent_s, self._sink_mps = t_s, sink_mps
+        return sink_mps > _SINKING_MPS and not slows and estimate.vertical_valid
 
     def _starved_motor(self, estimate: Estimate) -> int:
         """One that the autopilot has long asked far more of, while the body yaws as if it gave less."""
@@ -98,8 +126,8 @@ class Standby:
         return motor if estimate.t_s - self._starved_s > _STARVED_S else 0
 
     def _declare_failed(self, motor: int, health: float, t_s: float, status: BoardStatus) -> None:
-        self.motor, self._failed_s, self._model.health[:] = motor, t_s, 1.0
-        self._model.health[motor - 1] = health
+        self.motor, self._failed_s = motor, t_s
+        self._model.rotors.fail(motor, health)
         self._machine.fire(Trigger.FAILURE, t_s)
         acting = Kind.TAKING_OVER if status.ready else Kind.FAILED_NOT_READY
         self._journal.note(acting if self.may_act else Kind.WOULD_TAKE_OVER, motor)

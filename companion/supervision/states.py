@@ -42,6 +42,7 @@ class Trigger(Enum):
     KILL = auto()
     DISARMED = auto()
     TIMEOUT = auto()
+    MOTOR_BACK = auto()  # it has proved itself unasked
 
 
 class Reason(IntEnum):
@@ -76,16 +77,29 @@ _REASONS = {
     Reason.POSITION_LOST: "position lost",
 }
 
-_S, _T = State, Trigger
+
+class Goal(Enum):
+    """What the flight means to do. It does so as soon as its state allows."""
+
+    HOLD = auto()
+    DRILL = auto()
+    TRAVEL = auto()
+    LAND = auto()
+    MUST_LAND = auto()
+    RELIEVED = auto()  # of a landing that it was forced to; it holds
+
+
+_S, _T, _G = State, Trigger, Goal
 _ALOFT = {_T.FAILURE: _S.RECOVERING, _T.KILL: _S.KILLED, _T.DISARMED: _S.STANDBY, _T.BROKEN: _S.LANDING}
-_RECOVERED = _ALOFT | {_T.HAND_BACK: _S.TESTING_MOTOR}
+_ON_TRIAL = _ALOFT | {_T.MOTOR_BACK: _S.STOPPING_SPIN}
+_RECOVERED = _ON_TRIAL | {_T.HAND_BACK: _S.TESTING_MOTOR}
 _STEERED = _RECOVERED | {_T.BLIND: _S.SINKING}
 _PROBED = _ALOFT | {_T.MOTOR_DEAD: _S.HOLDING, _T.TIMEOUT: _S.HOLDING, _T.TOUCHDOWN: _S.LANDED}
 _REDIRECTED = {_T.HOLD: _S.HOLDING, _T.TRAVEL: _S.TRAVELLING}
 TRANSITIONS: dict[State, dict[Trigger, State]] = {
     _S.STANDBY: {_T.FAILURE: _S.FAILING, _T.DRILL: _S.RECOVERING},
     _S.FAILING: {_T.TAKEOVER: _S.RECOVERING, _T.TIMEOUT: _S.STANDBY, _T.DISARMED: _S.STANDBY},
-    _S.RECOVERING: _ALOFT | {_T.RECOVERED: _S.HOLDING, _T.TIMEOUT: _S.LANDING},
+    _S.RECOVERING: _ON_TRIAL | {_T.RECOVERED: _S.HOLDING, _T.TIMEOUT: _S.LANDING},
     _S.HOLDING: _STEERED
     | {_T.DRILL: _S.DRILLING, _T.TRAVEL: _S.TRAVELLING, _T.LAND: _S.BRAKING, _T.TIMEOUT: _S.BRAKING},
     _S.DRILLING: _STEERED | {_T.TRAVEL: _S.TRAVELLING, _T.LAND: _S.BRAKING, _T.TIMEOUT: _S.TESTING_MOTOR},
@@ -98,6 +112,16 @@ TRANSITIONS: dict[State, dict[Trigger, State]] = {
     _S.STOPPING_SPIN: _PROBED | {_T.CALM: _S.STANDBY},
     _S.LANDED: {_T.DISARMED: _S.STANDBY, _T.TIMEOUT: _S.LANDED},
     _S.KILLED: {_T.DISARMED: _S.STANDBY, _T.TIMEOUT: _S.KILLED},
+}
+_FREE = frozenset({_G.HOLD, _G.TRAVEL, _G.LAND, _G.MUST_LAND})
+# For each goal: the trigger that it keeps firing, and the goals that may follow it.
+GOALS: dict[Goal, tuple[Trigger, frozenset[Goal]]] = {
+    _G.HOLD: (_T.HOLD, _FREE | {_G.DRILL}),
+    _G.DRILL: (_T.DRILL, _FREE),
+    _G.TRAVEL: (_T.TRAVEL, _FREE),
+    _G.LAND: (_T.LAND, _FREE),
+    _G.MUST_LAND: (_T.LAND, frozenset({_G.MUST_LAND, _G.RELIEVED})),
+    _G.RELIEVED: (_T.HOLD, _FREE),
 }
 # How long a state may last with no progress. A flight sets its own for the recovery and the drill.
 TIME_LIMITS_S = {
@@ -146,3 +170,26 @@ class Machine:
         """Leave a state whose time is up, and say which that was."""
         state = self.state
         return state if t_s >= self.deadline_s and self.fire(Trigger.TIMEOUT, t_s) else None
+
+
+class Intent:
+    """A flight's goal and its reason to land. They change only as `GOALS` allows."""
+
+    def __init__(self) -> None:
+        self.goal, self.reason = Goal.HOLD, Reason.NONE
+
+    @property
+    def trigger(self) -> Trigger:
+        return GOALS[self.goal][0]
+
+    def adopt(self, goal: Goal, reason: Reason = Reason.NONE) -> bool:
+        """False if the present goal does not give way to it."""
+        if goal not in GOALS[self.goal][1]:
+            return False
+        self.goal, self.reason = goal, reason
+        return True
+
+    def land(self, reason: Reason) -> None:
+        """A reason that is outranked changes nothing."""
+        reason = max(reason, self.reason)
+        self.adopt(Goal.MUST_LAND if reason.forces else Goal.LAND, reason)

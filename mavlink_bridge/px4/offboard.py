@@ -21,6 +21,7 @@ _ORDER_OF_MODE: dict[int, Order] = {
     Mode.RETURN: Order.RETURN,
     Mode.MISSION: Order.CONTINUE,
 }
+_MODE_OF_ORDER = {Order.HOLD: Mode.HOLD, Order.LAND: Mode.LAND, Order.RETURN: Mode.RETURN}
 
 
 class Offboard:
@@ -28,9 +29,10 @@ class Offboard:
         self.mode = 0  # the board's `custom_mode`
         self.intended: int | None = None  # the last that anyone asked for: `mode` differs in a failsafe
         self._wire, self._system_id = wire, system_id
-        self._wanted: Mode | None = None
-        self._mode_before: int = Mode.HOLD
-        self._ordered = Mode.HOLD  # by the operator, since the takeover
+        self._wanted: int | None = None
+        self._next: Mode | None = None  # once the board is in the wanted mode
+        self._mode_before: int = Mode.HOLD  # the takeover
+        self._ordered: Mode | None = None  # by the operator, since the takeover
         self._held = False  # the board has been in Offboard since the takeover
         self._asked_s = self._sent_s = -math.inf
         self._setpoint = (0.0, 0.0, 0.0, 0.5)
@@ -47,18 +49,31 @@ class Offboard:
 
     def take(self, now_s: float) -> None:
         self._wanted, self._held = Mode.OFFBOARD, self.mode == Mode.OFFBOARD
-        self._idle_commands, self._taken_s, self._ordered = 0, now_s, Mode.HOLD
+        self._idle_commands, self._taken_s, self._ordered = 0, now_s, None
+        self._mode_before, self._next = self.mode, None
         self._ask(now_s)
 
-    def give_back(self, now_s: float) -> None:
-        """In the mode of the last order. A setpoint of zero comes first, as PX4 holds the last one."""
+    def give_back(self, now_s: float, afterwards: Order | None = None) -> None:
+        """In the mode of the operator's last order. With none: in the former mode, and then in `afterwards`.
+
+        With neither, it holds. A setpoint of zero comes first, as PX4 holds the last one.
+        """
         for _ in range(2):
             self._send(now_s, 0.0, 0.0, 0.0, self._setpoint[3])
-        self._wanted, self._given_s = self._ordered, now_s
-        self._ask(now_s)
+        if self._ordered or afterwards is None:
+            self._want(self._ordered or Mode.HOLD, now_s)
+            return
+        before, then = self._mode_before, _MODE_OF_ORDER.get(afterwards)
+        if before == Mode.LAND or (before == Mode.RETURN and then is Mode.HOLD):  # it was on its way down
+            then = None
+        if before == Mode.OFFBOARD:  # another program's, whose setpoints now count again
+            self._want(then, now_s)
+        else:
+            self._want(before, now_s)
+            self._next = then
 
     def forget(self) -> None:
-        self._wanted = None
+        self._wanted = self._next = None
 
     def command(self, setpoint: tuple[float, float, float, float], one_idles: bool, now_s: float) -> None:
         """Three rates and a thrust. If one is not finite, the last setpoint goes again."""
@@ -81,7 +96,6 @@ class Offboard:
             return
         self.command((0.0, 0.0, 0.0, 0.0), False, now_s)
         if not self.taken:
-            self._mode_before = self.mode
             self.take(now_s)
         elif self.active:
             self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1, 0, 0)
@@ -104,8 +118,8 @@ class Offboard:
         """
         changed, self.mode = mode != self.mode, mode
         self.intended = self.intended if intended is None else intended
-        if self._wanted is not Mode.OFFBOARD and mode != Mode.OFFBOARD:
-            self._wanted = None
+        if not self.taken and mode != Mode.OFFBOARD and (changed or mode == self._wanted):
+            self._want(self._next if mode == self._wanted and mode != self._next else None, now_s)
         if self._wanted is not Mode.OFFBOARD or not changed:
             return None
         was_held, self._held = self._held, self._held or mode == Mode.OFFBOARD
@@ -126,7 +140,7 @@ class Offboard:
 
     def poll(self, now_s: float, armed: bool, timeout_s: float) -> None:
         if self._wanted not in (None, Mode.OFFBOARD) and now_s - self._given_s > _REFUSED_S + timeout_s:
-            self._wanted = Mode.LAND  # the others need a global position
+            self._wanted, self._next = Mode.LAND, None  # the others need a global position
         if (
             self._wanted is not None
             and self.mode not in (self._wanted, Mode.TERMINATION)
@@ -139,11 +153,16 @@ class Offboard:
         if standing_by and now_s - self._sent_s > _STANDBY_PERIOD_S:
             self._send(now_s, 0.0, 0.0, 0.0, 0.5)
 
+    def _want(self, mode: int | None, now_s: float) -> None:
+        self._wanted, self._next, self._given_s = mode, None, now_s
+        if mode is not None:
+            self._ask(now_s)
+
     def _ask(self, now_s: float) -> None:
         """Twice: PX4's commander obeys in its next round, and skips its 10 ms sleep if a command waits."""
         self._asked_s = now_s
         for _ in range(2):
-            self._command(mavlink.MAV_CMD_DO_SET_MODE, *(self._wanted or Mode.HOLD).command_params)
+            self._command(mavlink.MAV_CMD_DO_SET_MODE, *command_params(self._wanted or Mode.HOLD))
 
     def _command(self, command: int, first: int, second: int, third: int) -> None:
         self._wire.mav.command_long_send(

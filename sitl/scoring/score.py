@@ -21,6 +21,7 @@ __all__ = ["Summary", "score", "truth_rows"]
 _UPSET_RAD, _UPSET_RAD_S, _FALLING_MPS = math.radians(65.0), 8.0, 5.0
 _SETTLED_S = 5.0  # after the takeover
 _TRANSIENT_S = 2.0
+_SETTLED_PHASES = Phase.FLYING, Phase.LANDING, Phase.LANDED
 
 
 def truth_rows(world: World) -> Array:
@@ -113,9 +114,19 @@ def _score_motion(
     aloft = rows[(rows[:, 0] >= start_s - 1e-9) & (rows[:, 0] <= end_s)]
     summary.max_tilt_deg = float(tilts_deg(aloft).max())
     if failure:
-        recovered_s = next((item.estimate.t_s for item in flown if item.phase is not Phase.RECOVERING), end_s)
+        recovered_s = _recovered_s(summary, aloft, flown, failure.t_s) or end_s
         falling = aloft[aloft[:, 0] <= max(recovered_s, failure.t_s, aloft[0, 0])]
         summary.altitude_loss_m = float(falling[:, 3].max() - falling[0, 3])
+
+
+def _recovered_s(summary: Summary, aloft: Array, flown: list[Decision], failure_s: float) -> float | None:
+    """When the companion had settled, or else when the vehicle stopped sinking under the autopilot."""
+    settled_s = next((item.estimate.t_s for item in flown if item.phase in _SETTLED_PHASES), None)
+    if settled_s is not None or summary.outcome == "crashed":
+        return settled_s
+    from_s = max(summary.handed_back_s or 0.0, failure_s + 1.0)
+    level = aloft[(aloft[:, 0] >= from_s) & (aloft[:, 6] <= 0.0), 0]
+    return min(level.item(0) if len(level) else math.inf, from_s + _TRANSIENT_S)
 
 
 def _score_outputs(summary: Summary, world: World, takeover_s: float, end_s: float) -> None:

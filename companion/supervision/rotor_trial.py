@@ -1,0 +1,68 @@
+"""After a takeover: goes on asking the named rotor for thrust, and believes what it gives."""
+
+from companion.model.rotors import Use
+from companion.model.vehicle_model import VehicleModel
+from companion.supervision.residuals import Reading
+from spinhold.rotations import GRAVITY_MPS2
+
+_ASKED_WEIGHTS, _READABLE_WEIGHTS = 0.27, 0.1
+_ASKS_AT_FIRST_S, _ASKS_EVERY_S, _ASKS_FOR_S = 1.0, 2.0, 0.3
+_FRESH_S = 0.035  # after the takeover, when a reading no longer holds what caused it
+_STIRS, _ANSWERS, _ANSWERS_FOR_S = 0.2, 0.5, 0.03
+_SPUN_DOWN_S, _WEAKLY, _WEAKLY_FOR_S = 0.2, 0.17, 0.15
+_FOLLOWS_S = 0.08
+_WHOLE, _BETTER_BY, _SURELY_WHOLE, _WHOLE_FOR_S = 0.75, 0.15, 0.9, 0.25
+
+
+class RotorTrial:
+    def __init__(self, model: VehicleModel, motor: int, t_s: float) -> None:
+        self.asked_n = 0.0  # of a rotor that is not counted on
+        self.was_missing = False  # since the takeover; if not, the alarm was false
+        self._model, self._motor, self._start_s, self._t_s = model, motor, t_s, t_s
+        # The autopilot could not fly with what the rotor gave at the takeover.
+        self._whole = min(max(_WHOLE, model.health.item(motor - 1) + _BETTER_BY), _SURELY_WHOLE)
+        self._answering_s = self._weakly_s = self._whole_s = 0.0
+        self._stirs = False
+        self.ask(t_s, True)
+
+    @property
+    def is_proved(self) -> bool:
+        return self._whole_s > _WHOLE_FOR_S
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """What it gives may be changing, which must not be learned as the vehicle's own."""
+        return self._stirs or self._model.rotors.use(self._motor) is Use.FULL
+
+    @property
+    def is_listening(self) -> bool:
+        return bool(self.asked_n) or self._model.rotors.use(self._motor) is not Use.NONE
+
+    def ask(self, t_s: float, may: bool) -> None:
+        """Without a pause while the spin builds up, and from then on now and again."""
+        model, age_s = self._model, t_s - self._start_s
+        due = age_s < _ASKS_AT_FIRST_S or age_s % _ASKS_EVERY_S > _ASKS_EVERY_S - _ASKS_FOR_S
+        asks = may and due and not model.rotors.has_relapsed(self._motor)
+        self.asked_n = _ASKED_WEIGHTS * model.airframe.mass_kg * GRAVITY_MPS2 if asks else 0.0
+        if not asks:
+            self._answering_s, self._weakly_s, self._stirs = 0.0, 0.0, False
+
+    def hear(self, reading: Reading, t_s: float) -> None:
+        model, motor = self._model, self._motor
+        dt_s, self._t_s = min(t_s - self._t_s, 0.01), t_s
+        weight_n, age_s = model.airframe.mass_kg * GRAVITY_MPS2, t_s - self._start_s
+        if reading.asked_n < _READABLE_WEIGHTS * weight_n or age_s < _FRESH_S:
+            return
+        share = reading.given_n / reading.asked_n
+        self.was_missing |= share < _ANSWERS and not self._whole_s
+        if health := model.health.item(motor - 1):
+            model.rotors.rate(motor, health + (min(max(share, 0.0), 1.2) - health) * dt_s / _FOLLOWS_S)
+            self._whole_s = self._whole_s + dt_s if health > self._whole else 0.0
+            self._answering_s, self._weakly_s, self._stirs = 0.0, 0.0, False
+            return
+        self._whole_s, self._stirs = 0.0, share > _STIRS
+        surely = share - reading.doubt_n / reading.asked_n
+        self._answering_s = self._answering_s + dt_s if surely > _ANSWERS else 0.0
+        self._weakly_s = self._weakly_s + dt_s if surely > _WEAKLY and age_s > _SPUN_DOWN_S else 0.0
+        if self._answering_s > _ANSWERS_FOR_S or self._weakly_s > _WEAKLY_FOR_S:
+            model.rotors.rate(motor, share)
