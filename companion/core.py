@@ -95,7 +95,7 @@ class Core:
 
     @property
     def idle_motor(self) -> int:
-        """The one that the last thrusts leave at idle for good, or 0."""
+        """The one that the last thrusts leave at idle, or 0."""
         return self._crew.controller.idle_motor
 
     @property
@@ -212,7 +212,7 @@ class Core:
     def _detect(self, imu: ImuSample, estimate: Estimate, flying: bool) -> Finding | None:
         """In a drill it goes on watching, since the idle motor could take a failed one's place."""
         detector, spinning = self._detector, self._flight is not None
-        trial = self._flight.trial if self._flight else None
+        trial = self._flight.handover.trial if self._flight and self._flight.handover else None
         if spinning:
             learning = imu.t_s - self._taken_s > _SPINS_DOWN_S and self._machine.phase <= Phase.LANDING
             learning = learning and not (trial and trial.is_in_doubt)
@@ -276,7 +276,7 @@ class Core:
             estimate = replace(estimate, horizontal_valid=True)
         setpoint = self._supervision.run(self._steer, imu, estimate) or self._steer(imu, estimate)
         if self._machine.phase is Phase.STANDBY:
-            self.afterwards = flight.afterwards
+            self.afterwards = flight.handover.afterwards if flight.handover else None
             self._forget_failure()
             self._detector.forget_windows()
             return _NO_THRUSTS, _NO_REFERENCE

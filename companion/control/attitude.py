@@ -18,7 +18,7 @@ _MAX_STEP_RAD = 0.3  # of the error that the law is shown at once: it divides by
 _MAX_LEVEL_STEP_RAD = 0.8  # on four rotors, where no planner helps in an upset
 _THRUST_WEIGHT, _YAW_WEIGHT = 0.13, 0.3  # against roll and pitch torque, each as a force at one arm
 _WHOLE, _WEAK_YAW_WEIGHT = 0.8, 0.04
-_STOPPING_PER_S = 4.0
+_STOPPING_PER_S, _SWINGLESS = 4.0, 0.4
 
 
 class Aim(NamedTuple):
@@ -63,7 +63,10 @@ def holding_thrusts(
         across = cross(cross(axis, down), axis)
         down = math.cos(step_rad) * axis + math.sin(step_rad) * across / (norm(across) + 1e-12)
     acceleration = reduced_attitude_law(down, axis, rate, tuning.attitude_p, tuning.attitude_d)
-    acceleration[2] = -_STOPPING_PER_S * rate[2]
+    # Rotors that change speed turn the body at once, and too keen a brake would swing on that.
+    by_drag = abs(airframe.effectiveness[3, 0]) * airframe.max_thrust_n / (airframe.rotor_momentum_nms + 1e-9)
+    natural = airframe.yaw_damping_nms / airframe.inertia_kg_m2[2]
+    acceleration[2] = -(min(_STOPPING_PER_S, _SWINGLESS * by_drag) + natural) * rate[2]
     torque = airframe.inertia_kg_m2 * (acceleration - missed_rad_s2) - free_torque(airframe, rate, speeds)
     upright = rotate(attitude, axis)[2]
     thrust_n = -airframe.mass_kg * force_mps2[2] / (axis[2] * max(upright, 0.7))

@@ -57,7 +57,7 @@ class Controller:
 
     @property
     def idle_motor(self) -> int:
-        return self._motor if self._law.idles_one else 0
+        return self._law.idle_motor
 
     @property
     def can_test_motor(self) -> bool:

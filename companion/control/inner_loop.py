@@ -19,7 +19,7 @@ from companion.results import Estimate
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, quat_advance
 
-_MAX_STEP_S = 0.05
+_MAX_STEP_S, _YAW_TRIM_S = 0.05, 1.0
 _Record = tuple[Any, ...]
 _Start = tuple[float, Array, Array]  # the time, attitude and rate of the last estimate
 
@@ -30,7 +30,7 @@ class InnerLoop:
         self.expected_rad_s = rate_rad_s.copy()  # the body rate when the last command will act
         self.low_n, self.high_n = np.zeros(4), np.zeros(4)
         self.planned_targets, self.planned_share = np.zeros(4), 1.0  # the rest is the attitude law's
-        self._model = model
+        self._model, self._missed_rad_s2 = model, np.zeros(3)
         self._clipped_from_rad_s = CLIPPED_FROM * model.vehicle.gyro_range_rad_s
         self._observed = tuple(Observed.start(rate_rad_s, speeds, targets, model.missed_rad_s2))
 
@@ -51,7 +51,7 @@ class InnerLoop:
             self._start,
             (self.planned_targets, self.planned_share),
             (t_s, gyro_rad_s, self._clipped_from_rad_s, self._delay_s, self._model.hidden_delay_s),
-            self.expected_rad_s,
+            (self.expected_rad_s, self._missed_rad_s2),
         )
 
     def look_ahead(self, ahead_s: float) -> tuple[Array, Array, Array]:
@@ -74,11 +74,12 @@ def _react(
     start: _Start,
     planned: tuple[Array, float],
     sample: tuple[float, Array, float, float, float],
-    expected_rad_s: Array,
+    kept: tuple[Array, Array],
 ) -> Array:
     airframe, tuning = Airframe(*records[0]), LoopTuning(*records[1])
     observed, aim = Observed(*records[2]), Aim(*records[3])
     start_s, attitude, before_rad_s = start
+    expected_rad_s, missed_rad_s2 = kept
     planned_targets, planned_share = planned
     t_s, gyro_rad_s, clipped_from_rad_s, board_delay_s, hidden_delay_s = sample
     delay_s = board_delay_s + hidden_delay_s
@@ -90,7 +91,11 @@ def _react(
     speeds, attitude, rate = look_ahead(airframe, observed, attitude, t_s, delay_s)
     expected_rad_s[:] = rate + (observed.rate_rad_s - rate) * (hidden_delay_s / max(delay_s, 1e-3))
     attitude, rate = coast(airframe, tuning.lead, speeds, attitude, rate, observed.missed_rad_s2)
-    thrusts_n = holding_thrusts(airframe, tuning, aim, attitude, rate, speeds, observed.missed_rad_s2)
+    for axis in range(3):  # much of the yaw that is missed comes of the rotors' own changes of speed
+        missed_rad_s2[axis] += (observed.missed_rad_s2[axis] - missed_rad_s2[axis]) * (
+            dt_s / _YAW_TRIM_S if axis == 2 else 1.0
+        )
+    thrusts_n = holding_thrusts(airframe, tuning, aim, attitude, rate, speeds, missed_rad_s2)
     targets = overdrive(airframe, tuning.lead, thrusts_n, speeds, aim.high_n)
     for i in range(4):
         targets[i] += planned_share * (planned_targets[i] - targets[i])

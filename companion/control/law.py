@@ -42,6 +42,11 @@ class Law(Protocol):
         ...
 
     @property
+    def idle_motor(self) -> int:
+        """That one or another which is commanded to give nothing, or 0."""
+        ...
+
+    @property
     def expected_rad_s(self) -> Array:
         """The body rate when the last command will act."""
         ...

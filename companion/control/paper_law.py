@@ -28,7 +28,7 @@ _MAX_TILT_RAD, _MAX_VERTICAL_MPS2 = 0.42, 4.0
 
 class PaperLaw:
     def __init__(self, model: VehicleModel, takeover: Takeover) -> None:
-        self.settled, self.idles_one = False, True
+        self.settled, self.idles_one, self.idle_motor = False, True, takeover.failed_motor
         self.expected_rad_s = takeover.rate_rad_s
         self._model, self._t_s = model, takeover.t_s
         self._hover = hover_at_lean(model.airframe, takeover.failed_motor, _LEAN)

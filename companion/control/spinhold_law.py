@@ -19,7 +19,9 @@ from spinhold.compiled import kernel
 from spinhold.rotations import Array, rotate, unrotate, vector
 
 _BRAKING_RAD_PER_MPS, _MAX_BRAKING_RAD = 0.5, 0.42
+_FALLING_MPS = 1.0
 _UPSET_RAD = 0.95
+_IDLE_SHARE = 0.01
 _SPUN_UP = 0.75  # of the hover's spin
 _HANDOVER_S, _USUAL_STEP_S = 0.1, 0.004
 _AMPLE_SPIN_RAD_S = 22.0
@@ -36,7 +38,10 @@ class SpinholdLaw:
         self._lean, self._toward = self._hover.lean, self._hover.toward.tolist()
         self._inner = InnerLoop(model, takeover.rate_rad_s, takeover.speeds, takeover.targets)
         self._inner.high_n[:] = model.airframe.max_thrust_n
-        self._aimed, self._idles_one = False, True
+        turning = model.airframe.effectiveness[3] * model.airframe.effectiveness.item(3, self._failed)
+        self._opposite = next(i for i in range(4) if i != self._failed and turning.item(i) > 0.0)
+        self._aimed = False
+        self._idle: int | None = self._failed
         self._thrusts_n: Array | None = None  # for the present sample, once `react` has seen it
         self._integral_mps2 = np.zeros(3)
         self._plan = new_plan(np.minimum(1.3 * self._hover_speeds, 1.0))
@@ -44,7 +49,11 @@ class SpinholdLaw:
 
     @property
     def idles_one(self) -> bool:
-        return self._idles_one
+        return self._idle == self._failed
+
+    @property
+    def idle_motor(self) -> int:
+        return 0 if self._idle is None else self._idle + 1
 
     @property
     def expected_rad_s(self) -> Array:
@@ -92,7 +101,7 @@ class SpinholdLaw:
         fourth_n, self._trial_n = self._weak.update(setpoint, dt_s), setpoint.trial_n
         level = setpoint.stop_spin or self._on_four
         inner.low_n[self._failed] = 0.0 if level else fourth_n
-        inner.high_n[self._failed] = full_n if level and not self._on_four else fourth_n
+        inner.high_n[self._failed] = full_n if level and not self._on_four else min(fourth_n, full_n)
         inner.aim(estimate, force_mps2, axis, level, delay_s)
         if thrusts_n is None:  # the first sample, for which nothing was prepared
             self._recover(estimate, setpoint, delay_s, 0.0)
@@ -103,13 +112,15 @@ class SpinholdLaw:
     def _command(self, t_s: float, gyro_rad_s: Array) -> Array:
         model, failed = self._model, self._failed
         thrusts_n = self._weak.drive(self._inner.react(t_s, gyro_rad_s))
-        used = self._inner.high_n.item(failed)
-        if not (used or model.health.item(failed)):
+        self._idle = None if self._inner.high_n.item(failed) else failed
+        if self._idle is not None and not model.health.item(failed):
             airframe, curve = model.airframe, model.vehicle.thrust_curve
-            used = thrusts_n[failed] = dead_motor_thrust_n(
+            thrusts_n[failed] = dead_motor_thrust_n(
                 thrusts_n, airframe.effectiveness, failed, airframe.max_thrust_n, curve, self._trial_n
             )
-        self._idles_one = not used
+            if thrusts_n.item(failed):  # the opposite motor often idles then, and serves as well
+                idles = thrusts_n.item(self._opposite) < _IDLE_SHARE * airframe.max_thrust_n
+                self._idle = self._opposite if idles else None
         return thrusts_n
 
     def _review(self, t_s: float) -> None:
@@ -194,8 +205,9 @@ def _axis_angles(world_from_body: Array, axis: Array, force_mps2: Array) -> tupl
 def _braking_down(error_mps: Array, estimate: Estimate, margin: float) -> Array:
     """The planner's vertical leans against the sideways speed that the first tilt gives the vehicle."""
     speed_mps = math.hypot(error_mps[0], error_mps[1]) + 1e-9
-    # Short of thrust, it stays upright.
-    most_rad = _MAX_BRAKING_RAD * min(max((margin - 1.1) / 0.4, 0.1), 1.0)
+    # Short of thrust, or while it falls, it stays upright.
+    spare = min((margin - 1.1) / 0.4, 1.0 + error_mps[2] / _FALLING_MPS)
+    most_rad = _MAX_BRAKING_RAD * min(max(spare, 0.1), 1.0)
     lean_rad = min(_BRAKING_RAD_PER_MPS * speed_mps, most_rad) if estimate.horizontal_valid else 0.0
     scale = -math.sin(lean_rad) / speed_mps
     return vector(scale * error_mps[0], scale * error_mps[1], math.cos(lean_rad))

@@ -77,9 +77,10 @@ class Course:
         self._intent.adopt(Goal.DRILL)
 
     def relieve(self) -> None:
-        """The thrust is no longer short."""
+        """The thrust is no longer short. It goes on landing, but an order can change that again."""
         if self.reason is Reason.THRUST_SHORT:
             self._intent.adopt(Goal.RELIEVED)
+            self._intent.land(Reason.ORDERED)
 
     def go_to(self, order: GoTo) -> None:
         """It follows the order to hold that the same click gives, so a refusal leaves the vehicle holding."""

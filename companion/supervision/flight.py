@@ -10,23 +10,15 @@ from companion.results import Estimate, Phase
 from companion.supervision.course import Course
 from companion.supervision.crew import Crew
 from companion.supervision.ground_contact import GroundContact
-from companion.supervision.hand_back import HandBack
+from companion.supervision.handover import Handover
 from companion.supervision.position_watch import PositionWatch
-from companion.supervision.rotor_trial import RotorTrial
 from companion.supervision.states import Reason, State, Trigger
 from spinhold.samples import BoardStatus, ImuSample, Order
 
 _SETTLED_S = _SHORT_FOR_S = 0.5
 _DESCENDED_M, _SURELY_ALOFT_M = 0.5, 1.0
-_ASKS_ABOVE_M = 2.0
 _CALM_PERIOD_S = 0.018  # every fifth sample at 250 Hz
 _POLICY_OF_ORDER = {Order.HOLD: "hold", Order.LAND: "land", Order.RETURN: "home", Order.CONTINUE: "mission"}
-_ORDER_AFTER_RECOVERY = {
-    "return": Order.RETURN,
-    "continue": Order.CONTINUE,
-    "hold": Order.HOLD,
-    "land": Order.LAND,
-}
 _REASON_OF_TIMEOUT = {
     State.RECOVERING: Reason.UNSETTLED,
     State.HOLDING: Reason.HELD_TOO_LONG,
@@ -44,21 +36,16 @@ class ThreeRotorFlight:
         self._crew, self._machine, self._journal = crew, crew.machine, crew.journal
         self._contact = GroundContact(crew)
         self._position_watch = PositionWatch(crew.journal)
-        self._hand_back: HandBack | None = None
-        self._hand_back_ordered = False
+        self.handover = Handover(crew, course, motor, not is_drill)
         self._standing_policy: str = crew.config.guidance.policy  # what a failed hand-back goes on with
         self._drill_ends_s = estimate.t_s + crew.config.drill.duration_s
-        self._surplus_n = self._settled_s = self._short_s = 0.0
+        self._settled_s = self._short_s = 0.0
         self._told: set[Kind] = set()
         self._lowest_z_m = -math.inf
         self._machine.deadline_s = estimate.t_s + crew.model.tuning.recovery_s
-        self.trial: RotorTrial | None = None  # of a motor that has really failed, if the law can use one
-        self.afterwards: Order | None = None  # what the autopilot is told, once that motor has come back
-        self._may_return = True
         if is_drill:
             course.drill()
         else:
-            self._begin_trial(estimate.t_s)
             course.follow(crew.config.guidance.policy)
 
     @property
@@ -81,12 +68,8 @@ class ThreeRotorFlight:
             return
         if self._machine.phase is Phase.HANDING_BACK:  # it waits for the outcome
             self._standing_policy = _POLICY_OF_ORDER.get(order, self._standing_policy)
-        elif order is Order.HAND_BACK and not self._crew.controller.can_test_motor:
-            self._journal.note(Kind.REFUSED, detail="the paper's law cannot test a motor")
-        elif order is Order.HAND_BACK and self.use is not Use.NONE:  # the trial knows more than a test could
-            self._journal.note(Kind.NO_HAND_BACK, detail=f"motor {self.motor} is not proved")
         elif order is Order.HAND_BACK:
-            self._hand_back_ordered = True
+            self.handover.order()
         elif course.reason.forces:
             self._journal.note(Kind.REFUSED, detail=course.reason.text)
         elif order in _POLICY_OF_ORDER:
@@ -101,11 +84,13 @@ class ThreeRotorFlight:
 
     def lose(self, motor: int) -> None:
         """Another motor has really failed in a drill. The idle one takes its place."""
-        crew, t_s = self._crew, self.course.estimate.t_s
         self.motor, self.is_drill = motor, False
-        crew.model.rotors.fail(motor, 0.0)
-        self._begin_trial(t_s)
-        self._recover_again(Kind.FAILED_IN_DRILL)
+        self._crew.model.rotors.fail(motor, 0.0)
+        self.handover = Handover(self._crew, self.course, motor, True)
+        self._recover_again()
+        self._journal.note(Kind.FAILED_IN_DRILL, motor)
+        if self.course.intent in (Trigger.DRILL, Trigger.HOLD):
+            self.course.follow(self._standing_policy)
 
     def can_wait(self, estimate: Estimate) -> bool:
         """Whether `steer` may leave this sample out. In steady flight, clear of the ground, 50 Hz will do."""
@@ -125,13 +110,7 @@ class ThreeRotorFlight:
         if expired := machine.expire(estimate.t_s):
             self._time_out(expired)
         setpoint = course.setpoint(dt_s)
-        if self.trial:
-            about_to_land = course.descending and estimate.height_m < _ASKS_ABOVE_M
-            self.trial.ask(estimate.t_s, machine.phase <= Phase.LANDING and not about_to_land)
-            setpoint.trial_n = self.trial.asked_n
-        if self._hand_back and not self.afterwards and machine.phase is Phase.HANDING_BACK:
-            setpoint.fourth_rotor_n = self._hand_back.probe_n
-            setpoint.stop_spin = machine.state is State.STOPPING_SPIN
+        self.handover.add_to(setpoint, estimate)
         return setpoint
 
     def _watch_ground(self, estimate: Estimate, touched: bool, status: BoardStatus) -> None:
@@ -161,8 +140,7 @@ class ThreeRotorFlight:
         recovered, landing = machine.state is not State.RECOVERING, machine.state is State.LANDING
         blind = self._position_watch.is_blind(crew.navigator, t_s, recovered, landing)
         machine.fire(Trigger.BLIND if blind else Trigger.SIGHTED, t_s)
-        self._watch_trial(estimate)
-        self._watch_hand_back(estimate, dt_s)
+        self._watch_handover(estimate, dt_s)
         if machine.fire(course.intent, t_s) and machine.state is State.DRILLING:
             machine.deadline_s = self._drill_ends_s
 
@@ -187,82 +165,30 @@ class ThreeRotorFlight:
         if state in _REASON_OF_TIMEOUT:
             self.course.land(_REASON_OF_TIMEOUT[state])
         elif state is State.DRILLING:
-            self._begin_hand_back()
+            self.handover.begin_test()
         elif state in (State.TESTING_MOTOR, State.STOPPING_SPIN):
             agrees = self._crew.navigator.autopilot_tilt_agrees
             cause = "cannot come to rest" if agrees else "autopilot's tilt is wrong"
             self._journal.note(Kind.NO_HAND_BACK, detail=cause)
-            self._give_up_hand_back()
+            self.handover.give_up()
+            self.course.follow(self._standing_policy)
         elif state is not State.BRAKING:  # a descent that gets no lower stands on something
             self._journal.note(Kind.LANDED if state is State.LANDING else Kind.STILL_ARMED)
         if self._machine.state is State.LANDING:
             self.course.begin_descent()
 
-    def _begin_trial(self, t_s: float) -> None:
-        if self._crew.controller.can_test_motor:
-            self.trial = RotorTrial(self._crew.model, self.motor, t_s)
-
-    def _watch_trial(self, estimate: Estimate) -> None:
-        crew, trial, rotors = self._crew, self.trial, self._crew.model.rotors
-        if self.afterwards and self.use is not Use.FULL:
-            rotors.fail(self.motor, self.weak_health)
-            self._recover_again(Kind.FAILED_AGAIN)
-        if not (trial and trial.is_proved and self._may_return) or rotors.has_relapsed(self.motor):
-            return
-        about_to_land = self.course.descending and estimate.height_m < _SURELY_ALOFT_M
-        if not about_to_land and self._machine.fire(Trigger.MOTOR_BACK, estimate.t_s):
-            self._may_return = False
-            self.afterwards = _ORDER_AFTER_RECOVERY[crew.config.protection.after_recovery]
-            if not trial.was_missing:
-                self.afterwards = Order.CONTINUE
-            self._journal.note(Kind.MOTOR_BACK if trial.was_missing else Kind.FALSE_ALARM, self.motor)
-            self._hand_back, self._hand_back_ordered = HandBack(crew.config.vehicle.weight_n, 0.0), False
-            self.course.relieve()
-            self.course.follow("hold")
-
-    def _recover_again(self, cause: Kind) -> None:
-        t_s = self.course.estimate.t_s
-        self._hand_back, self._hand_back_ordered, self._settled_s, self.afterwards = None, False, 0.0, None
-        self._machine.fire(Trigger.FAILURE, t_s)
-        self._machine.deadline_s = (
-            t_s + 2.0 * self._crew.model.tuning.recovery_s
-        )  # the spin may have to reverse
-        self._journal.note(cause, self.motor)
-        if self.course.intent in (Trigger.DRILL, Trigger.HOLD):
+    def _watch_handover(self, estimate: Estimate, dt_s: float) -> None:
+        handing_back = self._machine.phase is Phase.HANDING_BACK
+        setback = self.handover.watch(estimate, dt_s)
+        if setback is Trigger.FAILURE:
+            self._recover_again()
+        if setback is Trigger.MOTOR_DEAD:
+            self.is_drill = False
+        if setback and handing_back:
             self.course.follow(self._standing_policy)
 
-    def _watch_hand_back(self, estimate: Estimate, dt_s: float) -> None:
-        crew, machine = self._crew, self._machine
-        surplus_n = crew.controller.fourth_rotor_surplus_n
-        self._surplus_n += (surplus_n - self._surplus_n) * dt_s / 0.3
-        if self._hand_back_ordered and machine.fire(Trigger.HAND_BACK, estimate.t_s):
-            self._begin_hand_back()
-        if self._hand_back is None or machine.phase is not Phase.HANDING_BACK:
-            return
-        agrees = crew.navigator.autopilot_tilt_agrees
-        if machine.state is State.TESTING_MOTOR:
-            trigger = self._hand_back.probe(surplus_n, dt_s)
-        elif self.afterwards:
-            trigger = self._hand_back.steady(estimate, agrees, dt_s)
-        else:
-            trigger = self._hand_back.stop_spin(estimate, surplus_n, agrees, dt_s)
-        if trigger and machine.fire(trigger, estimate.t_s):
-            crew.model.rotors.rate(self.motor, float(trigger is not Trigger.MOTOR_DEAD))
-            if trigger is Trigger.MOTOR_DEAD:
-                self.is_drill = False
-                self._journal.note(Kind.MOTOR_DEAD, self.motor)
-                self._give_up_hand_back()
-            elif trigger is Trigger.CALM:
-                self._journal.note(Kind.HANDED_BACK)
-                if self.afterwards and self.trial and not self.trial.was_missing:
-                    crew.model.rotors.acquit(self.motor)
-
-    def _begin_hand_back(self) -> None:
-        self._hand_back = HandBack(self._crew.config.vehicle.weight_n, self._surplus_n)
-        self._hand_back_ordered = False
-        self._journal.note(Kind.TESTING_MOTOR, self.motor)
-        self.course.follow("hold")
-
-    def _give_up_hand_back(self) -> None:
-        self._hand_back, self.afterwards = None, None
-        self.course.follow(self._standing_policy)
+    def _recover_again(self) -> None:
+        """The spin may have to reverse, so it gets more time."""
+        t_s, self._settled_s = self.course.estimate.t_s, 0.0
+        self._machine.fire(Trigger.FAILURE, t_s)
+        self._machine.deadline_s = t_s + 2.0 * self._crew.model.tuning.recovery_s

@@ -41,7 +41,7 @@ class HandBack:
     def steady(self, estimate: Estimate, tilts_agree: bool, dt_s: float) -> Trigger | None:
         """With a rotor that has proved itself at work, it is enough that the autopilot could fly on."""
         steady = (
-            norm(estimate.rate_rad_s) < _STEADY_RAD_S
+            norm(estimate.rate_rad_s * (1.0, 1.0, 0.6)) < _STEADY_RAD_S
             and tilt_rad(estimate.world_from_body) < _STEADY_RAD
             and estimate.velocity_mps.item(2) < _STEADY_SINK_MPS
         )

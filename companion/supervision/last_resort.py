@@ -22,7 +22,7 @@ _DESCENDED_M = 0.5
 class LastResort:
     """It takes a `ThreeRotorFlight`'s place for the rest of the flight, and takes no orders."""
 
-    is_drill, status, trial, afterwards = False, ("landing here", math.nan), None, None
+    is_drill, status, handover = False, ("landing here", math.nan), None
 
     def __init__(self, crew: Crew, motor: int) -> None:
         self.motor = motor

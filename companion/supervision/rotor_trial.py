@@ -42,7 +42,7 @@ class RotorTrial:
         """Without a pause while the spin builds up, and from then on now and again."""
         model, age_s = self._model, t_s - self._start_s
         due = age_s < _ASKS_AT_FIRST_S or age_s % _ASKS_EVERY_S > _ASKS_EVERY_S - _ASKS_FOR_S
-        asks = may and due and not model.rotors.has_relapsed(self._motor)
+        asks = may and due
         self.asked_n = _ASKED_WEIGHTS * model.airframe.mass_kg * GRAVITY_MPS2 if asks else 0.0
         if not asks:
             self._answering_s, self._weakly_s, self._stirs = 0.0, 0.0, False
@@ -61,7 +61,7 @@ class RotorTrial:
             self._answering_s, self._weakly_s, self._stirs = 0.0, 0.0, False
             return
         self._whole_s, self._stirs = 0.0, share > _STIRS
-        surely = share - reading.doubt_n / reading.asked_n
+        surely = share - 2.0 * reading.doubt_n / reading.asked_n
         self._answering_s = self._answering_s + dt_s if surely > _ANSWERS else 0.0
         self._weakly_s = self._weakly_s + dt_s if surely > _WEAKLY and age_s > _SPUN_DOWN_S else 0.0
         if self._answering_s > _ANSWERS_FOR_S or self._weakly_s > _WEAKLY_FOR_S:

@@ -131,6 +131,8 @@ class Standby:
         self._machine.fire(Trigger.FAILURE, t_s)
         acting = Kind.TAKING_OVER if status.ready else Kind.FAILED_NOT_READY
         self._journal.note(acting if self.may_act else Kind.WOULD_TAKE_OVER, motor)
+        if self._model.rotors.has_relapsed(motor):
+            self._journal.note(Kind.FAILED_AGAIN, motor)
 
     def _drill_refusal(self, estimate: Estimate | None, status: BoardStatus, placed: bool) -> str:
         if not self._config.drill.enabled:

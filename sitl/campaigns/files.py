@@ -1,8 +1,10 @@
 """A campaign's file, and the flights that it stands for."""
 
+import re
 import shlex
 import zlib
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -28,11 +30,14 @@ class Draw(BaseModel):
     model_config = Settings.model_config
     uniform: tuple[float, float] | None = None
     choice: tuple[JsonValue, ...] = ()
+    keys: tuple[dict[str, JsonValue], ...] = ()  # sets of scenario keys, of which one is chosen
 
     @model_validator(mode="after")
     def _is_one_distribution(self) -> Self:
-        if bool(self.uniform) == bool(self.choice):
-            raise ValueError("give either `uniform: [low, high]` or `choice: [a, b, ...]`")
+        if bool(self.uniform) + bool(self.choice) + bool(self.keys) != 1:
+            raise ValueError(
+                "give either `uniform: [low, high]` or `choice: [a, b, ...]` or `keys: [{...}, ...]`"
+            )
         if self.uniform and not 0 <= self.uniform[1] - self.uniform[0] < np.inf:
             raise ValueError("uniform: expected [low, high]")
         return self
@@ -42,7 +47,8 @@ class Draw(BaseModel):
         rng = np.random.default_rng([seed, zlib.crc32(key.encode())])
         if self.uniform:
             return float(np.clip(float(f"{rng.uniform(*self.uniform):.4g}"), *self.uniform))
-        return self.choice[rng.integers(len(self.choice))]
+        options = self.choice or self.keys
+        return options[rng.integers(len(options))]
 
 
 class Campaign(Settings):
@@ -70,11 +76,13 @@ class Campaign(Settings):
     def flight(
         self, seed: int, variant: str, overrides: Mapping[str, Any], autopilot: str
     ) -> "PlannedFlight":
-        drawn = {key: draw.value(seed, key) for key, draw in self.draws.items()}
+        drawn: dict[str, Any] = {}
+        for key, draw in self.draws.items():
+            drawn |= draw.value(seed, key) if draw.keys else {key: draw.value(seed, key)}
         keys = (
             _dotted(self.scenario) | _dotted(drawn) | _dotted(overrides) | _dotted(self.all_variants[variant])
         )
-        return PlannedFlight(variant, seed, autopilot, keys)
+        return PlannedFlight(variant, seed, autopilot, _into_faults(keys))
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +106,23 @@ def set_options(keys: Mapping[str, Any]) -> list[str]:
         text = yaml.safe_dump(value, default_flow_style=True, width=np.inf).removesuffix("...\n").strip()
         words += ["--set", f"{key}={text}"]
     return words
+
+
+def _into_faults(keys: dict[str, Any]) -> dict[str, Any]:
+    """A key such as `faults.0.hz` goes into that entry of the list, if there is one."""
+    faults, rest = deepcopy(keys.get("faults")), {}
+    for key, value in keys.items():
+        match = re.fullmatch(r"faults\.(\d+)\.(\w+)", key)
+        if (
+            match
+            and isinstance(faults, list)
+            and int(match[1]) < len(faults)
+            and isinstance(faults[int(match[1])], dict)
+        ):
+            faults[int(match[1])][match[2]] = value
+        else:
+            rest[key] = faults if key == "faults" else value
+    return rest
 
 
 def _dotted(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

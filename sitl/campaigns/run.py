@@ -36,8 +36,11 @@ def run_campaign(
     if (out / REPORT).exists() and not (out / JOURNAL).exists():
         raise InputError(f"{out}: holds a report that is not a campaign's; choose a new folder")
 
+    unused = {
+        key: {"keys"} for key, draw in campaign.draws.items() if not draw.keys
+    }  # as older journals have it
     identity = {
-        "campaign": campaign.model_dump(include={"scenario", "draws", "variants"}),
+        "campaign": campaign.model_dump(include={"scenario", "draws", "variants"}, exclude={"draws": unused}),
         "--autopilot": autopilot,
         "--set": overrides,
     }

@@ -57,6 +57,7 @@ class Statistics:
     simulated_hours: float
     healthy_hours: float  # before any failure
     airborne_h: float = 0.0
+    hand_back_s: Spread | None = None  # after the end of a desync
 
 
 def rate(flags: Iterable[bool]) -> Rate | None:
@@ -131,7 +132,13 @@ def summarise(rows: Sequence[Row]) -> Statistics:
         simulated_hours=sum(row["flight_s"] for row in flown) / 3600,
         healthy_hours=sum(healthy_s) / 3600,
         airborne_h=sum(row.get("airborne_s") or 0.0 for row in flown) / 3600,
+        hand_back_s=_spread(map(_hand_back_s, flown)),
     )
+
+
+def _hand_back_s(row: Row) -> float | None:
+    ends_s = [fault.get("ended_s") for fault in row.get("faults") or () if fault["kind"] == "desync"]
+    return row["handed_back_s"] - ends_s[0] if ends_s and ends_s[0] and row.get("handed_back_s") else None
 
 
 def describe(result: Statistics) -> dict[str, str]:
@@ -150,6 +157,8 @@ def describe(result: Statistics) -> dict[str, str]:
         "height lost, m": result.altitude_loss_m,
         "simulated hours": f"{result.simulated_hours:.3f}, {result.healthy_hours:.3f} of them healthy",
     }
+    if result.hand_back_s:
+        figures["motor's return to hand-back, s"] = result.hand_back_s
     return {label: "-" if figure is None else str(figure) for label, figure in figures.items()}
 
 
