@@ -97,7 +97,7 @@ def _hover(numbers: AirframeNumbers, failed: int, lean: float, weak_n: float) ->
 def _balance(airframe: Airframe, failed: int, axis: Array, spin_rad_s: float, thrusts_n: Array) -> float:
     """Fill in the thrusts that carry the weight and hold the axis. Returns the yaw torque that is left."""
     columns = airframe.effectiveness[:3].T
-    for _ in range(2):  # the rotors' own momentum depends weakly on the answer
+    for _ in range(4):  # the rotors' own momentum depends weakly on the answer
         torque = free_torque(airframe, spin_rad_s * axis, np.sqrt(np.abs(thrusts_n) / airframe.max_thrust_n))
         wanted = vector(airframe.mass_kg * GRAVITY_MPS2 / axis[2], -torque[0], -torque[1])
         wanted -= thrusts_n[failed] * columns[failed]

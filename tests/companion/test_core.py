@@ -26,6 +26,7 @@ class Hover:
             return self._finding if flying else None
 
         monkeypatch.setattr(FailureDetector, "update", find)
+        monkeypatch.setattr(FailureDetector, "gauge", lambda *_: None)  # these samples show no loss
         self.run(3.0)
 
     def run(self, seconds, finding=None, ready=True, spin_rad_s=0.0, height_m=3.0, killed=False):
@@ -78,3 +79,13 @@ def test_a_failure_found_while_not_ready_is_taken_over_later_only_in_a_fall(
     hover.run(3.0, ready=False, spin_rad_s=spin_rad_s, height_m=height_m)
     assert hover.notices == ["motor 2 failed: NOT READY"]
     assert hover.run(0.02, spin_rad_s=spin_rad_s, height_m=height_m)[0] is phase
+
+
+def test_a_loss_that_may_be_a_blow_is_neither_named_nor_taken_over(hover):
+    assert hover.run(0.1, Finding(2, 1.0, True, brief=True)) == (Phase.STANDBY, 0) and not hover.notices
+
+
+@pytest.mark.parametrize(("loss", "phase"), [(0.6, Phase.STANDBY), (0.95, Phase.RECOVERING)])
+def test_a_weak_rotor_that_the_autopilot_flies_with_must_get_much_worse(hover, loss, phase):
+    hover.run(1.0, Finding(2, 0.45, False))
+    assert hover.run(0.02, Finding(2, loss, True))[0] is phase

@@ -6,7 +6,16 @@ from hypothesis import strategies as st
 
 from companion.events import Event, Kind
 from companion.results import Phase
-from companion.supervision.states import TIME_LIMITS_S, TRANSITIONS, Machine, Reason, State, Trigger
+from companion.supervision.states import (
+    TIME_LIMITS_S,
+    TRANSITIONS,
+    Goal,
+    Intent,
+    Machine,
+    Reason,
+    State,
+    Trigger,
+)
 
 PAGE = (Path(__file__).parents[3] / "docs/architecture.md").read_text()
 FROM_ANYWHERE = {
@@ -68,3 +77,12 @@ def test_only_the_gravest_reasons_to_land_bind_the_operator():
 def test_every_line_fits_a_status_message():
     lines = [Event(0.0, kind, 4, 12345.0, "mission's end").text for kind in Kind]
     assert max(map(len, [*lines, *(f"refused: {reason.text}" for reason in Reason)])) <= 50
+
+
+@given(st.lists(st.sampled_from([Goal.HOLD, Goal.DRILL, Goal.TRAVEL, Goal.LAND, *list(Reason)[1:]])))
+def test_no_goal_and_no_lesser_reason_replaces_a_landing_that_is_forced(changes):
+    intent, forced = Intent(), Reason.NONE
+    for change in changes:
+        intent.land(change) if isinstance(change, Reason) else intent.adopt(change)
+        forced = max(forced, change) if isinstance(change, Reason) and change.forces else forced
+        assert not forced or (intent.trigger, intent.reason) == (Trigger.LAND, forced)

@@ -1,7 +1,7 @@
 import pytest
 
 from mavlink_bridge.link.wire import Wire
-from mavlink_bridge.px4.modes import Mode
+from mavlink_bridge.px4.modes import Mode, custom_mode
 from mavlink_bridge.px4.offboard import Offboard
 from spinhold.samples import Order
 
@@ -45,3 +45,34 @@ def test_a_hand_back_asks_for_land_when_hold_is_refused(wire):
     assert sent(wire)[-1].param3 == Mode.HOLD.command_params[2]
     offboard.poll(1.3, True, 0.02)
     assert sent(wire)[-1].param3 == Mode.LAND.command_params[2]
+
+
+@pytest.mark.parametrize(
+    ("before", "ordered", "afterwards", "asked"),
+    [
+        (Mode.MISSION, None, Order.CONTINUE, [Mode.MISSION]),
+        (Mode.POSITION, None, Order.RETURN, [Mode.POSITION, Mode.RETURN]),
+        (Mode.HOLD, None, Order.HOLD, [Mode.HOLD]),
+        (Mode.LAND, None, Order.RETURN, [Mode.LAND]),
+        (Mode.RETURN, None, Order.HOLD, [Mode.RETURN]),
+        (Mode.RETURN, None, Order.LAND, [Mode.RETURN, Mode.LAND]),
+        (Mode.MISSION, Mode.LAND, Order.RETURN, [Mode.LAND]),
+        (Mode.MISSION, None, None, [Mode.HOLD]),
+        (Mode.OFFBOARD, None, Order.CONTINUE, []),
+        (Mode.OFFBOARD, None, Order.RETURN, [Mode.RETURN]),
+    ],
+)
+def test_the_board_gets_its_former_mode_back_and_then_what_follows(wire, before, ordered, afterwards, asked):
+    offboard = Offboard(wire, 1)
+    offboard.on_mode(before, before, 0.0)
+    offboard.take(0.0)
+    for mode in filter(None, (Mode.OFFBOARD, ordered, Mode.OFFBOARD)):
+        offboard.on_mode(mode, mode, 0.5)
+    wire.drain()
+    offboard.give_back(1.0, afterwards)
+    modes = []
+    while commands := [message for message in sent(wire) if message.get_type() == "COMMAND_LONG"]:
+        modes.append(custom_mode(int(commands[-1].param2), int(commands[-1].param3)))
+        offboard.on_mode(modes[-1], modes[-1], 1.0)
+    offboard.poll(5.0, False, 0.02)
+    assert modes == asked and not sent(wire) and not offboard.taken

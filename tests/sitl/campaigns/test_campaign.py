@@ -87,3 +87,20 @@ def test_everyday_flies_each_seed_both_ways(tmp_path):
     statistics = json.loads((tmp_path / "statistics.json").read_text())
     assert statistics["airborne_h"] * 3600 == pytest.approx(result.rows[0]["airborne_s"])
     assert 10 < result.rows[0]["airborne_s"] < result.rows[0]["flight_s"] - 8
+
+
+def test_a_draw_can_reach_into_a_fault_and_choose_keys_that_go_together():
+    data = {
+        "scenario": {"faults": [{"kind": "desync", "after_s": 1}]},
+        "draws": {
+            "faults.0.duration_s": {"uniform": [0.1, 0.2]},
+            "aircraft": {"keys": [{"vehicle": "iris"}, {"vehicle": "x500", "thrust_to_weight": 2}]},
+        },
+    }
+    flights = [Campaign(**data).flight(seed, "default", {}, "builtin").keys for seed in range(20)]
+    assert {(keys["vehicle"], keys.get("thrust_to_weight")) for keys in flights} == {
+        ("iris", None),
+        ("x500", 2),
+    }
+    durations_s = {load_scenario(None, keys).faults[-1].duration_s for keys in flights}
+    assert len(durations_s) == 20 and all(0.1 <= each <= 0.2 for each in durations_s)

@@ -186,6 +186,16 @@ def test_harm_is_what_goes_wrong_only_with_the_companion(tmp_path):
     )
 
 
+def test_a_rotor_that_comes_back_can_show_harm_and_the_time_to_the_hand_back(tmp_path):
+    fields = {"failure.motor": 0, "faults": [{"kind": "desync", "ended_s": 10.25}], "airborne_s": 30.0}
+    on = [row(0, handed_back_s=11.0, **fields), row(1, "crashed", **fields)]
+    off = [row(seed, variant="autopilot-alone", takeover_s=None, **fields) for seed in (0, 1)]
+    statistics, _ = written(tmp_path, on + off)
+    figures = statistics["variants"]["default"]
+    assert (statistics["takeovers"], statistics["harmed"], figures["given_back"]["count"]) == (2, 1, 1)
+    assert figures["hand_back_s"]["median"] == 0.75
+
+
 def test_flights_with_a_failure_show_no_harm_either_way(tmp_path):
     statistics, _ = written(tmp_path, [row(0, "crashed"), row(0, variant="autopilot-alone")])
     assert "harmed" not in statistics
