@@ -21,7 +21,7 @@ from spinhold.rotations import Array, rotate, unrotate, vector
 _BRAKING_RAD_PER_MPS, _MAX_BRAKING_RAD = 0.5, 0.42
 _FALLING_MPS = 1.0
 _UPSET_RAD = 0.95
-_IDLE_SHARE = 0.01
+_IDLE_SHARE = 0.004
 _SPUN_UP = 0.75  # of the hover's spin
 _HANDOVER_S, _USUAL_STEP_S = 0.1, 0.004
 _AMPLE_SPIN_RAD_S = 22.0

@@ -46,7 +46,7 @@ class Tuning:
     def of(cls, airframe: Airframe, spin_rad_s: float) -> "Tuning":
         """`spin_rad_s` is that of the hover on three rotors."""
         lag_s, slowness = response_s(airframe), min(max(tipping_s(airframe) / _TIPPING_S, 1.0), 2.0)
-        spin_weight = 0.054 * min(max(_SPIN_RAD_S / spin_rad_s, 1.0), 2.0) ** 2
+        spin_weight = 0.027 * min(max(_SPIN_RAD_S / spin_rad_s, 1.0), 2.0) ** 2
         spin_up_s = airframe.inertia_kg_m2[2] / airframe.yaw_damping_nms
         return cls(
             LoopTuning(28.0 / math.sqrt(lag_s / 0.03), 2.0, 0.3 / lag_s**2, 0.9 / lag_s, 0.05 / lag_s),

@@ -6,7 +6,7 @@ from companion.supervision.residuals import Reading
 from spinhold.rotations import GRAVITY_MPS2
 
 _ASKED_WEIGHTS, _READABLE_WEIGHTS = 0.27, 0.1
-_ASKS_AT_FIRST_S, _ASKS_EVERY_S, _ASKS_FOR_S = 1.0, 2.0, 0.3
+_ASKS_AT_FIRST_S, _ASKS_EVERY_S, _ASKS_FOR_S, _RISES_S = 1.0, 2.0, 0.4, 0.15
 _FRESH_S = 0.035  # after the takeover, when a reading no longer holds what caused it
 _STIRS, _ANSWERS, _ANSWERS_FOR_S = 0.2, 0.5, 0.03
 _SPUN_DOWN_S, _WEAKLY, _WEAKLY_FOR_S = 0.2, 0.17, 0.15
@@ -41,10 +41,11 @@ class RotorTrial:
     def ask(self, t_s: float, may: bool) -> None:
         """Without a pause while the spin builds up, and from then on now and again."""
         model, age_s = self._model, t_s - self._start_s
-        due = age_s < _ASKS_AT_FIRST_S or age_s % _ASKS_EVERY_S > _ASKS_EVERY_S - _ASKS_FOR_S
-        asks = may and due
-        self.asked_n = _ASKED_WEIGHTS * model.airframe.mass_kg * GRAVITY_MPS2 if asks else 0.0
-        if not asks:
+        # PX4's yaw filter takes a moment to let the motor off idle, so a later question begins softly.
+        begun = min(max(age_s % _ASKS_EVERY_S - _ASKS_EVERY_S + _ASKS_FOR_S, 0.0) / _RISES_S, 1.0)
+        share = (1.0 if age_s < _ASKS_AT_FIRST_S else begun**2) if may else 0.0
+        self.asked_n = share * _ASKED_WEIGHTS * model.airframe.mass_kg * GRAVITY_MPS2
+        if not share:
             self._answering_s, self._weakly_s, self._stirs = 0.0, 0.0, False
 
     def hear(self, reading: Reading, t_s: float) -> None:

@@ -45,6 +45,8 @@ LOOP_NAMES = (
 _FILTER_STEP_S = 0.001  # a real board filters every raw sample, at several kilohertz
 _USUAL_STEP_S, _MAX_STEP_S = 0.004, 0.05
 _PINNING_YAW = 1.0  # idling one motor takes up to 0.5, and the integral may be 0.3 off
+# With another motor near full, any more would pass the allocator's margin for yaw, and cost thrust.
+_NEAR_FULL, _GENTLE_PINNING_YAW = 0.85, 0.12
 # The most by which the yaw filter's input may lead its output. A link that stalls holds that input.
 _PINNING_LEAD, _LEAD = 10.0, 1.5
 _NO_INTEGRATION_RAD_S = math.radians(400.0)
@@ -193,9 +195,12 @@ def _invert(
     seen = filtered.copy()
     advance(filters, seen, expected_rad_s, delay_s)
 
-    wrench = _wrench(mixing, thrust_of_output(outputs, mixing.curve))
+    thrusts = thrust_of_output(outputs, mixing.curve)
+    wrench = _wrench(mixing, thrusts)
     torque = wrench[:3].copy()
-    if pinned >= 0:
+    if pinned >= 0 and thrusts.max() > _NEAR_FULL:
+        torque[2] -= math.copysign(_GENTLE_PINNING_YAW, mixing.mix[pinned, 2])
+    elif pinned >= 0:
         torque[2] = -math.copysign(_PINNING_YAW, mixing.mix[pinned, 2])
     if mixing.yaw_lag_s > 0.0:
         limit = _PINNING_LEAD if pinned >= 0 else _LEAD
