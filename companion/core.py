@@ -65,7 +65,7 @@ class Core:
         self._spin, self._mounting = SpinExtrapolator(model), Mounting(model)
         self._taken_s = -math.inf
         self._ground, self._quarantine = GroundWatch(model), Quarantine()
-        self._standby = Standby(config, model, self._machine, self._journal)
+        self._standby = self._new_standby()
         self._flight: ThreeRotorFlight | LastResort | None = None
         self._detection = Guard("detector", self._reset_detector, self._journal, self.errors)
         self._estimation = Guard("estimator", self._reset_estimator, self._journal, self.errors)
@@ -319,6 +319,12 @@ class Core:
             self._flight.weak_health,
         )
 
+    def _new_standby(self) -> Standby:
+        return Standby(self._config, self.model, self._machine, self._journal, self._may_lack_thrust)
+
+    def _may_lack_thrust(self, motor: int) -> bool:
+        return self._detection.run(self._detector.may_lack_thrust, motor) is not False
+
     def _reset_detector(self) -> None:
         self.model.forget_errors()
         self._detector = FailureDetector(self.model, self._config.detection)
@@ -349,7 +355,7 @@ class Core:
         self._flight, self.model.margin, self.terminating = None, math.inf, False
         self._reset_parachute()
         may_act = self._standby.may_act
-        self._standby = Standby(self._config, self.model, self._machine, self._journal)
+        self._standby = self._new_standby()
         self._standby.may_act = may_act
 
     def _on_permission(self, permission: Permission) -> None:

@@ -94,4 +94,5 @@ def _rehearse(config: CompanionConfig) -> None:
     for t_s in (0.0, 0.004):
         detector.add_outputs(MotorOutputs(t_s, np.full(4, 0.55)))
         detector.gauge(ImuSample(t_s, still, still), 1)
+    detector.may_lack_thrust(1)
     tilt_rad(level)  # for an upset, and the hand-back

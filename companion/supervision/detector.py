@@ -53,6 +53,7 @@ _OUTPUT_TIMEOUT_S = 0.03
 _LIFT_EVIDENCE, _STUBBORN_SAMPLES = 1.0, 2  # a log-likelihood; without that, so many fatal samples in a row
 _TAKEOVER_LOSSES = 0.5, 0.6
 _FADING_BY = 0.15  # a motor that is plainly running down need not have lost that much yet
+_SHIFTED, _MOST_SHIFT, _SOME_LOSS = 0.5, 0.8, 0.35
 _ESC_LOSS = 0.25  # is enough for a motor whose ESC reports a stall or a runaway
 
 
@@ -133,6 +134,12 @@ class FailureDetector:
         reading = Reading(*read_rotor(self._model.numbers, self._memory, step, motor - 1)) if step else None
         return reading if reading and reading.asked_n > 0.0 else None
 
+    def may_lack_thrust(self, motor: int) -> bool:
+        """False if the longest window shows that rotor to be sound."""
+        step = self._count, self._usable, 0.0, *[self._speeds] * 5, False
+        share = _long_share(self._model.numbers, self._memory, step, motor)
+        return self._usable < WINDOWS[-1] or share > _SOME_LOSS
+
     def forget_windows(self) -> None:
         """After a hand-back, so that the old loss is not found again."""
         self._usable = 0
@@ -194,9 +201,19 @@ def _judge(
     if is_unmistakable(airframe, memory, step, signature, motor):
         return (motor, loss, lift_evidence, False, False), weak, 1.0
     lasting, latest, steady = outlasts(memory, step, signature, motor)
+    if weak[0] != motor and step.usable >= WINDOWS[-1]:
+        # An old loss that leaves the yaw torque alone is a load that has shifted.
+        old = lost_share(memory, step, signature, motor, WINDOWS[-2], WINDOWS[-1])[0]
+        lasting = 0.0 if _SHIFTED * latest < old and latest < _MOST_SHIFT else lasting
     if lasting < limits[0]:  # a brief loss comes half-way
         return (motor, loss, lift_evidence, False, True), weak, 0.5 + 0.5 * lasting / limits[0]
     return (motor, min(latest, 1.0), lift_evidence, steady, False), weak, 1.0
+
+
+@kernel
+def _long_share(numbers: AirframeNumbers, remembered: Any, stepped: Any, motor: int) -> float:
+    signature = signatures(Airframe(*numbers))
+    return lost_share(Memory(*remembered), Step(*stepped), signature, motor, 0, WINDOWS[-1])[0]
 
 
 @kernel

@@ -12,6 +12,7 @@ from companion.supervision.states import State, Trigger
 from spinhold.samples import Order
 
 _ASKS_ABOVE_M, _RETURNS_ABOVE_M = 2.0, 1.0  # in a descent
+_BY_BAROMETER_M = 3.0  # that height may be so far off
 _ORDERS = {"return": Order.RETURN, "continue": Order.CONTINUE, "hold": Order.HOLD, "land": Order.LAND}
 
 
@@ -78,16 +79,16 @@ class Handover:
         """What is asked of the motor."""
         machine = self._machine
         if self.trial:
-            self.trial.ask(
-                estimate.t_s, machine.phase <= Phase.LANDING and self._is_above(_ASKS_ABOVE_M, estimate)
-            )
+            self.trial.is_near_ground = not self._is_above(_ASKS_ABOVE_M, estimate)
+            self.trial.ask(estimate.t_s, machine.phase <= Phase.LANDING)
             setpoint.trial_n = self.trial.asked_n
         if self._checks and not self.afterwards and machine.phase is Phase.HANDING_BACK:
             setpoint.fourth_rotor_n = self._checks.probe_n
             setpoint.stop_spin = machine.state is State.STOPPING_SPIN
 
     def _is_above(self, height_m: float, estimate: Estimate) -> bool:
-        return estimate.height_m > height_m or not self._course.descending
+        doubt_m = 0.0 if self._crew.navigator.has_range else _BY_BAROMETER_M
+        return estimate.height_m > height_m + doubt_m or not self._course.descending
 
     def _has_dropped_out(self) -> bool:
         """The rotor was steering, and no longer can."""

@@ -17,6 +17,7 @@ _WHOLE, _BETTER_BY, _SURELY_WHOLE, _WHOLE_FOR_S = 0.75, 0.15, 0.9, 0.25
 class RotorTrial:
     def __init__(self, model: VehicleModel, motor: int, t_s: float) -> None:
         self.asked_n = 0.0  # of a rotor that is not counted on
+        self.is_near_ground = False  # whose push would pass for a change in the rotor
         self.was_missing = False  # since the takeover; if not, the alarm was false
         self._model, self._motor, self._start_s, self._t_s = model, motor, t_s, t_s
         # The autopilot could not fly with what the rotor gave at the takeover.
@@ -36,14 +37,15 @@ class RotorTrial:
 
     @property
     def is_listening(self) -> bool:
-        return bool(self.asked_n) or self._model.rotors.use(self._motor) is not Use.NONE
+        in_use = self._model.rotors.use(self._motor) is not Use.NONE
+        return bool(self.asked_n) or (in_use and not self.is_near_ground)
 
     def ask(self, t_s: float, may: bool) -> None:
         """Without a pause while the spin builds up, and from then on now and again."""
         model, age_s = self._model, t_s - self._start_s
         # PX4's yaw filter takes a moment to let the motor off idle, so a later question begins softly.
         begun = min(max(age_s % _ASKS_EVERY_S - _ASKS_EVERY_S + _ASKS_FOR_S, 0.0) / _RISES_S, 1.0)
-        share = (1.0 if age_s < _ASKS_AT_FIRST_S else begun**2) if may else 0.0
+        share = (1.0 if age_s < _ASKS_AT_FIRST_S else begun**2) * (may and not self.is_near_ground)
         self.asked_n = share * _ASKED_WEIGHTS * model.airframe.mass_kg * GRAVITY_MPS2
         if not share:
             self._answering_s, self._weakly_s, self._stirs = 0.0, 0.0, False

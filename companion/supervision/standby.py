@@ -5,6 +5,7 @@ for as long as that holds the attitude and the height.
 """
 
 import math
+from collections.abc import Callable
 
 from companion.config import CompanionConfig
 from companion.events import Journal, Kind
@@ -26,13 +27,18 @@ class Standby:
     """Lives until the vehicle is disarmed or handed back."""
 
     def __init__(
-        self, config: CompanionConfig, model: VehicleModel, machine: Machine, journal: Journal
+        self,
+        config: CompanionConfig,
+        model: VehicleModel,
+        machine: Machine,
+        journal: Journal,
+        may_lack_thrust: Callable[[int], bool] = lambda motor: True,
     ) -> None:
         self.may_act = config.protection.mode == "act"
         self.motor = 0  # the one that failed, or that a drill idles
         self.is_drill = False
         self._config, self._model, self._machine, self._journal = config, model, machine, journal
-        self._drill_motor = 0
+        self._drill_motor, self._may_lack_thrust = 0, may_lack_thrust
         self._weak_s: dict[int, float] = {}  # when each motor was last found so
         self._failed_s = self._starved_s = math.inf
         self._starved = 0
@@ -95,7 +101,9 @@ class Standby:
             self._declare_failed(motor, 1.0 - finding.loss if steady else 0.0, t_s, status)
         elif is_recent and (upset or sinks):
             self._declare_failed(weak, self._model.health.item(weak - 1), t_s, status)
-        elif starved and abs(estimate.rate_rad_s.item(2)) > _UPSET_YAW_RAD_S:
+        elif (
+            starved and abs(estimate.rate_rad_s.item(2)) > _UPSET_YAW_RAD_S and self._may_lack_thrust(starved)
+        ):
             self._declare_failed(starved, 0.0, t_s, status)
         elif finding and not finding.fatal:
             if finding.motor not in weak_s:

@@ -155,7 +155,7 @@ def describe(result: Statistics) -> dict[str, str]:
         "detection, ms": result.detection_ms,
         "touchdown, m/s": result.touchdown_speed_mps,
         "height lost, m": result.altitude_loss_m,
-        "from a motor's return to the hand-back, s": result.hand_back_s,
+        "hand-back after, s": result.hand_back_s,
         "simulated hours": f"{result.simulated_hours:.3f}, {result.healthy_hours:.3f} of them healthy",
     }
     return {label: "-" if figure is None else str(figure) for label, figure in figures.items()}
