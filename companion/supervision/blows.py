@@ -23,7 +23,7 @@ from spinhold.rotations import Array
 MOST_SHARE = 2.2  # the model's errors can make a total loss look as large as this
 _EARLY_S, _BLOW_S, _LATE_S = 0.011, 0.0275, 0.007  # a loss that lasts shows in each of these spans in turn
 _WHOLE = 0.9, 1.4  # how a lost propeller mostly looks
-_FADED = 0.4, 1.3
+_FADED = 0.4, 1.3  # and a motor, by the time that its fading shows
 
 
 @kernel

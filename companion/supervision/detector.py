@@ -53,7 +53,8 @@ _OUTPUT_TIMEOUT_S = 0.03
 _LIFT_EVIDENCE, _STUBBORN_SAMPLES = 1.0, 2  # a log-likelihood; without that, so many fatal samples in a row
 _TAKEOVER_LOSSES = 0.5, 0.6
 _FADING_BY = 0.15  # a motor that is plainly running down need not have lost that much yet
-_SHIFTED, _MOST_SHIFT, _SOME_LOSS = 0.5, 0.8, 0.35
+_SHIFTED, _MOST_SHIFT = 0.5, 0.8  # a loss is old if that much of it was there; no load can mimic a larger one
+_SOME_LOSS = 0.35  # a healthy rotor at full power can seem to lack nearly this
 _ESC_LOSS = 0.25  # is enough for a motor whose ESC reports a stall or a runaway
 
 

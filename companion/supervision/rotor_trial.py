@@ -8,9 +8,11 @@ from spinhold.rotations import GRAVITY_MPS2
 _ASKED_WEIGHTS, _READABLE_WEIGHTS = 0.27, 0.1
 _ASKS_AT_FIRST_S, _ASKS_EVERY_S, _ASKS_FOR_S, _RISES_S = 1.0, 2.0, 0.4, 0.15
 _FRESH_S = 0.035  # after the takeover, when a reading no longer holds what caused it
+# Shares of what is asked: one that pauses the learning, one that is believed at once, and the least that is.
 _STIRS, _ANSWERS, _ANSWERS_FOR_S = 0.2, 0.5, 0.03
 _SPUN_DOWN_S, _WEAKLY, _WEAKLY_FOR_S = 0.2, 0.17, 0.15
-_FOLLOWS_S = 0.08
+_FOLLOWS_S = 0.08  # the health's lag
+# The health that proves it, unless it had nearly as much at the takeover.
 _WHOLE, _BETTER_BY, _SURELY_WHOLE, _WHOLE_FOR_S = 0.75, 0.15, 0.9, 0.25
 
 

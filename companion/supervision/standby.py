@@ -88,13 +88,7 @@ class Standby:
         weak = max(weak_s, key=weak_s.__getitem__) if weak_s else 0
         is_recent = bool(weak) and t_s - weak_s[weak] < _WEAK_FOR_S
         sinks = flying and is_recent and self._sinks_at_full_power(estimate, weak)
-        # The autopilot has shown that it can fly with a weak rotor, unless that has got much worse.
-        borne = finding and is_recent and finding.motor == weak and finding.loss < _MOST_BORNE_LOSS
-        if (
-            finding
-            and finding.fatal
-            and not (finding.brief or (borne and self._config.detection.by_authority))
-        ):
+        if finding and self._is_beyond_the_autopilot(finding, weak if is_recent else 0):
             # In a tumble the fit is poor, and the motor that the autopilot has been begging of is surer.
             motor = starved if starved and upset else finding.motor
             steady = finding.steady and finding.loss < _MOST_STEADY_LOSS and motor == finding.motor
@@ -112,6 +106,11 @@ class Standby:
             self._model.rotors.rate(finding.motor, 1.0 - finding.loss)
         elif weak and not is_recent:
             self._model.rotors.restore()
+
+    def _is_beyond_the_autopilot(self, finding: Finding, weak_motor: int) -> bool:
+        """It has shown that it can fly with a weak rotor, unless that has got much worse."""
+        is_borne = finding.motor == weak_motor and finding.loss < _MOST_BORNE_LOSS
+        return finding.fatal and not (finding.brief or (is_borne and self._config.detection.by_authority))
 
     def _sinks_at_full_power(self, estimate: Estimate, motor: int) -> bool:
         """To stay level, the autopilot holds the others down to what the weak rotor gives at its most."""

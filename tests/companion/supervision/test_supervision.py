@@ -8,6 +8,7 @@ from companion.results import Estimate
 from companion.supervision.detector import FailureDetector
 from companion.supervision.touchdown import TouchdownDetector
 from sitl.optics.ground import Ground
+from sitl.physics.disturbances import Knock
 from sitl.physics.plant import Plant, draw_body
 from sitl.sensors.suite import Sensors
 from spinhold.rotations import GRAVITY_MPS2
@@ -17,7 +18,7 @@ from spinhold.thrust_curve import output_of_thrust
 STILL, LEVEL = np.zeros(3), np.array([1.0, 0, 0, 0])
 
 
-def first_finding(vehicle, seed, upset, profile="default"):
+def first_finding(vehicle, seed, upset, profile="default", lasting=False):
     """The delay and the finding, for a mismatched plant under a rate loop that is `upset` from 4 s on."""
     rng, mix = np.random.default_rng(seed), np.linalg.inv(vehicle.effectiveness)
     plant, detector = Plant(draw_body(vehicle, rng)), FailureDetector(vehicle, DetectionConfig())
@@ -29,7 +30,7 @@ def first_finding(vehicle, seed, upset, profile="default"):
             ImuSample(plant.t_s, readings.gyro_rad_s, readings.accel_mps2), plant.t_s > 0.3
         )
         weak = weak or (finding and (plant.t_s - 4.0, finding))
-        if finding and finding.fatal:
+        if finding and finding.fatal and not (lasting and finding.brief):
             return plant.t_s - 4.0, finding
         thrusts_n = mix @ [vehicle.weight_n, *(-np.array([0.06, 0.06, 0.01]) * plant.rate_rad_s)]
         outputs = output_of_thrust(np.clip(thrusts_n / vehicle.max_thrust_n, 0, 1), vehicle.thrust_curve)
@@ -49,6 +50,27 @@ def test_a_total_loss_is_named_quickly(vehicle, motor, lost, profile):
         vehicle, motor, lambda plant: getattr(plant, lost).put(motor - 1, 0), profile
     )
     assert (finding.motor, finding.fatal) == (motor, True) and 0 < delay_s < 0.04
+
+
+@pytest.mark.parametrize(("profile", "within_s"), [("default", 0.04), ("rough", 0.08)])
+@pytest.mark.parametrize("lost", ["motor_share", "propeller_share"])
+def test_a_total_loss_is_soon_told_from_a_blow(vehicle, lost, profile, within_s):
+    found = [
+        first_finding(vehicle, seed, lambda plant: getattr(plant, lost).put(1, 0), profile, lasting=True)
+        for seed in range(5)
+    ]
+    assert all((finding.motor, finding.brief) == (2, False) for _, finding in found)
+    assert np.median([delay_s for delay_s, _ in found]) < within_s
+
+
+@pytest.mark.parametrize("rate_rad_s", [1.5, 4.5])
+def test_a_blow_from_above_passes_for_a_loss_only_briefly(vehicle, rate_rad_s):
+    def knock(plant):
+        if plant.steps == 1001:
+            plant.disturbances.append(Knock(plant, 1, rate_rad_s, 0.0))
+
+    _, finding = first_finding(vehicle, 0, knock, lasting=True)
+    assert (finding.motor, finding.brief) == (2, True)
 
 
 def test_heavy_vibration_raises_no_alarm_before_it_has_been_learned(vehicle):
