@@ -42,13 +42,17 @@ def test_a_damaged_file_of_learned_values_is_ignored(vehicle, tmp_path):
     )
 
 
-def test_with_the_dead_motors_help_no_output_leaves_its_range_before_yaw_is_mixed(vehicle):
+@pytest.mark.parametrize("trial_n", [0.0, 0.6])
+def test_with_the_dead_motors_help_no_output_leaves_its_range_before_yaw_is_mixed(vehicle, trial_n):
     signs = np.sign(vehicle.effectiveness[3])
     for outputs in np.random.default_rng(0).uniform(0, 1, (300, 4)):
-        outputs[0] = dead_motor_thrust_n(outputs, vehicle.effectiveness, 0, 1.0, 0.0)
+        outputs[0] = dead_motor_thrust_n(outputs, vehicle.effectiveness, 0, 1.0, 0.0, trial_n)
         before_yaw = outputs - signs * (outputs @ signs) / 4
         assert before_yaw.min() > -1e-6 and before_yaw.max() < 1 + 1e-6
-    assert dead_motor_thrust_n(np.array([0, 0.2, 0.7, 0.7]), vehicle.effectiveness, 0, 1.0, 0.0) == 0
+    hovering = np.array([0, 0.2, 0.7, 0.7])
+    assert dead_motor_thrust_n(hovering, vehicle.effectiveness, 0, 1.0, 0.0, trial_n) == pytest.approx(
+        trial_n
+    )
 
 
 def test_an_esc_is_accused_only_after_it_has_worked():
