@@ -7,7 +7,6 @@ import pytest
 
 from companion.estimation.navigator import Navigator
 from companion.results import Phase
-from mavlink_bridge.px4.modes import Mode
 from sitl.campaigns.statistics import fault
 from spinhold.rotations import quat_exp, quat_multiply, tilt_rad
 from tests.flights.flying import SEED, aloft, finish, flown, opened, phase, said, shown, wait
@@ -125,7 +124,8 @@ def test_a_motor_that_fails_just_after_a_hand_back_is_taken_over(autopilot):
         drilling(flight)
         wait(flight, 10.0, lambda: phase(flight) is Phase.STANDBY)
         wait(flight, 0.5)
-        assert phase(flight) is Phase.STANDBY and flight.world.station.mode != Mode.OFFBOARD
+        board = flight.world.onboard.companion.board  # the ground hears of the mode only once a second
+        assert phase(flight) is Phase.STANDBY and not (board.engaged or board.status.in_pass_through)
         flight.world.fail()
         wait(flight, 6.0)
         assert phase(flight) is Phase.FLYING and flight.world.truth.contact is None
