@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLIGHTS := tests/flights tests/sitl/autopilots tests/sitl/hosts tests/sitl/testing
 
-.PHONY: fly test regression
+.PHONY: fly test regression reference
 
 fly: .venv/.flight
 	$(BIN)/spinhold-sitl fly
@@ -17,6 +17,9 @@ test: .venv/.test
 regression: .venv/.test
 	$(BIN)/pytest -n 2 $(FLIGHTS) -m "not realtime"
 	$(BIN)/pytest $(FLIGHTS) -m realtime
+
+reference: .venv/.test
+	$(BIN)/python -m tests.reference.renew
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

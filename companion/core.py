@@ -7,14 +7,14 @@ import numpy as np
 
 from companion.config import CompanionConfig
 from companion.control.controller import Controller, Setpoint
-from companion.estimation.mounting import Mounting
-from companion.estimation.navigator import Navigator, Stance, coast
+from companion.estimation.navigator import Navigator, Stance
 from companion.estimation.saturation import SpinExtrapolator
 from companion.events import Journal, Kind
 from companion.guidance.destinations import Destinations
 from companion.model.rotors import Use
 from companion.model.vehicle_model import ModelPrior, VehicleModel
-from companion.results import CoreInput, Decision, Estimate, Evidence, Phase, VisionResult
+from companion.results import Audit, CoreInput, Decision, Estimate, Evidence, Phase, VisionResult
+from companion.supervision.coasting import coast
 from companion.supervision.crew import Crew
 from companion.supervision.detector import FailureDetector, Finding
 from companion.supervision.flight import ThreeRotorFlight
@@ -59,10 +59,10 @@ class Core:
         self.model = model = VehicleModel(config.vehicle, config.control.spin_share)
         self.errors: list[Exception] = []  # the last few that were survived; the caller may clear it
         self._config, self._machine, self._journal = config, Machine(), Journal()
-        parts = Navigator(config, model), Controller(model, config.control), Destinations()
+        parts = Navigator(config, model, self._journal), Controller(model, config.control), Destinations()
         self._crew = Crew(config, model, self._machine, self._journal, self.errors, *parts)
         self._detector = FailureDetector(model, config.detection)
-        self._spin, self._mounting = SpinExtrapolator(model), Mounting(model)
+        self._spin = SpinExtrapolator(model)
         self._taken_s = -math.inf
         self._ground, self._quarantine = GroundWatch(model), Quarantine()
         self._standby = self._new_standby()
@@ -104,6 +104,11 @@ class Core:
         return Evidence(self._journal.t_s, motor, loss) if motor else None
 
     @property
+    def audit(self) -> list[Audit]:
+        """What the estimator did with its measurements in the last step."""
+        return self._crew.navigator.ledger.records
+
+    @property
     def nearness(self) -> float:
         """How near the last sample came to a takeover, which is 1. NaN if it could not be judged."""
         by_loss = self._detector.nearness
@@ -125,6 +130,7 @@ class Core:
                 self._detection.run(self._detector.add_esc_speeds, item)
             case ModelPrior():
                 self._detection.run(self.model.resume, item)
+                self._crew.navigator.adopt_mounting()
             case BoardStatus():
                 self._on_status(item)
             case OperatorOrder():
@@ -234,12 +240,11 @@ class Core:
             navigator.stance = Stance.FLYING
         else:
             navigator.stance = self._ground.update(imu, dt_s, self._status, aloft)
+        navigator.aloft = aloft
         estimate = navigator.update(imu, self._spin.repair(imu.gyro_rad_s, dt_s), self._spin.saturated)
-        if aloft and dt_s:
-            spin_rad_s = self._mounting.update(
-                estimate.rate_rad_s, imu.accel_mps2, estimate.world_from_body, dt_s, self._spin.saturated
-            )
-            self._spin.correct(spin_rad_s + navigator.take_spin_error())
+        self._spin.correct(navigator.take_spin_error())
+        if (moved_m := navigator.ledger.moved_m) is not None and isinstance(self._flight, ThreeRotorFlight):
+            self._flight.course.move(moved_m)
         return estimate
 
     def _coast(self, imu: ImuSample) -> Estimate:
@@ -330,11 +335,13 @@ class Core:
         self._detector = FailureDetector(self.model, self._config.detection)
 
     def _reset_estimator(self) -> None:
-        navigator = Navigator(self._config, self.model)
-        navigator.origin, self._crew.navigator = self._crew.navigator.origin, navigator
-        if not np.isfinite(self.model.mounting).all():
+        if not np.isfinite(self.model.mounting + self.model.mounting_sigma).all():
             self.model.place_imu(np.zeros(5), np.full(5, 0.01))
-        self._spin, self._mounting = SpinExtrapolator(self.model), Mounting(self.model)
+        broken, navigator = self._crew.navigator, Navigator(self._config, self.model, self._journal)
+        if broken.last_fused:
+            self._quarantine.note(broken.last_fused, self._journal.t_s, True)
+        navigator.origin, navigator.ledger.resets = broken.origin, broken.ledger.resets
+        self._crew.navigator, self._spin = navigator, SpinExtrapolator(self.model)
         if self._last:
             navigator.resume(self._last.estimate)
 

@@ -80,6 +80,75 @@ class TrackedImage:
     pixels: Array  # rows of x, y, 1 if persistent else 0
 
 
+@dataclass(slots=True)
+class Tracks:
+    """The features that were found in one image."""
+
+    t_s: float
+    names: list[tuple[float, int]]  # when each was first seen, and a number
+    pixels: Array  # in the level view
+    view_from_body: Array  # the matrix by which that view was drawn
+
+
+class Aid(IntEnum):
+    """What the estimator measures. Logs store the numbers."""
+
+    REST = 0
+    ORIGIN = 1
+    LEGS = 2
+    GRAVITY = 3
+    DRAG = 4
+    AUTOPILOT = 5
+    RANGE = 6
+    BAROMETER = 7
+    GPS_POSITION = 8
+    GPS_VELOCITY = 9
+    VISION = 10
+    VISION_HEADING = 11
+
+    @property
+    def text(self) -> str:
+        return self.name.lower().replace("_", " ").replace("gps", "GPS")
+
+
+@dataclass(slots=True)
+class Innovation:
+    """One measurement less its prediction, at the time when it was taken. Unused places are NaN."""
+
+    t_s: float
+    source: Aid
+    fused: bool
+    values: Array  # three, in the measurement's own unit
+    variances: Array  # that the filter expected of each
+
+
+@dataclass(slots=True)
+class Reset:
+    """The estimate has stepped to agree with a source."""
+
+    t_s: float
+    source: Aid
+    count: int  # of all resets so far
+    height_m: float
+    turn_rad: Array  # about the world's axes
+    velocity_mps: Array
+    position_m: Array
+
+
+@dataclass(slots=True)
+class Uncertainty:
+    """How far the estimator trusts the estimate of the same time, and the wind that it has found."""
+
+    t_s: float
+    height_m2: float
+    motion: Array  # the covariance of the turn about the world's axes, the velocity and the position
+    wind_mps: Array
+
+
+Audit = Innovation | Reset | Uncertainty
+"""What the estimator logs, so that it can be checked."""
+
+
 class Phase(IntEnum):
     STANDBY = 0  # the autopilot flies
     RECOVERING = 1

@@ -51,3 +51,9 @@ class Summary:
     battery_left: float | None = None
     terminated_s: float | None = None
     terminated_height_m: float | None = None
+    tilt_nees: float | None = None
+    velocity_nees: float | None = None
+    height_nees: float | None = None
+    estimator_resets: int | None = None
+    touchdown_tilt_deg: float | None = None
+    moved_after_fault_m: float | None = None

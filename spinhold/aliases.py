@@ -30,10 +30,17 @@ MOVED = {
     "companion.devices.opencv_sources": "companion.runtime.devices.opencv_sources",
     "companion.devices.resolution": "companion.runtime.devices.resolution",
     "companion.devices.timing": "companion.runtime.devices.timing",
+    "companion.estimation.attitude": "companion.analysis.paper_filter",
     "companion.estimation.calibration_fit": "companion.analysis.calibration_fit",
     "companion.estimation.calibration_lever_arm": "companion.analysis.calibration_lever_arm",
     "companion.estimation.calibration_rotors": "companion.analysis.calibration_rotors",
+    "companion.estimation.horizontal": "companion.retired.horizontal",
+    "companion.estimation.inertial": "companion.retired.inertial",
     "companion.estimation.kalman": "spinhold.kalman",
+    "companion.estimation.mounting": "companion.retired.mounting",
+    "companion.estimation.propagation": "companion.retired.propagation",
+    "companion.estimation.range_watch": "companion.retired.range_watch",
+    "companion.estimation.vertical": "companion.retired.vertical",
     "companion.fitness": "companion.preflight.fitness",
     "companion.kalibr": "companion.config.kalibr",
     "companion.launcher": "companion.runtime.launcher",
@@ -124,6 +131,7 @@ MOVED = {
 }
 # Names that have left a module which is still there, and the module that has each now.
 MOVED_NAMES = {
+    "companion.estimation.navigator.coast": "companion.supervision.coasting",
     "sitl.autopilots.interface.boot_parameters": "sitl.world.boot",
     "sitl.physics.air.WindField": "sitl.physics.wind",
 }

@@ -122,3 +122,9 @@ def quat_between(a: Array, b: Array) -> Array:
 def tilt_rad(world_from_body: Array) -> float:
     """The angle between the body's z axis and the vertical."""
     return 2.0 * math.asin(min(1.0, math.hypot(world_from_body[1], world_from_body[2])))
+
+
+@kernel
+def turn_between(before_rad_s: Array, after_rad_s: Array, dt_s: float) -> Array:
+    """The rotation vector over one step of a rate that changes linearly, coning included."""
+    return 0.5 * dt_s * (before_rad_s + after_rad_s) + dt_s * dt_s / 12.0 * cross(before_rad_s, after_rad_s)

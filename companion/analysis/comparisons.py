@@ -5,11 +5,12 @@ from collections import deque
 
 import numpy as np
 
+from companion.analysis.paper_filter import ComplementaryFilter
 from companion.config import CompanionConfig
 from companion.config.camera import CameraCalibration
-from companion.estimation.attitude import SPINNING_RAD_S, ComplementaryFilter
 from companion.logs.readers.screening import RESTART_S
 from companion.logs.recording import Item
+from companion.model.tuning import SPINNING_RAD_S
 from companion.results import Decision
 from companion.vision.event_sharpness import SharpnessMeter, SharpnessPair
 from spinhold.rotations import Array, quat_advance, unrotate, vector

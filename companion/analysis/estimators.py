@@ -5,12 +5,22 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from companion.analysis.playback import Playback
+from companion.analysis.track_survey import TrackSurvey
 from companion.core import Core
 from companion.events import Event
 from companion.logs.readers.screening import RESTART_S
 from companion.logs.recording import Item
 from companion.model.vehicle_model import ModelPrior, ModelState
-from companion.results import CameraFit, Decision, Evidence, TrackedImage, VisionResult
+from companion.results import (
+    CameraFit,
+    Decision,
+    Evidence,
+    Innovation,
+    Reset,
+    TrackedImage,
+    Uncertainty,
+    VisionResult,
+)
 from spinhold.samples import CameraSample, EventBatch, Frame, ImuSample, MotorOutputs
 
 _MAX_WAITING = 50  # camera samples that are ahead of the IMU
@@ -25,6 +35,7 @@ class Estimators:
             from companion.runtime.sight import Sight  # its kernels take seconds to load
 
             self._sight = Sight(playback.config.model_copy(update={"keep_learned": False}), record)
+        self.survey = TrackSurvey()
         self._camera_type = playback.camera_type
         self._waiting: deque[CameraSample] = deque(maxlen=_MAX_WAITING)
         self._imu_s = -math.inf
@@ -41,6 +52,8 @@ class Estimators:
                 self._core.accept(item)
                 self._record(item)
             case Decision() | Event() | ModelState() | CameraFit() | Evidence():
+                pass
+            case Innovation() | Reset() | Uncertainty():
                 pass
             case TrackedImage() | VisionResult() if self._sight:
                 pass
@@ -61,7 +74,7 @@ class Estimators:
         self._imu_s = imu.t_s
         decision = self._core.step(imu)
         self._record(imu)
-        for item in (decision, *decision.events):
+        for item in (decision, *decision.events, *self._core.audit):
             self._record(item)
         if evidence := self._core.evidence:
             self._record(evidence)
@@ -72,8 +85,11 @@ class Estimators:
         yield decision
         if (sight := self._sight) and (calibration := self._playback.config.camera.calibration):
             sight.add_imu(imu, decision.estimate)
+            self.survey.add_decision(decision)
             while self._waiting and self._waiting[0].t_s + calibration.time_shift_s <= imu.t_s:
-                if result := sight.process(self._waiting.popleft()):
+                result = sight.process(self._waiting.popleft())
+                self.survey.add_image(sight.tracks())
+                if result:
                     self._core.accept(result)
                     self._record(result)
                     yield result

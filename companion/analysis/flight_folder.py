@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from companion.analysis.account import KINDS, Account
+from companion.analysis.audit import KINDS as AUDITED
+from companion.analysis.audit import EstimatorAudit
 from companion.analysis.out_folder import prepare_folder
 from companion.analysis.thinned import Thinned
 from companion.analysis.trajectory import COLUMNS, estimate_row, read_trajectory
@@ -56,6 +58,7 @@ class FlightFolder:
     images: list[TrackedImage] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     account: Account = field(default_factory=Account)
+    audit: EstimatorAudit = field(default_factory=EstimatorAudit)
 
     def number(self, key: str) -> float | None:
         return as_number(self.summary.get(key))
@@ -131,7 +134,8 @@ def _read_log(path: Path, flight: FlightFolder) -> None:
     # Those from after a failure are kept apart, so that a long healthy flight does not crowd them out.
     images: tuple[Thinned[TrackedImage], ...] = Thinned(2), Thinned(_MAX_IMAGES)
     phase, account = Phase.STANDBY, flight.account
-    for item in read_flight_log(recording, (*KINDS, TrackedImage)):
+    for item in read_flight_log(recording, (*KINDS, *AUDITED, TrackedImage)):
+        flight.audit.add(item)
         account.add(item)
         if isinstance(item, Decision):
             decisions.add(item)

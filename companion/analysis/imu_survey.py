@@ -7,7 +7,7 @@ import numpy as np
 from companion.analysis.calibration_lever_arm import LeverArm, fit_lever_arm, lever_arm_rows
 from companion.analysis.flight_folder import MAX_LINES
 from companion.analysis.thinned import Thinned
-from companion.estimation.attitude import SPINNING_RAD_S
+from companion.model.tuning import SPINNING_RAD_S
 from spinhold.rotations import Array
 from spinhold.samples import ImuSample
 

@@ -115,6 +115,10 @@ class Playback:
 
     def _camera(self) -> CameraConfig:
         camera = self.config.camera
+        if camera.calibration is None and (own := self.recording.calibration):
+            place_m = np.add(own.position_m, self.config.vehicle.imu_position_m)  # it is given from the IMU
+            own = own.model_copy(update={"position_m": tuple(place_m.tolist())})
+            camera = camera.model_copy(update={"calibration": own})
         found: dict[CameraKind, tuple[int, int] | None] = {
             "events": self.recording.event_resolution if self.events else None,
             "frames": self._frame_resolution,

@@ -97,6 +97,7 @@ class _Run:
             else None
         )
         self._estimators = Estimators(playback, self.ran_vision, self.log.record)
+        self.tracks = self._estimators.survey
         self._shows_stills = not (self.ran_vision or playback.counts[TrackedImage])
         self._has_attitude = playback.survey.has_accelerometer
         # The core leans on the autopilot's attitude, so its own would be no second opinion on it.
@@ -192,6 +193,7 @@ def _summary(playback: Playback, run: _Run) -> dict[str, Any]:
         "imu_position_m": playback.config.vehicle.imu_position_m,
         **run.tilt.figures(),
         **(run.sharpness.figures() if run.sharpness else {}),
+        **(run.tracks.figures() if run.ran_vision else {}),
         "decisions_compared": decisions.compared,
         "decisions_reproduced": decisions.reproduced,
         "flown_by_other_code": other_code,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from companion.analysis import page
+from companion.analysis.audit import HEADINGS
 from companion.analysis.flight_folder import MAX_LINES, FlightFolder, read_folder
 from companion.analysis.out_folder import is_our_page
 from companion.analysis.report_figures import histories, time_origin_s, top_view, tracked_png
@@ -55,6 +56,11 @@ def write_report(folder: Path) -> Path:
                 "Over time", history, page.note("Time is in seconds. Drag to move, and scroll to zoom.")
             )
         )
+    if rows := list(flight.audit.rows()):
+        legend = page.note(
+            "Innovations of one standard deviation, RMS, are as large as the estimator expects."
+        )
+        parts.append(page.section("The estimator's sources", page.table(HEADINGS, rows), legend))
     parts += _pictures(flight, folder)
     if flight.summary:
         parts.append(page.section("summary.json", page.table(("key", "value"), _summary_rows(flight))))

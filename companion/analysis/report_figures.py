@@ -90,6 +90,7 @@ def histories(flight: FlightFolder) -> Html | None:
             series(((s.t_s, 1e3 * s.command_delay_s) for s in statuses), "delay of a command", _REFERENCE),
         ],
         "position error (m)": [Line(flight.estimate[:, 0], errors_m, "estimate against truth", _ESTIMATE)],
+        **flight.audit.plots(),
     }
     spans_s = [
         (span[0] - origin_s, span[1] - origin_s)

@@ -63,6 +63,16 @@ def _replay_lines(summary: dict[str, Any]) -> Iterator[str]:
             "vibration during {during}, one sample's RMS in x, y and z: gyro {gyro_rad_s} rad/s, "
             "accelerometer {accel_mps2} m/s²"
         ).format(**vibration)
+    if summary.get("feature_life_s") is not None:
+        yield (
+            "features: followed in {tracked_share:.0%} of the images; they live for a median of "
+            "{feature_life_s:.2f} s, and one in ten for {feature_life_p90_s:.2f} s"
+        ).format(**summary)
+    if summary.get("camera_turn_per_gyro_turn") is not None:
+        yield (
+            "turn in half a second, RMS: {gyro_turn_rms_deg:.2f} degrees by the gyro; the camera sees "
+            "{camera_turn_per_gyro_turn:.3f} times that, and differs by {turn_difference_rms_deg:.2f} degrees"
+        ).format(**summary)
     if "sharpness_gain" in summary:
         yield (
             "event frame sharpness: {sharpness_plain:.3f} plain, {sharpness_compensated:.3f} with motion "

@@ -29,6 +29,7 @@ class CameraConfig(Settings):
     calibration: CameraCalibration | None = None
     rate_hz: float = Field(50.0, ge=20, le=200)  # these two are asked of a V4L2 camera
     exposure_ms: float | None = Field(None, ge=0.1, le=30)
+    steady_rate: bool = True  # its frames are evenly spaced, so their times are fitted to a line
 
     @model_validator(mode="after")
     def _is_calibrated(self) -> Self:
@@ -44,8 +45,15 @@ class VisionConfig(Settings):
 
 class EstimationConfig(Settings):
     filter: Literal["corrected", "standard"] = "corrected"
-    tilt_p: NonNegativeFloat = 0.05
+    tilt_p: NonNegativeFloat = 0.05  # these two are the gains of the paper's filter
     tilt_i: NonNegativeFloat = 0.02
+    # The sensors' figures, as standard deviations.
+    gyro_bias_rad_s: float = Field(0.01, gt=0.0, le=0.2)
+    gyro_scale: float = Field(0.005, gt=0.0, le=0.05)
+    accel_bias_mps2: float = Field(0.1, gt=0.0, le=2.0)
+    range_noise_m: float = Field(0.025, gt=0.0, le=1.0)
+    baro_noise_m: float = Field(0.4, gt=0.0, le=5.0)
+    gps_speed_noise_mps: float = Field(0.2, gt=0.0, le=2.0)
 
 
 class ControlConfig(Settings):

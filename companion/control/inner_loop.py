@@ -10,14 +10,13 @@ import numpy as np
 
 from companion.control.attitude import Aim, holding_thrusts
 from companion.control.prediction import Observed, coast, look_ahead, observe, overdrive
-from companion.estimation.attitude import turn_between
 from companion.estimation.saturation import CLIPPED_FROM
 from companion.model.airframe import Airframe, AirframeNumbers, push_targets
 from companion.model.tuning import LoopTuning
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate
 from spinhold.compiled import kernel
-from spinhold.rotations import Array, quat_advance
+from spinhold.rotations import Array, quat_advance, turn_between
 
 _MAX_STEP_S, _YAW_TRIM_S = 0.05, 1.0
 _Record = tuple[Any, ...]

@@ -9,7 +9,7 @@ from spinhold.compiled import kernel
 from spinhold.rotations import Array, rotate, unrotate, vector
 
 _QUIET_M2PS4, _SMOOTHING_S_PER_M2PS4, _MAX_SMOOTHING_S = 4.0, 0.2, 5.0
-_LEAST_NOISE, _NOISE_S = 0.002, 0.008
+_LEAST_NOISE, _NOISE_S, MEASURING_S = 0.002, 0.008, 0.5
 # The mean is kept in quiet times too. Begun from one shaken sample, it would pass for a tilt.
 _MIN_SMOOTHING_S = 1.0
 # The averaging fades out between these. Any faster, drag is large and swings with every turn.
@@ -72,6 +72,6 @@ def _measure(memory: Array, rate_rad_s: Array, accel_mps2: Array, dt_s: float) -
     for i in range(3):
         step += (accel_mps2[i] - memory[_ACCEL, i]) ** 2 / 3.0
         memory[_ACCEL, i], memory[_RATE, i] = accel_mps2[i], rate_rad_s[i]
-    figures[0] += min(dt_s / 0.5, 1.0) * (step - figures[0])
+    figures[0] += min(dt_s / MEASURING_S, 1.0) * (step - figures[0])
     # The board averages neighbouring samples, so the noise is larger than the steps between them suggest.
     return 2.0 * figures[0], min(1e-3 * figures[1] ** 2, 1.0)

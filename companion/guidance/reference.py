@@ -112,6 +112,13 @@ class Guidance:
             self._points_m[0] = goal_m
         return allowed
 
+    def move(self, step_m: Array) -> None:
+        """Go with a step of the estimate. A journey's points are places on the map, and keep those."""
+        self._position_m += step_m
+        self._nearest_m = math.inf
+        for point_m in self._points_m:
+            point_m += step_m * (0.0, 0.0, 1.0) if self.destination else step_m
+
     def pause(self) -> None:
         """Stay at the height that a descent has reached."""
         self._points_m[0][2] = self._position_m[2]

@@ -10,7 +10,19 @@ import numpy as np
 
 from companion.events import Event, Kind
 from companion.model.vehicle_model import ModelPrior, ModelState
-from companion.results import CameraFit, Decision, Estimate, Evidence, Phase, TrackedImage, VisionResult
+from companion.results import (
+    Aid,
+    CameraFit,
+    Decision,
+    Estimate,
+    Evidence,
+    Innovation,
+    Phase,
+    Reset,
+    TrackedImage,
+    Uncertainty,
+    VisionResult,
+)
 from spinhold.rotations import Array
 from spinhold.samples import (
     AutopilotAttitude,
@@ -239,5 +251,23 @@ CODECS = (
     Codec(Sticks, "/sticks", "float64 t_s, float64 forward, float64 right, float64 up"),
     Codec(EscSpeeds, "/esc_speeds", "float64 t_s, float64[4] rpm"),
     Codec(Permission, "/permission", "float64 t_s, bool to_act"),
+    Codec(
+        Innovation,
+        "/estimator/innovation",
+        "float64 t_s, uint8 source, bool fused, float64[3] values, float64[3] variances",
+        lambda source, **fields: Innovation(source=Aid(source), **fields),
+    ),
+    Codec(
+        Reset,
+        "/estimator/reset",
+        "float64 t_s, uint8 source, int32 count, float64 height_m, float64[3] turn_rad,"
+        "float64[3] velocity_mps, float64[3] position_m",
+        lambda source, **fields: Reset(source=Aid(source), **fields),
+    ),
+    Codec(
+        Uncertainty,
+        "/estimator/uncertainty",
+        "float64 t_s, float64 height_m2, float64[] motion 9, float64[2] wind_mps",
+    ),
 )
 CODEC_OF = {codec.kind: codec for codec in CODECS}

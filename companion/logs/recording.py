@@ -5,13 +5,23 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from companion.config import CompanionConfig
+from companion.config.camera import CameraCalibration
 from companion.events import Event
 from companion.model.vehicle_model import ModelState
-from companion.results import CameraFit, CoreInput, Decision, Evidence, TrackedImage
+from companion.results import Audit, CameraFit, CoreInput, Decision, Evidence, TrackedImage
 from spinhold.samples import CameraSample, ImuSample
 
 Item = (
-    ImuSample | CoreInput | CameraSample | Decision | TrackedImage | Event | ModelState | CameraFit | Evidence
+    ImuSample
+    | CoreInput
+    | CameraSample
+    | Decision
+    | TrackedImage
+    | Event
+    | ModelState
+    | CameraFit
+    | Evidence
+    | Audit
 )
 
 
@@ -49,6 +59,7 @@ class Recording:
     code: str = ""  # the fingerprint of the code that wrote one of our logs, from format version 2 on
     # Whether a ULog gives its arming and land detector. A core that hears them needs the motor outputs too.
     wants_status: bool = field(default=False, kw_only=True)
+    calibration: CameraCalibration | None = field(default=None, kw_only=True)  # an EuRoC folder's own
 
     def assume(self, text: str) -> None:
         if text not in self.assumptions:

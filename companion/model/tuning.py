@@ -9,6 +9,7 @@ import numpy as np
 from companion.model.airframe import Airframe, response_s
 from spinhold.rotations import GRAVITY_MPS2
 
+SPINNING_RAD_S = 10.0  # a yaw rate above this is a spin, whatever the vehicle
 # The planner's weights were found by a search on vehicles that tip over this fast, and spin this fast.
 _TIPPING_S, _SPIN_RAD_S = 0.095, 21.0
 
@@ -51,7 +52,7 @@ class Tuning:
         return cls(
             LoopTuning(28.0 / math.sqrt(lag_s / 0.03), 2.0, 0.3 / lag_s**2, 0.9 / lag_s, 0.05 / lag_s),
             PlannerTuning(0.0315 * slowness**0.25, 1.1 * slowness, 0.05, spin_weight, 0.7, 13.0),
-            min(10.0, 0.5 * spin_rad_s),
+            min(SPINNING_RAD_S, 0.5 * spin_rad_s),
             min(2.5 + 1.5 * spin_up_s, 15.0),
         )
 

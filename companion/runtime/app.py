@@ -140,6 +140,8 @@ class Companion:
         self.record(decision)
         if evidence := self._core.evidence:
             self.record(evidence)
+        for item in self._core.audit:
+            self.record(item)
         for event in decision.events:
             self.record(event)
             self.say(event.text, now_s)

@@ -4,13 +4,15 @@ import logging
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 from companion.config import CompanionConfig
 from companion.config.camera import MAX_BATCH_EVENTS
-from companion.results import Estimate, VisionResult
+from companion.results import Estimate, Tracks, VisionResult
 from companion.runtime import learned
+from companion.vision.frame_clock import FrameClock
 from companion.vision.odometry import VisualOdometry
-from spinhold.samples import CameraSample, EventBatch, ImuSample
+from spinhold.samples import CameraSample, EventBatch, Frame, ImuSample
 
 _log = logging.getLogger("spinhold")
 IMU_MARGIN_S = 0.002  # the odometry may place a frame this much later than its stamp
@@ -27,6 +29,7 @@ class Sight:
         self._config, self._record = config, record
         self._fit = learned.load(config)[1]
         self._odometry = VisualOdometry(config, prior=self._fit)
+        self._clock = FrameClock()
         self._inertial: deque[tuple[ImuSample, Estimate]] = deque(maxlen=250)
         self._fed_s = self._snapshot_s = -math.inf
         self._epoch_base = self._epoch = 0
@@ -45,6 +48,9 @@ class Sight:
             sample = EventBatch(sample.t_s, *(column[-MAX_BATCH_EVENTS:] for column in columns))
         self._record(sample)
         try:
+            if isinstance(sample, Frame) and self._config.camera.steady_rate:
+                half_s = 0.5 * sample.exposure_s  # it is the exposure's end that keeps time
+                sample = replace(sample, t_s=self._clock.time_of(sample.t_s + half_s) - half_s)
             self._feed_inertial()
             result = self._odometry.process(sample)
             if abs(sample.t_s - self._snapshot_s) >= _SNAPSHOT_PERIOD_S and (
@@ -62,6 +68,9 @@ class Sight:
         if result:
             self._epoch = result.epoch = result.epoch + self._epoch_base
         return result
+
+    def tracks(self) -> Tracks | None:
+        return self._odometry.tracks()
 
     def note_cost(self, seconds: float) -> None:
         """Tell how long the last sample took, so that an overloaded processor gets fewer features."""

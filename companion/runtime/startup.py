@@ -8,8 +8,9 @@ from companion.config import CompanionConfig, ControlConfig
 from companion.control.controller import Controller, Setpoint
 from companion.control.headroom import dead_motor_thrust_n
 from companion.core import Core
-from companion.estimation.navigator import Navigator, coast
+from companion.estimation.navigator import Navigator
 from companion.results import Estimate, VisionResult
+from companion.supervision.coasting import coast
 from companion.supervision.detector import FailureDetector
 from mavlink_bridge.px4.rate_loop import warm_up as warm_up_commands
 from spinhold.rotations import GRAVITY_MPS2, tilt_rad

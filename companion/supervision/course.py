@@ -14,7 +14,7 @@ from companion.results import Estimate, Phase
 from companion.supervision.crew import Crew
 from companion.supervision.guard import Guard, require_finite
 from companion.supervision.states import Goal, Intent, Reason, State, Trigger
-from spinhold.rotations import GRAVITY_MPS2, vector
+from spinhold.rotations import GRAVITY_MPS2, Array, vector
 from spinhold.samples import GoTo
 
 _ROOMY_MARGIN = 1.3  # of thrust, to hover close to the ground
@@ -104,6 +104,10 @@ class Course:
             self._guard.run(self._guidance.brake)
         self._policy = "land"
         self._intent.land(reason)
+
+    def move(self, step_m: Array) -> None:
+        """The estimate has stepped, and the vehicle has not."""
+        self._guard.run(self._guidance.move, step_m)
 
     def begin_descent(self) -> None:
         self._guard.run(self._begin_descent)

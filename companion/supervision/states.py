@@ -131,7 +131,7 @@ TIME_LIMITS_S = {
     _S.DRILLING: 10.0,
     _S.TRAVELLING: 10.0,
     _S.BRAKING: 3.0,
-    _S.SINKING: 3.0,
+    _S.SINKING: 4.0,
     _S.LANDING: 30.0,
     _S.TESTING_MOTOR: 2.0,
     _S.STOPPING_SPIN: 11.0,

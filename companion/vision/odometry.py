@@ -8,7 +8,7 @@ import numpy as np
 
 from companion.config import CompanionConfig
 from companion.estimation.vibration import Vibration
-from companion.results import CameraFit, Estimate, TrackedImage, VisionResult
+from companion.results import CameraFit, Estimate, TrackedImage, Tracks, VisionResult
 from companion.vision import solver
 from companion.vision.events import EventFramer
 from companion.vision.preintegration import ImuBuffer
@@ -81,6 +81,8 @@ class VisualOdometry:
         self._ground_z_m = 0.0
         self._turned = np.eye(3)  # takes the camera from where its file has it to where it is thought to be
         self._slots = self._ages = np.zeros(0, int)  # of the tracker's features
+        self._born_s, self._aim = np.zeros(6 * self._max_features), np.eye(3)  # of each slot; of the view
+        self._found: tuple[float, Array, Array, Array] | None = None  # in the last sample
         self._key_s, self._key_shot = 0.0, self._smoother.shot.copy()
         self._matched_s = -math.inf
         self._epoch = self._shed_level = self._samples = 0
@@ -114,12 +116,19 @@ class VisualOdometry:
         t_s, image, pixels, persistent = self._seen
         return TrackedImage(t_s, image, np.column_stack([pixels, persistent]).astype(float))
 
+    def tracks(self) -> Tracks | None:
+        """None if nothing was followed into the last sample."""
+        if self._found is None:
+            return None
+        t_s, born_s, slots, pixels = self._found
+        return Tracks(t_s, list(zip(born_s.tolist(), slots.tolist(), strict=True)), pixels, self._aim)
+
     def process(self, sample: CameraSample) -> VisionResult | None:
         """None for a sample that is skipped, out of order, or outside the span of the IMU's samples."""
         smoother = self._smoother
         if self._framer and isinstance(sample, EventBatch):
             self._framer.add_events(sample)
-        self._samples += 1
+        self._samples, self._found = self._samples + 1, None
         t_s = sample.t_s + float(smoother.calibration[TIME_OFFSET])
         covered = self._imu.oldest_s <= t_s <= self._imu.newest_s + _MAX_IMU_WAIT_S
         repeated = smoother.times_s and t_s < smoother.times_s[-1] + 1e-3
@@ -175,7 +184,8 @@ class VisualOdometry:
             if t_s - self._matched_s > _LOST_AFTER_S:
                 smoother.clear()
             return 0
-        self._matched_s = t_s
+        self._matched_s, slots = t_s, self._slots[found]
+        self._found = t_s, self._born_s[slots], slots, pixels
         key_due = self._is_keyframe_due(t_s, found, pixels)
         if not self._framer and len(found) >= 2 * MIN_FEATURES:
             self._shutter.update(found, pixels, self._smears(pixels))
@@ -203,6 +213,7 @@ class VisualOdometry:
         self._smoother.measure_height(z_m + view_from_body[2] @ self._imu_position_m, sigma_m, height_m)
         shot, self._drawn_with_s = self._smoother.shot, self._shutter.readout_s
         self._turned = quat_matrix(quat_exp(np.append(shot[ASSUMED_TURN:], 0.0)))
+        self._aim = view_from_body
         self._view.aim(view_from_body @ self._turned, shot[RATE : RATE + 3] * self._drawn_with_s)
         if isinstance(sample, Frame):
             return self._view.draw(sample.image)
@@ -240,7 +251,7 @@ class VisualOdometry:
             self._tracker.pixels, self._smears(self._tracker.pixels), self._drawn_with_s
         )
         new_slots = self._smoother.add_keyframe(self._view.to_plane(new_px))
-        self._slots = np.concatenate([self._slots[kept], new_slots])
+        self._slots, self._born_s[new_slots] = np.concatenate([self._slots[kept], new_slots]), t_s
         self._ages = np.concatenate([self._ages[kept], np.ones(len(new_slots), int)])
         self._key_s, self._key_shot = t_s, self._smoother.shot.copy()
 

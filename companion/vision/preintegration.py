@@ -4,10 +4,17 @@ import math
 
 import numpy as np
 
-from companion.estimation.attitude import turn_between
 from companion.vision.window import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, GYRO_SCALE, POSITION, VELOCITY
 from spinhold.compiled import kernel
-from spinhold.rotations import GRAVITY_MPS2, Array, quat_advance, quat_matrix, quat_multiply, rotate
+from spinhold.rotations import (
+    GRAVITY_MPS2,
+    Array,
+    quat_advance,
+    quat_matrix,
+    quat_multiply,
+    rotate,
+    turn_between,
+)
 
 # A motion begins like a state, in the first frame's body axes and without gravity. Then come its duration,
 # the variances of its turn and of its velocity, what a saturated gyro adds to its heading's, the calibration

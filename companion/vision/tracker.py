@@ -19,6 +19,7 @@ LK_CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.02)
 _PATCH_RADIUS_PX = 5
 _MIN_LIKENESS = 0.6  # on noise alone Lucas-Kanade stays at its guess, and would confirm any prediction
 _CONSENSUS_PX = 1.5
+_SAME_GAIN = 0.01
 _SPACING_PX = 10
 _CELLS, _CELL_SHARE = 4, 0.12  # along each side of the view; of all features, that one cell should hold
 _THRESHOLDS = (2, 60)
@@ -47,6 +48,12 @@ class Tracker:
         if len(indices) < MIN_FEATURES:
             return indices[:0], predicted_px[:0]
         before_px, predicted_px = self.pixels[indices], predicted_px[indices]
+        # Automatic exposure changes the brightness, which Lucas-Kanade would take for a shift.
+        if (
+            abs((gain := _brightness_ratio(self._keyframe, image, before_px, predicted_px)) - 1.0)
+            > _SAME_GAIN
+        ):
+            image = cv2.convertScaleAbs(image, alpha=gain)
         found_px, status, _ = cv2.calcOpticalFlowPyrLK(
             self._keyframe,
             image,
@@ -107,6 +114,23 @@ def _choose(pixels: Array, given: int, wanted: int, spacing_px: float, passes: i
                 taken[size], size = i, size + 1
                 crowds[cell] += 1
     return taken[:size]
+
+
+@long_kernel
+def _brightness_ratio(before: Array, after: Array, before_px: Array, after_px: Array) -> float:
+    """The median, over the features' patches."""
+    ratios, reach = np.empty(len(before_px)), _PATCH_RADIUS_PX
+    for i in range(len(ratios)):
+        ax, ay, bx, by = (
+            round(before_px[i, 0]),
+            round(before_px[i, 1]),
+            round(after_px[i, 0]),
+            round(after_px[i, 1]),
+        )
+        sum_a = before[ay - reach : ay + reach + 1, ax - reach : ax + reach + 1].sum()
+        sum_b = after[by - reach : by + reach + 1, bx - reach : bx + reach + 1].sum()
+        ratios[i] = (sum_a + 1.0) / (sum_b + 1.0)
+    return float(np.median(ratios))
 
 
 @long_kernel

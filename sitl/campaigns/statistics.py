@@ -58,6 +58,7 @@ class Statistics:
     healthy_hours: float  # before any failure
     airborne_h: float = 0.0
     hand_back_s: Spread | None = None  # after the end of a desync
+    nees: dict[str, float] | None = None  # the mean of the flights' means, over the degrees of freedom
 
 
 def rate(flags: Iterable[bool]) -> Rate | None:
@@ -133,7 +134,16 @@ def summarise(rows: Sequence[Row]) -> Statistics:
         healthy_hours=sum(healthy_s) / 3600,
         airborne_h=sum(row.get("airborne_s") or 0.0 for row in flown) / 3600,
         hand_back_s=_spread(map(_hand_back_s, flown)),
+        nees=_mean_nees(flown),
     )
+
+
+def _mean_nees(rows: Sequence[Row]) -> dict[str, float] | None:
+    means = {}
+    for name in ("tilt", "velocity", "height"):
+        if known := [value for row in rows if (value := row.get(f"{name}_nees")) is not None]:
+            means[name] = float(np.mean(known))
+    return means or None
 
 
 def _hand_back_s(row: Row) -> float | None:
@@ -156,6 +166,8 @@ def describe(result: Statistics) -> dict[str, str]:
         "touchdown, m/s": result.touchdown_speed_mps,
         "height lost, m": result.altitude_loss_m,
         "hand-back after, s": result.hand_back_s,
+        "NEES, 1 is true": result.nees
+        and ", ".join(f"{name} {mean:.2f}" for name, mean in result.nees.items()),
         "simulated hours": f"{result.simulated_hours:.3f}, {result.healthy_hours:.3f} of them healthy",
     }
     return {label: "-" if figure is None else str(figure) for label, figure in figures.items()}

@@ -9,9 +9,9 @@ from typing import Any
 import cv2
 import numpy as np
 
+from companion.analysis.paper_filter import ComplementaryFilter
 from companion.analysis.trajectory import ATTITUDE, COLUMNS, estimate_row, resample, rms, tilt_errors_deg
 from companion.config import EstimationConfig
-from companion.estimation.attitude import ComplementaryFilter
 from companion.results import Decision, Phase, TrackedImage
 from sitl.campaigns.batch import JOURNAL, Result, run_batch
 from sitl.campaigns.files import BASELINE, PlannedFlight

@@ -9,7 +9,7 @@ from typing import Protocol
 from companion.config import CompanionConfig
 from companion.events import Event
 from companion.logs.flight_log import FlightLog
-from companion.results import CameraFit, Decision, Evidence, VisionResult
+from companion.results import CameraFit, Decision, Evidence, Innovation, Reset, Uncertainty, VisionResult
 from companion.runtime.app import Companion
 from companion.runtime.launcher import CHORES_PERIOD_S
 from companion.runtime.learned import Keeper
@@ -40,6 +40,7 @@ _NOT_KEPT = {
     GpsSample,
     AutopilotAttitude,
     Evidence,
+    Innovation,
 }
 
 
@@ -57,6 +58,8 @@ class Record:
     control_load: float | None = None  # on a slow computer, the shares of a core from the detection on
     sidecar_load: float | None = None
     thrusts_of_packet: dict[bytes, Array] = field(default_factory=dict)  # of the commands on their way
+    uncertainties: list[tuple[Decision, Uncertainty]] = field(default_factory=list)
+    resets: int = 0
 
     def note(self, item: object, now_s: float | None = None) -> None:
         """Without `now_s`, as for a log, an event is timed by the IMU sample before it."""
@@ -68,6 +71,10 @@ class Record:
                 self.detected_s = item.estimate.t_s if now_s is None else now_s
         elif isinstance(item, BoardStatus) and item.in_pass_through and self.takeover_s is None:
             self.takeover_s = item.t_s if now_s is None else now_s
+        elif isinstance(item, Uncertainty) and self.decisions:
+            self.uncertainties.append((self.decisions[-1], item))
+        elif isinstance(item, Reset):
+            self.resets += 1
         elif isinstance(item, CameraFit):
             self.camera_fit = item
         elif isinstance(item, Event):

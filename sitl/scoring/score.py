@@ -8,6 +8,7 @@ from companion.analysis.trajectory import down_in_body, tilts_deg
 from companion.events import Kind
 from companion.results import Decision, Phase
 from sitl.hosts.onboard import Record
+from sitl.scoring.consistency import mean_nees
 from sitl.scoring.margin import thrust_to_weight, true_margin
 from sitl.script import SOFT_SPEED_MPS, SOFT_TILT_RAD, Script
 from sitl.summary import Summary
@@ -67,6 +68,9 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
         summary.camera_error_deg = math.dist(np.degrees(record.camera_fit.values[:2]), turn_deg[:2])
     _score_motion(summary, world, script, rows, flown, failure)
     end_s = truth.contact.t_s if truth.contact else world.t_s
+    if record.uncertainties:
+        summary.estimator_resets = record.resets
+        summary.tilt_nees, summary.velocity_nees, summary.height_nees = mean_nees(world, record, end_s)
     if flown and summary.takeover_s is not None:
         _score_flight(summary, world, rows, [item for item in flown if item.estimate.t_s <= end_s] or flown)
         _score_outputs(summary, world, summary.takeover_s, end_s)
@@ -103,7 +107,11 @@ def _score_motion(
     summary.airborne_s = end_s - (truth.took_off_s or end_s)
     if contact:
         summary.contact_s, summary.touchdown_speed_mps = contact.t_s, contact.speed_mps
-        summary.impact_energy_j = contact.energy_j
+        summary.impact_energy_j, summary.touchdown_tilt_deg = contact.energy_j, math.degrees(contact.tilt_rad)
+    last_fault_s = max((fault["at_s"] for fault in truth.faults), default=math.inf)
+    places_m = rows[(rows[:, 0] >= last_fault_s) & (rows[:, 0] <= min(last_fault_s + _SETTLED_S, end_s)), 1:3]
+    if len(places_m) and not truth.diverged:
+        summary.moved_after_fault_m = float(np.linalg.norm(places_m - places_m[0], axis=1).max())
     if contact and not truth.diverged:
         summary.rest_tilt_deg = (
             math.degrees(tilt_rad(world.plant.world_from_body)) if script.settled else None

@@ -63,7 +63,7 @@ def test_a_kernel_follows_an_edit_through_every_form_of_import_and_is_otherwise_
 @pytest.mark.parametrize(
     ("module", "file"),
     [
-        ("companion.estimation.propagation", "estimation/attitude.py"),
+        ("companion.retired.propagation", "estimation/vibration.py"),
         ("companion.supervision.detector", "config/keys.py"),  # through a package's own file
         ("companion.airframe", "model/airframe.py"),  # by a released path
     ],

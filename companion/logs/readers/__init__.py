@@ -8,7 +8,7 @@ from companion.logs.readers.screening import screened
 from companion.logs.recording import Item, Recording
 from spinhold.errors import InputError
 
-_FORMATS = "a Spinhold log, PX4 ULog, MAVLink .tlog, ROS bag or AEDAT4 file"
+_FORMATS = "a Spinhold log, PX4 ULog, MAVLink .tlog, ROS bag, EuRoC folder or AEDAT4 file"
 
 
 def read_recording(recording: Recording) -> Iterator[Item]:
@@ -33,6 +33,11 @@ def _reader(recording: Recording) -> Iterator[Item]:
                 raise InputError(f"{path}: the file is empty")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    if path.is_dir() and not recording.topics:
+        from companion.logs.readers.euroc import euroc_folder, read_euroc
+
+        if folder := euroc_folder(path):
+            return read_euroc(recording, folder)
     is_mcap = start.startswith(MAGIC)
     is_bag = start.startswith((b"#ROSBAG V2.0", b"SQLite format 3")) or (is_mcap and b"ros" in start[21:24])
     if is_bag or path.is_dir() or path.name == "metadata.yaml":

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from companion.estimation.vertical import VerticalFilter, predict
 
+from companion.analysis.paper_filter import ComplementaryFilter
 from companion.analysis.trajectory import down_in_body
 from companion.config import CompanionConfig, EstimationConfig
-from companion.estimation.attitude import ComplementaryFilter
 from companion.estimation.navigator import Navigator, Stance
-from companion.estimation.vertical import VerticalFilter, predict
+from companion.estimation.state import GYRO_SCALE
 from companion.estimation.vibration import Vibration
 from companion.results import VisionResult
 from sitl.optics.ground import Ground
@@ -79,7 +80,7 @@ def navigate(
 def test_late_vision_is_fused_at_its_own_time_and_shows_the_gyros_scale(vehicle):
     navigator, errors_m, _ = navigate(vehicle)
     assert np.abs(errors_m).max() < 0.06 and navigator.has_vision
-    assert navigator._horizontal.gyro_scale == pytest.approx(1 / 1.004, abs=5e-4)
+    assert 1.0 + navigator.filter.state[GYRO_SCALE + 2] == pytest.approx(1 / 1.004, abs=5e-4)
 
 
 @pytest.mark.parametrize(("spin_rad_s", "followed"), [(21.0, False), (0.0, True)])
@@ -92,7 +93,7 @@ def test_an_overturned_autopilot_attitude_is_not_followed_after_a_spin(vehicle, 
             theirs = quat_exp(np.array([2.0 if tick >= 300 else 0.0, 0.0, 0.0]))
             navigator.add_autopilot_attitude(AutopilotAttitude(t_s, theirs))
     assert not navigator.autopilot_tilt_agrees
-    assert (tilt_rad(estimate.world_from_body) > 0.05) == followed
+    assert (tilt_rad(estimate.world_from_body) > 0.01) == followed
 
 
 def test_beside_gps_a_long_acceleration_is_not_taken_for_a_tilt(vehicle):

@@ -15,7 +15,19 @@ from companion.logs import flight_log
 from companion.logs.flight_log import FlightLog, new_log_path
 from companion.logs.messages import CODECS
 from companion.model.vehicle_model import ModelPrior, ModelState
-from companion.results import CameraFit, Decision, Estimate, Evidence, Phase, TrackedImage, VisionResult
+from companion.results import (
+    Aid,
+    CameraFit,
+    Decision,
+    Estimate,
+    Evidence,
+    Innovation,
+    Phase,
+    Reset,
+    TrackedImage,
+    Uncertainty,
+    VisionResult,
+)
 from spinhold import samples as s
 from spinhold.errors import InputError
 from tests.companion.logs.recordings import CONFIG, IMAGE, imu_samples, read, write_mcap
@@ -42,6 +54,9 @@ EVERYTHING = [
     s.GoTo(1.0, 47.1, 8.2),
     s.Sticks(1.0, 0.1, -0.2, 0.3),
     s.Permission(1.0, True),
+    Innovation(1.0, Aid.RANGE, True, V, -V),
+    Reset(1.0, Aid.GPS_POSITION, 3, 0.5, V, -V, 2 * V),
+    Uncertainty(1.0, 0.01, np.eye(9), V[:2]),
     CameraFit(1.0, *np.eye(2, 5)),
     VisionResult(1.0, True, 4, V, -V, Q, 0.02, 61, -3e-4, 1.004),
     s.Frame(1.0, IMAGE[:, ::2], 0.002),

@@ -1,4 +1,4 @@
-"""The complementary filter, with the paper's correction for the spin."""
+"""The paper's complementary filter, with its correction for the spin. `study` and replay compare with it."""
 
 import math
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from companion.config import EstimationConfig
+from companion.model.tuning import SPINNING_RAD_S
 from spinhold.compiled import kernel
 from spinhold.rotations import (
     GRAVITY_MPS2,
@@ -16,11 +17,11 @@ from spinhold.rotations import (
     quat_between,
     quat_exp,
     quat_multiply,
+    turn_between,
     unrotate,
     vector,
 )
 
-SPINNING_RAD_S = 10.0  # where the vehicle is not known
 _MAX_BIAS_RAD_S = 0.5
 _STEADY_RAD_S = 3.0  # at faster rates, the gyro's scale error outweighs its bias
 _LEARNING_PER_S = 0.2
@@ -61,12 +62,6 @@ class ComplementaryFilter:
         if accel_mps2.any():
             self.world_from_body = quat_between(-accel_mps2, vector(0.0, 0.0, 1.0))
         return 0.0
-
-
-@kernel
-def turn_between(before_rad_s: Array, after_rad_s: Array, dt_s: float) -> Array:
-    """The rotation vector over one step of a rate that changes linearly, coning included."""
-    return 0.5 * dt_s * (before_rad_s + after_rad_s) + dt_s * dt_s / 12.0 * cross(before_rad_s, after_rad_s)
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from companion.estimation.attitude import turn_between
 from companion.model.airframe import lever_acceleration
 from spinhold.compiled import kernel
 from spinhold.rotations import (
@@ -13,6 +12,7 @@ from spinhold.rotations import (
     quat_inverse,
     quat_multiply,
     rotate,
+    turn_between,
 )
 
 _LENGTH = 128

@@ -1,0 +1,88 @@
+"""What tells the attitude when neither vision nor GPS does: rest, gravity, drag and the autopilot."""
+
+import math
+
+import numpy as np
+
+from companion.config import CompanionConfig
+from companion.estimation import models
+from companion.estimation import state as s
+from companion.estimation.filter import Filter, mean_sample
+from companion.estimation.height import VERTICAL
+from companion.estimation.place import LASTS_S, NAVIGATION
+from companion.estimation.sources import DOUBT_MPS, MEAN_SHARE, TIGHT_GATE, Ledger, Source
+from companion.model.vehicle_model import VehicleModel
+from companion.results import Aid
+from spinhold.rotations import Array, quat_exp, tilt_rad
+from spinhold.samples import AutopilotAttitude
+
+REACH = 2  # samples to each side of the middle one, that are averaged for gravity and drag
+_REST_NOISE = 0.03  # in m, m/s and rad
+_MANOEUVRE_MPS2, _MANOEUVRE_S = 0.2, 1.0  # an acceleration that gravity cannot be told from, and how it lasts
+_AUTOPILOT_NOISE_RAD, _AGREED_RAD, _TAKE_OFF_S = 0.5, 0.35, 2.0
+_AIRFRAME = s.places((s.SPIN, s.GROUND - s.SPIN))
+_BLIND = 1.0 - s.places((s.HEADING, 1), (s.POSITION, 2), (s.GYRO_SCALE + 2, 1), (s.GPS_OFFSET, 6)) - VERTICAL
+_BY_THE_WIND = _BLIND + s.places((s.HEADING, 1), (s.GYRO_SCALE + 2, 1))
+_LEVELLING = _BLIND * NAVIGATION
+
+
+class Balance:
+    def __init__(self, config: CompanionConfig, model: VehicleModel, kalman: Filter, ledger: Ledger) -> None:
+        self.aided = False  # something better holds the tilt
+        self.autopilot_agrees = True  # with our tilt, when last the vehicle was calm
+        self.aligned = False
+        self.rest = Source(Aid.REST, kalman, ledger, LASTS_S, TIGHT_GATE)
+        self._origin, self._legs, self._gravity, self._drag, self._autopilot = (
+            Source(aid, kalman, ledger)
+            for aid in (Aid.ORIGIN, Aid.LEGS, Aid.GRAVITY, Aid.DRAG, Aid.AUTOPILOT)
+        )
+        self._filter, self._model, self._steering_mps2 = kalman, model, np.zeros(2)
+        corrected = config.estimation.filter == "corrected"
+        self._spinning_rad_s = model.tuning.spinning_rad_s if corrected else math.inf
+
+    def fuse_rest(self, at_origin: bool) -> None:
+        then, legs_m = self._filter.then, np.array([self._model.vehicle.leg_height_m])
+        table = models.direct(then, s.VELOCITY, np.zeros(3))
+        if not self.rest.offer(table, _REST_NOISE, NAVIGATION):  # a take-off may be announced late
+            if self.rest.doubted_s > _TAKE_OFF_S:
+                self.rest.reset(table, _REST_NOISE, s.VELOCITY)
+            return
+        if at_origin:
+            self._insist(self._origin, models.direct(then, s.POSITION, np.zeros(3)), s.POSITION)
+        self._insist(self._legs, models.direct(then, s.GROUND, legs_m, s.Z, -1.0), s.GROUND)
+
+    def fuse_force(self, aloft: bool) -> None:
+        kalman = self._filter
+        sample, state = mean_sample(kalman.memory, REACH), kalman.state
+        span_s, noise = (2 * REACH + 1) * sample.item(s.STEP), sample.item(s.ACCEL_NOISE)
+        if aloft:
+            table = models.drag(kalman.then, sample)
+            mask = _AIRFRAME if self.aided else _BY_THE_WIND
+            if kalman.blind.item():  # with no ground to go by, the wind turns with our heading
+                table[:, s.HEADING], mask = 0.0, _BLIND
+            self._drag.offer(table, math.sqrt(noise / span_s), mask)
+            sigmas = np.sqrt(kalman.covariance.diagonal()[s.SHIFT : s.WIND])
+            self._model.place_imu(state[s.SHIFT : s.WIND], sigmas)
+        if not self.aided:
+            table = models.gravity(kalman.then, sample, self._spinning_rad_s)
+            self._steering_mps2 += MEAN_SHARE * (table[:, s.SIZE] - self._steering_mps2)
+            noise += (_MANOEUVRE_MPS2 + math.hypot(*self._steering_mps2.tolist())) ** 2 * _MANOEUVRE_S
+            self._gravity.offer(table, math.sqrt(noise / span_s), _LEVELLING)
+
+    def fuse_autopilot(self, sample: AutopilotAttitude, after_spin: bool, at_origin: bool) -> bool:
+        """It has a compass, so its heading ties ours to north. True if our attitude has stepped to it."""
+        table = models.attitude(self._filter.then, sample.world_from_body)
+        self.autopilot_agrees = tilt_rad(quat_exp(table[:, s.SIZE].copy())) < _AGREED_RAD
+        if after_spin and not self.autopilot_agrees:
+            return False
+        if not self.aligned or (at_origin and math.hypot(*table[:, s.SIZE].tolist()) > _AGREED_RAD):
+            self._filter.doubt(s.VELOCITY, 2, DOUBT_MPS)
+            self._autopilot.reset(table, _REST_NOISE, s.TILT)
+            self.aligned = True
+            return True
+        self._autopilot.offer(table[s.HEADING :] if self.aided else table, _AUTOPILOT_NOISE_RAD, NAVIGATION)
+        return False
+
+    def _insist(self, source: Source, table: Array, place: int) -> None:
+        if not source.offer(table, _REST_NOISE, NAVIGATION) and source.disputes:
+            source.reset(table, _REST_NOISE, place)

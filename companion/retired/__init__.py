@@ -1,0 +1,1 @@
+"""Filters that earlier releases flew. They stay for programs that import them, and nothing here flies."""

@@ -1,0 +1,162 @@
+"""One sensor lies to a navigator that hovers level. Times are from the start."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from companion.config import CompanionConfig
+from companion.estimation.navigator import Navigator, Stance
+from companion.events import Journal
+from companion.results import Aid, Innovation, Reset, Uncertainty, VisionResult
+from spinhold.geodesy import Origin
+from spinhold.rotations import GRAVITY_MPS2, tilt_rad
+from spinhold.samples import BaroSample, GpsSample, ImuSample, RangeSample
+
+HOME, STILL, LEVEL = Origin(47.0, 8.0), np.zeros(3), np.array([1.0, 0.0, 0.0, 0.0])
+
+
+class Hover:
+    """Each keyword changes that sensor's samples, or withholds one by giving None."""
+
+    def __init__(self, vehicle, seconds=12.0, height_m=5.0, **changes):
+        rng, journal = np.random.default_rng(0), Journal()
+        self.navigator = navigator = Navigator(CompanionConfig(vehicle=vehicle), journal=journal)
+        navigator.aloft, self.estimates, self.records = True, [], []
+
+        def give(sensor, sample):
+            if sample := changes.get(sensor, lambda same: same)(sample):
+                getattr(navigator, f"add_{sensor}")(sample)
+
+        for tick in range(round(seconds / 0.004)):
+            journal.t_s = t_s = 0.004 * tick
+            imu = ImuSample(t_s, rng.normal(0, 0.02, 3), rng.normal((0, 0, -GRAVITY_MPS2), 0.5))
+            imu = changes.get("imu", lambda same: same)(imu)
+            self.estimates.append(navigator.update(imu, imu.gyro_rad_s, False))
+            self.records += navigator.ledger.records
+            if tick % 5 == 0:
+                give("range", RangeSample(t_s, rng.normal(height_m, 0.02)))
+                give("baro", BaroSample(t_s, rng.normal(400.0, 0.2)))
+                give(
+                    "vision",
+                    VisionResult(
+                        t_s - 0.04, True, 1, rng.normal(0, 0.005, 3), STILL, LEVEL, 0.02, 50, 0.0, 1.0
+                    ),
+                )
+            if tick % 25 == 0:
+                place = HOME.to_global(*rng.normal(0, 0.2, 2))
+                give("gps", GpsSample(t_s - 0.1, *place, *rng.normal(0, 0.07, 2), 0.5))
+        self.said = [event.text for event in journal.events]
+        self.resets = [each for each in self.records if type(each) is Reset and each.t_s > 1.0]
+        self.moved_m = max(
+            math.dist(each.position_m, self.estimates[750].position_m) for each in self.estimates[750:]
+        )
+
+
+def never(_):
+    return None
+
+
+def jumped(from_s, to_s=math.inf):
+    return lambda fix: replace(fix, latitude_deg=fix.latitude_deg + 15 / 111_200 * (from_s < fix.t_s < to_s))
+
+
+def test_sound_sensors_are_all_fused_and_logged_and_nothing_is_said(vehicle):
+    hover = Hover(vehicle)
+    innovations = [each for each in hover.records if type(each) is Innovation and each.t_s > 2.0]
+    expected = {
+        Aid.RANGE,
+        Aid.BAROMETER,
+        Aid.VISION,
+        Aid.VISION_HEADING,
+        Aid.GPS_POSITION,
+        Aid.GPS_VELOCITY,
+        Aid.DRAG,
+    }
+    assert {each.source for each in innovations} == expected
+    assert np.mean([each.fused for each in innovations]) > 0.99 and not hover.said and not hover.resets
+    ranges = [each.values[0] ** 2 / each.variances[0] for each in innovations if each.source is Aid.RANGE]
+    assert 0.3 < np.mean(ranges) < 1.5
+    assert sum(type(each) is Uncertainty for each in hover.records) == 120
+
+
+def test_gps_that_jumps_beside_vision_is_set_aside_until_it_is_back(vehicle):
+    hover = Hover(vehicle, gps=jumped(4.0, 7.0))
+    assert hover.said == ["GPS position disagrees: set aside", "GPS position is in use again"]
+    assert hover.moved_m < 0.15 and not hover.resets
+
+
+def test_gps_that_was_set_aside_is_taken_when_vision_stops_and_the_step_is_logged(vehicle):
+    hover = Hover(vehicle, gps=jumped(4.0), vision=lambda result: result if result.t_s < 7.0 else None)
+    assert hover.said[1:] == ["GPS position is in use again", "GPS jumped by 15 m"]
+    (reset,) = hover.resets
+    assert reset.source is Aid.GPS_POSITION and reset.position_m == pytest.approx([15, 0, 0], abs=0.7)
+    assert np.abs([each.velocity_mps for each in hover.estimates[750:]]).max() < 0.3
+
+
+def test_a_gps_velocity_that_steps_beside_vision_is_the_one_set_aside(vehicle):
+    hover = Hover(vehicle, gps=lambda fix: replace(fix, east_mps=fix.east_mps + 4.0 * (fix.t_s > 4.0)))
+    assert hover.said == ["GPS velocity disagrees: set aside"] and hover.moved_m < 0.15
+
+
+@pytest.mark.parametrize("drift_mps", [-1.0, 0.4, 3.0])
+def test_a_drifting_barometer_is_set_aside_and_the_range_is_kept(vehicle, drift_mps):
+    hover = Hover(
+        vehicle,
+        16.0,
+        baro=lambda it: replace(it, altitude_m=it.altitude_m + drift_mps * max(it.t_s - 4.0, 0.0)),
+    )
+    assert hover.navigator.has_range and "range disagrees: set aside" not in hover.said
+    assert hover.moved_m < 0.3 and hover.estimates[-1].height_m == pytest.approx(5.0, abs=0.06)
+    assert abs(drift_mps) < 1.0 or hover.said == ["barometer disagrees: set aside"]
+
+
+def test_a_barometer_that_is_the_only_one_left_comes_back_with_no_step_in_the_height(vehicle):
+    hover = Hover(
+        vehicle,
+        baro=lambda it: replace(it, altitude_m=it.altitude_m + 10.0 * (it.t_s > 4.0)),
+        range=lambda it: it if it.t_s < 6.0 else None,
+    )
+    assert hover.said == ["barometer disagrees: set aside", "barometer is in use again"]
+    assert hover.estimates[-1].vertical_valid and hover.moved_m < 0.6
+
+
+def test_an_echo_is_set_aside_for_as_long_as_it_lasts(vehicle):
+    hover = Hover(vehicle, range=lambda it: replace(it, range_m=0.4) if 4.0 < it.t_s < 8.0 else it)
+    assert hover.said == ["range disagrees: set aside", "range is in use again"]
+    assert min(each.height_m for each in hover.estimates[750:]) > 4.6
+
+
+def test_vision_that_gps_has_outvoted_is_let_back_in_when_gps_is_lost(vehicle):
+    def astray(result):
+        for_s = min(max(result.t_s - 4.0, 0.0), 3.0)
+        return replace(result, position_m=result.position_m + np.array([for_s**2, 0.0, 0.0]))
+
+    hover = Hover(vehicle, 9.0, vision=astray, gps=lambda fix: fix if fix.t_s < 7.0 else None)
+    assert hover.said == ["vision disagrees: set aside", "vision is in use again"]
+    assert hover.navigator.has_vision
+
+
+def test_blind_a_gyro_bias_that_sets_in_does_not_run_the_tilt_away(vehicle):
+    """Alone, it would turn the estimate by 34 degrees."""
+    biased = lambda imu: replace(imu, gyro_rad_s=imu.gyro_rad_s + np.array([0.01, 0, 0]) * (imu.t_s > 4.0))  # noqa: E731
+    hover = Hover(vehicle, 64.0, gps=never, vision=never, imu=biased)
+    assert max(tilt_rad(each.world_from_body) for each in hover.estimates[750:]) < math.radians(3.0)
+    assert not hover.estimates[-1].horizontal_valid and hover.navigator.can_brake
+
+
+def test_a_start_in_the_air_takes_the_first_range_as_the_ground_and_not_as_a_climb(vehicle):
+    hover = Hover(vehicle, 4.0, baro=never)
+    assert max(abs(each.velocity_mps[2]) for each in hover.estimates[125:]) < 0.2
+    assert hover.estimates[125].height_m == pytest.approx(5.0, abs=0.1)
+
+
+def test_a_take_off_that_is_announced_late_is_followed_from_its_start(vehicle):
+    navigator = Navigator(CompanionConfig(vehicle=vehicle))
+    for tick in range(1000):
+        t_s = 0.004 * tick
+        navigator.stance = Stance.AT_ORIGIN if t_s < 3.7 else Stance.FLYING
+        force_mps2 = np.array([0.0, 0.0, -GRAVITY_MPS2 - 5.0 * (t_s >= 3.0)])
+        estimate = navigator.update(ImuSample(t_s, STILL, force_mps2), STILL, False)
+    assert estimate.velocity_mps[2] == pytest.approx(-5.0, abs=0.4)
