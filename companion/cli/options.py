@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 ConfigOption = Annotated[Path, typer.Option("--config", help="The companion's configuration.")]
 RecordingArgument = Annotated[
-    Path, typer.Argument(help="A Spinhold log, PX4 ULog, .tlog, ROS bag or AEDAT4 file.")
+    Path, typer.Argument(help="A Spinhold log, PX4 ULog, .tlog, ROS bag, EuRoC folder or AEDAT4 file.")
 ]
 OptionalConfig = Annotated[
     Path | None, typer.Option(help="The vehicle and camera; a Spinhold log has its own.")

@@ -5,7 +5,7 @@ compare: [gps-jump, baro-drift, stepped-stamps, camera-stop]
 scenario:
   task: hover
   duration_s: 90
-  operator: [{after_s: 18, action: land}]
+  operator: [{after_s: 21, action: land}]
   realism: field
   camera.kind: frames
   gps: always
@@ -16,7 +16,7 @@ draws:
   wind.speed_mps: {uniform: [0, 5]}
 variants:
   gps-jump:
-    faults: [{kind: gps_jump, after_s: 14, north_m: 9, east_m: 12}]
+    faults: [{kind: gps_jump, after_s: 16, north_m: 9, east_m: 12}]
   baro-drift:
     faults: [{kind: baro_drift, after_s: 1, metres: 10}]
   stepped-stamps:
@@ -25,4 +25,4 @@ variants:
   camera-stop:
     altitude_m: 15
     gps: until_failure
-    faults: [{kind: camera_stop, after_s: 11, duration_s: 3}]
+    faults: [{kind: camera_stop, after_s: 13, duration_s: 3}]
