@@ -84,12 +84,18 @@ def _rows(folder: Path, width: int, recording: Recording) -> Iterator[tuple[floa
     try:
         with (folder / "data.csv").open(encoding="utf-8-sig", errors="replace") as file:
             for number, line in enumerate(file, 1):
-                stamp, *fields = (field.strip() for field in line[:_MAX_LINE].split(","))
-                if stamp.startswith("#") or not (stamp or fields) or (number == 1 and stamp[:1].isalpha()):
+                stamp, *fields = (field.strip().strip('"') for field in line[:_MAX_LINE].split(","))
+                if (
+                    stamp.startswith("#")
+                    or not (stamp or any(fields))
+                    or (number == 1 and stamp[:1].isalpha())
+                ):
                     continue
                 place = f"{name}: line {number}"
                 if not (stamp.isascii() and stamp.isdigit() and len(stamp) < 20 and len(fields) >= width):
-                    recording.problems.add(f"expected whole nanoseconds and {width} more; skipped", place)
+                    recording.problems.add(
+                        f"expected whole nanoseconds and {width} more, with commas; skipped", place
+                    )
                 elif (t_s := int(stamp) / 10**9) > last_s + 3600.0 > -math.inf:
                     recording.problems.add("a time that is over an hour ahead; skipped", place)
                 else:
