@@ -145,8 +145,9 @@ class Core:
                     self._flight.course.sticks.add(item)
             case Route():
                 self._route = item
-            case _ if not self._quarantine.holds(type(item), item.t_s):
-                self._quarantine.note(type(item), item.t_s, not self._estimation.run(self._measure, item))
+            case RangeSample() | VisionResult() | BaroSample() | AutopilotAttitude() | GpsSample():
+                if not self._quarantine.holds(kind := type(item), item.t_s):
+                    self._quarantine.note(kind, item.t_s, not self._estimation.run(self._measure, item))
 
     def react(self, imu: ImuSample) -> Array | None:
         """The thrusts for a sample, ahead of its `step`, which must follow. None when only `step` can tell.
@@ -341,6 +342,7 @@ class Core:
         if broken.last_fused:
             self._quarantine.note(broken.last_fused, self._journal.t_s, True)
         navigator.origin, navigator.ledger.resets = broken.origin, broken.ledger.resets
+        navigator.spun_s, navigator.autopilot_tilt_agrees = broken.spun_s, broken.autopilot_tilt_agrees
         self._crew.navigator, self._spin = navigator, SpinExtrapolator(self.model)
         if self._last:
             navigator.resume(self._last.estimate)

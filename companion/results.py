@@ -105,6 +105,7 @@ class Aid(IntEnum):
     GPS_VELOCITY = 9
     VISION = 10
     VISION_HEADING = 11
+    VISION_TILT = 12
 
     @property
     def text(self) -> str:

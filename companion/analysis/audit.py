@@ -14,12 +14,13 @@ from companion.results import Aid, Innovation, Reset, Uncertainty
 KINDS = Innovation, Reset, Uncertainty
 HEADINGS = "source", "measurements", "not fused", "innovation, RMS", "in standard deviations, RMS", "resets"
 _MOST_SHOWN, _POINTS = 10.0, 1000  # standard deviations; of one source
-_UNITS = {Aid.GRAVITY: "m/s²", Aid.DRAG: "m/s²", Aid.AUTOPILOT: "rad", Aid.VISION_HEADING: "rad"}
+_UNITS = {Aid.GRAVITY: "m/s²", Aid.DRAG: "m/s²"}
+_UNITS |= dict.fromkeys((Aid.AUTOPILOT, Aid.VISION_HEADING, Aid.VISION_TILT), "rad")
 _UNITS |= dict.fromkeys((Aid.REST, Aid.GPS_VELOCITY), "m/s")
 _PLOTS = {
     "height": (Aid.RANGE, Aid.BAROMETER),
     "place": (Aid.VISION, Aid.VISION_HEADING, Aid.GPS_POSITION, Aid.GPS_VELOCITY),
-    "attitude": (Aid.DRAG, Aid.GRAVITY, Aid.AUTOPILOT),
+    "attitude": (Aid.DRAG, Aid.GRAVITY, Aid.AUTOPILOT, Aid.VISION_TILT),
 }
 
 

@@ -1,1 +1,1 @@
-"""Attitude, position and velocity from the sensors, and calibration from recordings."""
+"""Attitude, position and velocity from the sensors."""

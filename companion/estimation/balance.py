@@ -7,9 +7,9 @@ import numpy as np
 from companion.config import CompanionConfig
 from companion.estimation import models
 from companion.estimation import state as s
-from companion.estimation.filter import Filter, mean_sample
+from companion.estimation.filter import mean_sample
 from companion.estimation.height import VERTICAL
-from companion.estimation.place import LASTS_S, NAVIGATION
+from companion.estimation.place import LASTS_S, NAVIGATION, Place
 from companion.estimation.sources import DOUBT_MPS, MEAN_SHARE, TIGHT_GATE, Ledger, Source
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Aid
@@ -27,21 +27,26 @@ _LEVELLING = _BLIND * NAVIGATION
 
 
 class Balance:
-    def __init__(self, config: CompanionConfig, model: VehicleModel, kalman: Filter, ledger: Ledger) -> None:
-        self.aided = False  # something better holds the tilt
-        self.autopilot_agrees = True  # with our tilt, when last the vehicle was calm
-        self.aligned = False
-        self.rest = Source(Aid.REST, kalman, ledger, LASTS_S, TIGHT_GATE)
-        self._origin, self._legs, self._gravity, self._drag, self._autopilot = (
-            Source(aid, kalman, ledger)
-            for aid in (Aid.ORIGIN, Aid.LEGS, Aid.GRAVITY, Aid.DRAG, Aid.AUTOPILOT)
-        )
-        self._filter, self._model, self._steering_mps2 = kalman, model, np.zeros(2)
+    def __init__(self, config: CompanionConfig, model: VehicleModel, ledger: Ledger, place: Place) -> None:
+        self.autopilot_agrees, self.aligned = True, False  # with our tilt, when last it was calm; to north
+        self.rest = Source(Aid.REST, ledger, LASTS_S, TIGHT_GATE)
+        self._origin, self._legs = Source(Aid.ORIGIN, ledger), Source(Aid.LEGS, ledger)
+        self._gravity, self._drag = Source(Aid.GRAVITY, ledger), Source(Aid.DRAG, ledger)
+        self._autopilot = Source(Aid.AUTOPILOT, ledger, gate=math.inf)
+        self._filter, self._model, self._place = ledger.filter, model, place
+        self._steering_mps2 = np.zeros(2)  # the mean that gravity misses by
         corrected = config.estimation.filter == "corrected"
         self._spinning_rad_s = model.tuning.spinning_rad_s if corrected else math.inf
 
+    @property
+    def aided(self) -> bool:
+        """Something better holds the tilt."""
+        place = self._place
+        return self.rest.in_use or (place.oriented and (place.vision.in_use or place.gps_velocity.in_use))
+
     def fuse_rest(self, at_origin: bool) -> None:
         then, legs_m = self._filter.then, np.array([self._model.vehicle.leg_height_m])
+        self._filter.blind[0] = False
         table = models.direct(then, s.VELOCITY, np.zeros(3))
         if not self.rest.offer(table, _REST_NOISE, NAVIGATION):  # a take-off may be announced late
             if self.rest.doubted_s > _TAKE_OFF_S:
@@ -52,36 +57,36 @@ class Balance:
         self._insist(self._legs, models.direct(then, s.GROUND, legs_m, s.Z, -1.0), s.GROUND)
 
     def fuse_force(self, aloft: bool) -> None:
-        kalman = self._filter
-        sample, state = mean_sample(kalman.memory, REACH), kalman.state
+        kalman, sample, aided = self._filter, mean_sample(self._filter.memory, REACH), self.aided
+        kalman.blind[0] = blind = not (aided or self._place.gps_velocity.in_use)
         span_s, noise = (2 * REACH + 1) * sample.item(s.STEP), sample.item(s.ACCEL_NOISE)
         if aloft:
-            table = models.drag(kalman.then, sample)
-            mask = _AIRFRAME if self.aided else _BY_THE_WIND
-            if kalman.blind.item():  # with no ground to go by, the wind turns with our heading
+            table, mask = models.drag(kalman.then, sample), _AIRFRAME if aided else _BY_THE_WIND
+            if blind:  # with no ground to go by, the wind turns with our heading
                 table[:, s.HEADING], mask = 0.0, _BLIND
             self._drag.offer(table, math.sqrt(noise / span_s), mask)
             sigmas = np.sqrt(kalman.covariance.diagonal()[s.SHIFT : s.WIND])
-            self._model.place_imu(state[s.SHIFT : s.WIND], sigmas)
-        if not self.aided:
+            self._model.place_imu(kalman.state[s.SHIFT : s.WIND], sigmas)
+        if not aided and (blind or not sample.item(s.SATURATED)):  # it needs the true spin rate
             table = models.gravity(kalman.then, sample, self._spinning_rad_s)
             self._steering_mps2 += MEAN_SHARE * (table[:, s.SIZE] - self._steering_mps2)
             noise += (_MANOEUVRE_MPS2 + math.hypot(*self._steering_mps2.tolist())) ** 2 * _MANOEUVRE_S
             self._gravity.offer(table, math.sqrt(noise / span_s), _LEVELLING)
 
-    def fuse_autopilot(self, sample: AutopilotAttitude, after_spin: bool, at_origin: bool) -> bool:
-        """It has a compass, so its heading ties ours to north. True if our attitude has stepped to it."""
+    def fuse_autopilot(self, sample: AutopilotAttitude, after_spin: bool, resting: bool) -> None:
+        """It has a compass, so its heading ties ours to north."""
         table = models.attitude(self._filter.then, sample.world_from_body)
-        self.autopilot_agrees = tilt_rad(quat_exp(table[:, s.SIZE].copy())) < _AGREED_RAD
+        self.autopilot_agrees = (tilt_error_rad := tilt_rad(quat_exp(table[:, s.SIZE].copy()))) < _AGREED_RAD
         if after_spin and not self.autopilot_agrees:
-            return False
-        if not self.aligned or (at_origin and math.hypot(*table[:, s.SIZE].tolist()) > _AGREED_RAD):
+            return
+        if not self.aligned or (resting and math.hypot(*table[:, s.SIZE].tolist()) > _AGREED_RAD):
             self._filter.doubt(s.VELOCITY, 2, DOUBT_MPS)
             self._autopilot.reset(table, _REST_NOISE, s.TILT)
-            self.aligned = True
-            return True
+            self.aligned, self._place.last_vision = True, None
+            return
+        if not self.aided:  # a tilt that keeps differing may be ours
+            self._filter.doubt(s.TILT, 2, MEAN_SHARE * tilt_error_rad)
         self._autopilot.offer(table[s.HEADING :] if self.aided else table, _AUTOPILOT_NOISE_RAD, NAVIGATION)
-        return False
 
     def _insist(self, source: Source, table: Array, place: int) -> None:
         if not source.offer(table, _REST_NOISE, NAVIGATION) and source.disputes:

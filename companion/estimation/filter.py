@@ -22,8 +22,8 @@ _BOUND = 4.0  # on what is learned: times a standard deviation, or the drag
 SLOPE = 0.01  # of the ground
 TILT_RAD, WIND_MPS = 0.1, 3.0  # standard deviations at the start
 _DRIFT_S, _GUST_S, _WANDER_S = 300.0, 2.0, 120.0  # time constants
-_COMPASS_RAD = 0.05
-_GUST_SHARE = 0.2  # of the airspeed
+_COMPASS_RAD, _GUST_SHARE = 0.05, 0.2  # the second is of the airspeed
+_RECTIFIED = 0.05  # vibration that clips shifts the accelerometer: its walk, per noise density
 _SPIN_WALK_RAD_S = 1.5  # in a second, while the gyro is saturated
 KEPT = 512  # IMU samples
 _MEMORY = layout(
@@ -62,7 +62,7 @@ class Filter:
             walks[first : first + length] = sigma**2 / _DRIFT_S
         limits[1] = np.inf
         limits[1, s.GYRO_BIAS : s.SPIN] = _BOUND * np.sqrt(self.covariance.diagonal()[s.GYRO_BIAS : s.SPIN])
-        limits[1, s.SHIFT : s.WIND] = MOUNTING_LIMITS
+        limits[1, s.SHIFT : s.WIND], limits[1, s.ACCEL_BIAS + 2] = MOUNTING_LIMITS, np.inf
         limits[0], limits[:, s.DRAG] = -limits[1], (_DRAG_PER_S / _BOUND, _DRAG_PER_S * _BOUND)
         self.doubt(s.GROUND, 2, UNKNOWN)
         self.doubt(s.TILT, 3, TILT_RAD)
@@ -101,7 +101,7 @@ def add_sample(memories: Array, t_s: float, dt_s: float, rate: Array, felt: Arra
     row[s.ACCEL_NOISE], row[s.SIDEWAYS_NOISE], _ = steady(
         (memory.vibration, place_m), rate, force, state[s.ATTITUDE :], speed_mps, dt_s
     )
-    shown = 0.5 * (step[0] ** 2 + step[1] ** 2) * dt_s
+    shown = 0.5 * (step[0] ** 2 + step[1] ** 2) * dt_s  # twice what white noise would have
     row[s.GYRO_NOISE] = last[s.GYRO_NOISE] + min(dt_s / MEASURING_S, 1.0) * (shown - last[s.GYRO_NOISE])
 
 
@@ -116,7 +116,7 @@ def advance(memories: Array, t_s: float) -> bool:
     near = late_s <= 2.0 * row[s.STEP]
     row[s.STEP], row[s.SLOPE : s.SLOPE + 3], memory.then[:] = -late_s, 0.0, memory.state
     integrate(memory.then, row)
-    return near
+    return near and math.isfinite(memory.then[s.VZ])
 
 
 @kernel
@@ -224,6 +224,7 @@ def _step(memory: Record) -> None:
         faded_mps = memory.blind[0] * 0.5 * max(covariance[2, 2] - heading_variance, 0.0) * state[s.WIND + i]
         state[s.WIND + i] -= faded_mps
         state[s.VELOCITY + i] -= faded_mps
+    covariance[s.ACCEL_BIAS + 2, s.ACCEL_BIAS + 2] += _RECTIFIED * sample[s.ACCEL_NOISE] * dt_s
     _wander(state, covariance, s.COMPASS, _COMPASS_RAD, dt_s / _WANDER_S)
     if sample[s.SATURATED]:
         covariance[s.SPIN, s.SPIN] += _SPIN_WALK_RAD_S**2 * dt_s

@@ -11,7 +11,7 @@ import numpy as np
 from companion.estimation import state as s
 from companion.estimation.state import AXES, SIZE, body_force, circling
 from spinhold.compiled import kernel
-from spinhold.rotations import GRAVITY_MPS2, Array, norm, quat_inverse, quat_log, quat_multiply
+from spinhold.rotations import GRAVITY_MPS2, Array, norm, quat_exp, quat_inverse, quat_log, quat_multiply
 from spinhold.triples import DOWN, Triple, add, cross, quaternion, rotate, store, subtract, triple, unrotate
 
 
@@ -67,13 +67,13 @@ def vision_position(state: Array) -> Array:
 
 
 @kernel
-def vision_heading(state: Array, odometry_from_body: Array) -> Array:
-    """Our heading is the odometry's, plus that of its frame."""
-    table = np.zeros((1, SIZE + 1))
+def vision_attitude(state: Array, odometry_from_body: Array) -> Array:
+    """Two rows of tilt, and one of heading. Our heading is the odometry's, plus that of its frame."""
     turn = quat_multiply(state[s.ATTITUDE :], quat_inverse(odometry_from_body))
-    miss_rad = state[s.VISION_HEADING] - 2.0 * math.atan2(turn[3], turn[0])
-    table[0, s.HEADING], table[0, s.VISION_HEADING] = 1.0, -1.0
-    table[0, SIZE] = (miss_rad + math.pi) % math.tau - math.pi
+    offset_rad = 2.0 * math.atan2(turn[3], turn[0])
+    table = attitude(state, quat_multiply(quat_exp(np.array([0.0, 0.0, offset_rad])), odometry_from_body))
+    table[s.HEADING, s.COMPASS], table[s.HEADING, s.VISION_HEADING] = 0.0, -1.0
+    table[s.HEADING, SIZE] = (state[s.VISION_HEADING] - offset_rad + math.pi) % math.tau - math.pi
     return table
 
 

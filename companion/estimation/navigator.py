@@ -12,7 +12,7 @@ import numpy as np
 from companion.config import CompanionConfig
 from companion.estimation import state as s
 from companion.estimation.balance import REACH, Balance
-from companion.estimation.filter import WIND_MPS, Filter, add_sample, advance, predict
+from companion.estimation.filter import TILT_RAD, WIND_MPS, Filter, add_sample, advance, predict
 from companion.estimation.height import Height
 from companion.estimation.place import VISION_LASTS_S, Place
 from companion.estimation.sources import Ledger
@@ -22,10 +22,10 @@ from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate, Uncertainty, VisionResult
 from spinhold.aliases import moved_names
 from spinhold.geodesy import Origin
-from spinhold.rotations import Array, quat_between
+from spinhold.rotations import Array, norm, quat_between
 from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, RangeSample
 
-_MAX_LAG_S, _CATCHING_UP = 0.4, 0.03  # the horizon waits for the latest source, and slowly comes nearer
+_MAX_LAG_S, _LAG_MEMORY = 0.4, 500  # the horizon waits for the latest source of so many IMU samples
 _USUAL_STEP_S = 0.004
 _COASTS_S = 2.0  # the place counts as known for so long after the last measurement of it
 _CALM_RAD_S = 3.0  # the autopilot's attitude is trusted below this rate
@@ -45,18 +45,19 @@ class Navigator:
         self, config: CompanionConfig, model: VehicleModel | None = None, journal: Journal | None = None
     ) -> None:
         self._model = model = model or VehicleModel(config.vehicle, config.control.spin_share)
-        self.stance, self.aloft = Stance.FLYING, False
-        self.filter, self.ledger = Filter(config.estimation, model), Ledger(journal or Journal())
+        self.stance, self.aloft, self.autopilot_tilt_agrees = Stance.FLYING, False, True
+        self.filter = Filter(config.estimation, model)
+        self.ledger = Ledger(self.filter, journal or Journal())
         self.last_fused: type | None = None  # the kind of sample to blame for an error in `update`
         self._spinning_rad_s = model.tuning.spinning_rad_s
         self._watch = VisionWatch(self._spinning_rad_s)
-        self._height = Height(config, self.filter, self.ledger)
-        self._place = Place(config, self.filter, self.ledger, self._watch)
-        self._balance = Balance(config, model, self.filter, self.ledger)
+        self._height = Height(config, self.ledger)
+        self._place = Place(config, self.ledger, self._watch)
+        self._balance = Balance(config, model, self.ledger, self._place)
         self.ground_hits = self._height.hits
         self._queue: list[tuple[float, int, Callable[[Any], None], Any]] = []
-        self._order, self._samples, self._lag_s = itertools.count(), 0, 0.0
-        self._spun_s, self._seen_s, self._rate_rad_s = -math.inf, -math.inf, np.zeros(3)
+        self._order, self._samples, self._lag_s, self._next_lag_s = itertools.count(), 0, 0.0, 0.0
+        self.spun_s, self._seen_s, self._rate_rad_s = -math.inf, -math.inf, np.zeros(3)
 
     @property
     def origin(self) -> Origin | None:
@@ -65,10 +66,6 @@ class Navigator:
     @origin.setter
     def origin(self, origin: Origin | None) -> None:
         self._place.origin = origin
-
-    @property
-    def autopilot_tilt_agrees(self) -> bool:
-        return self._balance.autopilot_agrees
 
     @property
     def has_vision(self) -> bool:
@@ -115,23 +112,28 @@ class Navigator:
         if ledger.now_s == -math.inf:
             upright = quat_between(-imu.accel_mps2, np.eye(3)[2]) if imu.accel_mps2.any() else np.eye(4)[0]
             self._start(t_s - _USUAL_STEP_S, upright, rate_rad_s)
-        dt_s = t_s - ledger.now_s if 0.0 < t_s - ledger.now_s < _MAX_LAG_S else _USUAL_STEP_S
-        ledger.now_s, ledger.records, ledger.moved_m, self.last_fused = t_s, [], None, None
+        if not 0.0 < (dt_s := t_s - ledger.now_s) < _MAX_LAG_S:  # a gap is not integrated
+            kalman.doubt(s.TILT, 3, TILT_RAD)
+            kalman.doubt(s.VELOCITY, 6, (norm(kalman.state[s.VELOCITY : s.POSITION]) + 1.0) * min(dt_s, 2.0))
+            dt_s, self._place.last_vision = _USUAL_STEP_S, None
+        ledger.now_s, ledger.records, ledger.moved_m = t_s, [], None
         self._rate_rad_s, self._samples = rate_rad_s, self._samples + 1
         self._watch.note_spin(t_s, spin_rad_s := rate_rad_s.item(2))
         if abs(spin_rad_s) > self._spinning_rad_s:
-            self._spun_s = t_s
+            self.spun_s = t_s
         add_sample(kalman.memory, t_s, dt_s, rate_rad_s, imu.accel_mps2, saturated)
         if self._samples % _BLOCK == 0:
-            resting = self.stance is not Stance.FLYING
+            balance, resting = self._balance, self.stance is not Stance.FLYING
             told = self.stance is Stance.AT_ORIGIN if resting else self.aloft
-            self._wait(t_s - REACH * dt_s, self._balance.fuse_rest if resting else self._fuse_force, told)
-        self._lag_s -= _CATCHING_UP * dt_s
+            self._wait(t_s - REACH * dt_s, balance.fuse_rest if resting else balance.fuse_force, told)
+        if self._samples % _LAG_MEMORY == 0:
+            self._lag_s, self._next_lag_s = self._next_lag_s, 0.0
         while queue and queue[0][0] <= t_s - self._lag_s:
             ledger.taken_s, _, fuse, sample = heapq.heappop(queue)
             if advance(kalman.memory, ledger.taken_s):
                 self.last_fused = type(sample)
                 fuse(sample)
+                self.last_fused = None if math.isfinite(kalman.state.item(s.VZ)) else self.last_fused
         height_m = predict(kalman.memory, t_s - self._lag_s, pose := np.empty(10))
         if self._samples % _REPORT == 0:
             ledger.records.append(self._uncertainty())
@@ -169,23 +171,14 @@ class Navigator:
 
     def _wait(self, t_s: float, fuse: Callable[[Any], None], sample: object) -> None:
         if abs(age_s := self.ledger.now_s - t_s) < _MAX_LAG_S:
-            self._lag_s = max(self._lag_s, age_s + _USUAL_STEP_S)
+            self._next_lag_s = max(self._next_lag_s, age_s + _USUAL_STEP_S)
+            self._lag_s = max(self._lag_s, self._next_lag_s)
             heapq.heappush(self._queue, (t_s, next(self._order), fuse, sample))
 
-    def _fuse_force(self, aloft: bool) -> None:
-        self._review()
-        self._balance.fuse_force(aloft)
-
     def _fuse_autopilot(self, sample: AutopilotAttitude) -> None:
-        after_spin = sample.t_s - self._spun_s < _AFTER_SPIN_S
-        self._review()
-        if self._balance.fuse_autopilot(sample, after_spin, self.stance is Stance.AT_ORIGIN):
-            self._place.last_vision = None
-
-    def _review(self) -> None:
-        sees, has_gps = self.has_vision or self._balance.rest.in_use, self.has_gps
-        self.filter.blind[0] = not (sees or has_gps)
-        self._balance.aided = sees or (has_gps and self._place.oriented)
+        after_spin = sample.t_s - self.spun_s < _AFTER_SPIN_S
+        self._balance.fuse_autopilot(sample, after_spin, self.stance is not Stance.FLYING)
+        self.autopilot_tilt_agrees = self._balance.autopilot_agrees
 
     def _uncertainty(self) -> Uncertainty:
         state, covariance = self.filter.state, self.filter.covariance

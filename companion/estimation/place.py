@@ -8,7 +8,7 @@ import numpy as np
 from companion.config import CompanionConfig
 from companion.estimation import models
 from companion.estimation import state as s
-from companion.estimation.filter import KEPT, TILT_RAD, Filter, carry_on, mean_sample
+from companion.estimation.filter import KEPT, TILT_RAD, carry_on, mean_sample
 from companion.estimation.height import VERTICAL
 from companion.estimation.sources import DOUBT_MPS, MEAN_SHARE, Ledger, Source
 from companion.estimation.vision_watch import VisionWatch
@@ -17,11 +17,11 @@ from companion.results import Aid, VisionResult
 from spinhold.compiled import kernel
 from spinhold.geodesy import Origin
 from spinhold.kalman import couple, forget
-from spinhold.rotations import Array, quat_inverse, quat_multiply, tilt_rad
+from spinhold.rotations import Array
 from spinhold.samples import GpsSample
 
 VISION_LASTS_S, LASTS_S = 0.16, 0.6
-_GPS_NOISE_M, _VISION_NOISE_M, _VISION_NOISE_RAD = 0.3, 0.02, 0.01
+_GPS_NOISE_M, _VISION_NOISE_M, _VISION_NOISE_RAD, _TILT_REPEATS = 0.3, 0.02, 0.01, 12
 _MAST_M, _GPS_REPEATS = 0.15, 4  # the antenna's height; the fixes over which a receiver smooths its velocity
 _LOST_HEADING_RAD = 0.7  # any less sure, and a fix would correct the tilt the wrong way
 _SCALE_DRIFT = 0.1  # as a variance: 2 % of each step, climbs included, erring alike for 5 s at 50 Hz
@@ -35,15 +35,18 @@ _UNORIENTED = _BY_GPS - s.places((s.TILT, 2), (s.GYRO_BIAS, 2))
 class Place:
     """The odometry's steps carry an anchor. So its restarts and its own frame never move the position."""
 
-    def __init__(self, config: CompanionConfig, kalman: Filter, ledger: Ledger, watch: VisionWatch) -> None:
+    def __init__(self, config: CompanionConfig, ledger: Ledger, watch: VisionWatch) -> None:
         self.origin: Origin | None = None  # the take-off point, once GPS has told it
         self.at_origin, self._fixes = False, 0
         self.last_vision: VisionResult | None = None  # to which the anchor is tied
-        self.vision = Source(Aid.VISION, kalman, ledger, VISION_LASTS_S)
-        self.gps_velocity = Source(Aid.GPS_VELOCITY, kalman, ledger, LASTS_S)
-        self._gps_position = Source(Aid.GPS_POSITION, kalman, ledger, LASTS_S)
-        self._heading = Source(Aid.VISION_HEADING, kalman, ledger, VISION_LASTS_S)
-        self._filter, self._ledger, self._watch, self._figures = kalman, ledger, watch, config.estimation
+        self.vision = Source(Aid.VISION, ledger, VISION_LASTS_S)
+        self.gps_velocity = Source(Aid.GPS_VELOCITY, ledger, LASTS_S)
+        self._gps_position = Source(Aid.GPS_POSITION, ledger)
+        self._heading = Source(Aid.VISION_HEADING, ledger)
+        self._tilt = Source(Aid.VISION_TILT, ledger)
+        self._tilt.repeats = _TILT_REPEATS
+        self._filter, self._ledger = ledger.filter, ledger
+        self._watch, self._figures = watch, config.estimation
         self._before: deque[tuple[float, int, Array]] = deque()  # each state before vision was fused
 
     @property
@@ -69,7 +72,7 @@ class Place:
         swing_mps, source.repeats = (0.0, _GPS_REPEATS) if spinning else (_MAST_M * tipping_rad_s, 1)
         sigma_mps = math.hypot(self._figures.gps_speed_noise_mps, swing_mps)
         table = models.direct(kalman.then, s.VELOCITY, np.array([sample.north_mps, sample.east_mps]))
-        source.offer(table, sigma_mps, mask, self.vision.in_use and source.jumped)
+        source.offer(table, sigma_mps, mask, self.vision.in_use and (source.jumped or source.set_aside))
         if source.disputes and not source.set_aside:
             if self.vision.in_use:  # it has crept away, as when unseen ground fakes its scale
                 self.vision.drop()
@@ -86,7 +89,7 @@ class Place:
     def fuse_vision(self, result: VisionResult) -> None:
         kalman, watch, source, has_gps = self._filter, self._watch, self.vision, self.gps_velocity.in_use
         then, last, was_erratic = kalman.then, self.last_vision, watch.erratic
-        error_rad = tilt_rad(quat_multiply(then[s.ATTITUDE :], quat_inverse(result.world_from_body)))
+        error_rad = math.hypot(*models.vision_attitude(then, result.world_from_body)[:2, s.SIZE])
         # Without GPS our own tilt is no better, and holding vision to it could lock vision out.
         watch.note_pose(result, error_rad if has_gps else 0.0, then.item(s.GROUND) - then.item(s.Z))
         self.last_vision = None if watch.erratic else result
@@ -98,9 +101,12 @@ class Place:
         while self._before[0][0] < result.t_s - watch.doubtful_s:
             self._before.popleft()
         _move_anchor(kalman.state, then, kalman.covariance, result.position_m - last.position_m)
-        table = models.vision_heading(then, result.world_from_body)
-        if not (source.set_aside or self._heading.offer(table, _VISION_NOISE_RAD, NAVIGATION)):
-            kalman.doubt(s.HEADING, 1, _VISION_NOISE_RAD)
+        if not source.set_aside:
+            table = models.vision_attitude(then, result.world_from_body)
+            if watch.spun_from_s < result.t_s:  # before that, its tilt has the accelerometer's bias in it
+                self._tilt.offer(table[: s.HEADING], 2.0 * _VISION_NOISE_RAD, NAVIGATION)
+            if not self._heading.offer(table[s.HEADING :], _VISION_NOISE_RAD, NAVIGATION):
+                kalman.doubt(s.HEADING, 1, _VISION_NOISE_RAD)
         sigma_m = max(result.sigma_m, _VISION_NOISE_M)
         source.offer(models.vision_position(then), sigma_m, NAVIGATION, source.set_aside and has_gps)
         if source.disputes:
@@ -116,7 +122,9 @@ class Place:
         """Put the anchor where the vehicle is, and the odometry's frame where it fits our heading."""
         kalman, place, heading = self._filter, slice(s.ANCHOR, s.VISION_HEADING), s.VISION_HEADING
         kalman.state[place] -= models.vision_position(kalman.then)[:, s.SIZE]
-        kalman.state[heading] -= models.vision_heading(kalman.then, result.world_from_body)[0, s.SIZE]
+        kalman.state[heading] -= models.vision_attitude(kalman.then, result.world_from_body)[
+            s.HEADING, s.SIZE
+        ]
         for target, source in ((s.ANCHOR, s.POSITION), (s.ANCHOR + 1, s.POSITION + 1), (heading, s.HEADING)):
             forget(kalman.covariance, target, 0.0)
             couple(kalman.covariance, target, source, 1.0)

@@ -18,23 +18,22 @@ _NOTHING = s.places()
 
 
 class Ledger:
-    """What the sources have done since it was last read."""
+    """The filter that the sources share, and what they have done to it in the last step."""
 
-    def __init__(self, journal: Journal) -> None:
-        self.journal = journal
+    def __init__(self, kalman: Filter, journal: Journal) -> None:
+        self.filter, self.journal = kalman, journal
         self.now_s = self.taken_s = -math.inf  # the present, and when the measurement in hand was taken
         self.records: list[Audit] = []
-        self.resets = 0
+        self.resets, self.rows = 0, fresh_rows(6)
         self.moved_m: Array | None = None  # by resets
 
 
 class Source:
-    def __init__(
-        self, aid: Aid, kalman: Filter, ledger: Ledger, lasts_s: float = 0.0, gate: float = GATE
-    ) -> None:
+    def __init__(self, aid: Aid, ledger: Ledger, lasts_s: float = 0.0, gate: float = GATE) -> None:
         """It is in use for `lasts_s` after it was last fused."""
         self.repeats = 1  # so many measurements in a row share one error
-        self.aid, self._filter, self._ledger, self._lasts_s, self._gate = aid, kalman, ledger, lasts_s, gate
+        self.aid, self._filter, self._ledger = aid, ledger.filter, ledger
+        self._lasts_s, self._gate = lasts_s, gate
         self.fused_s = self._agreed_s = self._disagreed_s = -math.inf
         self.set_aside = False
         self.jumped = False  # it left the gate in one step, which no slow error of the others explains
@@ -42,7 +41,6 @@ class Source:
         self._misses = self._alone = 0
         self._probation_s, self._steady = _PROBATION_S, True
         self._last: list[float] = []
-        self._rows = fresh_rows(6)
 
     @property
     def in_use(self) -> bool:
@@ -108,7 +106,7 @@ class Source:
         self.restart()
 
     def _fuse(self, table: Array, variance: float, gate: float, mask: Array) -> bool:
-        ledger, out = self._ledger, next(self._rows)
+        ledger, out = self._ledger, next(self._ledger.rows)
         agrees = fuse(self._filter.memory, table, variance, gate, self.repeats, mask, out)
         if fused := agrees and mask is not _NOTHING:
             self.fused_s = ledger.now_s

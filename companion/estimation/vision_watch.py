@@ -25,14 +25,14 @@ class VisionWatch:
         self.erratic, self.doubtful_s = False, _LONG_MEAN_S  # a fault may be that old when it shows
         self._short_mean_s = self._long_mean_s = 0.0
         self._t_s = self._sound_from_s = -math.inf
-        self._spun_from_s, self._epoch, self._probation_s = math.inf, -1, _PROBATION_S
+        self.spun_from_s, self._epoch, self._probation_s = math.inf, -1, _PROBATION_S
         self._starts_s: deque[float] = deque(maxlen=_MAX_STARTS)
 
     def note_spin(self, t_s: float, spin_rad_s: float) -> None:
         if abs(spin_rad_s) > self._spinning_rad_s:
-            self._spun_from_s = min(self._spun_from_s, t_s)
+            self.spun_from_s = min(self.spun_from_s, t_s)
         else:
-            self._spun_from_s, self.erratic, self._probation_s = math.inf, False, _PROBATION_S
+            self.spun_from_s, self.erratic, self._probation_s = math.inf, False, _PROBATION_S
 
     def note_pose(self, result: VisionResult, tilt_error_rad: float, height_m: float) -> None:
         """After a fault, one unbroken track must keep its offset for the whole probation.
@@ -40,7 +40,7 @@ class VisionWatch:
         From then on it must also agree with our tilt, since the fitted offset can stick at a wrong value.
         """
         t_s, fault = result.t_s, self._slips(result)
-        if result.epoch != self._epoch and t_s - self._spun_from_s > _STARTS_S and height_m > _LOW_M:
+        if result.epoch != self._epoch and t_s - self.spun_from_s > _STARTS_S and height_m > _LOW_M:
             self._starts_s.append(t_s)
         fault |= sum(t_s - start_s < _STARTS_S for start_s in self._starts_s) == _MAX_STARTS
         fault |= (self.erratic or self._probation_s > _PROBATION_S) and tilt_error_rad > _MAX_TILT_ERROR_RAD
@@ -51,7 +51,7 @@ class VisionWatch:
             self.erratic, self._probation_s = False, 2.0 * self._probation_s
 
     def _slips(self, result: VisionResult) -> bool:
-        spun_s = result.t_s - self._spun_from_s
+        spun_s = result.t_s - self.spun_from_s
         if spun_s < 0.0 or self._epoch < 0:
             self._short_mean_s = self._long_mean_s = result.time_offset_s
             return False
@@ -60,7 +60,5 @@ class VisionWatch:
         self._long_mean_s += (result.time_offset_s - self._long_mean_s) * dt_s / _LONG_MEAN_S
         limit_s = _SLIP_S + (_FIRST_SLIP_S - _SLIP_S) * math.exp(-spun_s / _LEARNING_S)
         slip_s = self._short_mean_s - self._long_mean_s
-        self._long_mean_s += slip_s - min(
-            max(slip_s, -limit_s), limit_s
-        )  # so a big step ends as soon as a small
+        self._long_mean_s += slip_s - min(max(slip_s, -limit_s), limit_s)  # so that a big step ends soon
         return abs(slip_s) > limit_s

@@ -8,6 +8,7 @@ from companion.config import CompanionConfig, ControlConfig
 from companion.control.controller import Controller, Setpoint
 from companion.control.headroom import dead_motor_thrust_n
 from companion.core import Core
+from companion.estimation.filter import carry_on
 from companion.estimation.navigator import Navigator
 from companion.results import Estimate, VisionResult
 from companion.supervision.coasting import coast
@@ -89,7 +90,8 @@ def _rehearse(config: CompanionConfig) -> None:
     setpoint = Setpoint(still, still, still)
     Controller(config.vehicle, config.control).update(estimate, setpoint, 0.012)  # by the configured law
     coast(estimate, ImuSample(0.004, still, still), still)  # after an error
-    Navigator(config).resume(estimate)
+    (navigator := Navigator(config)).resume(estimate)
+    carry_on(navigator.filter.memory, navigator.filter.state.copy(), 0)  # when vision turns erratic
     dead_motor_thrust_n(np.ones(4), core.model.airframe.effectiveness, 0, 1.0, 0.5, 0.0)  # a drill has none
     detector = FailureDetector(config.vehicle, config.detection)  # nor a rotor on trial
     for t_s in (0.0, 0.004):

@@ -39,7 +39,7 @@ class FrameClock:
             self._misses += 1
             if self._misses >= _MISSES or self._frames < _SETTLED_FRAMES:
                 return self._begin(stamp_s, min(self._gaps_s))
-            return expected_s
+            return expected_s - self.period_s * (miss_s < 0.0 and count > 1)  # stamps come late, not early
         self._t_s, self.period_s = expected_s + miss_s * time / total, self.period_s + miss_s * cross / total
         self._covariance = time / total, cross / total, period - cross * cross / total
         self._frames, self._misses = self._frames + 1, max(self._misses - 1 / _SETTLED_FRAMES, 0.0)

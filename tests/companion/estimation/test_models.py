@@ -56,7 +56,7 @@ MODELS = {
     "autopilot": lambda x, _, true: models.attitude(x, true),
     "range": lambda x, _, __: models.ground_range(x, np.array([0.05, -0.02, 0.03]), 7.0),
     "vision": lambda x, _, __: models.vision_position(x),
-    "vision heading": lambda x, _, true: models.vision_heading(
+    "vision attitude": lambda x, _, true: models.vision_attitude(
         x, quat_multiply(quat_exp(np.array([0, 0, 2.0])), true)
     ),
     "gravity": lambda x, sample, _: models.gravity(x, sample, 5.0),

@@ -8,11 +8,12 @@ import pytest
 
 from companion.config import CompanionConfig
 from companion.estimation.navigator import Navigator, Stance
+from companion.estimation.state import ATTITUDE
 from companion.events import Journal
 from companion.results import Aid, Innovation, Reset, Uncertainty, VisionResult
 from spinhold.geodesy import Origin
-from spinhold.rotations import GRAVITY_MPS2, tilt_rad
-from spinhold.samples import BaroSample, GpsSample, ImuSample, RangeSample
+from spinhold.rotations import GRAVITY_MPS2, quat_exp, quat_log, tilt_rad
+from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, RangeSample
 
 HOME, STILL, LEVEL = Origin(47.0, 8.0), np.zeros(3), np.array([1.0, 0.0, 0.0, 0.0])
 
@@ -144,6 +145,50 @@ def test_blind_a_gyro_bias_that_sets_in_does_not_run_the_tilt_away(vehicle):
     hover = Hover(vehicle, 64.0, gps=never, vision=never, imu=biased)
     assert max(tilt_rad(each.world_from_body) for each in hover.estimates[750:]) < math.radians(3.0)
     assert not hover.estimates[-1].horizontal_valid and hover.navigator.can_brake
+
+
+@pytest.mark.parametrize("every", [5, 10])
+def test_gps_at_2_hz_and_at_1_hz_is_fused(vehicle, every):
+    hover = Hover(vehicle, gps=lambda fix: None if round(10 * fix.t_s) % every else fix)
+    fixes = [each for each in hover.records if type(each) is Innovation and each.source is Aid.GPS_VELOCITY]
+    assert sum(each.fused for each in fixes) >= 120 / every - 2
+
+
+def test_an_accelerometer_that_shifts_along_the_thrust_leaves_no_false_climb(vehicle):
+    def shifted(imu):
+        return replace(imu, accel_mps2=imu.accel_mps2 + np.array([0.0, 0.0, 1.0]) * (imu.t_s > 6.0))
+
+    hover = Hover(vehicle, 30.0, imu=shifted, range=never)
+    assert abs(np.mean([each.velocity_mps[2] for each in hover.estimates[-500:]])) < 0.1
+
+
+def test_a_gap_in_the_imus_samples_is_not_blamed_on_gps(vehicle):
+    """The vehicle flies at 10 m/s."""
+    navigator = Navigator(CompanionConfig(vehicle=vehicle), journal=(journal := Journal()))
+    for tick in (*range(1500), *range(1750, 2250)):
+        t_s, north = 0.004 * tick, np.array([10.0, 0.0, 0.0])
+        estimate = navigator.update(ImuSample(t_s, STILL, np.array([0, 0, -GRAVITY_MPS2])), STILL, False)
+        if tick % 25 == 0:
+            navigator.add_gps(GpsSample(t_s, *HOME.to_global(10.0 * t_s, 0.0), 10.0, 0.0, 0.5))
+        if tick % 5 == 0 and tick > 250:
+            navigator.add_vision(VisionResult(t_s, True, 1, north * t_s, north, LEVEL, 0.02, 50, 0.0, 1.0))
+    assert estimate.position_m[0] == pytest.approx(10.0 * t_s, abs=1.0) and not journal.events
+
+
+@pytest.mark.parametrize(
+    ("stance", "error_rad"), [(Stance.FLYING, (0.3, 0, 0)), (Stance.LANDED, (0, 0, 3.0))]
+)
+def test_with_nothing_better_the_autopilot_puts_a_wrong_attitude_right(vehicle, stance, error_rad):
+    navigator = Navigator(CompanionConfig(vehicle=vehicle))
+    navigator.stance = stance
+    for tick in range(4000):
+        imu = ImuSample(0.004 * tick, STILL, np.array([0, 0, -GRAVITY_MPS2]))
+        estimate = navigator.update(imu, STILL, False)
+        if tick % 12 == 0:
+            navigator.add_autopilot_attitude(AutopilotAttitude(imu.t_s, LEVEL))
+        if tick == 2500:
+            navigator.filter.state[ATTITUDE:] = quat_exp(np.array(error_rad, float))
+    assert np.linalg.norm(quat_log(estimate.world_from_body)) < 0.06
 
 
 def test_a_start_in_the_air_takes_the_first_range_as_the_ground_and_not_as_a_climb(vehicle):

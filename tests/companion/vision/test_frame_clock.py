@@ -22,7 +22,7 @@ def test_the_frames_times_are_found_through_stamps_in_4_ms_steps_and_another_fla
     if flaw == "gap":
         true_s = np.delete(true_s, np.s_[700:1000])
     noise_s = rng.normal(0.0, 0.0008, len(true_s)) * (flaw == "jitter")
-    noise_s[500::100] += 0.25 / rate_hz * (flaw == "late") * (rate_hz < 40)
+    noise_s[500::100] += 0.55 / rate_hz * (flaw == "late") * (rate_hz < 40)
     stamps_s = np.floor((true_s + noise_s) / 0.004) * 0.004
     assert np.std(stamps_s - true_s) > 0.001
     assert np.std(errors := errors_s(true_s, stamps_s)) < 0.00015 and np.abs(errors).max() < 0.001
