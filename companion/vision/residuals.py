@@ -161,6 +161,8 @@ def imu_residual(before: Array, after: Array, calibration: Array, motion: Array)
         for j in range(9):
             for k in range(3):
                 jacobian[i, 2 * STEP_SIZE + j] -= axes[i % 3, k] * derivative[i - i % 3 + k, j]
+    for j in range(2 * STEP_SIZE, 2 * STEP_SIZE + 9):  # a spin's scale turns it far, and that tips the miss
+        jacobian[ATTITUDE:, j] += 0.5 * cross(turn, jacobian[ATTITUDE:, j].copy())
     _add_cross(jacobian, POSITION, ATTITUDE, moved, 1.0)
     _add_cross(jacobian, VELOCITY, ATTITUDE, sped, 1.0)
     _add_cross(jacobian, ATTITUDE, ATTITUDE, turn, -0.5)

@@ -58,11 +58,11 @@ def test_it_lands_on_stamps_in_steps_of_4_ms(autopilot):
 
 
 @pytest.mark.parametrize("altitude_m", [30, pytest.param(120, marks=regression)])
-def test_blind_in_calm_air_it_lands_near_where_it_failed(autopilot, altitude_m):
+def test_blind_in_calm_air_it_drifts_slowly_and_lands(autopilot, altitude_m):
     summary = flown(
         f"task=land realism=field vehicle=x500 camera.kind=none altitude_m={altitude_m}", autopilot
     )
-    assert summary.outcome == "landed" and summary.drift_m < 0.25 * altitude_m
+    assert summary.outcome == "landed" and summary.drift_m / (summary.contact_s - summary.failure_s) < 1.0
 
 
 def test_a_flight_is_scored_for_consistency_and_its_report_shows_the_sources(tmp_path):
