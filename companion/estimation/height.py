@@ -43,7 +43,8 @@ class Height:
             return
         north_m, east_m, down_m = models.beam_end(kalman.then, self._sensor_m, range_m)
         x_m, y_m, z_m = kalman.then[s.POSITION : s.MOTION].tolist()
-        self.hits.append((sample.t_s, x_m + north_m, y_m + east_m, z_m + down_m))
+        if not source.set_aside:
+            self.hits.append((sample.t_s, x_m + north_m, y_m + east_m, z_m + down_m))
         if down_m < (sideways_m := math.hypot(north_m, east_m)):
             return
         sigma_m = self._figures.range_noise_m + SLOPE * sideways_m
