@@ -55,7 +55,9 @@ class Height:
             self._echo_m = range_m
         kalman.doubt(s.GROUND, 1, 0.5 * max(source.scatter - 2.0 * sigma_m**2, 0.0) ** 0.5)  # if uneven
         table = models.ground_range(kalman.then, self._sensor_m, range_m)
-        source.offer(table, sigma_m, VERTICAL, abs(range_m - self._echo_m) < 2.0 * _STUCK_M and miss_m < 0.0)
+        if (echoes := abs(range_m - self._echo_m) < 2.0 * _STUCK_M) and source.set_aside:
+            source.drop()  # an echo agrees by chance, as the vehicle passes its height
+        source.offer(table, sigma_m, VERTICAL, echoes and miss_m < 0.0)
         if source.disputes and not source.set_aside:
             self._swap_grounds()  # so that the old one is remembered
             kalman.state[s.GROUND] = kalman.state[s.OTHER_GROUND]
@@ -87,9 +89,9 @@ class Height:
 
     def _hears_echo(self) -> bool:
         """The reading stands still while the barometer moves. If it is far, the IMU must have moved too."""
-        far_m, steady = TIGHT_GATE * self._figures.baro_noise_m, self._returns and not self._changes
+        far_m = TIGHT_GATE * self._figures.baro_noise_m
         parted = abs(self._altitude_m - self._held_altitude_m) > far_m and self.baro.in_use
-        steady = steady and self.range.in_use
+        steady = self._returns and not self._changes and self.range.in_use
         return bool(steady and parted and (self._held_m < _ECHO_M or abs(self._stepped_m) > 0.5 * far_m))
 
     def _swap_grounds(self) -> None:

@@ -92,6 +92,8 @@ def _rehearse(config: CompanionConfig) -> None:
     coast(estimate, ImuSample(0.004, still, still), still)  # after an error
     (navigator := Navigator(config)).resume(estimate)
     carry_on(navigator.filter.memory, navigator.filter.state.copy(), 0)  # when vision turns erratic
+    for step in range(1, 20):  # with nothing to go by but gravity
+        navigator.update(ImuSample(0.004 * step, still, np.array([0.0, 0.0, -GRAVITY_MPS2])), still, False)
     dead_motor_thrust_n(np.ones(4), core.model.airframe.effectiveness, 0, 1.0, 0.5, 0.0)  # a drill has none
     detector = FailureDetector(config.vehicle, config.detection)  # nor a rotor on trial
     for t_s in (0.0, 0.004):

@@ -36,7 +36,7 @@ Solver = Callable[[Window, int], None]
 _KEYFRAMES, _RECENT = 3, 2
 # Of gyro bias, accelerometer bias, gyro scale, time offset, and the camera's turn and shift: at first, and
 # the drift in a second.
-_CALIBRATION_SIGMAS = np.array([0.01] * 3 + [0.3] * 3 + [0.005] * 3 + [0.003] + [0.03] * 2 + [0.01] * 2)
+_CALIBRATION_SIGMAS = np.array([0.01] * 3 + [0.3] * 3 + [0.005] * 3 + [0.002] + [0.03] * 2 + [0.01] * 2)
 _CALIBRATION_WALKS = np.array(
     [5e-4, 5e-4, 4e-3] + [0.03] * 3 + [2e-5] * 3 + [1.5e-5] + [2e-4] * 2 + [5e-5] * 2
 )

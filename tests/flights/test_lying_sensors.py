@@ -65,6 +65,11 @@ def test_blind_in_calm_air_it_drifts_slowly_and_lands(autopilot, altitude_m):
     assert summary.outcome == "landed" and summary.drift_m / (summary.contact_s - summary.failure_s) < 1.0
 
 
+def test_a_hover_that_stays_blind_gives_up_its_position():
+    summary = flown("task=hover camera.kind=none altitude_m=12", "builtin")
+    assert summary.outcome == "landed" and "position lost" in said(summary)
+
+
 def test_a_flight_is_scored_for_consistency_and_its_report_shows_the_sources(tmp_path):
     summary = fly(
         scenario("task=land realism=field gps=always camera.kind=none altitude_m=6"), SEED, out=tmp_path

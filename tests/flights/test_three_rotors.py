@@ -139,10 +139,10 @@ def test_vision_that_flickers_in_the_landing_is_no_news():
     "words", ["light_lux=1", pytest.param("light_lux=30 ground.texture=bare", marks=regression)]
 )
 def test_with_nothing_to_see_it_lands_nearby(words):
-    with aloft(f"task=hover altitude_m=6 {words}") as flight:  # high enough for the position to count as lost
+    with aloft(f"task=hover {words}") as flight:
         summary = finish(flight)
     assert summary.outcome == "landed" and summary.landing_error_m < 3.0
-    assert any("position lost" in decision.notices for decision in flight.record.decisions)
+    assert any("no vision or GPS: descending" in decision.notices for decision in flight.record.decisions)
 
 
 def test_the_same_seed_gives_the_same_flight():
