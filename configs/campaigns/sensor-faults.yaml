@@ -10,7 +10,8 @@ scenario:
   camera.kind: frames
   gps: always
 draws:
-  vehicle: {choice: [paper, deadcat, mueller, h250, gz-x500, x500, large]}
+  # The others have too little thrust to hold until the fault comes.
+  vehicle: {choice: [paper, deadcat, mueller, h250, x500, large]}
   failure.motor: {choice: [1, 2, 3, 4]}
   altitude_m: {uniform: [8, 13]}
   wind.speed_mps: {uniform: [0, 5]}
