@@ -57,3 +57,5 @@ class Summary:
     estimator_resets: int | None = None
     touchdown_tilt_deg: float | None = None
     moved_after_fault_m: float | None = None
+    at_failure: dict[str, Any] | None = None
+    at_takeover: dict[str, Any] | None = None

@@ -102,7 +102,7 @@ def read_folder(folder: Path) -> FlightFolder:
             continue
         try:
             if path.suffix == ".json":
-                flight.summary = _read_summary(path)
+                flight.summary = read_summary(path)
             elif path.suffix == ".csv":
                 setattr(flight, path.stem, read_trajectory(path, flight.problems, _MAX_ROWS))
             else:
@@ -115,7 +115,7 @@ def read_folder(folder: Path) -> FlightFolder:
     return flight
 
 
-def _read_summary(path: Path) -> dict[str, Any]:
+def read_summary(path: Path) -> dict[str, Any]:
     try:
         summary = json.loads(read_text(path))
     except json.JSONDecodeError as error:

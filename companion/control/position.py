@@ -8,7 +8,7 @@ from spinhold.rotations import GRAVITY_MPS2, Array, cross, dot, rotate, vector
 _MAX_TILT_RAD = 0.42
 _MAX_CLIMB_MPS2, _MAX_SINK_MPS2 = 4.0, 3.0
 _MAX_CATCH_UP_MPS = 2.0
-_LEAST_VERTICAL_RAD_S, _LEAST_SIDEWAYS_MPS2 = 2.0, 1.0
+_LEAST_VERTICAL_RAD_S, _LEAST_SIDEWAYS_MPS2 = 2.0, 1.6
 
 
 @kernel

@@ -16,7 +16,7 @@ from companion.model.rotors import Use
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate
 from spinhold.compiled import kernel
-from spinhold.rotations import Array, rotate, unrotate, vector
+from spinhold.rotations import Array, norm, rotate, unrotate, vector
 
 _BRAKING_RAD_PER_MPS, _MAX_BRAKING_RAD = 0.5, 0.42
 _FALLING_MPS = 1.0
@@ -25,6 +25,14 @@ _IDLE_SHARE = 0.004
 _SPUN_UP = 0.75  # of the hover's spin
 _HANDOVER_S, _USUAL_STEP_S = 0.1, 0.004
 _AMPLE_SPIN_RAD_S = 22.0
+# Sinking this much faster than it should calls the planner, which stays until the second is reached.
+_SAGGING_MPS, _CAUGHT_MPS = 0.6, 0.15
+# Of the torque that the model misses now, the share that the planner expects to last. Much of it is the
+# airflow's, which turns round the body.
+_LASTING = np.array([0.5, 0.5, 0.0])
+# With its rotors at full, steering costs lift now and pays only after the plan's end. So once the vehicle is
+# upright, the tilt weighs this many times more, or the spin axis would wander off.
+_UPRIGHT_TILT = 120.0
 _REVIEW_S, _LEAN_PER_S = 0.2, 0.15
 
 
@@ -40,7 +48,7 @@ class SpinholdLaw:
         self._inner.high_n[:] = model.airframe.max_thrust_n
         turning = model.airframe.effectiveness[3] * model.airframe.effectiveness.item(3, self._failed)
         self._opposite = next(i for i in range(4) if i != self._failed and turning.item(i) > 0.0)
-        self._aimed = False
+        self._aimed = self._upright = False
         self._idle: int | None = self._failed
         self._thrusts_n: Array | None = None  # for the present sample, once `react` has seen it
         self._integral_mps2 = np.zeros(3)
@@ -95,8 +103,8 @@ class SpinholdLaw:
         )
         astray_rad, tilt_rad = _axis_angles(estimate.world_from_body, axis, force_mps2)
         inner, self._aimed = self._inner, True
-        self.settled = astray_rad < SETTLED_RAD and not inner.planned_share
-        self._share_out(tilt_rad, estimate.rate_rad_s.item(2), dt_s, setpoint.stop_spin)
+        self.settled = astray_rad < SETTLED_RAD and (self._upright or not inner.planned_share)
+        self._share_out(tilt_rad, estimate, setpoint, dt_s)
         full_n = self._model.airframe.max_thrust_n
         fourth_n, self._trial_n = self._weak.update(setpoint, dt_s), setpoint.trial_n
         level = setpoint.stop_spin or self._on_four
@@ -104,9 +112,9 @@ class SpinholdLaw:
         inner.high_n[self._failed] = full_n if level and not self._on_four else min(fourth_n, full_n)
         inner.aim(estimate, force_mps2, axis, level, delay_s)
         if thrusts_n is None:  # the first sample, for which nothing was prepared
-            self._recover(estimate, setpoint, delay_s, 0.0)
+            self._recover(estimate, setpoint, force_mps2, delay_s, 0.0)
             thrusts_n = self._command(estimate.t_s, estimate.rate_rad_s)
-        self._recover(estimate, setpoint, delay_s + _USUAL_STEP_S, dt_s)
+        self._recover(estimate, setpoint, force_mps2, delay_s + _USUAL_STEP_S, dt_s)
         return thrusts_n
 
     def _command(self, t_s: float, gyro_rad_s: Array) -> Array:
@@ -137,25 +145,32 @@ class SpinholdLaw:
         self._spun_up_rad_s = math.copysign(
             min(max(abs(self._hover.spin_rad_s), 1.0), _AMPLE_SPIN_RAD_S), self._hover.spin_rad_s
         )
-        model.margin = self._hover.margin
+        model.margin, planner = self._hover.margin, model.tuning.planner
+        self._upright_tuning = planner._replace(tilt=_UPRIGHT_TILT * planner.tilt)
 
-    def _recover(self, estimate: Estimate, setpoint: Setpoint, ahead_s: float, dt_s: float) -> None:
+    def _recover(
+        self, estimate: Estimate, setpoint: Setpoint, force_mps2: Array, ahead_s: float, dt_s: float
+    ) -> None:
         """While the planner has a share, plan from where the next command will find the vehicle."""
         inner, model, hover = self._inner, self._model, self._hover
         if not inner.planned_share:
             return
         speeds, attitude, rate_rad_s = inner.look_ahead(ahead_s)
-        error_mps = setpoint.velocity_mps - estimate.velocity_mps
-        down = unrotate(attitude, _braking_down(error_mps, estimate, hover.margin))
+        if self._upright:
+            down, tuning = -force_mps2 / norm(force_mps2), self._upright_tuning
+        else:
+            down = _braking_down(setpoint.velocity_mps - estimate.velocity_mps, estimate, hover.margin)
+            tuning = model.tuning.planner
         z_m, wanted_sink_mps = estimate.position_m.item(2), max(setpoint.velocity_mps.item(2), 0.0)
         start_z_m = z_m if self._start_z_m is None else self._start_z_m + wanted_sink_mps * dt_s
         self._start_z_m = max(start_z_m, z_m - 0.5)
         sink_mps = estimate.velocity_mps.item(2) - wanted_sink_mps
+        missed_rad_s2 = _LASTING * model.missed_rad_s2
         improve_plan(
-            (model.numbers, tuple(model.tuning.planner)),
+            (model.numbers, tuple(tuning)),
             self._plan,
             dt_s,
-            (down, rate_rad_s, speeds, sink_mps, z_m - self._start_z_m, model.missed_rad_s2),
+            (unrotate(attitude, down), rate_rad_s, speeds, sink_mps, z_m - self._start_z_m, missed_rad_s2),
             (
                 self._axis(hover.lean),
                 self._planned_spin(rate_rad_s.item(2)),
@@ -170,16 +185,22 @@ class SpinholdLaw:
         ample, steady = abs(self._spun_up_rad_s), abs(self._hover.spin_rad_s)
         return math.copysign(min(max(ample, abs(yaw_rate_rad_s)), steady), self._hover.spin_rad_s)
 
-    def _share_out(self, tilt_rad: float, yaw_rate_rad_s: float, dt_s: float, stopping: bool) -> None:
-        """The planner flies until the axis is near the vertical and the spin is up, and again in an upset."""
-        inner, spin_share = self._inner, yaw_rate_rad_s / self._spun_up_rad_s
-        if stopping or self._on_four:
+    def _share_out(self, tilt_rad: float, estimate: Estimate, setpoint: Setpoint, dt_s: float) -> None:
+        """The planner flies until the axis is near the vertical and the spin is up, and again in an upset.
+
+        It also flies while the vehicle sinks too fast, as it gets more lift out of rotors at their limits.
+        """
+        inner, spun_up = self._inner, estimate.rate_rad_s.item(2) / self._spun_up_rad_s > _SPUN_UP
+        sagging_mps = estimate.velocity_mps.item(2) - max(setpoint.velocity_mps.item(2), 0.0)
+        if tilt_rad > _UPSET_RAD:
+            self._upright = False
+        elif spun_up and tilt_rad < SETTLED_RAD + _MAX_BRAKING_RAD:
+            self._upright = True
+        if setpoint.stop_spin or self._on_four:
             inner.planned_share = 0.0
-        elif tilt_rad > _UPSET_RAD:
+        elif tilt_rad > _UPSET_RAD or sagging_mps > _SAGGING_MPS:
             inner.planned_share = 1.0
-        elif inner.planned_share < 1.0 or (
-            tilt_rad < SETTLED_RAD + _MAX_BRAKING_RAD and spin_share > _SPUN_UP
-        ):
+        elif inner.planned_share < 1.0 or (self._upright and sagging_mps < _CAUGHT_MPS):
             inner.planned_share, self._start_z_m = max(0.0, inner.planned_share - dt_s / _HANDOVER_S), None
 
     def _govern_spin(self, yaw_rate_rad_s: float, dt_s: float) -> Array:

@@ -51,7 +51,7 @@ class Tuning:
         spin_up_s = airframe.inertia_kg_m2[2] / airframe.yaw_damping_nms
         return cls(
             LoopTuning(28.0 / math.sqrt(lag_s / 0.03), 2.0, 0.3 / lag_s**2, 0.9 / lag_s, 0.05 / lag_s),
-            PlannerTuning(0.0315 * slowness**0.25, 1.1 * slowness, 0.05, spin_weight, 0.7, 13.0),
+            PlannerTuning(0.026 * slowness**0.5, 1.1 * slowness, 0.05, spin_weight, 0.7, 39.0),
             min(SPINNING_RAD_S, 0.5 * spin_rad_s),
             min(2.5 + 1.5 * spin_up_s, 15.0),
         )

@@ -18,6 +18,8 @@ from spinhold.rotations import GRAVITY_MPS2, Array, vector
 from spinhold.samples import GoTo
 
 _ROOMY_MARGIN = 1.3  # of thrust, to hover close to the ground
+# The margin seems larger at part throttle. A descent that followed it would surge and check in turn.
+_SPARE_RISES_MPS3 = 0.15
 _REACH_PERIOD_S = 1.0
 _STEERABLE = State.HOLDING, State.TRAVELLING, State.BRAKING, State.LANDING
 _GOAL_OF_POLICY = {"hold": Goal.HOLD, "land": Goal.LAND}
@@ -175,7 +177,8 @@ class Course:
 
     def _guide(self, dt_s: float) -> Setpoint:
         crew, machine, guidance, estimate = self._crew, self._machine, self._guidance, self.estimate
-        guidance.spare_mps2 = GRAVITY_MPS2 * (crew.model.margin - 1.0)
+        spare_mps2 = GRAVITY_MPS2 * (crew.model.margin - 1.0)
+        guidance.spare_mps2 = min(spare_mps2, guidance.spare_mps2 + _SPARE_RISES_MPS3 * dt_s)
         descending, blind = self.descending and not self._seeks_footing(), machine.state is State.SINKING
         setpoint = guidance.update(estimate, dt_s, descending, blind, crew.navigator.has_range)
         require_finite(sum(setpoint.position_m.tolist()) + sum(setpoint.velocity_mps.tolist()))

@@ -10,7 +10,8 @@ _ASKS_AT_FIRST_S, _ASKS_EVERY_S, _ASKS_FOR_S, _RISES_S = 1.0, 2.0, 0.4, 0.15
 _FRESH_S = 0.035  # after the takeover, when a reading no longer holds what caused it
 # Shares of what is asked: one that pauses the learning, one that is believed at once, and the least that is.
 _STIRS, _ANSWERS, _ANSWERS_FOR_S = 0.2, 0.5, 0.03
-_SPUN_DOWN_S, _WEAKLY, _WEAKLY_FOR_S = 0.2, 0.17, 0.15
+# Until the first tumble is over, the model's errors can pass for a weak rotor.
+_TUMBLES_S, _WEAKLY, _WEAKLY_FOR_S = 0.75, 0.17, 0.15
 _FOLLOWS_S = 0.08  # the health's lag
 # The health that proves it, unless it had nearly as much at the takeover.
 _WHOLE, _BETTER_BY, _SURELY_WHOLE, _WHOLE_FOR_S = 0.75, 0.15, 0.9, 0.25
@@ -68,6 +69,6 @@ class RotorTrial:
         self._whole_s, self._stirs = 0.0, share > _STIRS
         surely = share - 2.0 * reading.doubt_n / reading.asked_n
         self._answering_s = self._answering_s + dt_s if surely > _ANSWERS else 0.0
-        self._weakly_s = self._weakly_s + dt_s if surely > _WEAKLY and age_s > _SPUN_DOWN_S else 0.0
+        self._weakly_s = self._weakly_s + dt_s if surely > _WEAKLY and age_s > _TUMBLES_S else 0.0
         if self._answering_s > _ANSWERS_FOR_S or self._weakly_s > _WEAKLY_FOR_S:
             model.rotors.rate(motor, share)

@@ -62,19 +62,31 @@ def _resume(journal: BinaryIO, out: Path, identity: Mapping[str, Any]) -> dict[s
     header = json.loads(json.dumps({"version": _JOURNAL_VERSION, **identity}))
     journal.seek(0)
     *lines, cut_short = journal.read().split(b"\n")
+    results = _parse(lines, out, header)
+    journal.truncate(journal.tell() - len(cut_short))
+    if not lines:
+        _append(journal, header)
+    return results
+
+
+def read_journal(out: Path) -> dict[str, Result]:
+    """The results that a run has written there so far."""
+    return _parse((out / JOURNAL).read_bytes().split(b"\n")[:-1], out, None)
+
+
+def _parse(lines: list[bytes], out: Path, header: Mapping[str, Any] | None) -> dict[str, Result]:
     results = {}
     for number, line in enumerate(lines, 1):
         try:
             entry = json.loads(line)
             if number > 1:
                 results[entry["job"]] = dict(entry["result"])
-            elif other := [key for key in {**header, **entry} if entry.get(key) != header.get(key)]:
+            elif header and (
+                other := [key for key in {**header, **entry} if entry.get(key) != header.get(key)]
+            ):
                 raise InputError(f"{out}: holds another run (its {other[0]} differs); choose a new folder")
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{out / JOURNAL}: line {number}: damaged; delete that line") from None
-    journal.truncate(journal.tell() - len(cut_short))
-    if not lines:
-        _append(journal, header)
     return results
 
 

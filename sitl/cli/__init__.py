@@ -2,7 +2,7 @@
 
 import typer
 
-from sitl.cli import animate, assess, attach, bench, campaign, fly, study, test
+from sitl.cli import animate, assess, attach, bench, bound, campaign, fly, study, test
 from spinhold.console import run_command
 from spinhold.threads import limit_library_threads
 
@@ -18,6 +18,7 @@ for command in (
     test.test,
     attach.attach,
     campaign.campaign,
+    bound.bound,
     study.study,
     bench.bench,
     animate.animate,

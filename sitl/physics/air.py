@@ -9,15 +9,16 @@ from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array, vector
 from spinhold.triples import Triple, add, cross, norm, scaled
 
-_ROTOR_DRAG_PER_S = 0.2  # deceleration per airspeed in the rotor plane, at hover
+ROTOR_DRAG_PER_S = 0.2  # deceleration per airspeed in the rotor plane, at hover
 BODY_DRAG_PER_M = 0.012  # deceleration per airspeed squared
+SPIN_LOSS_AT_RAD_S = 21.0
 __getattr__ = moved_names(__name__)
 
 
 @kernel
 def thrust_share(body: Body, effects: Effects, air_mps: Any, spin_rad_s: float, height_m: float) -> float:
     """What the spin, the ground and a descent into the rotors' own wash leave of their thrust."""
-    share = max(1.0 - effects.spin_loss * abs(spin_rad_s) / 21.0, 0.0)
+    share = max(1.0 - effects.spin_loss * abs(spin_rad_s) / SPIN_LOSS_AT_RAD_S, 0.0)
     radius_m = effects.rotor_radius_m
     if radius_m > 0.0:
         # The ground effect of Cheeseman and Bennett.
@@ -56,7 +57,7 @@ def wrench_of_air(
     yaw_nm = -body.yaw_damping_nms * spin_rad_s * growth
     for i in range(4):
         thrust_n = share * propellers[i] * full_n[i] * speeds[i] ** 2
-        drag = 0.25 * _ROTOR_DRAG_PER_S * body.mass_kg * propellers[i] * speeds[i] / hover_speed
+        drag = 0.25 * ROTOR_DRAG_PER_S * body.mass_kg * propellers[i] * speeds[i] / hover_speed
         push = -drag * air_mps[0], -drag * air_mps[1], -thrust_n
         hub_m = body.rotor_position_m[i, 0], body.rotor_position_m[i, 1], -ROTOR_PLANE_M
         force, torque = add(force, push), add(torque, cross(hub_m, push))

@@ -32,6 +32,10 @@ class WindField:
         self._wind_mps = self._steady_mps
         self._coming: list[Array] = []  # the next one last
 
+    @property
+    def now_mps(self) -> Array:
+        return self._wind_mps
+
     def step(self, steps: int) -> Array:
         if steps % _GUST_STEPS == 0:
             if not self._coming:

@@ -21,7 +21,7 @@ __all__ = ["Summary", "score", "truth_rows"]
 
 _UPSET_RAD, _UPSET_RAD_S, _FALLING_MPS = math.radians(65.0), 8.0, 5.0
 _SETTLED_S = 5.0  # after the takeover
-_TRANSIENT_S = 2.0
+_TRANSIENT_S, _MEAN_S = 2.0, 0.3
 _SETTLED_PHASES = Phase.FLYING, Phase.LANDING, Phase.LANDED
 
 
@@ -90,6 +90,8 @@ def _score_failure(summary: Summary, world: World) -> RotorFailure | None:
     summary.thrust_to_weight, summary.faults = thrust_to_weight(condition), truth.faults
     if failure:
         summary.failure_s, summary.failed_motor = failure.t_s, failure.motor
+        summary.at_failure = truth.moments[failure.t_s].model_dump(mode="json")
+        summary.at_takeover = truth.at_takeover.model_dump(mode="json") if truth.at_takeover else None
         summary.detection_delay_s = named_s - failure.t_s if answered else None
     return failure
 
@@ -123,6 +125,8 @@ def _score_motion(
     summary.max_tilt_deg = float(tilts_deg(aloft).max())
     if failure:
         recovered_s = _recovered_s(summary, aloft, flown, failure.t_s) or end_s
+        if summary.handed_back_s is None:
+            recovered_s = _caught_s(aloft, recovered_s, world.config.guidance.descent_mps)
         falling = aloft[aloft[:, 0] <= max(recovered_s, failure.t_s, aloft[0, 0])]
         summary.altitude_loss_m = float(falling[:, 3].max() - falling[0, 3])
 
@@ -135,6 +139,16 @@ def _recovered_s(summary: Summary, aloft: Array, flown: list[Decision], failure_
     from_s = max(summary.handed_back_s or 0.0, failure_s + 1.0)
     level = aloft[(aloft[:, 0] >= from_s) & (aloft[:, 6] <= 0.0), 0]
     return min(level.item(0) if len(level) else math.inf, from_s + _TRANSIENT_S)
+
+
+def _caught_s(aloft: Array, settled_s: float, descent_mps: float) -> float:
+    """It may still be falling when it has settled. That ends when it stops, or slows no more to a descent."""
+    times_s, z_m = aloft[aloft[:, 0] >= settled_s][:, [0, 3]].T
+    later_m, last_m = (np.interp(times_s + n * _MEAN_S, aloft[:, 0], aloft[:, 3]) for n in (1, 2))
+    sink_mps, next_mps = (later_m - z_m) / _MEAN_S, (last_m - later_m) / _MEAN_S
+    descends = (sink_mps < 1.1 * descent_mps) & (next_mps > 0.97 * sink_mps)
+    caught_s = times_s[((sink_mps <= 0.0) | descends) & (times_s + 2.0 * _MEAN_S <= aloft[-1, 0])]
+    return caught_s.item(0) if len(caught_s) else aloft.item(-1, 0)
 
 
 def _score_outputs(summary: Summary, world: World, takeover_s: float, end_s: float) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from sitl.physics.body import Body, Effects
 from sitl.physics.plant import Plant
+from sitl.world.moment import Moment
 from spinhold.rotations import Array
 
 
@@ -56,6 +57,8 @@ class Truth:
     took_off_s: float | None = None
     at_take_off: Condition | None = None
     failures: list[RotorFailure] = field(default_factory=list)
+    moments: dict[float, Moment] = field(default_factory=dict)  # by the time of each of those
+    at_takeover: Moment | None = None  # the first after a failure
     faults: list[dict[str, Any]] = field(default_factory=list)  # as the summary lists them
 
     @property

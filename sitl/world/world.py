@@ -24,6 +24,7 @@ from sitl.physics.wind import WindField
 from sitl.sensors.suite import Sensors
 from sitl.world.aircraft import draw_aircraft
 from sitl.world.boot import boot_parameters
+from sitl.world.moment import Moment
 from sitl.world.realism import mounted_camera
 from sitl.world.setup import Happening, Setup
 from sitl.world.truth import Condition, Contact, RotorFailure, Truth
@@ -114,6 +115,7 @@ class World(Generic[_Setup]):
 
     def note_failure(self, motor: int, total: bool) -> None:
         self.truth.failures.append(RotorFailure(self.t_s, motor, Condition.of(self.plant)))
+        self.truth.moments[self.t_s] = self._moment()
         if self.truth.failure_s is None:
             self.truth.failure_s, self.truth.failed_motor = self.t_s, motor
         self._gps_will_go = self.scenario.keys.gps == "until_failure"
@@ -152,6 +154,12 @@ class World(Generic[_Setup]):
         if onboard:
             for left_s, packet in onboard.run(self._downlink.arrivals(self.t_s), self.t_s):
                 self._send_up(packet, left_s)
+            if truth.failure_s and not truth.at_takeover and onboard.record.takeover_s is not None:
+                truth.at_takeover = self._moment()
+
+    def _moment(self) -> Moment:
+        ground_z_m = self.ground.surface_z_m(self.plant.state.item(0), self.plant.state.item(1))
+        return Moment.of(self.plant, self._wind.now_mps, ground_z_m)
 
     def _move(self) -> None:
         plant, truth, ground = self.plant, self.truth, self.ground

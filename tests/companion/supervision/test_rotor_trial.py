@@ -34,6 +34,10 @@ def test_a_reading_that_the_tumble_could_explain_is_not_believed(vehicle):
     assert tried(vehicle, lambda _: 0.7, doubt=0.3)[1].use(2) is Use.NONE
 
 
+def test_a_weak_reading_that_ends_with_the_tumble_is_not_believed(vehicle):
+    assert tried(vehicle, lambda age_s: 0.4 * (0.2 < age_s < 0.7), seconds=0.7)[1].use(2) is Use.NONE
+
+
 @pytest.mark.parametrize(("share", "health"), [(0.3, 0.0), (0.6, 0.0), (0.8, 0.75)])
 def test_a_weak_rotor_is_sized_and_not_proved(vehicle, share, health):
     trial, rotors = tried(vehicle, lambda _: share, health=health)

@@ -120,3 +120,14 @@ def test_naming_a_motor_that_has_not_failed_has_no_delay():
         flight.record.note(replace(flight.record.decisions[-1], failed_motor=2), flight.world.t_s)
         summary = flight.conclude()
     assert (summary.failed_motor, summary.detected_motor, summary.detection_delay_s) == (1, 2, None)
+
+
+def test_the_height_loss_runs_until_the_fall_has_stopped():
+    with aloft(f"task=hover duration_s=8 altitude_m=15 thrust_to_weight=2.1 {GPS_ONLY}") as flight:
+        plant = flight.world.plant
+        start_m, start = plant.position_m[2], plant.steps
+        plant.velocity_mps[2] = 2.0
+        flight.world.fail()
+        summary = finish(flight)
+    assert summary.outcome == "holding"
+    assert summary.altitude_loss_m == pytest.approx(plant.track[start:, 2].max() - start_m, abs=0.1)
