@@ -191,6 +191,17 @@ def test_with_nothing_better_the_autopilot_puts_a_wrong_attitude_right(vehicle, 
     assert np.linalg.norm(quat_log(estimate.world_from_body)) < 0.06
 
 
+def test_on_the_ground_a_gyros_bias_does_not_lead_the_heading_from_the_compass(vehicle):
+    navigator, bias_rad_s = Navigator(CompanionConfig(vehicle=vehicle)), np.array([0.0, 0.0, 0.03])
+    navigator.stance = Stance.AT_ORIGIN
+    for tick in range(1000):
+        imu = ImuSample(0.004 * tick, bias_rad_s, np.array([0, 0, -GRAVITY_MPS2]))
+        estimate = navigator.update(imu, bias_rad_s, False)
+        if tick % 12 == 0:
+            navigator.add_autopilot_attitude(AutopilotAttitude(imu.t_s, LEVEL))
+    assert abs(quat_log(estimate.world_from_body)[2]) < 0.03
+
+
 def test_a_start_in_the_air_takes_the_first_range_as_the_ground_and_not_as_a_climb(vehicle):
     hover = Hover(vehicle, 4.0, baro=never)
     assert max(abs(each.velocity_mps[2]) for each in hover.estimates[125:]) < 0.2
