@@ -19,7 +19,8 @@ from spinhold.samples import AutopilotAttitude
 REACH = 2  # samples to each side of the middle one, that are averaged for gravity and drag
 _REST_NOISE = 0.03  # in m, m/s and rad
 _MANOEUVRE_MPS2, _MANOEUVRE_S = 0.2, 1.0  # an acceleration that gravity cannot be told from, and how it lasts
-_AUTOPILOT_NOISES_RAD, _AGREED_RAD, _TAKE_OFF_S = (0.5, 0.1), 0.35, 2.0  # with its tilt, and without
+_AUTOPILOT_ATTITUDE_RAD, _AUTOPILOT_HEADING_RAD = 0.5, 0.1  # the noise of each, as a measurement
+_AGREED_RAD, _TAKE_OFF_S = 0.35, 2.0
 _AIRFRAME = s.places((s.SPIN, s.GROUND - s.SPIN))
 _BLIND = 1.0 - s.places((s.HEADING, 1), (s.POSITION, 2), (s.GYRO_SCALE + 2, 1), (s.GPS_OFFSET, 6)) - VERTICAL
 _BY_THE_WIND = _BLIND + s.places((s.HEADING, 1), (s.GYRO_SCALE + 2, 1))
@@ -84,9 +85,11 @@ class Balance:
             self._autopilot.reset(table, _REST_NOISE, s.TILT)
             self.aligned, self._place.last_vision = True, None
             return
-        if not (aided := self.aided):  # a tilt that keeps differing may be ours
+        if self.aided:
+            self._autopilot.offer(table[s.HEADING :], _AUTOPILOT_HEADING_RAD, NAVIGATION)
+        else:  # a tilt that keeps differing may be ours
             self._filter.doubt(s.TILT, 2, MEAN_SHARE * tilt_error_rad)
-        self._autopilot.offer(table[aided * s.HEADING :], _AUTOPILOT_NOISES_RAD[aided], NAVIGATION)
+            self._autopilot.offer(table, _AUTOPILOT_ATTITUDE_RAD, NAVIGATION)
 
     def _insist(self, source: Source, table: Array, place: int) -> None:
         if not source.offer(table, _REST_NOISE, NAVIGATION) and source.disputes:

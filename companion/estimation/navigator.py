@@ -45,17 +45,22 @@ class Navigator:
         self, config: CompanionConfig, model: VehicleModel | None = None, journal: Journal | None = None
     ) -> None:
         self._model = model = model or VehicleModel(config.vehicle, config.control.spin_share)
-        self.stance, self.aloft, self.autopilot_tilt_agrees = Stance.FLYING, False, True
+        self.stance, self.aloft = Stance.FLYING, False
+        self.autopilot_tilt_agrees = True
         self.filter = Filter(config.estimation, model)
         self.ledger = Ledger(self.filter, journal or Journal())
         self.last_fused: type | None = None  # the kind of sample to blame for an error in `update`
         self._spinning_rad_s = model.tuning.spinning_rad_s
-        self._watch, self._height = VisionWatch(self._spinning_rad_s), Height(config, self.ledger)
-        self._place, self.ground_hits = Place(config, self.ledger, self._watch), self._height.hits
+        self._watch = VisionWatch(self._spinning_rad_s)
+        self._height = Height(config, self.ledger)
+        self._place = Place(config, self.ledger, self._watch)
+        self.ground_hits = self._height.hits
         self._balance = Balance(config, model, self.ledger, self._place)
         self._queue: list[tuple[float, int, Callable[[Any], None], Any]] = []
-        self._order, self._samples, self._lag_s, self._next_lag_s = itertools.count(), 0, 0.0, 0.0
-        self.spun_s, self._seen_s, self._rate_rad_s = -math.inf, -math.inf, np.zeros(3)
+        self._order, self._samples = itertools.count(), 0
+        self._lag_s = self._next_lag_s = 0.0
+        self.spun_s = self._seen_s = -math.inf
+        self._rate_rad_s = np.zeros(3)
 
     @property
     def origin(self) -> Origin | None:

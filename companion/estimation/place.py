@@ -24,7 +24,7 @@ VISION_LASTS_S, LASTS_S = 0.16, 0.6
 _GPS_NOISE_M, _VISION_NOISE_M, _VISION_NOISE_RAD, _TILT_REPEATS = 0.3, 0.02, 0.01, 12
 _MAST_M, _GPS_REPEATS = 0.15, 4  # the antenna's height; the fixes over which a receiver smooths its velocity
 _LOST_HEADING_RAD = 0.7  # any less sure, and a fix would correct the tilt the wrong way
-_SCALE_DRIFT = 0.1  # as a variance: 2 % of each step, climbs included, erring alike for 5 s at 50 Hz
+_SCALE_DRIFT = 0.1  # as a variance: 2 % of each step, erring alike for 5 s at 50 Hz
 _STEP_DRIFT_M, _HEADING_DRIFT_RAD = 1e-3, 5e-4  # a variance for each metre; a walk from image to image
 NAVIGATION = 1.0 - s.places((s.SHIFT, s.GROUND - s.SHIFT))
 # The antenna swings with every turn of the body, so a fix would teach false errors of the gyro's axes.
@@ -149,14 +149,19 @@ class Place:
 
 @kernel
 def _move_anchor(state: Array, then: Array, covariance: Array, step_m: Array) -> None:
-    """By a step in the odometry's frame. What that may be off by, the vehicle and the anchor share."""
+    """By a step in the odometry's frame. What its length may be off by, the vehicle and the anchor share.
+
+    To a crooked camera a climb seems to go sideways. That doubt is the anchor's alone, so GPS outweighs it.
+    """
     cosine, sine = math.cos(state[s.VISION_HEADING]), math.sin(state[s.VISION_HEADING])
     step = cosine * step_m[0] - sine * step_m[1], sine * step_m[0] + cosine * step_m[1]
     for i in range(2):
         state[s.ANCHOR + i] = then[s.ANCHOR + i] = state[s.ANCHOR + i] + step[i]
         couple(covariance, s.ANCHOR + i, s.VISION_HEADING, (2 * i - 1) * step[1 - i])
-        covariance[s.ANCHOR + i, s.ANCHOR + i] += _STEP_DRIFT_M * math.hypot(*step)
+        covariance[s.ANCHOR + i, s.ANCHOR + i] += (
+            _STEP_DRIFT_M * math.hypot(*step) + _SCALE_DRIFT * step_m[2] ** 2
+        )
         for row in (s.POSITION + i, s.ANCHOR + i):
             for column in (s.POSITION + i, s.ANCHOR + i):
-                covariance[row, column] += _SCALE_DRIFT * (step_m * step_m).sum()
+                covariance[row, column] += _SCALE_DRIFT * (step[0] ** 2 + step[1] ** 2)
     covariance[s.VISION_HEADING, s.VISION_HEADING] += _HEADING_DRIFT_RAD**2

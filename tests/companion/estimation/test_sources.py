@@ -216,3 +216,18 @@ def test_a_take_off_that_is_announced_late_is_followed_from_its_start(vehicle):
         force_mps2 = np.array([0.0, 0.0, -GRAVITY_MPS2 - 5.0 * (t_s >= 3.0)])
         estimate = navigator.update(ImuSample(t_s, STILL, force_mps2), STILL, False)
     assert estimate.velocity_mps[2] == pytest.approx(-5.0, abs=0.4)
+
+
+def test_gps_puts_right_most_of_a_climb_that_a_crooked_camera_sees_as_going_sideways(vehicle):
+    def north_m(crooked_rad):
+        seen_mps = 2.0 * np.array([crooked_rad, 0.0, -1.0])
+        hover = Hover(
+            vehicle,
+            seconds=4.0,
+            range=lambda sample: replace(sample, range_m=sample.range_m + 2.0 * sample.t_s),
+            baro=lambda sample: replace(sample, altitude_m=sample.altitude_m + 2.0 * sample.t_s),
+            vision=lambda seen: replace(seen, position_m=seen.position_m + seen.t_s * seen_mps),
+        )
+        return hover.estimates[-1].position_m[0]
+
+    assert north_m(0.035) - north_m(0.0) < 0.3 * 0.035 * 8.0
