@@ -78,7 +78,7 @@ class Core:
         self.terminating = False  # PX4 should end the flight. Until it does, the thrusts still count.
         # After a hand-back, what PX4 does once it is in its former mode. With None, it holds instead.
         self.afterwards: Order | None = None
-        self._use = Use.NONE  # of the failed rotor, as the control law was started with
+        self._rotors = Use.NONE, 0  # the failed one's use and any second one, as the law was started with
         self._status = _NO_BOARD
         self._route: Route | None = None  # until it is placed
         self._last: Decision | None = None
@@ -219,18 +219,16 @@ class Core:
     def _detect(self, imu: ImuSample, estimate: Estimate, flying: bool) -> Finding | None:
         """In a drill it goes on watching, since the idle motor could take a failed one's place."""
         detector, spinning = self._detector, self._flight is not None
-        trial = self._flight.handover.trial if self._flight and self._flight.handover else None
+        handover = self._flight.handover if self._flight else None
         if spinning:
             learning = imu.t_s - self._taken_s > _SPINS_DOWN_S and self._machine.phase <= Phase.LANDING
-            learning = learning and not (trial and trial.is_in_doubt)
+            learning = learning and not (handover and handover.is_in_doubt)
         else:
             learning = self.state is State.STANDBY and min(self.model.health.tolist()) == 1.0
         learning = learning and flying and not detector.suspicious
         self.model.advance(imu, estimate.rate_rad_s, learning, spinning, self._spin.saturated)
-        if self._flight and trial and trial.is_listening:
-            if reading := detector.gauge(imu, self._flight.motor):
-                trial.hear(reading, imu.t_s)
-            return None
+        if handover and handover.trial:
+            return handover.listen(detector, imu)
         watching = self._flight.is_drill if self._flight else self.state is State.STANDBY
         return detector.update(imu, flying and watching, spinning)
 
@@ -288,7 +286,7 @@ class Core:
             return _NO_THRUSTS, _NO_REFERENCE
         if self._machine.phase is Phase.LANDED:
             return np.zeros(4), setpoint.position_m
-        if self._flight and self._flight.use is not self._use:
+        if self._flight and (self._flight.use, self.model.rotors.second) != self._rotors:
             self._control.run(self._start_controller, estimate)
         thrusts_n = self._control.run(self._update_controller, estimate, setpoint)
         return crew.controller.hover_thrusts_n if thrusts_n is None else thrusts_n, setpoint.position_m
@@ -315,7 +313,7 @@ class Core:
 
     def _start_controller(self, estimate: Estimate) -> None:
         assert self._flight is not None
-        model, self._use = self.model, self._flight.use
+        model, self._rotors = self.model, (self._flight.use, self.model.rotors.second)
         self._crew.controller.start(
             self._flight.motor,
             estimate.t_s,

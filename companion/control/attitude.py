@@ -75,6 +75,8 @@ def holding_thrusts(
     per_arm = 1.0 / math.hypot(airframe.effectiveness[1, 0], airframe.effectiveness[2, 0])
     # A weak rotor may be unable to hold the heading, and the height must not pay for trying.
     yaw_weight = _YAW_WEIGHT if high_n.min() > _WHOLE * airframe.max_thrust_n else _WEAK_YAW_WEIGHT
+    if (low_n == high_n).any():  # three rotors have nothing left for it
+        yaw_weight = 0.0
     weights = np.array([_THRUST_WEIGHT, per_arm, per_arm, yaw_weight * per_arm if stop_spin else 0.0])
     wanted = np.array([thrust_n, torque[0], torque[1], torque[2]])
     return allocate_bounded(airframe.effectiveness, wanted, weights, low_n, high_n)

@@ -39,8 +39,12 @@ class Controller:
         weak_health: float = 0.0,
     ) -> None:
         """Take over from the autopilot, whose rotors turn at `speeds` and are headed for `targets`."""
-        left = np.where(np.arange(4) == failed_motor - 1, weak_health**0.5, 1.0)
-        takeover = Takeover(failed_motor, t_s, rate_rad_s, speeds * left, targets * left, weak_health)
+        rotors, left = self._model.rotors, np.where(np.arange(4) == failed_motor - 1, weak_health**0.5, 1.0)
+        left *= np.arange(1, 5) != rotors.second
+        speeds, targets = speeds * left, targets * left
+        for motor, share in rotors.stuck.items():
+            speeds[motor - 1] = targets[motor - 1] = math.sqrt(share)
+        takeover = Takeover(failed_motor, t_s, rate_rad_s, speeds, targets, weak_health)
         self._motor = failed_motor
         self._law: Law = self._law_type(self._model, takeover)
 

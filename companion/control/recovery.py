@@ -36,14 +36,14 @@ class Start(NamedTuple):
 class Goal(NamedTuple):
     axis: Array
     spin_rad_s: float
-    speeds: Array
+    speeds: Array  # a rotor whose speed is zero is lost
     failed: int  # this rotor keeps that speed, which is zero unless it is only weak
 
 
 class _Problem(NamedTuple):
     model: Array
     tuning: PlannerTuning
-    high: Array  # each target's upper bound; zero for the rotor that is not planned
+    high: Array  # each target's upper bound; zero for a rotor that is not planned
     goal: Array  # the wanted state
     weights: Array
     hover_speeds: Array
@@ -100,7 +100,7 @@ def _problem(airframe: Airframe, tuning: PlannerTuning, start: Start, aim: Goal)
         weights[_RATE + i] = tuning.spin if i == 2 else tuning.wobble
     weights[_SINK], weights[_DROP] = tuning.sinking * (1.0 - inverted), tuning.dropped * (1.0 - inverted)
     for i in range(4):
-        high[i] = 0.0 if i == aim.failed else 1.0
+        high[i] = 0.0 if i == aim.failed or aim.speeds[i] == 0.0 else 1.0
     return _Problem(
         _model(airframe, start.missed_rad_s2, tuning.step_s), tuning, high, goal, weights, aim.speeds
     )

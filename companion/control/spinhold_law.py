@@ -5,14 +5,12 @@ import math
 import numpy as np
 
 from companion.control.attitude import angle_between
+from companion.control.bounds import Bounds
 from companion.control.headroom import dead_motor_thrust_n
 from companion.control.inner_loop import InnerLoop
 from companion.control.law import SETTLED_RAD, Setpoint, Takeover
 from companion.control.position import position_loop
 from companion.control.recovery import improve_plan, new_plan
-from companion.control.weak_rotor import WeakRotor
-from companion.model.relaxed_hover import level_hover
-from companion.model.rotors import Use
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate
 from spinhold.compiled import kernel
@@ -40,14 +38,12 @@ class SpinholdLaw:
     def __init__(self, model: VehicleModel, takeover: Takeover) -> None:
         self.settled = False
         self._model, self._failed, self._t_s = model, takeover.failed_motor - 1, takeover.t_s
-        self._weak = WeakRotor(model, takeover.failed_motor, takeover.weak_health)
-        self._on_four, self._trial_n = self._weak.use is Use.FULL, 0.0
+        self._bounds, self._trial_n = Bounds(model, takeover), 0.0
+        self._opposite = model.opposite(takeover.failed_motor) - 1
         self._review(takeover.t_s)
         self._lean, self._toward = self._hover.lean, self._hover.toward.tolist()
         self._inner = InnerLoop(model, takeover.rate_rad_s, takeover.speeds, takeover.targets)
-        self._inner.high_n[:] = model.airframe.max_thrust_n
-        turning = model.airframe.effectiveness[3] * model.airframe.effectiveness.item(3, self._failed)
-        self._opposite = next(i for i in range(4) if i != self._failed and turning.item(i) > 0.0)
+        self._inner.high_n[:] = model.airframe.max_thrust_n * self._bounds.working
         self._aimed = self._upright = False
         self._idle: int | None = self._failed
         self._thrusts_n: Array | None = None  # for the present sample, once `react` has seen it
@@ -105,11 +101,8 @@ class SpinholdLaw:
         inner, self._aimed = self._inner, True
         self.settled = astray_rad < SETTLED_RAD and (self._upright or not inner.planned_share)
         self._share_out(tilt_rad, estimate, setpoint, dt_s)
-        full_n = self._model.airframe.max_thrust_n
-        fourth_n, self._trial_n = self._weak.update(setpoint, dt_s), setpoint.trial_n
-        level = setpoint.stop_spin or self._on_four
-        inner.low_n[self._failed] = 0.0 if level else fourth_n
-        inner.high_n[self._failed] = full_n if level and not self._on_four else min(fourth_n, full_n)
+        self._bounds.apply(inner.low_n, inner.high_n, estimate, setpoint, dt_s)
+        level, self._trial_n = setpoint.stop_spin or self._bounds.is_level, setpoint.trial_n
         inner.aim(estimate, force_mps2, axis, level, delay_s)
         if thrusts_n is None:  # the first sample, for which nothing was prepared
             self._recover(estimate, setpoint, force_mps2, delay_s, 0.0)
@@ -119,7 +112,7 @@ class SpinholdLaw:
 
     def _command(self, t_s: float, gyro_rad_s: Array) -> Array:
         model, failed = self._model, self._failed
-        thrusts_n = self._weak.drive(self._inner.react(t_s, gyro_rad_s))
+        thrusts_n = self._bounds.weak.drive(self._inner.react(t_s, gyro_rad_s))
         self._idle = None if self._inner.high_n.item(failed) else failed
         if self._idle is not None and not model.health.item(failed):
             airframe, curve = model.airframe, model.vehicle.thrust_curve
@@ -134,13 +127,12 @@ class SpinholdLaw:
     def _review(self, t_s: float) -> None:
         """The model goes on learning, and the hover and the gains follow it."""
         model, self._reviewed_s = self._model, t_s
-        if self._on_four:
-            self._hover = level_hover(model.airframe, self._failed + 1, self._weak.thrust_n)
-        else:
-            self._hover = model.hover(self._failed + 1, self._weak.thrust_n)
+        self._hover = self._bounds.hover()
+        if not self._bounds.is_level:
             model.retune(self._hover)
         self._hover_speeds = np.sqrt((self._hover.thrusts_n / model.airframe.max_thrust_n).clip(1e-4, 1.0))
-        self._hover_speeds[self._failed] *= self._weak.thrust_n > 0.0
+        self._hover_speeds[self._failed] *= self._bounds.weak.thrust_n > 0.0
+        self._hover_speeds *= self._bounds.working
         # A vehicle that would spin very fast has all the stiffness that it needs long before.
         self._spun_up_rad_s = math.copysign(
             min(max(abs(self._hover.spin_rad_s), 1.0), _AMPLE_SPIN_RAD_S), self._hover.spin_rad_s
@@ -196,9 +188,9 @@ class SpinholdLaw:
             self._upright = False
         elif spun_up and tilt_rad < SETTLED_RAD + _MAX_BRAKING_RAD:
             self._upright = True
-        if setpoint.stop_spin or self._on_four:
+        if setpoint.stop_spin or self._bounds.is_level:
             inner.planned_share = 0.0
-        elif tilt_rad > _UPSET_RAD or sagging_mps > _SAGGING_MPS:
+        elif tilt_rad > _UPSET_RAD or sagging_mps > _SAGGING_MPS or self._bounds.second:
             inner.planned_share = 1.0
         elif inner.planned_share < 1.0 or (self._upright and sagging_mps < _CAUGHT_MPS):
             inner.planned_share, self._start_z_m = max(0.0, inner.planned_share - dt_s / _HANDOVER_S), None

@@ -1,4 +1,4 @@
-"""Keeps a rotor that is weak, and not dead, at work within the bounds that the model has for it."""
+"""Keeps a rotor that is weak or stuck at work within the bounds that the model has for it."""
 
 from companion.control.law import Setpoint
 from companion.model.rotors import Use
@@ -6,16 +6,18 @@ from companion.model.vehicle_model import VehicleModel
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, dot
 
+_STUCK_PROBE = 0.45  # of what the trial asks, on top of what a stuck rotor gives
+
 
 class WeakRotor:
     """The law plans with the thrust that this rotor should give. Its command is raised by the loss."""
 
     def __init__(self, model: VehicleModel, motor: int, health: float) -> None:
         """With no `health` it is left out, whatever the model says of it."""
-        if health:
+        if health and motor not in model.rotors.stuck:
             model.rotors.rate(motor, health)
         self.use = model.rotors.use(motor) if health else Use.NONE
-        self._model, self._motor = model, motor
+        self._model, self._motor, self._trial_n = model, motor, 0.0
 
     @property
     def thrust_n(self) -> float:
@@ -26,12 +28,16 @@ class WeakRotor:
 
     def update(self, setpoint: Setpoint, dt_s: float) -> float:
         """Its thrust, with what a hand-back's test asks."""
+        self._trial_n = setpoint.trial_n
         return self.thrust_n + setpoint.fourth_rotor_n
 
     def drive(self, thrusts_n: Array) -> Array:
-        index = self._motor - 1
-        if self.use is not Use.NONE and (health := self._model.health.item(index)):
-            thrusts_n[index] = min(thrusts_n.item(index) / health, self._model.airframe.max_thrust_n)
+        index, full_n = self._motor - 1, self._model.airframe.max_thrust_n
+        if self._motor in self._model.rotors.stuck:
+            probe_n = _STUCK_PROBE * self._trial_n
+            thrusts_n[index] = self.thrust_n + (probe_n if self.thrust_n + probe_n < full_n else -probe_n)
+        elif self.use is not Use.NONE and (health := self._model.health.item(index)):
+            thrusts_n[index] = min(thrusts_n.item(index) / health, full_n)
         return thrusts_n
 
 

@@ -1,7 +1,7 @@
 """The steady spin in which three rotors carry the vehicle, or four of which one is weak."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ MIN_LEAN, MAX_LEAN = 0.12, 0.36  # a vehicle must touch down within 30 degrees, 
 SHORT_MARGIN = 1.12  # with less, the vehicle lands at once
 AMPLE_MARGIN = 1.5  # with less, the lean is chosen for thrust
 _MAX_SPIN_RAD_S = 200.0
+_STUCK_LEANS = np.linspace(0.0, -0.45, 10).tolist()
+_STEERING_WEIGHTS = 0.08  # that a rotor must keep, to have some to give up
 _LEVEL_SHARE = 0.9  # of its most thrust, that a weak rotor gives in a level hover
 
 
@@ -57,6 +59,20 @@ def level_hover(airframe: Airframe, weak_motor: int, most_n: float) -> RelaxedHo
     )
 
 
+def stuck_hover(airframe: Airframe, stuck_motor: int, stuck_n: float) -> RelaxedHover:
+    """Level, unless that rotor and its opposite would then lift too much. Its margin is 0 if no lean helps.
+
+    With the stuck rotor riding high, the spin holds part of its torque, and the opposite one can give less.
+    """
+    stuck, weight_n = stuck_motor - 1, airframe.mass_kg * GRAVITY_MPS2
+    for lean in _STUCK_LEANS:
+        hover = hover_at_lean(airframe, stuck_motor, lean, stuck_n)
+        others_n = np.delete(hover.thrusts_n, stuck)
+        if others_n.min() > _STEERING_WEIGHTS * weight_n:
+            break
+    return replace(hover, margin=airframe.max_thrust_n / others_n.max() if others_n.min() > 0.0 else 0.0)
+
+
 @kernel
 def _best_lean(numbers: AirframeNumbers, failed: int, spin_rad_s: float, weak_n: float) -> float:
     """More lean loads the opposite rotor. That slows the spin, and up to a point relieves the other two."""
@@ -81,9 +97,9 @@ def _hover(numbers: AirframeNumbers, failed: int, lean: float, weak_n: float) ->
     toward = np.array([effectiveness[2, failed], -effectiveness[1, failed]])
     toward /= math.hypot(toward[0], toward[1])
     axis = vector(lean * toward[0], lean * toward[1], math.sqrt(1.0 - lean * lean))
-    sign = -math.copysign(1.0, effectiveness[3, failed])
     thrusts_n, low, high = np.zeros(4), 0.0, _MAX_SPIN_RAD_S
     thrusts_n[failed] = weak_n
+    sign = math.copysign(1.0, _balance(airframe, failed, axis, 0.0, thrusts_n))
     for _ in range(20):
         middle = 0.5 * (low + high)
         if sign * _balance(airframe, failed, axis, sign * middle, thrusts_n) > 0.0:

@@ -107,6 +107,11 @@ class VehicleModel:
             self.airframe, self.numbers = airframe, tuple(airframe)
             self.rotors.full_weights = airframe.max_thrust_n / (airframe.mass_kg * GRAVITY_MPS2)
 
+    def opposite(self, motor: int) -> int:
+        """The other one that turns the same way."""
+        turns = self.airframe.effectiveness[3].tolist()
+        return next(each for each in (1, 2, 3, 4) if each != motor and turns[each - 1] * turns[motor - 1] > 0)
+
     def hover(self, failed_motor: int, weak_n: float = 0.0) -> RelaxedHover:
         return relaxed_hover(self.airframe, failed_motor, self._spin_rad_s, weak_n)
 

@@ -13,6 +13,7 @@ from companion.estimation.navigator import Navigator
 from companion.results import Estimate, VisionResult
 from companion.supervision.coasting import coast
 from companion.supervision.detector import FailureDetector
+from companion.supervision.obedience import Obedience
 from mavlink_bridge.px4.rate_loop import warm_up as warm_up_commands
 from spinhold.rotations import GRAVITY_MPS2, tilt_rad
 from spinhold.samples import (
@@ -96,8 +97,11 @@ def _rehearse(config: CompanionConfig) -> None:
         navigator.update(ImuSample(0.004 * step, still, np.array([0.0, 0.0, -GRAVITY_MPS2])), still, False)
     dead_motor_thrust_n(np.ones(4), core.model.airframe.effectiveness, 0, 1.0, 0.5, 0.0)  # a drill has none
     detector = FailureDetector(config.vehicle, config.detection)  # nor a rotor on trial
-    for t_s in (0.0, 0.004):
+    for t_s in np.arange(0.0, 0.5, 0.004).tolist():
         detector.add_outputs(MotorOutputs(t_s, np.full(4, 0.55)))
         detector.gauge(ImuSample(t_s, still, still), 1)
+        detector.update(ImuSample(t_s + 0.002, still, still), True)
+        if answer := detector.answer():
+            Obedience(1).hear(answer)
     detector.may_lack_thrust(1)
     tilt_rad(level)  # for an upset, and the hand-back

@@ -5,7 +5,8 @@ fitted to each rotor's signature: the fit is the share of that rotor's thrust wh
 catch a total loss early, long ones see through vibration.
 
 Three things can mimic a loss. A tone swings both ways, where a loss pushes one way. Flapping follows the
-drag, and leaves the yaw torque alone. A blow is the hardest: see `blows`.
+drag, and leaves the yaw torque alone. A blow is the hardest: see `blows`. A motor that
+is stuck, and two opposite ones that are lost, look different: see `patterns`.
 """
 
 import math
@@ -20,6 +21,7 @@ from companion.model.vehicle import Vehicle
 from companion.model.vehicle_model import VehicleModel
 from companion.supervision.blows import MOST_SHARE, is_unmistakable, outlasts
 from companion.supervision.esc_watch import EscWatch
+from companion.supervision.patterns import motor_of_lost_pair, stuck_motor
 from companion.supervision.residuals import (
     COLUMNS,
     DRIFT,
@@ -30,10 +32,12 @@ from companion.supervision.residuals import (
     TIME,
     WINDOWS,
     YAW,
+    Answer,
     Memory,
     Reading,
     Step,
     add_step,
+    answer_of,
     lost_share,
     noise_of,
     read_rotor,
@@ -55,6 +59,7 @@ _TAKEOVER_LOSSES = 0.5, 0.6
 _FADING_BY = 0.15  # a motor that is plainly running down need not have lost that much yet
 _SHIFTED, _MOST_SHIFT = 0.5, 0.8  # a loss is old if that much of it was there; no load can mimic a larger one
 _SOME_LOSS = 0.35  # a healthy rotor at full power can seem to lack nearly this
+_ANSWER_STEPS = 5  # between two looks at all four rotors
 _ESC_LOSS = 0.25  # is enough for a motor whose ESC reports a stall or a runaway
 
 
@@ -65,6 +70,7 @@ class Finding:
     fatal: bool  # more than the autopilot can fly with
     steady: bool = False  # the loss has stopped growing, so the rotor may still give the rest
     brief: bool = False  # so far, so it may be a blow
+    stuck_weights: float = 0.0  # what it gives, if it no longer follows its commands
 
 
 class FailureDetector:
@@ -124,9 +130,10 @@ class FailureDetector:
         )
         sure = lift_evidence > _LIFT_EVIDENCE or self._fatal_samples >= _STUBBORN_SAMPLES or motor == accused
         if not (motor and sure):
-            return weak
-        brief = brief and motor != accused
-        return weak if weak and brief else Finding(motor, loss, True, steady, brief)
+            return self._unusual(step) or weak
+        if brief and motor != accused:
+            return self._unusual(step) or weak or Finding(motor, loss, True, steady, True)
+        return Finding(motor, loss, True, steady)
 
     def gauge(self, imu: ImuSample, motor: int) -> Reading | None:
         """In place of `update` after a takeover: what that rotor gives. None until there is a window."""
@@ -135,15 +142,34 @@ class FailureDetector:
         reading = Reading(*read_rotor(self._model.numbers, self._memory, step, motor - 1)) if step else None
         return reading if reading and reading.asked_n > 0.0 else None
 
+    def answer(self) -> Answer | None:
+        """After `gauge`, every few samples: how the body has answered all four rotors since the last."""
+        if self._usable < _ANSWER_STEPS or self._count % _ANSWER_STEPS:
+            return None
+        return _answer(self._model.numbers, self._memory, self._last_step, _ANSWER_STEPS)
+
     def may_lack_thrust(self, motor: int) -> bool:
         """False if the longest window shows that rotor to be sound."""
-        step = self._count, self._usable, 0.0, *[self._speeds] * 5, False
-        share = _long_share(self._model.numbers, self._memory, step, motor)
+        share = _long_share(self._model.numbers, self._memory, self._last_step, motor)
         return self._usable < WINDOWS[-1] or share > _SOME_LOSS
 
     def forget_windows(self) -> None:
         """After a hand-back, so that the old loss is not found again."""
         self._usable = 0
+
+    @property
+    def _last_step(self) -> tuple[Any, ...]:
+        """Enough of a `Step` to read windows by."""
+        return self._count, self._usable, 0.0, *[self._speeds] * 5, False
+
+    def _unusual(self, step: tuple[Any, ...]) -> Finding | None:
+        """Not in a drill, whose spin leaves the yaw torque unsure."""
+        if self._count % _ANSWER_STEPS or self._usable < WINDOWS[-1] or Step(*step).spinning:
+            return None
+        motor, stuck_weights = _match_patterns(self._model.numbers, self._memory, step)
+        if motor:
+            self.evidence, self.nearness = (motor, 1.0), 1.0
+        return Finding(motor, 1.0, True, stuck_weights=stuck_weights) if motor else None
 
     def _step(self, imu: ImuSample, flying: bool, spinning: bool) -> tuple[Any, ...] | None:
         """A `Step`, unless this sample cannot be judged."""
@@ -209,6 +235,20 @@ def _judge(
     if lasting < limits[0]:  # a brief loss comes half-way
         return (motor, loss, lift_evidence, False, True), weak, 0.5 + 0.5 * lasting / limits[0]
     return (motor, min(latest, 1.0), lift_evidence, steady, False), weak, 1.0
+
+
+@kernel
+def _match_patterns(numbers: AirframeNumbers, remembered: Any, stepped: Any) -> tuple[int, float]:
+    """A motor or 0, and what it gives if it is stuck."""
+    memory, step, signature = Memory(*remembered), Step(*stepped), signatures(Airframe(*numbers))
+    of_pair = motor_of_lost_pair(answer_of(window_of(memory, step, 0, WINDOWS[-2]), signature))
+    stuck, weights = stuck_motor(answer_of(window_of(memory, step, 0, WINDOWS[-1]), signature))
+    return (of_pair, 0.0) if of_pair else (stuck, weights)
+
+
+@kernel
+def _answer(numbers: AirframeNumbers, remembered: Any, stepped: Any, steps: int) -> Answer:
+    return answer_of(window_of(Memory(*remembered), Step(*stepped), 0, steps), signatures(Airframe(*numbers)))
 
 
 @kernel

@@ -83,12 +83,15 @@ class ThreeRotorFlight:
                 self._machine.note_progress(course.estimate.t_s)
 
     def lose(self, motor: int) -> None:
-        """Another motor has really failed in a drill. The idle one takes its place."""
+        """It is this one that has really failed. The one that was idle or named takes its place."""
+        kind, rotors = Kind.FAILED_IN_DRILL if self.is_drill else Kind.TAKING_OVER, self._crew.model.rotors
+        if not self.is_drill:
+            rotors.acquit(self.motor)
         self.motor, self.is_drill = motor, False
-        self._crew.model.rotors.fail(motor, 0.0)
+        rotors.fail(motor, 0.0)
         self.handover = Handover(self._crew, self.course, motor, True)
         self._recover_again()
-        self._journal.note(Kind.FAILED_IN_DRILL, motor)
+        self._journal.note(kind, motor)
         if self.course.intent in (Trigger.DRILL, Trigger.HOLD):
             self.course.follow(self._standing_policy)
 
@@ -135,6 +138,8 @@ class ThreeRotorFlight:
                 machine.fire(Trigger.RECOVERED, t_s)
         if status.battery_fraction < crew.config.guidance.battery_reserve:
             course.land(Reason.BATTERY_LOW)
+        if crew.model.rotors.second:
+            course.land(Reason.TWO_FAILED)
         self._watch_thrust(estimate, dt_s)
         course.review()
         recovered, landing = machine.state is not State.RECOVERING, machine.state is State.LANDING
@@ -150,9 +155,11 @@ class ThreeRotorFlight:
         self._short_s = self._short_s + dt_s if margin < SHORT_MARGIN else 0.0
         if self._short_s > _SHORT_FOR_S:
             self.course.land(Reason.THRUST_SHORT)
-            if (kind := Kind.HARD_LANDING if margin < 1.0 else Kind.FIRM_LANDING) not in self._told:
+            kind = Kind.HARD_LANDING if margin < 1.0 else Kind.FIRM_LANDING
+            kind = Kind.STUCK_HIGH if self.use is Use.LEVEL and not margin else kind
+            if kind not in self._told:
                 self._told.add(kind)
-                self._journal.note(kind, value=margin)
+                self._journal.note(kind, self.motor * (kind is Kind.STUCK_HIGH), margin)
         about_to_touch = estimate.height_m < _SURELY_ALOFT_M and estimate.velocity_mps.item(2) > 0.3
         if (
             about_to_touch

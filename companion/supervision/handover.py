@@ -6,10 +6,12 @@ from companion.model.rotors import Use
 from companion.results import Estimate, Phase
 from companion.supervision.course import Course
 from companion.supervision.crew import Crew
+from companion.supervision.detector import FailureDetector, Finding
+from companion.supervision.diagnosis import Diagnosis
 from companion.supervision.hand_back import HandBack
 from companion.supervision.rotor_trial import RotorTrial
 from companion.supervision.states import State, Trigger
-from spinhold.samples import Order
+from spinhold.samples import ImuSample, Order
 
 _ASKS_ABOVE_M, _RETURNS_ABOVE_M = 2.0, 1.0  # in a descent
 _BY_BAROMETER_M = 3.0  # that height may be so far off
@@ -22,6 +24,7 @@ class Handover:
     def __init__(self, crew: Crew, course: Course, motor: int, has_failed: bool) -> None:
         on_trial = has_failed and crew.controller.can_test_motor
         self.trial = RotorTrial(crew.model, motor, course.estimate.t_s) if on_trial else None
+        self._diagnosis = Diagnosis(crew.model, crew.journal, self.trial, motor) if self.trial else None
         self.afterwards: Order | None = None  # what the autopilot is told, once the motor has come back
         self._crew, self._course, self._motor = crew, course, motor
         self._machine, self._journal, self._rotors = crew.machine, crew.journal, crew.model.rotors
@@ -29,12 +32,29 @@ class Handover:
         self._ordered = self._has_returned = self._steered = False
         self._surplus_n = 0.0
 
+    @property
+    def is_in_doubt(self) -> bool:
+        """What the motor gives is being found out, which must not be learned as the vehicle's own."""
+        return bool(self.trial and self._diagnosis and (self.trial.is_in_doubt or self._diagnosis.is_sizing))
+
+    def listen(self, detector: FailureDetector, imu: ImuSample) -> Finding | None:
+        """For each sample, while the motor is on trial. A finding names another motor in its place."""
+        assert self.trial and self._diagnosis
+        if (reading := detector.gauge(imu, self._motor)) and self.trial.is_listening:
+            self.trial.hear(reading, imu.t_s)
+        answer = detector.answer() if self._machine.phase is not Phase.LANDED else None
+        other = self._diagnosis.hear(answer) if answer else 0
+        return Finding(other, 1.0, True) if other else None
+
     def order(self) -> None:
         """The test begins as soon as the state allows."""
         if not self._crew.controller.can_test_motor:
             self._journal.note(Kind.REFUSED, detail="the paper's law cannot test a motor")
         elif self._rotors.has_relapsed(self._motor):
             self._journal.note(Kind.FAILED_AGAIN, self._motor)
+        elif self._rotors.second or self._rotors.stuck:
+            cause = "two motors have failed" if self._rotors.second else f"motor {self._motor} is stuck"
+            self._journal.note(Kind.NO_HAND_BACK, detail=cause)
         elif self.trial and self._rotors.use(self._motor) is not Use.NONE and not self.trial.is_proved:
             self._journal.note(Kind.NO_HAND_BACK, detail=f"motor {self._motor} is weak")
         else:

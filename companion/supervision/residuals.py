@@ -56,6 +56,16 @@ class Reading(NamedTuple):
     doubt_n: float  # from the gyroscopic torques and the flapping
 
 
+class Answer(NamedTuple):
+    """How the body answered all four rotors over a window. Each figure is a mean thrust, in weights."""
+
+    directions: Array  # what each rotor adds to roll, pitch, lift and yaw, as a thrust at a mean arm
+    asked: Array  # of each rotor
+    surplus: Array  # in roll, pitch, lift and yaw
+    doubt: float  # of the first two
+    span_s: float
+
+
 @kernel
 def signatures(airframe: Airframe) -> Array:
     """What a newton-second from each rotor adds to p, q, upward speed and r."""
@@ -164,6 +174,19 @@ def add_step(airframe: Airframe, memory: Memory, step: Step, signature: Array) -
         figures[HIGH, axis] = max(figures[HIGH, axis] * (1.0 - dt_s / _SWING_S), two_steps)
         figures[LOW, axis] = min(figures[LOW, axis] * (1.0 - dt_s / _SWING_S), two_steps)
     return row
+
+
+@kernel
+def answer_of(window: Array, signature: Array) -> Answer:
+    directions, surplus, per_newton = np.empty((4, 4)), np.empty(4), np.empty(4)
+    weight_ns = GRAVITY_MPS2 / signature[LIFT, 0] * window[TIME]
+    for axis in range(4):
+        # A rotor tips the body about two axes at once.
+        per_newton[axis] = np.abs(signature[axis]).mean() * (math.sqrt(2.0) if axis < LIFT else 1.0)
+        directions[axis] = signature[axis] / per_newton[axis]
+        surplus[axis] = window[RESIDUAL + axis] / (per_newton[axis] * weight_ns)
+    asked, doubt = window[IMPULSE : IMPULSE + 4] / weight_ns, window[UNSURE] / (per_newton[ROLL] * weight_ns)
+    return Answer(directions, asked, surplus, doubt, window[TIME])
 
 
 @kernel

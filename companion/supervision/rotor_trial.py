@@ -22,6 +22,7 @@ class RotorTrial:
         self.asked_n = 0.0  # of a rotor that is not counted on
         self.is_near_ground = False  # whose push would pass for a change in the rotor
         self.was_missing = False  # since the takeover; if not, the alarm was false
+        self.obeys = True  # its thrust follows its commands, as a stuck rotor's does not
         self._model, self._motor, self._start_s, self._t_s = model, motor, t_s, t_s
         # The autopilot could not fly with what the rotor gave at the takeover.
         self._whole = min(max(_WHOLE, model.health.item(motor - 1) + _BETTER_BY), _SURELY_WHOLE)
@@ -31,12 +32,14 @@ class RotorTrial:
 
     @property
     def is_proved(self) -> bool:
-        return self._whole_s > _WHOLE_FOR_S
+        return self._whole_s > _WHOLE_FOR_S and self.obeys
 
     @property
     def is_in_doubt(self) -> bool:
         """What it gives may be changing, which must not be learned as the vehicle's own."""
-        return self._stirs or self._model.rotors.use(self._motor) is Use.FULL
+        rotors = self._model.rotors
+        probed = bool(self.asked_n) and self._motor in rotors.stuck
+        return self._stirs or probed or rotors.use(self._motor) is Use.FULL
 
     @property
     def is_listening(self) -> bool:
@@ -46,6 +49,7 @@ class RotorTrial:
     def ask(self, t_s: float, may: bool) -> None:
         """Without a pause while the spin builds up, and from then on now and again."""
         model, age_s = self._model, t_s - self._start_s
+        may = may and not model.rotors.second
         # PX4's yaw filter takes a moment to let the motor off idle, so a later question begins softly.
         begun = min(max(age_s % _ASKS_EVERY_S - _ASKS_EVERY_S + _ASKS_FOR_S, 0.0) / _RISES_S, 1.0)
         share = (1.0 if age_s < _ASKS_AT_FIRST_S else begun**2) * (may and not self.is_near_ground)
@@ -58,6 +62,9 @@ class RotorTrial:
         dt_s, self._t_s = min(t_s - self._t_s, 0.01), t_s
         weight_n, age_s = model.airframe.mass_kg * GRAVITY_MPS2, t_s - self._start_s
         if reading.asked_n < _READABLE_WEIGHTS * weight_n or age_s < _FRESH_S:
+            return
+        if motor in model.rotors.stuck or model.rotors.second:  # the reading would mislead
+            self._whole_s, self._stirs = 0.0, False
             return
         share = reading.given_n / reading.asked_n
         self.was_missing |= share < _ANSWERS and not self._whole_s

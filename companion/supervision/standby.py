@@ -88,7 +88,11 @@ class Standby:
         weak = max(weak_s, key=weak_s.__getitem__) if weak_s else 0
         is_recent = bool(weak) and t_s - weak_s[weak] < _WEAK_FOR_S
         sinks = flying and is_recent and self._sinks_at_full_power(estimate, weak)
-        if finding and self._is_beyond_the_autopilot(finding, weak if is_recent else 0):
+        if finding and finding.stuck_weights:
+            self._declare_failed(finding.motor, 0.0, t_s, status)
+            self._model.rotors.stick(finding.motor, finding.stuck_weights / self._model.rotors.full_weights)
+            self._journal.note(Kind.STUCK, finding.motor)
+        elif finding and self._is_beyond_the_autopilot(finding, weak if is_recent else 0):
             # In a tumble the fit is poor, and the motor that the autopilot has been begging of is surer.
             motor = starved if starved and upset else finding.motor
             steady = finding.steady and finding.loss < _MOST_STEADY_LOSS and motor == finding.motor

@@ -57,6 +57,7 @@ class Reason(IntEnum):
     THRUST_SHORT = auto()
     BATTERY_LOW = auto()
     POSITION_LOST = auto()
+    TWO_FAILED = auto()
 
     @property
     def forces(self) -> bool:
@@ -75,6 +76,7 @@ _REASONS = {
     Reason.THRUST_SHORT: "thrust is short",
     Reason.BATTERY_LOW: "battery low",
     Reason.POSITION_LOST: "position lost",
+    Reason.TWO_FAILED: "two motors have failed",
 }
 
 

@@ -1,0 +1,68 @@
+"""What the law may ask of each rotor after a failure, and the steady flight that those bounds allow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from companion.control.law import Setpoint, Takeover
+from companion.control.weak_rotor import WeakRotor
+from companion.model.relaxed_hover import RelaxedHover, hover_at_lean, level_hover, stuck_hover
+from companion.model.rotors import Use
+from companion.model.vehicle_model import VehicleModel
+from companion.results import Estimate
+from spinhold.rotations import GRAVITY_MPS2, Array
+
+_CLIMBS_MPS, _CLIMBS_FOR_S = 1.5, 3.0  # faster than it should, a vehicle with a stuck motor is flying away
+_SINKING_WEIGHTS, _ONE_ROTOR_LEAN = 0.9, 0.55
+
+
+class Bounds:
+    """For one takeover. The law starts again when a rotor's use changes."""
+
+    def __init__(self, model: VehicleModel, takeover: Takeover) -> None:
+        self.weak = WeakRotor(model, takeover.failed_motor, takeover.weak_health)
+        self.is_level = self.weak.use in (Use.FULL, Use.LEVEL)  # it needs no spin
+        self.second = model.rotors.second
+        self.working = np.arange(1, 5) != self.second
+        self._model, self._motor = model, takeover.failed_motor
+        self._opposite = model.opposite(takeover.failed_motor)
+        self._climbing_s, self._cannot_sink = 0.0, False
+
+    def hover(self) -> RelaxedHover:
+        """Its margin is 0 if the vehicle cannot be landed at all."""
+        model, motor, thrust_n = self._model, self._motor, self.weak.thrust_n
+        if self.weak.use is Use.FULL:
+            return level_hover(model.airframe, motor, thrust_n)
+        if self.weak.use is Use.LEVEL:
+            hover = stuck_hover(model.airframe, motor, thrust_n)
+            self._cannot_sink = not hover.margin or self._climbing_s > _CLIMBS_FOR_S
+            return replace(hover, margin=0.0) if self._cannot_sink else hover
+        if self.second == self._opposite:
+            return hover_at_lean(model.airframe, motor, 0.0)
+        hover = model.hover(motor, thrust_n)
+        if not self.second:
+            return hover
+        # Two neighbours are lost. Of the other two, the one that drives the spin carries what it can alone.
+        thrusts_n = model.airframe.max_thrust_n * (np.arange(1, 5) == model.opposite(self.second))
+        toward = hover_at_lean(model.airframe, self.second, 0.0).toward
+        return RelaxedHover(_ONE_ROTOR_LEAN, toward, hover.spin_rad_s, thrusts_n, 0.0)
+
+    def apply(self, low_n: Array, high_n: Array, estimate: Estimate, setpoint: Setpoint, dt_s: float) -> None:
+        """Change the bounds of the failed rotor, and of a stuck one's opposite."""
+        airframe, failed, use = self._model.airframe, self._motor - 1, self.weak.use
+        fourth_n = min(self.weak.update(setpoint, dt_s), airframe.max_thrust_n)
+        if use is Use.FULL:
+            low_n[failed], high_n[failed] = 0.0, fourth_n
+        elif setpoint.stop_spin:
+            low_n[failed], high_n[failed] = 0.0, airframe.max_thrust_n
+        else:
+            low_n[failed] = high_n[failed] = fourth_n
+        if use is not Use.LEVEL:
+            return
+        if self._climbing_s <= _CLIMBS_FOR_S:
+            climbs = setpoint.velocity_mps.item(2) - estimate.velocity_mps.item(2) > _CLIMBS_MPS
+            self._climbing_s = self._climbing_s + dt_s if climbs else 0.0
+        # To stay upright at any price, it would climb until the battery was empty.
+        spare_n = max(_SINKING_WEIGHTS * airframe.mass_kg * GRAVITY_MPS2 - fourth_n, 0.0)
+        most_n = airframe.max_thrust_n
+        high_n[self._opposite - 1] = min(spare_n, most_n) if self._cannot_sink else most_n

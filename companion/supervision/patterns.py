@@ -1,0 +1,47 @@
+"""Two failures that are no single rotor's loss. In both, the yaw torque tells them from a change of load."""
+
+from companion.supervision.residuals import LIFT, YAW, Answer
+from spinhold.compiled import kernel
+from spinhold.rotations import dot
+
+# In weights. Healthy flights on the built-in board come to less than half of these.
+_IDLE, _TIPS, _TWISTS = 0.08, 0.13, 0.1
+_LEAST_ASKED = 0.25  # of the pair, in weights
+_LIFT_LOST, _TWIST_LOST = 0.75, 0.5  # shares of what the pair is asked
+
+
+@kernel
+def _surplus_at(answer: Answer, index: int) -> float:
+    """By the torque in roll and pitch."""
+    arm = answer.directions[:LIFT, index].copy()
+    return dot(arm, answer.surplus[:LIFT]) / dot(arm, arm)
+
+
+def given_by(answer: Answer, index: int) -> float:
+    """If the other three give what they are asked."""
+    (x, y), (roll, pitch) = answer.directions[:LIFT, index].tolist(), answer.surplus[:LIFT].tolist()
+    return answer.asked.item(index) + (x * roll + y * pitch) / (x * x + y * y)
+
+
+@kernel
+def stuck_motor(answer: Answer) -> tuple[int, float]:
+    """One that the autopilot has idled, and that still tips and twists the body; or 0. Then what it gives."""
+    index = int(answer.asked.argmin())
+    surplus, twist = _surplus_at(answer, index), answer.surplus[YAW] * answer.directions[YAW, index]
+    pushes = surplus > _TIPS and twist > _TWISTS and answer.surplus[LIFT] > -_TIPS
+    if answer.asked[index] < _IDLE and pushes:
+        return index + 1, answer.asked[index] + surplus
+    return 0, 0.0
+
+
+@kernel
+def motor_of_lost_pair(answer: Answer) -> int:
+    """Two opposite rotors tip nothing as they go, but take their lift and twist with them. 0 if none has."""
+    turns = answer.directions[YAW]
+    for i in range(4):
+        asked = answer.asked[turns * turns[i] > 0.0].sum()
+        lift, twist = -answer.surplus[LIFT], -turns[i] * answer.surplus[YAW]
+        is_lost = asked > _LEAST_ASKED and lift > _LIFT_LOST * asked and twist > _TWIST_LOST * asked
+        if is_lost and _surplus_at(answer, i) <= 0.0:  # of the two, the one that has lost more
+            return i + 1
+    return 0
