@@ -32,6 +32,8 @@ _LASTING = np.array([0.5, 0.5, 0.0])
 # upright, the tilt weighs this many times more, or the spin axis would wander off.
 _UPRIGHT_TILT = 120.0
 _REVIEW_S, _LEAN_PER_S = 0.2, 0.15
+# So fast a spin would tip the vehicle over the leg that touches first. It straightens just before.
+_TIPPING_RAD_S, _STRAIGHTENS_M, _STRAIGHT_LEAN, _STRAIGHTENS_PER_S = 35.0, 0.9, 0.2, 0.5
 
 
 class SpinholdLaw:
@@ -81,7 +83,7 @@ class SpinholdLaw:
         dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s
         if estimate.t_s - self._reviewed_s > _REVIEW_S:
             self._review(estimate.t_s)
-        axis = self._govern_spin(estimate.rate_rad_s.item(2), dt_s)
+        axis = self._govern_spin(estimate, setpoint, dt_s)
         force_mps2 = position_loop(
             (
                 setpoint.position_m - estimate.position_m,
@@ -195,9 +197,13 @@ class SpinholdLaw:
         elif inner.planned_share < 1.0 or (self._upright and sagging_mps < _CAUGHT_MPS):
             inner.planned_share, self._start_z_m = max(0.0, inner.planned_share - dt_s / _HANDOVER_S), None
 
-    def _govern_spin(self, yaw_rate_rad_s: float, dt_s: float) -> Array:
+    def _govern_spin(self, estimate: Estimate, setpoint: Setpoint, dt_s: float) -> Array:
         """The body's spin axis. Its lean fades in as the spin builds up."""
-        self._lean += min(max(self._hover.lean - self._lean, -_LEAN_PER_S * dt_s), _LEAN_PER_S * dt_s)
+        yaw_rate_rad_s, lean, most = estimate.rate_rad_s.item(2), self._hover.lean, _LEAN_PER_S * dt_s
+        lands = estimate.height_m < _STRAIGHTENS_M and setpoint.velocity_mps.item(2) > 0.0
+        if lands and abs(yaw_rate_rad_s) > _TIPPING_RAD_S:
+            lean, most = min(lean, _STRAIGHT_LEAN), _STRAIGHTENS_PER_S * dt_s
+        self._lean += min(max(lean - self._lean, -most), most)
         share = yaw_rate_rad_s / self._spun_up_rad_s
         return self._axis(self._lean * min(max((share - 0.3) / (_SPUN_UP - 0.3), 0.0), 1.0))
 

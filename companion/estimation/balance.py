@@ -23,7 +23,8 @@ _AUTOPILOT_ATTITUDE_RAD, _AUTOPILOT_HEADING_RAD = 0.5, 0.1  # the noise of each,
 _AGREED_RAD, _TAKE_OFF_S = 0.35, 2.0
 _AIRFRAME = s.places((s.SPIN, s.GROUND - s.SPIN))
 _BLIND = 1.0 - s.places((s.HEADING, 1), (s.POSITION, 2), (s.GYRO_SCALE + 2, 1), (s.GPS_OFFSET, 6)) - VERTICAL
-_BY_THE_WIND = _BLIND + s.places((s.HEADING, 1), (s.GYRO_SCALE + 2, 1))
+_TURNING = s.places((s.HEADING, 1), (s.GYRO_SCALE + 2, 1))
+_BY_THE_WIND, _BESIDE_GPS = _BLIND + _TURNING, _AIRFRAME + _TURNING
 _LEVELLING = _BLIND * NAVIGATION
 
 
@@ -63,7 +64,9 @@ class Balance:
         span_s, noise = (2 * REACH + 1) * sample.item(s.STEP), sample.item(s.ACCEL_NOISE)
         if aloft:
             table, mask = models.drag(kalman.then, sample), _AIRFRAME if aided else _BY_THE_WIND
-            if blind:  # with no ground to go by, the wind turns with our heading
+            if aided and not self._place.vision.in_use:  # in a hover, GPS tells nothing of the heading
+                mask = _BESIDE_GPS
+            elif blind:  # with no ground to go by, the wind turns with our heading
                 table[:, s.HEADING], mask = 0.0, _BLIND
             self._drag.offer(table, math.sqrt(noise / span_s), mask)
             sigmas = np.sqrt(kalman.covariance.diagonal()[s.SHIFT : s.WIND])

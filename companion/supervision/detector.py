@@ -60,6 +60,7 @@ _FADING_BY = 0.15  # a motor that is plainly running down need not have lost tha
 _SHIFTED, _MOST_SHIFT = 0.5, 0.8  # a loss is old if that much of it was there; no load can mimic a larger one
 _SOME_LOSS = 0.35  # a healthy rotor at full power can seem to lack nearly this
 _ANSWER_STEPS = 5  # between two looks at all four rotors
+_MATCHES = 5  # looks in a row, as rotors that lag in a wild swing can match a pattern for a moment
 _ESC_LOSS = 0.25  # is enough for a motor whose ESC reports a stall or a runaway
 
 
@@ -83,7 +84,7 @@ class FailureDetector:
         self._last: ImuSample | None = None
         self._speeds = model.speeds
         self._count = self._usable = self._fatal_motor = self._fatal_samples = 0
-        self._doubts = 0.0
+        self._doubts, self._matches = 0.0, 0
         sums, variance = np.zeros((RING, COLUMNS)), np.full((len(WINDOWS), 4), _ROUGHEST_VARIANCE)
         self._memory = tuple(
             Memory(sums, variance, np.zeros((4, 4)), model.steady_errors, model.imu_position_m, model.health)
@@ -92,7 +93,7 @@ class FailureDetector:
     @property
     def suspicious(self) -> bool:
         """A rotor may be losing thrust, which must not be learned as the vehicle's own."""
-        return self._doubts > 0.0 or self._fatal_samples > 0
+        return self._doubts > 0.0 or self._fatal_samples > 0 or self._matches > 0
 
     @property
     def takeover_loss(self) -> float:
@@ -138,7 +139,8 @@ class FailureDetector:
     def gauge(self, imu: ImuSample, motor: int) -> Reading | None:
         """In place of `update` after a takeover: what that rotor gives. None until there is a window."""
         step = self._step(imu, True, True)
-        self.evidence, self.nearness, self._doubts, self._fatal_samples = (0, 0.0), math.nan, 0.0, 0
+        self.evidence, self.nearness = (0, 0.0), math.nan
+        self._doubts, self._fatal_samples, self._matches = 0.0, 0, 0
         reading = Reading(*read_rotor(self._model.numbers, self._memory, step, motor - 1)) if step else None
         return reading if reading and reading.asked_n > 0.0 else None
 
@@ -167,9 +169,11 @@ class FailureDetector:
         if self._count % _ANSWER_STEPS or self._usable < WINDOWS[-1] or Step(*step).spinning:
             return None
         motor, stuck_weights = _match_patterns(self._model.numbers, self._memory, step)
-        if motor:
-            self.evidence, self.nearness = (motor, 1.0), 1.0
-        return Finding(motor, 1.0, True, stuck_weights=stuck_weights) if motor else None
+        self._matches = self._matches + 1 if motor else 0
+        if self._matches < _MATCHES:
+            return None
+        self.evidence, self.nearness = (motor, 1.0), 1.0
+        return Finding(motor, 1.0, True, stuck_weights=stuck_weights)
 
     def _step(self, imu: ImuSample, flying: bool, spinning: bool) -> tuple[Any, ...] | None:
         """A `Step`, unless this sample cannot be judged."""
@@ -179,7 +183,7 @@ class FailureDetector:
         before, self._speeds = self._speeds, model.speeds
         dt_s = imu.t_s - last.t_s
         if not flying or not 0.0 < dt_s < _OUTPUT_TIMEOUT_S or imu.t_s - model.outputs_s > _OUTPUT_TIMEOUT_S:
-            self._usable, self._fatal_samples, self.nearness = 0, 0, math.nan
+            self._usable, self._fatal_samples, self._matches, self.nearness = 0, 0, 0, math.nan
             self.evidence, self._doubts = (0, 0.0), self._doubts if flying else 0.0
             return None
         self._count += 1

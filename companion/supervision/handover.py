@@ -1,6 +1,7 @@
 """The two ways back to the autopilot: a test that was ordered, and a rotor that has proved itself unasked."""
 
 from companion.control.controller import Setpoint
+from companion.estimation.saturation import CLIPPED_FROM
 from companion.events import Kind
 from companion.model.rotors import Use
 from companion.results import Estimate, Phase
@@ -42,7 +43,9 @@ class Handover:
         assert self.trial and self._diagnosis
         if (reading := detector.gauge(imu, self._motor)) and self.trial.is_listening:
             self.trial.hear(reading, imu.t_s)
-        answer = detector.answer() if self._machine.phase is not Phase.LANDED else None
+        # Past the gyro's range, the gyroscopic torques are too unsure to judge the other rotors by.
+        clips = abs(imu.gyro_rad_s.item(2)) > CLIPPED_FROM * self._crew.config.vehicle.gyro_range_rad_s
+        answer = None if clips or self._machine.phase is Phase.LANDED else detector.answer()
         other = self._diagnosis.hear(answer) if answer else 0
         return Finding(other, 1.0, True) if other else None
 
