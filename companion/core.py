@@ -7,6 +7,7 @@ import numpy as np
 
 from companion.config import CompanionConfig
 from companion.control.controller import Controller, Setpoint
+from companion.control.paper_filter import PaperAttitude
 from companion.estimation.navigator import Navigator, Stance
 from companion.estimation.saturation import SpinExtrapolator
 from companion.events import Journal, Kind
@@ -62,7 +63,7 @@ class Core:
         parts = Navigator(config, model, self._journal), Controller(model, config.control), Destinations()
         self._crew = Crew(config, model, self._machine, self._journal, self.errors, *parts)
         self._detector = FailureDetector(model, config.detection)
-        self._spin = SpinExtrapolator(model)
+        self._spin, self._paper = SpinExtrapolator(model), self._new_paper_attitude()
         self._taken_s = -math.inf
         self._ground, self._quarantine = GroundWatch(model), Quarantine()
         self._standby = self._new_standby()
@@ -244,7 +245,7 @@ class Core:
         self._spin.correct(navigator.take_spin_error())
         if (moved_m := navigator.ledger.moved_m) is not None and isinstance(self._flight, ThreeRotorFlight):
             self._flight.course.move(moved_m)
-        return estimate
+        return self._paper.replace(imu, estimate) if self._paper else estimate
 
     def _coast(self, imu: ImuSample) -> Estimate:
         """After an error, the IMU alone carries the estimate on, and the new navigator starts from that."""
@@ -326,6 +327,10 @@ class Core:
     def _new_standby(self) -> Standby:
         return Standby(self._config, self.model, self._machine, self._journal, self._may_lack_thrust)
 
+    def _new_paper_attitude(self) -> PaperAttitude | None:
+        config, position_m = self._config.estimation, self._config.vehicle.imu_position_m
+        return PaperAttitude(config, position_m) if config.attitude == "paper" else None
+
     def _may_lack_thrust(self, motor: int) -> bool:
         return self._detection.run(self._detector.may_lack_thrust, motor) is not False
 
@@ -342,6 +347,7 @@ class Core:
         navigator.origin, navigator.ledger.resets = broken.origin, broken.ledger.resets
         navigator.spun_s, navigator.autopilot_tilt_agrees = broken.spun_s, broken.autopilot_tilt_agrees
         self._crew.navigator, self._spin = navigator, SpinExtrapolator(self.model)
+        self._paper = None  # it may be what broke, and it cannot start again in a spin
         if self._last:
             navigator.resume(self._last.estimate)
 

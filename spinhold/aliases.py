@@ -30,7 +30,7 @@ MOVED = {
     "companion.devices.opencv_sources": "companion.runtime.devices.opencv_sources",
     "companion.devices.resolution": "companion.runtime.devices.resolution",
     "companion.devices.timing": "companion.runtime.devices.timing",
-    "companion.estimation.attitude": "companion.analysis.paper_filter",
+    "companion.estimation.attitude": "companion.control.paper_filter",
     "companion.estimation.calibration_fit": "companion.analysis.calibration_fit",
     "companion.estimation.calibration_lever_arm": "companion.analysis.calibration_lever_arm",
     "companion.estimation.calibration_rotors": "companion.analysis.calibration_rotors",

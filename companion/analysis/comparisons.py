@@ -5,9 +5,9 @@ from collections import deque
 
 import numpy as np
 
-from companion.analysis.paper_filter import ComplementaryFilter
 from companion.config import CompanionConfig
 from companion.config.camera import CameraCalibration
+from companion.control.paper_filter import ComplementaryFilter
 from companion.logs.readers.screening import RESTART_S
 from companion.logs.recording import Item
 from companion.model.tuning import SPINNING_RAD_S

@@ -44,6 +44,7 @@ class VisionConfig(Settings):
 
 
 class EstimationConfig(Settings):
+    attitude: Literal["kalman", "paper"] = "kalman"  # the second is a baseline, for the simulator
     filter: Literal["corrected", "standard"] = "corrected"
     tilt_p: NonNegativeFloat = 0.05  # these two are the gains of the paper's filter
     tilt_i: NonNegativeFloat = 0.02
@@ -105,6 +106,7 @@ class DrillConfig(Settings):
     enabled: bool = False
     duration_s: float = Field(10.0, gt=0)
     min_height_m: NonNegativeFloat = 2.5
+    lands: bool = False  # on three rotors, in place of the hand-back
 
 
 class LogConfig(Settings):

@@ -30,7 +30,7 @@ class PaperLaw:
     def __init__(self, model: VehicleModel, takeover: Takeover) -> None:
         self.settled, self.idles_one, self.idle_motor = False, True, takeover.failed_motor
         self.expected_rad_s = takeover.rate_rad_s
-        self._model, self._t_s = model, takeover.t_s
+        self._model, self._t_s, self._failed = model, takeover.t_s, takeover.failed_motor - 1
         self._hover = hover_at_lean(model.airframe, takeover.failed_motor, _LEAN)
         self._high_n = model.airframe.max_thrust_n * (np.arange(4) != takeover.failed_motor - 1)
         self._integrals = np.zeros((2, 3))  # of the position's error, and of the attitude's
@@ -54,7 +54,12 @@ class PaperLaw:
             model.numbers, attitude, rate_rad_s, force_mps2, axis, self._integrals[1], dt_s
         )
         self.settled = astray_rad < SETTLED_RAD
-        thrusts_n = allocate_clipped(model.airframe.effectiveness, wrench, self._high_n)
+        effectiveness, failed, fourth_n = model.airframe.effectiveness, self._failed, setpoint.fourth_rotor_n
+        thrusts_n = allocate_clipped(
+            effectiveness, wrench - fourth_n * effectiveness[:, failed], self._high_n
+        )
+        thrusts_n[failed], self.idles_one = fourth_n, not fourth_n
+        self.idle_motor = 0 if fourth_n else failed + 1
         records = model.numbers, tuple(model.tuning.loop), self._observed
         self.expected_rad_s = _expect(records, attitude, rate_rad_s, thrusts_n, (estimate.t_s, dt_s, delay_s))
         return thrusts_n

@@ -6,7 +6,7 @@ In real time a call from Python costs more than the arithmetic of any one of the
 import math
 from typing import Any
 
-from companion.analysis import paper_filter as attitude
+from companion.control import paper_filter as attitude
 from companion.estimation import vibration
 from companion.retired import horizontal, inertial, vertical
 from spinhold.compiled import kernel

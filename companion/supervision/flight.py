@@ -171,6 +171,8 @@ class ThreeRotorFlight:
     def _time_out(self, state: State) -> None:
         if state in _REASON_OF_TIMEOUT:
             self.course.land(_REASON_OF_TIMEOUT[state])
+        elif state is State.DRILLING and self._crew.config.drill.lands:
+            self.course.follow("land")
         elif state is State.DRILLING:
             self.handover.begin_test()
         elif state in (State.TESTING_MOTOR, State.STOPPING_SPIN):

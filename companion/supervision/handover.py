@@ -1,5 +1,7 @@
 """The two ways back to the autopilot: a test that was ordered, and a rotor that has proved itself unasked."""
 
+import math
+
 from companion.control.controller import Setpoint
 from companion.estimation.saturation import CLIPPED_FROM
 from companion.events import Kind
@@ -12,10 +14,12 @@ from companion.supervision.diagnosis import Diagnosis
 from companion.supervision.hand_back import HandBack
 from companion.supervision.rotor_trial import RotorTrial
 from companion.supervision.states import State, Trigger
+from spinhold.rotations import GRAVITY_MPS2
 from spinhold.samples import ImuSample, Order
 
 _ASKS_ABOVE_M, _RETURNS_ABOVE_M = 2.0, 1.0  # in a descent
 _BY_BAROMETER_M = 3.0  # that height may be so far off
+_FADES_FOR_S = 2.0
 _ORDERS = {"return": Order.RETURN, "continue": Order.CONTINUE, "hold": Order.HOLD, "land": Order.LAND}
 
 
@@ -32,6 +36,9 @@ class Handover:
         self._checks: HandBack | None = None
         self._ordered = self._has_returned = self._steered = False
         self._surplus_n = 0.0
+        # The paper's law has no recovery, so its drill lets the spin build up as the motor fades.
+        fades = not (has_failed or crew.controller.can_test_motor)
+        self._fades_s = course.estimate.t_s + _FADES_FOR_S if fades else -math.inf
 
     @property
     def is_in_doubt(self) -> bool:
@@ -105,6 +112,9 @@ class Handover:
             self.trial.is_near_ground = not self._is_above(_ASKS_ABOVE_M, estimate)
             self.trial.ask(estimate.t_s, machine.phase <= Phase.LANDING)
             setpoint.trial_n = self.trial.asked_n
+        elif self._fades_s > estimate.t_s:
+            hover_n = 0.25 * self._crew.model.airframe.mass_kg * GRAVITY_MPS2
+            setpoint.fourth_rotor_n = hover_n * (self._fades_s - estimate.t_s) / _FADES_FOR_S
         if self._checks and not self.afterwards and machine.phase is Phase.HANDING_BACK:
             setpoint.fourth_rotor_n = self._checks.probe_n
             setpoint.stop_spin = machine.state is State.STOPPING_SPIN

@@ -150,7 +150,7 @@ class Standby:
             return "not enabled"
         if not self.may_act:
             return "only watching"
-        if self._config.control.law == "paper":
+        if self._config.control.law == "paper" and not self._config.drill.lands:
             return "the paper's law cannot hand back"
         if not status.ready or self._weak_s or self.motor:
             return "not ready"

@@ -9,9 +9,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from companion.analysis.paper_filter import ComplementaryFilter
 from companion.analysis.trajectory import ATTITUDE, COLUMNS, estimate_row, resample, rms, tilt_errors_deg
 from companion.config import EstimationConfig
+from companion.control.paper_filter import ComplementaryFilter
 from companion.results import Decision, Phase, TrackedImage
 from sitl.campaigns.batch import JOURNAL, Result, run_batch
 from sitl.campaigns.files import BASELINE, PlannedFlight
@@ -35,7 +35,7 @@ _RESULTS_VERSION = 1
 
 @dataclass(frozen=True)
 class Trial:
-    experiment: str  # hover, square or out-and-back
+    experiment: str  # hover, paper, square or out-and-back
     flight: PlannedFlight
     pictured: bool = False
     compares_filters: bool = False
@@ -46,7 +46,7 @@ def plan_study(seed: int, seeds: int, duration_s: float) -> dict[str, Trial]:
     trials = {}
 
     def add(experiment: str, camera: str, lux: int, flight_seed: int, keys: Mapping[str, Any]) -> None:
-        keys = {**keys, "camera.kind": camera, "light_lux": lux, "failure.motor": 1 + 2 * (flight_seed % 2)}
+        keys = {**keys, "camera.kind": camera, "light_lux": lux, "failure.motor": _motor_of(flight_seed)}
         first_hover = experiment == "hover" and flight_seed == seed
         trials[f"{experiment}-{camera}-{lux}-{flight_seed}"] = Trial(
             experiment,
@@ -59,11 +59,34 @@ def plan_study(seed: int, seeds: int, duration_s: float) -> dict[str, Trial]:
         for camera in CAMERAS:
             for lux in LIGHTS_LUX:
                 add("hover", camera, lux, flight_seed, {"task": "hover", "duration_s": duration_s})
+            add("paper", camera, 500, flight_seed, _as_in_the_paper(_motor_of(flight_seed), duration_s))
     for camera in CAMERAS:
         add("square", camera, 500, seed, {"task": "square"})
     there_and_back = {"setpoints_m": [[0, 0, 0], [4, 0, 0], [0, 0, 0]], "setpoint_s": 7}
     add("out-and-back", "frames", 2000, seed, {"task": "square", "companion.guidance": there_and_back})
     return trials
+
+
+def _motor_of(seed: int) -> int:
+    return 1 + 2 * (seed % 2)
+
+
+def _as_in_the_paper(motor: int, duration_s: float) -> dict[str, Any]:
+    """Its law and its filter. A drill fades the motor out, and only then does it lose power."""
+    return {
+        "task": "hover",
+        "duration_s": duration_s,
+        "companion.control.law": "paper",
+        "companion.estimation.attitude": "paper",
+        "companion.drill": {
+            "enabled": True,
+            "lands": True,
+            "min_height_m": 1.0,
+            "duration_s": duration_s + 60.0,
+        },
+        "operator": [{"after_s": 3.0, "action": "drill", "motor": motor}],
+        "failure.after_s": 5.5,
+    }
 
 
 def run_study(
@@ -124,7 +147,7 @@ def _fly(job: tuple[Trial, Path]) -> Result:
         summary, truth = flight.conclude(), truth_rows(flight.world)
     flown = [decision for decision in flight.record.decisions if decision.phase is not Phase.STANDBY]
     result = asdict(summary) | {"vision_lost_s": _vision_lost_s(flown, summary.failure_s)}
-    if trial.experiment != "hover" and flown:
+    if trial.experiment not in ("hover", "paper") and flown:
         result["track"] = _track(flown, truth)
     if trial.pictured and images:
         _save_image(images[0], image_path)

@@ -24,6 +24,9 @@ def write_study_report(rows: list[Result], out: Path) -> Path:
             _hover_figure(hovers), out / "hover.png", "A dot for each seed; lines join the medians."
         )
         parts.append(page.section("Hover by light", page.columns(plot, _hover_table(hovers))))
+    if papers := [row for row in rows if row["experiment"] == "paper"]:
+        method = page.note("A drill fades the motor out over 2 s. Compare with the hovers at the same light.")
+        parts.append(page.section("The paper's law and filter", _hover_table(papers), method))
     if tracks := [
         _shown(_track_figure(row), out / f"{row['experiment']}-{row['camera']}.png", _track_caption(row))
         for row in rows

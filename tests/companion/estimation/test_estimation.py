@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from companion.estimation.vertical import VerticalFilter, predict
 
-from companion.analysis.paper_filter import ComplementaryFilter
 from companion.analysis.trajectory import down_in_body
 from companion.config import CompanionConfig, EstimationConfig
+from companion.control.paper_filter import ComplementaryFilter
 from companion.estimation.navigator import Navigator, Stance
 from companion.estimation.state import GYRO_SCALE
 from companion.estimation.vibration import Vibration

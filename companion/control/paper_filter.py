@@ -1,12 +1,14 @@
-"""The paper's complementary filter, with its correction for the spin. `study` and replay compare with it."""
+"""The paper's complementary filter, with its correction for the spin. It serves as a baseline."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from companion.config import EstimationConfig
 from companion.model.tuning import SPINNING_RAD_S
+from companion.results import Estimate
 from spinhold.compiled import kernel
 from spinhold.rotations import (
     GRAVITY_MPS2,
@@ -16,15 +18,19 @@ from spinhold.rotations import (
     quat_advance,
     quat_between,
     quat_exp,
+    quat_inverse,
     quat_multiply,
     turn_between,
     unrotate,
     vector,
 )
+from spinhold.samples import ImuSample
 
 _MAX_BIAS_RAD_S = 0.5
 _STEADY_RAD_S = 3.0  # at faster rates, the gyro's scale error outweighs its bias
 _LEARNING_PER_S = 0.2
+_HEADING_P, _HEADING_I = 0.5, 0.05
+_LOST_HEADING_RAD = 0.5  # any further off, as when north is first found, the heading is taken over at once
 MAX_STEP_S = 0.5  # a longer gap in the samples is not integrated
 # The gyro's bias and last sample, and the IMU's place. Then whether it is corrected for the spin, the gains P
 # and I, and the rate that counts as a spin.
@@ -62,6 +68,25 @@ class ComplementaryFilter:
         if accel_mps2.any():
             self.world_from_body = quat_between(-accel_mps2, vector(0.0, 0.0, 1.0))
         return 0.0
+
+
+class PaperAttitude:
+    """Puts that filter's attitude in the estimate. Its heading is drawn to the one that vision holds."""
+
+    def __init__(self, config: EstimationConfig, imu_position_m: Sequence[float]) -> None:
+        self._filter = ComplementaryFilter(config, imu_position_m)
+        self._t_s, self._drift_rad_s = math.nan, 0.0
+
+    def replace(self, imu: ImuSample, estimate: Estimate) -> Estimate:
+        tilting, dt_s, self._t_s = self._filter, imu.t_s - self._t_s, imu.t_s
+        tilting.update(imu.t_s, estimate.rate_rad_s, imu.accel_mps2)
+        w, _, _, z = quat_multiply(estimate.world_from_body, quat_inverse(tilting.world_from_body)).tolist()
+        turn_rad = error_rad = 2.0 * math.atan(z / w) if w else math.pi
+        if dt_s < MAX_STEP_S and abs(error_rad) < _LOST_HEADING_RAD:
+            self._drift_rad_s += _HEADING_I * error_rad * dt_s
+            turn_rad = (_HEADING_P * error_rad + self._drift_rad_s) * dt_s
+        tilting.world_from_body = quat_multiply(quat_exp(vector(0.0, 0.0, turn_rad)), tilting.world_from_body)
+        return replace(estimate, world_from_body=tilting.world_from_body)
 
 
 @kernel
