@@ -28,6 +28,8 @@ class Kind(Enum):
     MUST_LAND = "{detail}"
     FIRM_LANDING = "thrust is short: expect a firm landing"
     HARD_LANDING = "too little thrust: expect a hard landing"
+    FALLING = "falling too fast: expect a hard landing"
+    DRIFTING = "blown away at {value:.0f} m/s: expect a hard landing"
     TERMINATING = "cannot land it: firing the parachute"
     STEERED = "following the sticks"
     OUT_OF_REACH = "battery will not reach {detail}"

@@ -10,10 +10,11 @@ from companion.model.relaxed_hover import RelaxedHover, hover_at_lean, level_hov
 from companion.model.rotors import Use
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate
-from spinhold.rotations import GRAVITY_MPS2, Array
+from spinhold.rotations import Array
 
-_CLIMBS_MPS, _CLIMBS_FOR_S = 1.5, 3.0  # faster than it should, a vehicle with a stuck motor is flying away
-_SINKING_WEIGHTS, _ONE_ROTOR_LEAN = 0.9, 0.55
+_CLIMBS_MPS, _CLIMBS_FOR_S = 1.5, 2.0  # faster than it should, a vehicle with a stuck motor is flying away
+_LEAST_SINK_MPS, _GIVES_WAY_S = 0.3, 1.0
+_ONE_ROTOR_LEAN = 0.55
 
 
 class Bounds:
@@ -27,6 +28,7 @@ class Bounds:
         self._model, self._motor = model, takeover.failed_motor
         self._opposite = model.opposite(takeover.failed_motor)
         self._climbing_s, self._cannot_sink = 0.0, False
+        self._allowed = 1.0  # of their most thrust, to the three beside a stuck one
 
     def hover(self) -> RelaxedHover:
         """Its margin is 0 if the vehicle cannot be landed at all."""
@@ -48,7 +50,7 @@ class Bounds:
         return RelaxedHover(_ONE_ROTOR_LEAN, toward, hover.spin_rad_s, thrusts_n, 0.0)
 
     def apply(self, low_n: Array, high_n: Array, estimate: Estimate, setpoint: Setpoint, dt_s: float) -> None:
-        """Change the bounds of the failed rotor, and of a stuck one's opposite."""
+        """Change the bounds of the failed rotor, and of the others if it is stuck."""
         airframe, failed, use = self._model.airframe, self._motor - 1, self.weak.use
         fourth_n = min(self.weak.update(setpoint, dt_s), airframe.max_thrust_n)
         if use is Use.FULL:
@@ -57,12 +59,15 @@ class Bounds:
             low_n[failed], high_n[failed] = 0.0, airframe.max_thrust_n
         else:
             low_n[failed] = high_n[failed] = fourth_n
-        if use is not Use.LEVEL:
-            return
+        if use is Use.LEVEL:
+            self._watch_climb(estimate, setpoint, dt_s)
+            high_n[np.arange(4) != failed] = self._allowed * airframe.max_thrust_n
+
+    def _watch_climb(self, estimate: Estimate, setpoint: Setpoint, dt_s: float) -> None:
+        """Kept upright at any price, it would climb until the battery was empty. So the others give way."""
+        sink_mps = estimate.velocity_mps.item(2)
         if self._climbing_s <= _CLIMBS_FOR_S:
-            climbs = setpoint.velocity_mps.item(2) - estimate.velocity_mps.item(2) > _CLIMBS_MPS
+            climbs = sink_mps < min(setpoint.velocity_mps.item(2) - _CLIMBS_MPS, 0.0)
             self._climbing_s = self._climbing_s + dt_s if climbs else 0.0
-        # To stay upright at any price, it would climb until the battery was empty.
-        spare_n = max(_SINKING_WEIGHTS * airframe.mass_kg * GRAVITY_MPS2 - fourth_n, 0.0)
-        most_n = airframe.max_thrust_n
-        high_n[self._opposite - 1] = min(spare_n, most_n) if self._cannot_sink else most_n
+        gives_way = self._cannot_sink and sink_mps < _LEAST_SINK_MPS
+        self._allowed = min(max(self._allowed + (-dt_s if gives_way else dt_s) / _GIVES_WAY_S, 0.0), 1.0)

@@ -65,12 +65,13 @@ def stuck_hover(airframe: Airframe, stuck_motor: int, stuck_n: float) -> Relaxed
     With the stuck rotor riding high, the spin holds part of its torque, and the opposite one can give less.
     """
     stuck, weight_n = stuck_motor - 1, airframe.mass_kg * GRAVITY_MPS2
+    neighbours = airframe.effectiveness[3] * airframe.effectiveness.item(3, stuck) < 0.0
     for lean in _STUCK_LEANS:
         hover = hover_at_lean(airframe, stuck_motor, lean, stuck_n)
-        others_n = np.delete(hover.thrusts_n, stuck)
-        if others_n.min() > _STEERING_WEIGHTS * weight_n:
+        if (least_n := hover.thrusts_n[neighbours].min()) > _STEERING_WEIGHTS * weight_n:
             break
-    return replace(hover, margin=airframe.max_thrust_n / others_n.max() if others_n.min() > 0.0 else 0.0)
+    margin = airframe.max_thrust_n / max(np.delete(hover.thrusts_n, stuck).tolist())
+    return replace(hover, margin=margin if least_n > 0.0 else 0.0)
 
 
 @kernel

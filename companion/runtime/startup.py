@@ -104,4 +104,5 @@ def _rehearse(config: CompanionConfig) -> None:
         if answer := detector.answer():
             Obedience(1).hear(answer)
     detector.may_lack_thrust(1)
+    detector.warm_up()
     tilt_rad(level)  # for an upset, and the hand-back

@@ -21,7 +21,7 @@ from companion.model.vehicle import Vehicle
 from companion.model.vehicle_model import VehicleModel
 from companion.supervision.blows import MOST_SHARE, is_unmistakable, outlasts
 from companion.supervision.esc_watch import EscWatch
-from companion.supervision.patterns import motor_of_lost_pair, stuck_motor
+from companion.supervision.patterns import given_by, has_surged, motor_of_lost_pair, stuck_motor
 from companion.supervision.residuals import (
     COLUMNS,
     DRIFT,
@@ -134,7 +134,7 @@ class FailureDetector:
             return self._unusual(step) or weak
         if brief and motor != accused:
             return self._unusual(step) or weak or Finding(motor, loss, True, steady, True)
-        return Finding(motor, loss, True, steady)
+        return (None if motor == accused else self._surge(step, motor)) or Finding(motor, loss, True, steady)
 
     def gauge(self, imu: ImuSample, motor: int) -> Reading | None:
         """In place of `update` after a takeover: what that rotor gives. None until there is a window."""
@@ -155,6 +155,10 @@ class FailureDetector:
         share = _long_share(self._model.numbers, self._memory, self._last_step, motor)
         return self._usable < WINDOWS[-1] or share > _SOME_LOSS
 
+    def warm_up(self) -> None:
+        """Compile what only a failure reaches."""
+        _has_surged(self._model.numbers, self._memory, self._last_step, 0)
+
     def forget_windows(self) -> None:
         """After a hand-back, so that the old loss is not found again."""
         self._usable = 0
@@ -174,6 +178,14 @@ class FailureDetector:
             return None
         self.evidence, self.nearness = (motor, 1.0), 1.0
         return Finding(motor, 1.0, True, stuck_weights=stuck_weights)
+
+    def _surge(self, step: tuple[Any, ...], motor: int) -> Finding | None:
+        """What looks like that motor's loss may be its opposite's gain."""
+        numbers, opposite = self._model.numbers, self._model.opposite(motor)
+        if not _has_surged(numbers, self._memory, self._last_step, opposite - 1) or Step(*step).spinning:
+            return None
+        weights = given_by(_answer(numbers, self._memory, self._last_step, _ANSWER_STEPS), opposite - 1)
+        return Finding(opposite, 1.0, True, stuck_weights=weights) if weights > 0.0 else None
 
     def _step(self, imu: ImuSample, flying: bool, spinning: bool) -> tuple[Any, ...] | None:
         """A `Step`, unless this sample cannot be judged."""
@@ -248,6 +260,11 @@ def _match_patterns(numbers: AirframeNumbers, remembered: Any, stepped: Any) -> 
     of_pair = motor_of_lost_pair(answer_of(window_of(memory, step, 0, WINDOWS[-2]), signature))
     stuck, weights = stuck_motor(answer_of(window_of(memory, step, 0, WINDOWS[-1]), signature))
     return (of_pair, 0.0) if of_pair else (stuck, weights)
+
+
+@kernel
+def _has_surged(numbers: AirframeNumbers, remembered: Any, stepped: Any, index: int) -> bool:
+    return has_surged(Memory(*remembered), Step(*stepped), signatures(Airframe(*numbers)), index)
 
 
 @kernel

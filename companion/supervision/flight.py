@@ -4,18 +4,18 @@ import math
 
 from companion.control.controller import Setpoint
 from companion.events import Kind
-from companion.model.relaxed_hover import SHORT_MARGIN
 from companion.model.rotors import Use
 from companion.results import Estimate, Phase
 from companion.supervision.course import Course
 from companion.supervision.crew import Crew
 from companion.supervision.ground_contact import GroundContact
 from companion.supervision.handover import Handover
+from companion.supervision.outlook import Outlook
 from companion.supervision.position_watch import PositionWatch
 from companion.supervision.states import Reason, State, Trigger
 from spinhold.samples import BoardStatus, ImuSample, Order
 
-_SETTLED_S = _SHORT_FOR_S = 0.5
+_SETTLED_S = 0.5
 _DESCENDED_M, _SURELY_ALOFT_M = 0.5, 1.0
 _CALM_PERIOD_S = 0.018  # every fifth sample at 250 Hz
 _POLICY_OF_ORDER = {Order.HOLD: "hold", Order.LAND: "land", Order.RETURN: "home", Order.CONTINUE: "mission"}
@@ -39,8 +39,7 @@ class ThreeRotorFlight:
         self.handover = Handover(crew, course, motor, not is_drill)
         self._standing_policy: str = crew.config.guidance.policy  # what a failed hand-back goes on with
         self._drill_ends_s = estimate.t_s + crew.config.drill.duration_s
-        self._settled_s = self._short_s = 0.0
-        self._told: set[Kind] = set()
+        self._outlook, self._settled_s = Outlook(crew.model, crew.journal), 0.0
         self._lowest_z_m = -math.inf
         self._machine.deadline_s = estimate.t_s + crew.model.tuning.recovery_s
         if is_drill:
@@ -113,6 +112,8 @@ class ThreeRotorFlight:
         if expired := machine.expire(estimate.t_s):
             self._time_out(expired)
         setpoint = course.setpoint(dt_s)
+        if machine.phase is not Phase.LANDED:
+            self._outlook.watch_motion(estimate, setpoint, machine.state is not State.RECOVERING, dt_s)
         self.handover.add_to(setpoint, estimate)
         return setpoint
 
@@ -151,15 +152,10 @@ class ThreeRotorFlight:
 
     def _watch_thrust(self, estimate: Estimate, dt_s: float) -> None:
         """With little thrust to spare, a journey would only drain the battery and leave less."""
-        machine, margin = self._machine, self._crew.model.margin
-        self._short_s = self._short_s + dt_s if margin < SHORT_MARGIN else 0.0
-        if self._short_s > _SHORT_FOR_S:
+        machine = self._machine
+        self._outlook.watch_thrust(self.motor, dt_s)
+        if self._outlook.is_short_of_thrust:
             self.course.land(Reason.THRUST_SHORT)
-            kind = Kind.HARD_LANDING if margin < 1.0 else Kind.FIRM_LANDING
-            kind = Kind.STUCK_HIGH if self.use is Use.LEVEL and not margin else kind
-            if kind not in self._told:
-                self._told.add(kind)
-                self._journal.note(kind, self.motor * (kind is Kind.STUCK_HIGH), margin)
         about_to_touch = estimate.height_m < _SURELY_ALOFT_M and estimate.velocity_mps.item(2) > 0.3
         if (
             about_to_touch

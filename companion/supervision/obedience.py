@@ -5,6 +5,7 @@ too. The way that the readings change with the commands can.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -61,10 +62,8 @@ class Obedience:
 
 
 @kernel
-def _learn(
-    state: Array, covariance: Array, answered: tuple[Array, Array, Array, float, float], failed: int
-) -> None:
-    directions, asked, surplus, doubt, span_s = answered
+def _learn(state: Array, covariance: Array, answered: Any, failed: int) -> None:
+    directions, asked, surplus, doubt, span_s = Answer(*answered)
     for i in range(len(state)):
         covariance[i, i] += _WALKS[i] ** 2 * span_s
     for axis in range(3):

@@ -1,11 +1,14 @@
 """Two failures that are no single rotor's loss. In both, the yaw torque tells them from a change of load."""
 
-from companion.supervision.residuals import LIFT, YAW, Answer
+import numpy as np
+
+from companion.supervision.residuals import LIFT, RESIDUAL, YAW, Answer, Memory, Step, noise_of, window_of
 from spinhold.compiled import kernel
-from spinhold.rotations import dot
+from spinhold.rotations import Array, dot
 
 # In weights. Healthy flights on the built-in board come to less than half of these.
 _IDLE, _TIPS, _TWISTS = 0.08, 0.13, 0.1
+_SURGE_STEPS, _SURGE_SIGMAS = 14, 3.0
 _LEAST_ASKED = 0.25  # of the pair, in weights
 _LIFT_LOST, _TWIST_LOST = 0.75, 0.5  # shares of what the pair is asked
 
@@ -15,6 +18,18 @@ def _surplus_at(answer: Answer, index: int) -> float:
     """By the torque in roll and pitch."""
     arm = answer.directions[:LIFT, index].copy()
     return dot(arm, answer.surplus[:LIFT]) / dot(arm, arm)
+
+
+@kernel
+def has_surged(memory: Memory, step: Step, signature: Array, index: int) -> bool:
+    """That rotor has just gained thrust, which tips the body as its opposite's loss would."""
+    change = window_of(memory, step, 0, _SURGE_STEPS) - window_of(
+        memory, step, 2 * _SURGE_STEPS, 3 * _SURGE_STEPS
+    )
+    sigmas = np.sqrt(2.0 * noise_of(memory, _SURGE_STEPS))
+    lift, twist = change[RESIDUAL + LIFT] / sigmas[LIFT], change[RESIDUAL + YAW] / sigmas[YAW]
+    twist *= np.sign(signature[YAW, index])
+    return step.usable >= 3 * _SURGE_STEPS and min(lift, twist) > 0.0 and lift + twist > _SURGE_SIGMAS
 
 
 def given_by(answer: Answer, index: int) -> float:

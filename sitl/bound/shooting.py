@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from sitl.bound.dynamics import RATE
+from sitl.bound.time_limit import within
 from spinhold.rotations import Array
 
 # Without a small cost on the throttles and the wobble, the answer is not unique and the solvers wander.
 _THROTTLE_COST, _USUAL_THROTTLE, _WOBBLE_COST = 5e-4, 0.8, 2.5e-6
 _LIMITS = {"print_level": 0, "max_iter": 200, "mu_init": 1e-3}
 _FEASIBLE = 1e-2
+_MOST_CPU_S = 120.0  # FATROP can loop for ever inside one iteration
 _OfState = Callable[[ca.SX, ca.SX], ca.SX]  # and of the free number
 
 
@@ -57,12 +60,19 @@ def improve(problem: Problem, guess: Path) -> Path | None:
         solver = ca.nlpsol(
             "bound", name, program, options | {"print_time": False, "show_eval_warnings": False}
         )
-        found = solver(x0=rows.ravel()[:-4], **limits)
-        values = found["g"].full().ravel()
+        if not (found := within(_MOST_CPU_S, partial(_solve, solver, x0=rows.ravel()[:-4], **limits))):
+            continue
+        unknowns, values = found
         if np.where(equality, np.abs(values), -values).max() < _FEASIBLE:
-            best = np.append(found["x"].full(), np.zeros(4)).reshape(steps + 1, -1)
+            best = np.append(unknowns, np.zeros(4)).reshape(steps + 1, -1)
             return Path(best.item(0, size), best[:, :size], best[:-1, size + 1 :])
     return None
+
+
+def _solve(solver: ca.Function, **arguments: Any) -> tuple[Array, Array]:
+    """The unknowns, and the values of the constraints."""
+    found = solver(**arguments)
+    return found["x"].full().ravel(), found["g"].full().ravel()
 
 
 def _program(problem: Problem, start: Array, steps: int) -> tuple[dict[str, Any], list[bool]]:

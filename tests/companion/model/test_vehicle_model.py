@@ -4,6 +4,7 @@ import pytest
 from companion.config import ControlConfig
 from companion.config.files import load_vehicle
 from companion.control.controller import Controller
+from companion.model.relaxed_hover import stuck_hover
 from companion.model.vehicle_model import VehicleModel
 from spinhold.samples import ImuSample, MotorOutputs
 
@@ -33,3 +34,11 @@ def test_a_slower_vehicle_plans_further_ahead_and_observes_more_slowly(vehicle):
     assert large.planner.step_s > 1.05 * small.planner.step_s and large.recovery_s > small.recovery_s
     assert large.loop.observer_rad_s < 0.8 * small.loop.observer_rad_s
     assert VehicleModel(vehicle.model_copy(update={"yaw_damping_nms": 0.008})).tuning.spinning_rad_s < 7.0
+
+
+@pytest.mark.parametrize(
+    ("weights", "leans", "lands"), [(0.07, 0, 1), (0.3, 0, 1), (0.52, 1, 1), (0.85, 1, 0)]
+)
+def test_a_stuck_rotor_rides_high_only_when_the_vehicle_could_not_sink_level(vehicle, weights, leans, lands):
+    hover = stuck_hover(VehicleModel(vehicle).airframe, 1, weights * vehicle.weight_n)
+    assert (hover.lean < 0.0, hover.margin > 1.0) == (leans, lands)

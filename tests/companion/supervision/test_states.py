@@ -70,7 +70,7 @@ def test_whatever_happens_a_takeover_ends_landed_handed_back_or_killed(drill, ha
 
 
 def test_only_the_gravest_reasons_to_land_bind_the_operator():
-    assert [reason for reason in Reason if reason.forces] == sorted(Reason)[-4:]
+    assert [reason for reason in Reason if reason.forces] == sorted(Reason)[-5:]
     assert Reason.POSITION_LOST > Reason.BATTERY_LOW > Reason.ORDERED
 
 

@@ -11,6 +11,7 @@ from companion.config.files import load_vehicle
 from sitl.bound.dynamics import DROP, RATE, start_of, step_function
 from sitl.bound.folders import gaps
 from sitl.bound.least import bound_of
+from sitl.bound.time_limit import within
 from sitl.cli import app
 from sitl.flight import fly
 from sitl.physics.body import draw_body
@@ -117,3 +118,8 @@ def test_a_campaigns_gaps_keep_apart_those_that_could_stop():
         1,
     )
     assert found["median_extra_loss_m"] == 2.0 and found["median_speed_ratio"] == 1.5
+
+
+def test_a_solver_that_never_returns_is_given_up():
+    assert within(0.2, lambda: all(iter(lambda: True, False))) is None
+    assert within(5.0, lambda: 7) == 7

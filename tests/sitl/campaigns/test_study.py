@@ -14,7 +14,12 @@ from tests.kinematics import RelaxedHover
 
 def test_the_plan_is_the_papers_and_every_flight_is_a_valid_scenario():
     trials = plan_study(1000, 5, 15.0).values()
-    assert Counter(trial.experiment for trial in trials) == {"hover": 50, "square": 2, "out-and-back": 1}
+    assert Counter(trial.experiment for trial in trials) == {
+        "hover": 50,
+        "paper": 10,
+        "square": 2,
+        "out-and-back": 1,
+    }
     scenarios = [load_scenario(None, trial.flight.keys) for trial in trials]
     assert {scenario.keys.failure.motor for scenario in scenarios} == {1, 3}
     assert scenarios[-1].config.guidance.setpoints_m[1] == (4, 0, 0)

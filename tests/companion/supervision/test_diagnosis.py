@@ -1,0 +1,91 @@
+"""Motor 1 is named. Motor 2 is opposite, and the commands swing as in a recovery. Forces are in weights."""
+
+import numpy as np
+import pytest
+
+from companion.events import Journal
+from companion.model.airframe import Airframe
+from companion.model.rotors import Use
+from companion.model.vehicle_model import VehicleModel
+from companion.supervision.diagnosis import Diagnosis
+from companion.supervision.patterns import motor_of_lost_pair, stuck_motor
+from companion.supervision.residuals import COLUMNS, IMPULSE, RESIDUAL, TIME, answer_of, signatures
+from companion.supervision.rotor_trial import RotorTrial
+
+HOVER = np.full(4, 0.25)
+
+
+def answer(vehicle, asked, given, extra=(0, 0, 0, 0)):
+    """`extra` is in roll, pitch, lift and yaw."""
+    signature, window, weight_ns = (
+        signatures(Airframe.of(vehicle)),
+        np.zeros(COLUMNS),
+        0.02 * vehicle.weight_n,
+    )
+    window[TIME], window[IMPULSE : IMPULSE + 4] = 0.02, weight_ns * np.array(asked)
+    window[RESIDUAL : RESIDUAL + 4] = weight_ns * signature @ np.subtract(given, asked)
+    found = answer_of(window, signature)
+    return found._replace(surplus=found.surplus + extra)
+
+
+def diagnosed(vehicle, gains, unasked=0.0, stuck=None):
+    model, journal, rng = VehicleModel(vehicle), Journal(), np.random.default_rng(0)
+    model.rotors.fail(1, 0.0)
+    if stuck:
+        model.rotors.stick(1, stuck / model.rotors.full_weights)
+    trial = RotorTrial(model, 1, 0.0)
+    diagnosis, other = Diagnosis(model, journal, trial, 1), 0
+    for t_s in np.arange(0.0, 1.5, 0.02):
+        asked = (0.25, 0.25, 0.45, 0.45) + 0.2 * np.sin(np.array([9, 14, 17, 23]) * t_s)
+        given = gains * asked + (unasked, 0, 0, 0)
+        other = other or diagnosis.hear(answer(vehicle, asked, given, rng.normal(0.0, 0.03, 4)))
+    return model.rotors, [event.text for event in journal.events], other, trial
+
+
+@pytest.mark.parametrize("gains", [(0, 1, 1, 1), (0.3, 1, 1, 1), (0, 0.65, 0.65, 0.65), (1, 1, 1, 1)])
+def test_nothing_is_added_to_a_dead_or_weak_rotor_a_sagging_battery_or_a_false_alarm(vehicle, gains):
+    rotors, said, other, trial = diagnosed(vehicle, gains)
+    assert not (said or other or rotors.stuck or rotors.second) and trial.obeys == (gains[0] == 1)
+
+
+@pytest.mark.parametrize("weights", [0.18, 0.4])
+def test_a_stuck_rotor_is_sized_and_is_never_proved(vehicle, weights):
+    rotors, said, _, trial = diagnosed(vehicle, (0, 1, 1, 1), weights)
+    assert said == ["motor 1 is stuck"] and rotors.use(1) is Use.LEVEL and not trial.obeys
+    assert np.multiply(rotors.bounds(1), rotors.full_weights) == pytest.approx(weights, abs=0.03)
+
+
+@pytest.mark.parametrize(("gain", "use"), [(1, Use.FULL), (0, Use.NONE)])
+def test_one_that_was_wrongly_called_stuck_is_released(vehicle, gain, use):
+    rotors = diagnosed(vehicle, (gain, 1, 1, 1), stuck=0.25)[0]
+    assert not rotors.stuck and rotors.use(1) is use
+
+
+@pytest.mark.parametrize(
+    ("gains", "text"),
+    [
+        ((0, 0, 1, 1), "motor 2 failed too: landing on two"),
+        ((0, 1, 1, 0), "motor 4 failed too: expect a crash"),
+    ],
+)
+def test_a_second_loss_is_found(vehicle, gains, text):
+    rotors, said, *_ = diagnosed(vehicle, gains)
+    assert said == [text] and rotors.health.tolist() == list(gains)
+
+
+def test_if_the_named_rotor_works_and_another_does_not_the_other_is_named(vehicle):
+    assert diagnosed(vehicle, (1, 0, 1, 1))[2] == 2
+
+
+def test_an_idled_motor_that_still_pushes_is_stuck_and_a_load_that_tips_the_body_is_not(vehicle):
+    asked = (0.25, 0.25, 0.02, 0.25)
+    stuck = answer(vehicle, asked, HOVER)
+    assert stuck_motor(stuck) == (3, pytest.approx(0.25))
+    assert stuck_motor(stuck._replace(surplus=stuck.surplus * (1, 1, 1, 0)))[0] == 0
+    assert stuck_motor(answer(vehicle, asked, (0.25, 0.25, 0.02, 0.0)))[0] == 0  # its opposite is lost
+
+
+def test_a_lost_pair_is_told_from_a_loss_of_lift_on_all_four(vehicle):
+    assert motor_of_lost_pair(answer(vehicle, HOVER, (0.25, 0.25, 0.03, 0.0))) == 4
+    assert not motor_of_lost_pair(answer(vehicle, HOVER, 0.4 * HOVER))
+    assert not motor_of_lost_pair(answer(vehicle, HOVER, (0.25, 0.25, 0.25, 0.0)))

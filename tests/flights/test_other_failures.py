@@ -1,0 +1,71 @@
+"""A stuck motor, a second lost rotor, a strong wind, a very fast spin, and the paper's own law."""
+
+from pathlib import Path
+
+import pytest
+
+from sitl.campaigns.study import plan_study
+from sitl.scoring.score import truth_rows
+from tests.flights.flying import SEED, aloft, finish, flown, said
+
+ON_GPS = "task=land realism=field camera.kind=none gps=always altitude_m=12"
+pytestmark = pytest.mark.regression
+
+
+def stuck(thrust):
+    return {"failure.motor": 0, "faults": [{"kind": "stuck", "motor": 3, "after_s": 3, "thrust": thrust}]}
+
+
+def also_lost(motor, after_s):
+    return {"faults": [{"kind": "motor", "motor": motor, "after_s": after_s}]}
+
+
+@pytest.mark.parametrize("thrust", [None, 0.2, 0.45])
+def test_it_lands_with_a_stuck_motor(autopilot, thrust):
+    summary = flown(f"{ON_GPS} vehicle=deadcat duration_s=5", autopilot, **stuck(thrust))
+    assert summary.outcome == "landed" and summary.handed_back_s is None
+    assert "motor 3 is stuck" in said(summary) or thrust == 0.2  # that one may pass for a weak rotor
+
+
+def test_a_motor_that_is_stuck_at_full_does_not_carry_the_vehicle_away():
+    with aloft(f"{ON_GPS} vehicle=h250", **stuck(1.0)) as flight:
+        summary = finish(flight)
+        highest_m = -truth_rows(flight.world)[:, 3].min()
+    assert summary.contact_s - summary.failure_s < 15.0 and highest_m < 40.0
+
+
+@pytest.mark.parametrize("after_s", [3.0, 5.0])
+def test_it_lands_on_two_opposite_rotors(autopilot, after_s):
+    summary = flown(f"{ON_GPS} vehicle=deadcat", autopilot, **also_lost(2, after_s))
+    assert summary.outcome == "landed"
+    assert sum(text.endswith("failed too: landing on two") for text in said(summary)) == 1
+
+
+def test_with_a_neighbour_lost_too_it_says_so_and_falls_more_slowly_than_with_no_companion():
+    summary = flown(f"{ON_GPS} altitude_m=20", **also_lost(3, 5.0))
+    alone = flown(f"{ON_GPS} altitude_m=20 companion_on=false", **also_lost(3, 3.0))
+    assert "motor 3 failed too: expect a crash" in said(summary)
+    assert summary.touchdown_speed_mps < 0.75 * alone.touchdown_speed_mps
+
+
+def test_it_lands_in_a_strong_wind_on_gps(autopilot):
+    assert flown(f"{ON_GPS} vehicle=x500 altitude_m=20 wind.speed_mps=9", autopilot).outcome == "landed"
+
+
+def test_a_fast_spinner_straightens_to_land():
+    vehicle = Path(__file__).with_name("vehicles") / "fast-spinner.yaml"
+    summary = flown(f"task=land vehicle={vehicle}")
+    assert summary.outcome == "landed" and summary.spin_rad_s > 35.0 and summary.touchdown_tilt_deg < 16.0
+
+
+def test_the_papers_law_and_filter_hold_a_hover_that_they_enter_gently(autopilot):
+    keys = plan_study(SEED, 1, 8.0)[f"paper-frames-500-{SEED}"].flight.keys
+    summary = flown("", autopilot, **keys)
+    assert summary.outcome == "holding" and summary.tracking_rmse_m < 0.4 and summary.spin_rad_s > 18.0
+
+
+def test_a_drill_can_end_in_a_landing():
+    drill = {"enabled": True, "lands": True, "duration_s": 4.0}
+    keys = {"companion.drill": drill, "operator": [{"after_s": 2, "action": "drill"}]}
+    summary = flown("task=hover failure.motor=0 camera.kind=none gps=always", **keys)
+    assert summary.outcome == "landed" and summary.handed_back_s is None
