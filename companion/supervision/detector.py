@@ -60,6 +60,7 @@ _FADING_BY = 0.15  # a motor that is plainly running down need not have lost tha
 _SHIFTED, _MOST_SHIFT = 0.5, 0.8  # a loss is old if that much of it was there; no load can mimic a larger one
 _SOME_LOSS = 0.35  # a healthy rotor at full power can seem to lack nearly this
 _ANSWER_STEPS = 5  # between two looks at all four rotors
+_USUAL_SHARE = 0.02  # of each look, in a mean over about a second
 _MATCHES = 5  # looks in a row, as rotors that lag in a wild swing can match a pattern for a moment
 _ESC_LOSS = 0.25  # is enough for a motor whose ESC reports a stall or a runaway
 
@@ -84,7 +85,7 @@ class FailureDetector:
         self._last: ImuSample | None = None
         self._speeds = model.speeds
         self._count = self._usable = self._fatal_motor = self._fatal_samples = 0
-        self._doubts, self._matches = 0.0, 0
+        self._doubts, self._matches, self._usual = 0.0, 0, np.zeros(4)
         sums, variance = np.zeros((RING, COLUMNS)), np.full((len(WINDOWS), 4), _ROUGHEST_VARIANCE)
         self._memory = tuple(
             Memory(sums, variance, np.zeros((4, 4)), model.steady_errors, model.imu_position_m, model.health)
@@ -172,7 +173,7 @@ class FailureDetector:
         """Not in a drill, whose spin leaves the yaw torque unsure."""
         if self._count % _ANSWER_STEPS or self._usable < WINDOWS[-1] or Step(*step).spinning:
             return None
-        motor, stuck_weights = _match_patterns(self._model.numbers, self._memory, step)
+        motor, stuck_weights = _match_patterns(self._model.numbers, self._memory, step, self._usual)
         self._matches = self._matches + 1 if motor else 0
         if self._matches < _MATCHES:
             return None
@@ -254,10 +255,16 @@ def _judge(
 
 
 @kernel
-def _match_patterns(numbers: AirframeNumbers, remembered: Any, stepped: Any) -> tuple[int, float]:
-    """A motor or 0, and what it gives if it is stuck."""
+def _match_patterns(
+    numbers: AirframeNumbers, remembered: Any, stepped: Any, usual: Array
+) -> tuple[int, float]:
+    """A motor or 0, and what it gives if it is stuck. It keeps `usual`, the mean surplus, up to date."""
     memory, step, signature = Memory(*remembered), Step(*stepped), signatures(Airframe(*numbers))
-    of_pair = motor_of_lost_pair(answer_of(window_of(memory, step, 0, WINDOWS[-2]), signature))
+    recent = answer_of(window_of(memory, step, 0, WINDOWS[-2]), signature)
+    fresh = step.usable < WINDOWS[-1] + _ANSWER_STEPS
+    of_pair = 0 if fresh else motor_of_lost_pair(recent, usual)
+    if not of_pair:
+        usual += (recent.surplus - usual) * (1.0 if fresh else _USUAL_SHARE)
     stuck, weights = stuck_motor(answer_of(window_of(memory, step, 0, WINDOWS[-1]), signature))
     return (of_pair, 0.0) if of_pair else (stuck, weights)
 

@@ -9,7 +9,7 @@ from spinhold.rotations import Array, dot
 # In weights. Healthy flights on the built-in board come to less than half of these.
 _IDLE, _TIPS, _TWISTS = 0.08, 0.13, 0.1
 _SURGE_STEPS, _SURGE_SIGMAS = 14, 3.0
-_LEAST_ASKED = 0.25  # of the pair, in weights
+_LEAST_ASKED, _FALLING = 0.25, 0.72  # in weights: of the pair, and the most lift that is left without it
 _LIFT_LOST, _TWIST_LOST = 0.75, 0.5  # shares of what the pair is asked
 
 
@@ -50,12 +50,17 @@ def stuck_motor(answer: Answer) -> tuple[int, float]:
 
 
 @kernel
-def motor_of_lost_pair(answer: Answer) -> int:
-    """Two opposite rotors tip nothing as they go, but take their lift and twist with them. 0 if none has."""
+def motor_of_lost_pair(answer: Answer, usual: Array) -> int:
+    """Two opposite rotors tip nothing as they go, but take their lift and twist with them. 0 if none has.
+
+    Only a change from the `usual` surplus counts: an overloaded vehicle can lack as much of both for good.
+    """
+    if answer.asked.sum() + answer.surplus[LIFT] > _FALLING:  # a wrong model misses lift that is there
+        return 0
     turns = answer.directions[YAW]
     for i in range(4):
         asked = answer.asked[turns * turns[i] > 0.0].sum()
-        lift, twist = -answer.surplus[LIFT], -turns[i] * answer.surplus[YAW]
+        lift, twist = usual[LIFT] - answer.surplus[LIFT], turns[i] * (usual[YAW] - answer.surplus[YAW])
         is_lost = asked > _LEAST_ASKED and lift > _LIFT_LOST * asked and twist > _TWIST_LOST * asked
         if is_lost and _surplus_at(answer, i) <= 0.0:  # of the two, the one that has lost more
             return i + 1

@@ -54,7 +54,7 @@ def test_a_real_failure_in_a_drill_gets_the_idle_motor_back(autopilot, motor):
 @pytest.mark.parametrize(
     ("target", "fault", "line"),
     [
-        ("supervision.detector.FailureDetector.update", "raises", "error in detector: restarted"),
+        ("supervision.detector.FailureDetector.gauge", "raises", "error in detector: restarted"),
         ("estimation.navigator.Navigator.update", "raises", "error in estimator: restarted"),
         ("estimation.navigator.Navigator.add_gps", "raises", "error in estimator: restarted"),
         ("guidance.reference.Guidance.update", "raises", "error in guidance: restarted"),

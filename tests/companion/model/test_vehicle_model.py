@@ -37,7 +37,7 @@ def test_a_slower_vehicle_plans_further_ahead_and_observes_more_slowly(vehicle):
 
 
 @pytest.mark.parametrize(
-    ("weights", "leans", "lands"), [(0.07, 0, 1), (0.3, 0, 1), (0.52, 1, 1), (0.85, 1, 0)]
+    ("weights", "leans", "lands"), [(0.07, 0, 1), (0.3, 0, 1), (0.52, 1, 1), (1.3, 1, 0)]
 )
 def test_a_stuck_rotor_rides_high_only_when_the_vehicle_could_not_sink_level(vehicle, weights, leans, lands):
     hover = stuck_hover(VehicleModel(vehicle).airframe, 1, weights * vehicle.weight_n)

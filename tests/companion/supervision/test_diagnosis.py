@@ -85,7 +85,10 @@ def test_an_idled_motor_that_still_pushes_is_stuck_and_a_load_that_tips_the_body
     assert stuck_motor(answer(vehicle, asked, (0.25, 0.25, 0.02, 0.0)))[0] == 0  # its opposite is lost
 
 
-def test_a_lost_pair_is_told_from_a_loss_of_lift_on_all_four(vehicle):
-    assert motor_of_lost_pair(answer(vehicle, HOVER, (0.25, 0.25, 0.03, 0.0))) == 4
-    assert not motor_of_lost_pair(answer(vehicle, HOVER, 0.4 * HOVER))
-    assert not motor_of_lost_pair(answer(vehicle, HOVER, (0.25, 0.25, 0.25, 0.0)))
+def test_a_lost_pair_is_told_from_other_losses_of_lift_and_from_a_lasting_lack(vehicle):
+    lost, none = answer(vehicle, HOVER, (0.25, 0.25, 0.03, 0.0)), np.zeros(4)
+    assert motor_of_lost_pair(lost, none) == 4
+    assert not motor_of_lost_pair(lost, 0.7 * lost.surplus)
+    assert not motor_of_lost_pair(answer(vehicle, 2 * HOVER, (0.5, 0.5, 0.0, 0.0)), none)  # it does not fall
+    assert not motor_of_lost_pair(answer(vehicle, HOVER, 0.4 * HOVER), none)
+    assert not motor_of_lost_pair(answer(vehicle, HOVER, (0.25, 0.25, 0.25, 0.0)), none)
