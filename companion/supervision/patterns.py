@@ -2,13 +2,23 @@
 
 import numpy as np
 
-from companion.supervision.residuals import LIFT, RESIDUAL, YAW, Answer, Memory, Step, noise_of, window_of
+from companion.supervision.residuals import (
+    LIFT,
+    RESIDUAL,
+    YAW,
+    Answer,
+    Memory,
+    Step,
+    answer_of,
+    noise_of,
+    window_of,
+)
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, dot
 
 # In weights. Healthy flights on the built-in board come to less than half of these.
 _IDLE, _TIPS, _TWISTS = 0.08, 0.13, 0.1
-_SURGE_STEPS, _SURGE_SIGMAS = 14, 3.0
+_SURGE_STEPS, _SURGE_SIGMAS, _SURGE_TIPS = 14, 3.0, 0.06
 _LEAST_ASKED, _FALLING = 0.25, 0.72  # in weights: of the pair, and the most lift that is left without it
 _LIFT_LOST, _TWIST_LOST = 0.75, 0.5  # shares of what the pair is asked
 
@@ -23,13 +33,15 @@ def _surplus_at(answer: Answer, index: int) -> float:
 @kernel
 def has_surged(memory: Memory, step: Step, signature: Array, index: int) -> bool:
     """That rotor has just gained thrust, which tips the body as its opposite's loss would."""
-    change = window_of(memory, step, 0, _SURGE_STEPS) - window_of(
-        memory, step, 2 * _SURGE_STEPS, 3 * _SURGE_STEPS
-    )
-    sigmas = np.sqrt(2.0 * noise_of(memory, _SURGE_STEPS))
-    lift, twist = change[RESIDUAL + LIFT] / sigmas[LIFT], change[RESIDUAL + YAW] / sigmas[YAW]
-    twist *= np.sign(signature[YAW, index])
-    return step.usable >= 3 * _SURGE_STEPS and min(lift, twist) > 0.0 and lift + twist > _SURGE_SIGMAS
+    now = window_of(memory, step, 0, _SURGE_STEPS)
+    before = window_of(memory, step, 2 * _SURGE_STEPS, 3 * _SURGE_STEPS)
+    if step.usable < 3 * _SURGE_STEPS:
+        return False
+    # The tip must be new too: beside a weak rotor, every change of its command moves the lift and the twist.
+    tips = _surplus_at(answer_of(now, signature), index) - _surplus_at(answer_of(before, signature), index)
+    change = (now - before)[RESIDUAL : RESIDUAL + 4] / np.sqrt(2.0 * noise_of(memory, _SURGE_STEPS))
+    lift, twist = change[LIFT], change[YAW] * np.sign(signature[YAW, index])
+    return tips > _SURGE_TIPS and min(lift, twist) > 0.0 and lift + twist > _SURGE_SIGMAS
 
 
 def given_by(answer: Answer, index: int) -> float:

@@ -69,3 +69,16 @@ def test_a_drill_can_end_in_a_landing():
     keys = {"companion.drill": drill, "operator": [{"after_s": 2, "action": "drill"}]}
     summary = flown("task=hover failure.motor=0 camera.kind=none gps=always", **keys)
     assert summary.outcome == "landed" and summary.handed_back_s is None
+
+
+@pytest.mark.parametrize(
+    ("keys", "thrust", "seed"),
+    [
+        ("vehicle=paper altitude_m=15", 0.5, 62020),  # it tips the body as motor 2's loss would
+        ("vehicle=mueller altitude_m=24", None, 65011),  # the autopilot asks it for ever more
+    ],
+)
+def test_the_stuck_motor_is_named_and_not_its_opposite(keys, thrust, seed):
+    faults = [{"kind": "stuck", "motor": 1, "after_s": 3, "thrust": thrust}]
+    summary = flown(f"{ON_GPS} {keys} failure.motor=0", seed=seed, faults=faults)
+    assert (summary.detected_motor, summary.outcome) == (1, "landed")
