@@ -61,6 +61,7 @@ _SHIFTED, _MOST_SHIFT = 0.5, 0.8  # a loss is old if that much of it was there; 
 _SOME_LOSS = 0.35  # a healthy rotor at full power can seem to lack nearly this
 _ANSWER_STEPS = 5  # between two looks at all four rotors
 _USUAL_SHARE = 0.02  # of each look, in a mean over about a second
+_SWINGING_RAD_S = 2.0  # a slung load that snatches takes lift too, but it throws the body about
 _MATCHES = 5  # looks in a row, as rotors that lag in a wild swing can match a pattern for a moment
 _ESC_LOSS = 0.25  # is enough for a motor whose ESC reports a stall or a runaway
 
@@ -262,7 +263,8 @@ def _match_patterns(
     memory, step, signature = Memory(*remembered), Step(*stepped), signatures(Airframe(*numbers))
     recent = answer_of(window_of(memory, step, 0, WINDOWS[-2]), signature)
     fresh = step.usable < WINDOWS[-1] + _ANSWER_STEPS
-    of_pair = 0 if fresh else motor_of_lost_pair(recent, usual)
+    swings = math.hypot(step.gyro_rad_s[0], step.gyro_rad_s[1]) > _SWINGING_RAD_S
+    of_pair = 0 if fresh or swings else motor_of_lost_pair(recent, usual)
     if not of_pair:
         usual += (recent.surplus - usual) * (1.0 if fresh else _USUAL_SHARE)
     stuck, weights = stuck_motor(answer_of(window_of(memory, step, 0, WINDOWS[-1]), signature))

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import pytest
 
+from sitl.campaigns.files import BASELINE, Campaign
 from sitl.campaigns.study import plan_study
 from sitl.scoring.score import truth_rows
+from spinhold.settings import find_file, read_yaml
 from tests.flights.flying import SEED, aloft, finish, flown, said
 
 ON_GPS = "task=land realism=field camera.kind=none gps=always altitude_m=12"
@@ -82,3 +84,13 @@ def test_the_stuck_motor_is_named_and_not_its_opposite(keys, thrust, seed):
     faults = [{"kind": "stuck", "motor": 1, "after_s": 3, "thrust": thrust}]
     summary = flown(f"{ON_GPS} {keys} failure.motor=0", seed=seed, faults=faults)
     assert (summary.detected_motor, summary.outcome) == (1, "landed")
+
+
+def test_a_slung_load_that_snatches_is_not_taken_for_a_lost_pair():
+    keys = (
+        Campaign.model_validate(read_yaml(find_file("campaigns", "everyday")))
+        .flight(65287, BASELINE, {}, "builtin")
+        .keys
+    )
+    summary = flown("", seed=65287, **keys)
+    assert "slung_load" in [fault["kind"] for fault in summary.faults] and summary.detected_s is None
