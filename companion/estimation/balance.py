@@ -60,7 +60,8 @@ class Balance:
 
     def fuse_force(self, aloft: bool) -> None:
         kalman, sample, aided = self._filter, mean_sample(self._filter.memory, REACH), self.aided
-        kalman.blind[0] = blind = not (aided or self._place.gps_velocity.in_use)
+        kalman.on_gps[0] = on_gps = self._place.gps_velocity.in_use
+        kalman.blind[0] = blind = not (aided or on_gps)
         span_s, noise = (2 * REACH + 1) * sample.item(s.STEP), sample.item(s.ACCEL_NOISE)
         if aloft:
             table, mask = models.drag(kalman.then, sample), _AIRFRAME if aided else _BY_THE_WIND

@@ -41,6 +41,7 @@ _MEMORY = layout(
     clipped_rad_s=float,
     gps_sigma_m=1,
     blind=1,
+    on_gps=1,
 )
 
 
@@ -50,7 +51,7 @@ class Filter:
         memory["clipped_rad_s"] = CLIPPED_FROM * model.vehicle.gyro_range_rad_s
         self.state, self.covariance, self.then, self.present = views(memory, "state covariance then present")
         self.samples, walks, limits = views(memory, "samples walks limits")
-        self.gps_sigma_m, self.blind = views(memory, "gps_sigma_m blind")
+        self.gps_sigma_m, self.blind, self.on_gps = views(memory, "gps_sigma_m blind on_gps")
         for first, length, sigma in (
             (s.GYRO_BIAS, 3, config.gyro_bias_rad_s),
             (s.ACCEL_BIAS, 3, config.accel_bias_mps2),
@@ -101,7 +102,9 @@ def add_sample(memories: Array, t_s: float, dt_s: float, rate: Array, felt: Arra
     row[s.ACCEL_NOISE], row[s.SIDEWAYS_NOISE], _ = steady(
         (memory.vibration, place_m), rate, force, state[s.ATTITUDE :], speed_mps, dt_s
     )
-    shown = 0.5 * (step[0] ** 2 + step[1] ** 2) * dt_s  # twice what white noise would have
+    shown = (
+        (step[0] ** 2 + step[1] ** 2) / 4 * dt_s
+    )  # as white noise: the steps of two axes, each of two samples
     row[s.GYRO_NOISE] = last[s.GYRO_NOISE] + min(dt_s / MEASURING_S, 1.0) * (shown - last[s.GYRO_NOISE])
 
 
@@ -201,7 +204,7 @@ def _step(memory: Record) -> None:
     dt_s, rates, heading_variance = sample[s.STEP], error_rates(state, sample), covariance[2, 2]
     if memory.blind[0]:  # the velocity and the wind are then known only in our own frame
         store(rates[s.HEADING], s.VELOCITY, ZERO)
-    elif abs(sample[s.RATE + 2]) > memory.spinning_rad_s:
+    elif memory.on_gps[0] and abs(sample[s.RATE + 2]) > memory.spinning_rad_s:
         # Only real manoeuvres tell the heading. The wobble would too, but a GPS antenna circles with it.
         rate = triple(sample, s.RATE)
         along = scaled(dot(rate, body_force(state, sample, rate)) / dot(rate, rate), rate)

@@ -174,7 +174,8 @@ class Companion:
         vehicle, board, idle_motor = self._config.vehicle, self.board, self._core.idle_motor
         outputs = output_of_thrust(thrusts_n / vehicle.max_thrust_n, vehicle.thrust_curve)
         expected_rad_s, delay_s = self._core.expected_gyro_rad_s, board.status.command_delay_s
-        board.command(MotorCommand(outputs, imu, expected_rad_s, delay_s, idle_motor), now_s)
+        is_sound = self.decision is not None and idle_motor != self.decision.failed_motor
+        board.command(MotorCommand(outputs, imu, expected_rad_s, delay_s, idle_motor, is_sound), now_s)
         self._thrusts_n = thrusts_n
         self.on_command()
 

@@ -89,6 +89,7 @@ class MotorCommand:
     expected_rad_s: Array  # what the gyro will read when the command acts
     delay_s: float  # from the sample until then
     idle_motor: int = 0  # 1-4, if one stays at idle for more than a moment
+    wakes_soon: bool = False  # it may be needed at any time, and PX4's yaw filter is slow to let go of it
 
 
 class RateLoop:
@@ -126,7 +127,7 @@ class RateLoop:
             (self._filtered, self._memory),
             (command.imu.gyro_rad_s, dt_s, command.expected_rad_s, command.delay_s),
             command.outputs,
-            pinned,
+            (pinned, command.wakes_soon),
             wrench,
         )
         if math.isfinite(sum(setpoint)):
@@ -180,12 +181,12 @@ def _invert(
     state: tuple[Array, Array],
     motion: tuple[Array, float, Array, float],
     outputs: Array,
-    pinned: int,
+    pin: tuple[int, bool],
     expected_wrench: Array,
 ) -> tuple[float, float, float, float]:
     """Also fills `expected_wrench` with what the allocator will make of the setpoint."""
     gains, filters, mixing = Gains(*board[0]), GyroFilters(*board[1]), _Mixing(*board[2])
-    filtered, memory = state
+    (filtered, memory), (pinned, gently) = state, pin
     gyro_rad_s, dt_s, expected_rad_s, delay_s = motion
     if 0.0 <= dt_s < _MAX_STEP_S:
         advance(filters, filtered, gyro_rad_s, dt_s)
@@ -198,7 +199,7 @@ def _invert(
     thrusts = thrust_of_output(outputs, mixing.curve)
     wrench = _wrench(mixing, thrusts)
     torque = wrench[:3].copy()
-    if pinned >= 0 and thrusts.max() > _NEAR_FULL:
+    if pinned >= 0 and (gently or thrusts.max() > _NEAR_FULL):
         torque[2] -= math.copysign(_GENTLE_PINNING_YAW, mixing.mix[pinned, 2])
     elif pinned >= 0:
         torque[2] = -math.copysign(_PINNING_YAW, mixing.mix[pinned, 2])

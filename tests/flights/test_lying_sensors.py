@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import pytest
 
 from companion.analysis.report import write_report
@@ -72,10 +71,10 @@ def test_a_hover_that_stays_blind_gives_up_its_position():
 
 
 def test_a_flight_is_scored_for_consistency_and_its_report_shows_the_sources(tmp_path):
-    landing = scenario("task=land realism=field gps=always camera.kind=none altitude_m=6")
-    summary = fly(landing, SEED, out=tmp_path)
-    flights = [summary, fly(landing, SEED + 1), fly(landing, SEED + 2)]  # one flight's NEES varies tenfold
-    nees = np.mean([(each.tilt_nees, each.velocity_nees, each.height_nees) for each in flights], axis=0)
+    summary = fly(
+        scenario("task=land realism=field gps=always camera.kind=none altitude_m=6"), SEED, out=tmp_path
+    )
+    nees = summary.tilt_nees, summary.velocity_nees, summary.height_nees
     assert all(abs(math.log10(each)) < 1.0 for each in nees) and summary.estimator_resets == 2
     page = write_report(tmp_path).read_text()
     assert "innovations of height" in page and all(

@@ -5,6 +5,7 @@ import pytest
 
 from companion.results import Phase
 from sitl.flight import open_flight
+from spinhold.rotations import quat_inverse, quat_log, quat_multiply
 from tests.flights.flying import SEED, aloft, finish, flown, phase, said, scenario, wait, when_said
 
 regression = pytest.mark.regression
@@ -49,6 +50,24 @@ def test_the_square(autopilot, motor, ground, texture):
 def test_a_hover(autopilot, motor, ground, texture):
     seed = SEED + 10 * motor + 2 + (ground == "gravel")
     assert_holds(flown(f"task=hover failure.motor={motor}", autopilot, seed, ground=texture), motor)
+
+
+def test_a_motor_that_wakes_while_the_dead_one_is_tested_gets_its_command():
+    assert flown("task=land failure.motor=2", seed=520).transient_output_error_rms < 0.02
+
+
+def test_the_heading_stays_with_the_cameras_through_the_spin():
+    def heading_error_deg():
+        estimate, truth = flight.record.decisions[-1].estimate, flight.world.truth
+        true = truth.states[round(estimate.t_s / flight.world.plant.step_s)][6:10].copy()
+        return np.degrees(quat_log(quat_multiply(estimate.world_from_body, quat_inverse(true)))[2])
+
+    with aloft("task=hover failure.motor=4", seed=541) as flight:
+        flight.world.fail()
+        wait(flight, 3.0)
+        first_deg = heading_error_deg()
+        wait(flight, 10.0)
+        assert abs(heading_error_deg() - first_deg) < 0.3
 
 
 @pytest.mark.px4
