@@ -180,7 +180,8 @@ class Board:
         if not self.engaged:
             self._recovered, self._has_engaged = False, True
             self._offboard.take(now_s)
-        self._offboard.command(self._rate_loop.setpoint(command), command.idle_motor > 0, now_s)
+        may_stall = self._failsafes is not None and self._failsafes.may_stall(now_s)
+        self._offboard.command(self._rate_loop.setpoint(command, may_stall), command.idle_motor > 0, now_s)
 
     def note_recovery(self) -> None:
         """The vehicle can now ride out the stall that a parameter write may bring."""

@@ -25,6 +25,7 @@ _OFF: dict[str, int | float] = {
 }
 FAILSAFE_NAMES = (*_OFF, "COM_RCL_EXCEPT", "COM_DLL_EXCEPT", "COM_RC_OVERRIDE")
 _PACE_S = 0.25  # between writes while armed
+_SAVED_WITHIN_S = 2.3  # PX4 saves 0.3 s after a write, and at most every 2 s
 
 
 def values_in_spin(originals: Values) -> dict[str, int | float]:
@@ -78,6 +79,10 @@ class Failsafes:
     def changed(self) -> bool:
         """The board may still differ from its originals."""
         return bool(self._changed)
+
+    def may_stall(self, now_s: float) -> bool:
+        """The board may not have saved the last write yet."""
+        return now_s - self._written_s < _SAVED_WITHIN_S
 
     def turn_off(self, now_s: float) -> None:
         """Call all through the spin: PX4 or a ground station may turn one on again."""

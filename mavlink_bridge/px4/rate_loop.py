@@ -48,7 +48,7 @@ _PINNING_YAW = 1.0  # idling one motor takes up to 0.5, and the integral may be 
 # With another motor near full, any more would pass the allocator's margin for yaw, and cost thrust.
 _NEAR_FULL, _GENTLE_PINNING_YAW = 0.85, 0.12
 # The most by which the yaw filter's input may lead its output. A link that stalls holds that input.
-_PINNING_LEAD, _LEAD = 10.0, 1.5
+_PINNING_LEAD, _LEAD, _STALLING_LEAD = 10.0, 1.5, 0.25
 _NO_INTEGRATION_RAD_S = math.radians(400.0)
 _CORRECTION, _FILTER_CORRECTION_S, _MAX_GAP = 0.02, 0.002, 0.1
 _RUNNING = 0.02  # of full thrust: a motor that should be pinned, and is not
@@ -116,8 +116,8 @@ class RateLoop:
         """PX4 clears its integrals while it is disarmed."""
         self._memory[:] = 0.0
 
-    def setpoint(self, command: MotorCommand) -> tuple[float, float, float, float]:
-        """Three rates and a thrust."""
+    def setpoint(self, command: MotorCommand, may_stall: bool = False) -> tuple[float, float, float, float]:
+        """Three rates and a thrust. If the link `may_stall`, it is one that does little harm when held."""
         t_s, self._delay_s = command.imu.t_s, command.delay_s
         dt_s, self._sample_s = t_s - self._sample_s, t_s
         pinned = command.idle_motor - 1 if self._pinnable[command.idle_motor] else -1
@@ -127,7 +127,7 @@ class RateLoop:
             (self._filtered, self._memory),
             (command.imu.gyro_rad_s, dt_s, command.expected_rad_s, command.delay_s),
             command.outputs,
-            (pinned, command.wakes_soon),
+            (pinned, command.wakes_soon or may_stall, _STALLING_LEAD if may_stall else _LEAD),
             wrench,
         )
         if math.isfinite(sum(setpoint)):
@@ -181,12 +181,12 @@ def _invert(
     state: tuple[Array, Array],
     motion: tuple[Array, float, Array, float],
     outputs: Array,
-    pin: tuple[int, bool],
+    pin: tuple[int, bool, float],
     expected_wrench: Array,
 ) -> tuple[float, float, float, float]:
     """Also fills `expected_wrench` with what the allocator will make of the setpoint."""
     gains, filters, mixing = Gains(*board[0]), GyroFilters(*board[1]), _Mixing(*board[2])
-    (filtered, memory), (pinned, gently) = state, pin
+    (filtered, memory), (pinned, gently, free_lead) = state, pin
     gyro_rad_s, dt_s, expected_rad_s, delay_s = motion
     if 0.0 <= dt_s < _MAX_STEP_S:
         advance(filters, filtered, gyro_rad_s, dt_s)
@@ -204,7 +204,7 @@ def _invert(
     elif pinned >= 0:
         torque[2] = -math.copysign(_PINNING_YAW, mixing.mix[pinned, 2])
     if mixing.yaw_lag_s > 0.0:
-        limit = _PINNING_LEAD if pinned >= 0 else _LEAD
+        limit = _PINNING_LEAD if pinned >= 0 else free_lead
         lead = (torque[2] - memory[_YAW]) * mixing.yaw_lag_s / _USUAL_STEP_S
         torque[2] += min(max(lead, -limit), limit)
     memory[_YAW] += (torque[2] - memory[_YAW]) * dt_s / (dt_s + mixing.yaw_lag_s)

@@ -56,6 +56,12 @@ def test_a_motor_that_wakes_while_the_dead_one_is_tested_gets_its_command():
     assert flown("task=land failure.motor=2", seed=520).transient_output_error_rms < 0.02
 
 
+def test_a_stall_as_the_dead_motor_is_tested_again_does_not_upset_the_outputs(shared_data):
+    gravel = {"texture": str(shared_data / "ground/gravel.png")}
+    summary = flown("task=land failure.motor=4 altitude_m=5", seed=541, ground=gravel)
+    assert summary.transient_output_error_rms < 0.02
+
+
 def test_the_heading_stays_with_the_cameras_through_the_spin():
     def heading_error_deg():
         estimate, truth = flight.record.decisions[-1].estimate, flight.world.truth
