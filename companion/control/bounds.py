@@ -26,7 +26,7 @@ class Bounds:
         self.second = model.rotors.second
         self.working = np.arange(1, 5) != self.second
         self._model, self._motor = model, takeover.failed_motor
-        self._opposite = model.opposite(takeover.failed_motor)
+        self.opposite = model.opposite(takeover.failed_motor)
         self._climbing_s, self._cannot_sink = 0.0, False
         self._allowed = 1.0  # of their most thrust, to the three beside a stuck one
 
@@ -39,7 +39,7 @@ class Bounds:
             hover = stuck_hover(model.airframe, motor, thrust_n)
             self._cannot_sink = not hover.margin or self._climbing_s > _CLIMBS_FOR_S
             return replace(hover, margin=0.0) if self._cannot_sink else hover
-        if self.second == self._opposite:
+        if self.second == self.opposite:
             return hover_at_lean(model.airframe, motor, 0.0)
         hover = model.hover(motor, thrust_n)
         if not self.second:

@@ -9,6 +9,7 @@ _MAX_TILT_RAD = 0.42
 _MAX_CLIMB_MPS2, _MAX_SINK_MPS2 = 4.0, 3.0
 _MAX_CATCH_UP_MPS = 2.0
 _LEAST_VERTICAL_RAD_S, _LEAST_SIDEWAYS_MPS2 = 2.0, 1.6
+_LEAST_LEARNING_MPS3 = 0.7  # however slow the loop, a strong wind may be learned this fast
 
 
 @kernel
@@ -45,7 +46,8 @@ def position_loop(
         rate = max(2.0 * bandwidth_rad_s, _LEAST_VERTICAL_RAD_S) if i == 2 else bandwidth_rad_s
         shortfall_mps = error_mps[i] + 0.55 * rate * reach * error_m[i]
         force[i] += 1.7 * rate * shortfall_mps
-        learned = 0.5 * rate * rate * min(max(shortfall_mps, -0.5), 0.5) * integrate_s
+        most_mps = 0.5 if i == 2 else max(0.5, _LEAST_LEARNING_MPS3 / (0.5 * rate * rate))
+        learned = 0.5 * rate * rate * min(max(shortfall_mps, -most_mps), most_mps) * integrate_s
         limit_mps2 = 1.0 if i == 2 else 3.5  # the model learns the weight
         integral_mps2[i] = min(max(integral_mps2[i] + learned, -limit_mps2), limit_mps2)
     # Height comes first. Position gets the thrust that is left, and always enough to resist some wind.

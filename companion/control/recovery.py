@@ -20,6 +20,9 @@ _STEPS = 20
 # The state: the vertical in the body frame, body rate, rotor speeds, sink rate, and height lost.
 _DOWN, _RATE, _SPEED, _SINK, _DROP = 0, 3, 6, 10, 11
 _SIZE = 12
+# The plan's last state stands for all that comes after it, so its errors weigh this many times more.
+_AT_THE_END = np.array([7.0] * 3 + [4.0, 4.0, 2.5] + [0.0] * 4 + [5.0, 1.0])
+_MOST_SINK_MPS, _MOST_DROP_M = 5.0, 0.5  # any more would drown the other errors
 
 
 class Start(NamedTuple):
@@ -61,6 +64,11 @@ def new_plan(speeds: Array) -> Array:
     return np.tile(speeds, (_STEPS, 1))
 
 
+def first_plan(hover_speeds: Array, opposite: int) -> Array:
+    """A recovery mostly begins so: the failed rotor's neighbours push, and its opposite would only tip it."""
+    return new_plan(np.minimum(1.3 * hover_speeds, 1.0) * (np.arange(4) != opposite))
+
+
 @kernel
 def improve_plan(
     records: tuple[AirframeNumbers, Any], plan: Array, elapsed_s: float, starting: Any, aimed: Any
@@ -75,7 +83,7 @@ def improve_plan(
         states[0, _SPEED + i] = start.speeds[i]
         for k in range(_STEPS - 1):
             plan[k, i] += min(elapsed_s / tuning.step_s, 1.0) * (plan[k + 1, i] - plan[k, i])
-    states[0, _SINK], states[0, _DROP] = min(start.sink_mps, 3.0), min(start.drop_m, 0.5)
+    states[0, _SINK], states[0, _DROP] = min(start.sink_mps, _MOST_SINK_MPS), min(start.drop_m, _MOST_DROP_M)
 
     policy = _Policy(np.zeros((_STEPS, 4)), np.zeros((_STEPS, 4, _SIZE)))
     trial_states, trial = states.copy(), plan.copy()
@@ -163,8 +171,9 @@ def _advance(model: Array, state: Array, targets: Array, after: Array, slope: Ar
 
 
 @kernel
-def _weight(weights: Array, climbing: float, index: int, error: float) -> float:
-    return weights[index] * (climbing if index >= _SINK and error < 0.0 else 1.0)
+def _weight(weights: Array, climbing: float, step: int, index: int, error: float) -> float:
+    weight = weights[index] * (_AT_THE_END[index] if step == _STEPS - 1 else 1.0)
+    return weight * (climbing if index >= _SINK and error < 0.0 else 1.0)
 
 
 @kernel
@@ -185,7 +194,7 @@ def _roll_out(
         _advance(model, states[k], plan[k], states[k + 1], slope, stage)
         for j in range(_SIZE):
             error = states[k + 1, j] - goal[j]
-            cost += _weight(weights, tuning.climbing, j, error) * error * error
+            cost += _weight(weights, tuning.climbing, k, j, error) * error * error
     return cost
 
 
@@ -198,9 +207,10 @@ def _linearise(
     for j in range(_SIZE + 4):
         nudged[j] = state[j] if j < _SIZE else targets[j - _SIZE]
     nudged_state, nudged_targets = nudged[:_SIZE], nudged[_SIZE:]
+    jacobian[_SINK, _SINK], jacobian[_SINK, _DROP], jacobian[_DROP, _DROP] = 1.0, model[6, 3], 1.0
     for j in range(_SIZE + 4):
-        if j >= _SIZE and high[j - _SIZE] == 0.0:
-            continue
+        if _SINK <= j < _SIZE or (j >= _SPEED and high[j - (_SIZE if j >= _SIZE else _SPEED)] == 0.0):
+            continue  # known, or of a rotor that is not planned
         nudged[j] += 1e-6
         _advance(model, nudged_state, nudged_targets, moved, slope, stage)
         nudged[j] -= 1e-6
@@ -222,8 +232,9 @@ def _backward_pass(problem: _Problem, states: Array, plan: Array, policy: _Polic
     for k in range(_STEPS - 1, -1, -1):
         for j in range(_SIZE):
             error = states[k + 1, j] - goal[j]
-            value[j, j] += _weight(weights, tuning.climbing, j, error)
-            value_slope[j] += _weight(weights, tuning.climbing, j, error) * error
+            weight = _weight(weights, tuning.climbing, k, j, error)
+            value[j, j] += weight
+            value_slope[j] += weight * error
         _linearise(model, states[k], plan[k], states[k + 1], high, jacobian)
         for a in range(both):
             gradient[a] = _inner(jacobian, a, value_slope)

@@ -10,11 +10,12 @@ from companion.control.headroom import dead_motor_thrust_n
 from companion.control.inner_loop import InnerLoop
 from companion.control.law import SETTLED_RAD, Setpoint, Takeover
 from companion.control.position import position_loop
-from companion.control.recovery import improve_plan, new_plan
+from companion.control.recovery import first_plan, improve_plan
+from companion.model.tuning import AMPLE_SPIN_RAD_S
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate
 from spinhold.compiled import kernel
-from spinhold.rotations import Array, norm, rotate, unrotate, vector
+from spinhold.rotations import GRAVITY_MPS2, Array, norm, rotate, unrotate, vector
 
 _BRAKING_RAD_PER_MPS, _MAX_BRAKING_RAD = 0.5, 0.42
 _FALLING_MPS = 1.0
@@ -22,26 +23,28 @@ _UPSET_RAD = 0.95
 _IDLE_SHARE = 0.004
 _SPUN_UP = 0.75  # of the hover's spin
 _HANDOVER_S, _USUAL_STEP_S = 0.1, 0.004
-_AMPLE_SPIN_RAD_S = 22.0
 # Sinking this much faster than it should calls the planner, which stays until the second is reached.
 _SAGGING_MPS, _CAUGHT_MPS = 0.6, 0.15
+_RETURNS_PER_S, _MOST_RETURN_MPS = 1.1, 2.0
 # Of the torque that the model misses now, the share that the planner expects to last. Much of it is the
 # airflow's, which turns round the body.
 _LASTING = np.array([0.5, 0.5, 0.0])
 # With its rotors at full, steering costs lift now and pays only after the plan's end. So once the vehicle is
 # upright, the tilt weighs this many times more, or the spin axis would wander off.
-_UPRIGHT_TILT = 120.0
+_UPRIGHT_TILT = 30.0
 _REVIEW_S, _LEAN_PER_S = 0.2, 0.15
 # So fast a spin would tip the vehicle over the leg that touches first. It straightens just before.
 _TIPPING_RAD_S, _STRAIGHTENS_M, _STRAIGHT_LEAN, _STRAIGHTENS_PER_S = 35.0, 0.9, 0.2, 0.5
+_TOUCHES_M, _TOUCHDOWN_RAD, _LEAST_STEERING_RAD = 0.25, 0.42, 0.1  # the first is under the legs
+# With the opposite rotor this near idle, the attitude law wobbles at that limit. So the planner lands it.
+_CRAMPED_WEIGHTS, _CRAMPED_M = 0.04, 1.5
 
 
 class SpinholdLaw:
     def __init__(self, model: VehicleModel, takeover: Takeover) -> None:
         self.settled = False
         self._model, self._failed, self._t_s = model, takeover.failed_motor - 1, takeover.t_s
-        self._bounds, self._trial_n = Bounds(model, takeover), 0.0
-        self._opposite = model.opposite(takeover.failed_motor) - 1
+        self._bounds = Bounds(model, takeover)
         self._review(takeover.t_s)
         self._lean, self._toward = self._hover.lean, self._hover.toward.tolist()
         self._inner = InnerLoop(model, takeover.rate_rad_s, takeover.speeds, takeover.targets)
@@ -50,7 +53,7 @@ class SpinholdLaw:
         self._idle: int | None = self._failed
         self._thrusts_n: Array | None = None  # for the present sample, once `react` has seen it
         self._integral_mps2 = np.zeros(3)
-        self._plan = new_plan(np.minimum(1.3 * self._hover_speeds, 1.0))
+        self._plan = first_plan(self._hover_speeds, self._bounds.opposite - 1)
         self._start_z_m: float | None = None
 
     @property
@@ -99,12 +102,14 @@ class SpinholdLaw:
                 2.0 if setpoint.stop_spin else self._hover.margin,
             ),
         )
+        if _lands_within(self._model.vehicle.leg_height_m + _TOUCHES_M, estimate, setpoint):
+            force_mps2 = _upright_to_land(force_mps2, abs(self._lean))
         astray_rad, tilt_rad = _axis_angles(estimate.world_from_body, axis, force_mps2)
         inner, self._aimed = self._inner, True
         self.settled = astray_rad < SETTLED_RAD and (self._upright or not inner.planned_share)
         self._share_out(tilt_rad, estimate, setpoint, dt_s)
         self._bounds.apply(inner.low_n, inner.high_n, estimate, setpoint, dt_s)
-        level, self._trial_n = setpoint.stop_spin or self._bounds.is_level, setpoint.trial_n
+        level = setpoint.stop_spin or self._bounds.is_level
         inner.aim(estimate, force_mps2, axis, level, delay_s)
         if thrusts_n is None:  # the first sample, for which nothing was prepared
             self._recover(estimate, setpoint, force_mps2, delay_s, 0.0)
@@ -117,13 +122,18 @@ class SpinholdLaw:
         thrusts_n = self._bounds.weak.drive(self._inner.react(t_s, gyro_rad_s))
         self._idle = None if self._inner.high_n.item(failed) else failed
         if self._idle is not None and not model.health.item(failed):
-            airframe, curve = model.airframe, model.vehicle.thrust_curve
+            airframe, curve, opposite = model.airframe, model.vehicle.thrust_curve, self._bounds.opposite - 1
             thrusts_n[failed] = dead_motor_thrust_n(
-                thrusts_n, airframe.effectiveness, failed, airframe.max_thrust_n, curve, self._trial_n
+                thrusts_n,
+                airframe.effectiveness,
+                failed,
+                airframe.max_thrust_n,
+                curve,
+                self._bounds.weak.trial_n,
             )
             if thrusts_n.item(failed):  # the opposite motor often idles then, and serves as well
-                idles = thrusts_n.item(self._opposite) < _IDLE_SHARE * airframe.max_thrust_n
-                self._idle = self._opposite if idles else None
+                idles = thrusts_n.item(opposite) < _IDLE_SHARE * airframe.max_thrust_n
+                self._idle = opposite if idles else None
         return thrusts_n
 
     def _review(self, t_s: float) -> None:
@@ -135,10 +145,11 @@ class SpinholdLaw:
         self._hover_speeds = np.sqrt((self._hover.thrusts_n / model.airframe.max_thrust_n).clip(1e-4, 1.0))
         self._hover_speeds[self._failed] *= self._bounds.weak.thrust_n > 0.0
         self._hover_speeds *= self._bounds.working
-        # A vehicle that would spin very fast has all the stiffness that it needs long before.
         self._spun_up_rad_s = math.copysign(
-            min(max(abs(self._hover.spin_rad_s), 1.0), _AMPLE_SPIN_RAD_S), self._hover.spin_rad_s
+            min(max(abs(self._hover.spin_rad_s), 1.0), AMPLE_SPIN_RAD_S), self._hover.spin_rad_s
         )
+        opposite_n = self._hover.thrusts_n.item(self._bounds.opposite - 1)
+        self._is_cramped = opposite_n < _CRAMPED_WEIGHTS * model.airframe.mass_kg * GRAVITY_MPS2
         model.margin, planner = self._hover.margin, model.tuning.planner
         self._upright_tuning = planner._replace(tilt=_UPRIGHT_TILT * planner.tilt)
 
@@ -155,7 +166,7 @@ class SpinholdLaw:
         else:
             down = _braking_down(setpoint.velocity_mps - estimate.velocity_mps, estimate, hover.margin)
             tuning = model.tuning.planner
-        z_m, wanted_sink_mps = estimate.position_m.item(2), max(setpoint.velocity_mps.item(2), 0.0)
+        z_m, wanted_sink_mps = estimate.position_m.item(2), _wanted_sink_mps(estimate, setpoint)
         start_z_m = z_m if self._start_z_m is None else self._start_z_m + wanted_sink_mps * dt_s
         self._start_z_m = max(start_z_m, z_m - 0.5)
         sink_mps = estimate.velocity_mps.item(2) - wanted_sink_mps
@@ -185,14 +196,15 @@ class SpinholdLaw:
         It also flies while the vehicle sinks too fast, as it gets more lift out of rotors at their limits.
         """
         inner, spun_up = self._inner, estimate.rate_rad_s.item(2) / self._spun_up_rad_s > _SPUN_UP
-        sagging_mps = estimate.velocity_mps.item(2) - max(setpoint.velocity_mps.item(2), 0.0)
+        sagging_mps = estimate.velocity_mps.item(2) - _wanted_sink_mps(estimate, setpoint)
+        cramped = self._is_cramped and _lands_within(_CRAMPED_M, estimate, setpoint)
         if tilt_rad > _UPSET_RAD:
             self._upright = False
         elif spun_up and tilt_rad < SETTLED_RAD + _MAX_BRAKING_RAD:
             self._upright = True
         if setpoint.stop_spin or self._bounds.is_level:
             inner.planned_share = 0.0
-        elif tilt_rad > _UPSET_RAD or sagging_mps > _SAGGING_MPS or self._bounds.second:
+        elif tilt_rad > _UPSET_RAD or sagging_mps > _SAGGING_MPS or self._bounds.second or cramped:
             inner.planned_share = 1.0
         elif inner.planned_share < 1.0 or (self._upright and sagging_mps < _CAUGHT_MPS):
             inner.planned_share, self._start_z_m = max(0.0, inner.planned_share - dt_s / _HANDOVER_S), None
@@ -200,8 +212,7 @@ class SpinholdLaw:
     def _govern_spin(self, estimate: Estimate, setpoint: Setpoint, dt_s: float) -> Array:
         """The body's spin axis. Its lean fades in as the spin builds up."""
         yaw_rate_rad_s, lean, most = estimate.rate_rad_s.item(2), self._hover.lean, _LEAN_PER_S * dt_s
-        lands = estimate.height_m < _STRAIGHTENS_M and setpoint.velocity_mps.item(2) > 0.0
-        if lands and abs(yaw_rate_rad_s) > _TIPPING_RAD_S:
+        if _lands_within(_STRAIGHTENS_M, estimate, setpoint) and abs(yaw_rate_rad_s) > _TIPPING_RAD_S:
             lean, most = min(lean, _STRAIGHT_LEAN), _STRAIGHTENS_PER_S * dt_s
         self._lean += min(max(lean - self._lean, -most), most)
         share = yaw_rate_rad_s / self._spun_up_rad_s
@@ -219,6 +230,23 @@ def _axis_angles(world_from_body: Array, axis: Array, force_mps2: Array) -> tupl
     """From where the spin axis should point, and from the vertical."""
     axis_world = rotate(world_from_body, axis)
     return angle_between(axis_world, -force_mps2), math.acos(min(max(axis_world[2], -1.0), 1.0))
+
+
+def _lands_within(height_m: float, estimate: Estimate, setpoint: Setpoint) -> bool:
+    return estimate.height_m < height_m and setpoint.velocity_mps.item(2) > 0.0
+
+
+def _wanted_sink_mps(estimate: Estimate, setpoint: Setpoint) -> float:
+    """A vehicle that is too high may sink faster than its setpoint."""
+    above_m = max(setpoint.position_m.item(2) - estimate.position_m.item(2), 0.0)
+    return max(setpoint.velocity_mps.item(2), 0.0) + min(_RETURNS_PER_S * above_m, _MOST_RETURN_MPS)
+
+
+def _upright_to_land(force_mps2: Array, lean: float) -> Array:
+    """The axis's tilt and the lean add up, and a touchdown with too much of both would tip the vehicle."""
+    most_mps2 = -force_mps2.item(2) * math.tan(max(_TOUCHDOWN_RAD - math.asin(lean), _LEAST_STEERING_RAD))
+    share = min(most_mps2 / (math.hypot(force_mps2.item(0), force_mps2.item(1)) + 1e-9), 1.0)
+    return force_mps2 * (share, share, 1.0)
 
 
 def _braking_down(error_mps: Array, estimate: Estimate, margin: float) -> Array:

@@ -17,7 +17,7 @@ class WeakRotor:
         if health and motor not in model.rotors.stuck:
             model.rotors.rate(motor, health)
         self.use = model.rotors.use(motor) if health else Use.NONE
-        self._model, self._motor, self._trial_n = model, motor, 0.0
+        self._model, self._motor, self.trial_n = model, motor, 0.0
 
     @property
     def thrust_n(self) -> float:
@@ -28,13 +28,13 @@ class WeakRotor:
 
     def update(self, setpoint: Setpoint, dt_s: float) -> float:
         """Its thrust, with what a hand-back's test asks."""
-        self._trial_n = setpoint.trial_n
+        self.trial_n = setpoint.trial_n
         return self.thrust_n + setpoint.fourth_rotor_n
 
     def drive(self, thrusts_n: Array) -> Array:
         index, full_n = self._motor - 1, self._model.airframe.max_thrust_n
         if self._motor in self._model.rotors.stuck:
-            probe_n = _STUCK_PROBE * self._trial_n
+            probe_n = _STUCK_PROBE * self.trial_n
             thrusts_n[index] = self.thrust_n + (probe_n if self.thrust_n + probe_n < full_n else -probe_n)
         elif self.use is not Use.NONE and (health := self._model.health.item(index)):
             thrusts_n[index] = min(thrusts_n.item(index) / health, full_n)

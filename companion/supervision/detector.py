@@ -21,8 +21,9 @@ from companion.model.vehicle import Vehicle
 from companion.model.vehicle_model import VehicleModel
 from companion.supervision.blows import MOST_SHARE, is_unmistakable, outlasts
 from companion.supervision.esc_watch import EscWatch
-from companion.supervision.patterns import given_by, has_surged, motor_of_lost_pair, stuck_motor
+from companion.supervision.patterns import Patterns
 from companion.supervision.residuals import (
+    ANSWER_STEPS,
     COLUMNS,
     DRIFT,
     IMPULSE,
@@ -37,7 +38,7 @@ from companion.supervision.residuals import (
     Reading,
     Step,
     add_step,
-    answer_of,
+    latest_answer,
     lost_share,
     noise_of,
     read_rotor,
@@ -59,10 +60,6 @@ _TAKEOVER_LOSSES = 0.5, 0.6
 _FADING_BY = 0.15  # a motor that is plainly running down need not have lost that much yet
 _SHIFTED, _MOST_SHIFT = 0.5, 0.8  # a loss is old if that much of it was there; no load can mimic a larger one
 _SOME_LOSS = 0.35  # a healthy rotor at full power can seem to lack nearly this
-_ANSWER_STEPS = 5  # between two looks at all four rotors
-_USUAL_SHARE = 0.02  # of each look, in a mean over about a second
-_SWINGING_RAD_S = 2.0  # a slung load that snatches takes lift too, but it throws the body about
-_MATCHES = 5  # looks in a row, as rotors that lag in a wild swing can match a pattern for a moment
 _ESC_LOSS = 0.25  # is enough for a motor whose ESC reports a stall or a runaway
 
 
@@ -86,16 +83,17 @@ class FailureDetector:
         self._last: ImuSample | None = None
         self._speeds = model.speeds
         self._count = self._usable = self._fatal_motor = self._fatal_samples = 0
-        self._doubts, self._matches, self._usual = 0.0, 0, np.zeros(4)
+        self._doubts = 0.0
         sums, variance = np.zeros((RING, COLUMNS)), np.full((len(WINDOWS), 4), _ROUGHEST_VARIANCE)
         self._memory = tuple(
             Memory(sums, variance, np.zeros((4, 4)), model.steady_errors, model.imu_position_m, model.health)
         )
+        self._patterns = Patterns(model, self._memory)
 
     @property
     def suspicious(self) -> bool:
         """A rotor may be losing thrust, which must not be learned as the vehicle's own."""
-        return self._doubts > 0.0 or self._fatal_samples > 0 or self._matches > 0
+        return self._doubts > 0.0 or self._fatal_samples > 0 or self._patterns.matches > 0
 
     @property
     def takeover_loss(self) -> float:
@@ -142,15 +140,15 @@ class FailureDetector:
         """In place of `update` after a takeover: what that rotor gives. None until there is a window."""
         step = self._step(imu, True, True)
         self.evidence, self.nearness = (0, 0.0), math.nan
-        self._doubts, self._fatal_samples, self._matches = 0.0, 0, 0
+        self._doubts, self._fatal_samples, self._patterns.matches = 0.0, 0, 0
         reading = Reading(*read_rotor(self._model.numbers, self._memory, step, motor - 1)) if step else None
         return reading if reading and reading.asked_n > 0.0 else None
 
     def answer(self) -> Answer | None:
         """After `gauge`, every few samples: how the body has answered all four rotors since the last."""
-        if self._usable < _ANSWER_STEPS or self._count % _ANSWER_STEPS:
+        if self._usable < ANSWER_STEPS or self._count % ANSWER_STEPS:
             return None
-        return _answer(self._model.numbers, self._memory, self._last_step, _ANSWER_STEPS)
+        return latest_answer(self._model.numbers, self._memory, self._last_step)
 
     def may_lack_thrust(self, motor: int) -> bool:
         """False if the longest window shows that rotor to be sound."""
@@ -159,7 +157,7 @@ class FailureDetector:
 
     def warm_up(self) -> None:
         """Compile what only a failure reaches."""
-        _has_surged(self._model.numbers, self._memory, self._last_step, 0)
+        self._patterns.surge_of(1, Step(*self._last_step))
 
     def forget_windows(self) -> None:
         """After a hand-back, so that the old loss is not found again."""
@@ -171,23 +169,16 @@ class FailureDetector:
         return self._count, self._usable, 0.0, *[self._speeds] * 5, False
 
     def _unusual(self, step: tuple[Any, ...]) -> Finding | None:
-        """Not in a drill, whose spin leaves the yaw torque unsure."""
-        if self._count % _ANSWER_STEPS or self._usable < WINDOWS[-1] or Step(*step).spinning:
-            return None
-        motor, stuck_weights = _match_patterns(self._model.numbers, self._memory, step, self._usual)
-        self._matches = self._matches + 1 if motor else 0
-        if self._matches < _MATCHES:
+        motor, stuck_weights = self._patterns.look(Step(*step))
+        if not motor:
             return None
         self.evidence, self.nearness = (motor, 1.0), 1.0
         return Finding(motor, 1.0, True, stuck_weights=stuck_weights)
 
     def _surge(self, step: tuple[Any, ...], motor: int) -> Finding | None:
         """What looks like that motor's loss may be its opposite's gain."""
-        numbers, opposite = self._model.numbers, self._model.opposite(motor)
-        if not _has_surged(numbers, self._memory, self._last_step, opposite - 1) or Step(*step).spinning:
-            return None
-        weights = given_by(_answer(numbers, self._memory, self._last_step, _ANSWER_STEPS), opposite - 1)
-        return Finding(opposite, 1.0, True, stuck_weights=weights) if weights > 0.0 else None
+        weights = self._patterns.surge_of(opposite := self._model.opposite(motor), Step(*step))
+        return Finding(opposite, 1.0, True, stuck_weights=weights) if weights else None
 
     def _step(self, imu: ImuSample, flying: bool, spinning: bool) -> tuple[Any, ...] | None:
         """A `Step`, unless this sample cannot be judged."""
@@ -197,7 +188,7 @@ class FailureDetector:
         before, self._speeds = self._speeds, model.speeds
         dt_s = imu.t_s - last.t_s
         if not flying or not 0.0 < dt_s < _OUTPUT_TIMEOUT_S or imu.t_s - model.outputs_s > _OUTPUT_TIMEOUT_S:
-            self._usable, self._fatal_samples, self._matches, self.nearness = 0, 0, 0, math.nan
+            self._usable, self._fatal_samples, self._patterns.matches, self.nearness = 0, 0, 0, math.nan
             self.evidence, self._doubts = (0, 0.0), self._doubts if flying else 0.0
             return None
         self._count += 1
@@ -253,32 +244,6 @@ def _judge(
     if lasting < limits[0]:  # a brief loss comes half-way
         return (motor, loss, lift_evidence, False, True), weak, 0.5 + 0.5 * lasting / limits[0]
     return (motor, min(latest, 1.0), lift_evidence, steady, False), weak, 1.0
-
-
-@kernel
-def _match_patterns(
-    numbers: AirframeNumbers, remembered: Any, stepped: Any, usual: Array
-) -> tuple[int, float]:
-    """A motor or 0, and what it gives if it is stuck. It keeps `usual`, the mean surplus, up to date."""
-    memory, step, signature = Memory(*remembered), Step(*stepped), signatures(Airframe(*numbers))
-    recent = answer_of(window_of(memory, step, 0, WINDOWS[-2]), signature)
-    fresh = step.usable < WINDOWS[-1] + _ANSWER_STEPS
-    swings = math.hypot(step.gyro_rad_s[0], step.gyro_rad_s[1]) > _SWINGING_RAD_S
-    of_pair = 0 if fresh or swings else motor_of_lost_pair(recent, usual)
-    if not of_pair:
-        usual += (recent.surplus - usual) * (1.0 if fresh else _USUAL_SHARE)
-    stuck, weights = stuck_motor(answer_of(window_of(memory, step, 0, WINDOWS[-1]), signature))
-    return (of_pair, 0.0) if of_pair else (stuck, weights)
-
-
-@kernel
-def _has_surged(numbers: AirframeNumbers, remembered: Any, stepped: Any, index: int) -> bool:
-    return has_surged(Memory(*remembered), Step(*stepped), signatures(Airframe(*numbers)), index)
-
-
-@kernel
-def _answer(numbers: AirframeNumbers, remembered: Any, stepped: Any, steps: int) -> Answer:
-    return answer_of(window_of(Memory(*remembered), Step(*stepped), 0, steps), signatures(Airframe(*numbers)))
 
 
 @kernel

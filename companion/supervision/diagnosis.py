@@ -1,15 +1,19 @@
 """After a takeover: finds that the failed rotor is stuck, or not alone, or that another is to blame."""
 
+import numpy as np
+
 from companion.events import Journal, Kind
 from companion.model.vehicle_model import VehicleModel
 from companion.supervision.obedience import Obedience
 from companion.supervision.patterns import given_by
-from companion.supervision.residuals import Answer
+from companion.supervision.residuals import LIFT, Answer
 from companion.supervision.rotor_trial import RotorTrial
 
 # In weights. Errors of the model can pass for less than the first, which is flown as a dead rotor.
 _STUCK_FROM, _STUCK_DOWN_TO = 0.13, 0.05
 _STUCK_FOR_S, _SIZES_FOR_S, _FOLLOWS_S = 0.1, 1.0, 0.15
+# Rotors that are slow to brake can seem deaf, and a wrong trim can pass for a thrust. So the lift must agree.
+_NEIGHBOUR_TAKES = 0.5  # of what it is asked
 
 
 class Diagnosis:
@@ -20,6 +24,7 @@ class Diagnosis:
         # What the rotor gives, if the other three are sound.
         self._given_weights = model.rotors.stuck.get(motor, 0.0) * model.rotors.full_weights
         self._obedience = Obedience(motor, self._given_weights)
+        self._asked_weights, self._missing_weights = np.zeros(4), 0.0  # of each rotor; of the lift
 
     @property
     def is_sizing(self) -> bool:
@@ -33,19 +38,25 @@ class Diagnosis:
             self._sizing_s = 0.0
             return 0
         obedience.hear(answer)
-        self._given_weights += (
-            (given_by(answer, motor - 1) - self._given_weights) * answer.span_s / _FOLLOWS_S
-        )
+        share = answer.span_s / _FOLLOWS_S
+        self._given_weights += share * (given_by(answer, motor - 1) - self._given_weights)
+        self._asked_weights += share * (answer.asked - self._asked_weights)
+        self._missing_weights += share * (-answer.surplus.item(LIFT) - self._missing_weights)
         self._trial.obeys = obedience.obeys(motor)
         if motor in self._rotors.stuck:  # the others may then run so near idle that they seem deaf too
             self._review_stuck(answer.span_s)
             return 0
-        other = next((each for each in (1, 2, 3, 4) if each != motor and obedience.is_deaf(each)), 0)
+        other = next((each for each in (1, 2, 3, 4) if each != motor and self._is_lost(each)), 0)
         if not other:
             self._watch_for_stuck(answer.span_s)
         elif not obedience.obeys(motor):
             self._lose_second(other)
         return other if obedience.surely_obeys(motor) else 0
+
+    def _is_lost(self, other: int) -> bool:
+        known = 0.0 if self._obedience.obeys(self._motor) else self._asked_weights.item(self._motor - 1)
+        lacks = self._missing_weights - known > _NEIGHBOUR_TAKES * self._asked_weights.item(other - 1)
+        return self._obedience.is_deaf(other) and (lacks or other == self._model.opposite(self._motor))
 
     def _lose_second(self, other: int) -> None:
         self._rotors.rate(self._motor, 0.0)
@@ -56,7 +67,8 @@ class Diagnosis:
     def _watch_for_stuck(self, span_s: float) -> None:
         given_weights = min(self._obedience.unasked_weights, self._given_weights)
         seems = self._obedience.seems_deaf(self._motor) and given_weights > _STUCK_FROM
-        self._stuck_s = self._stuck_s + span_s if seems else 0.0
+        lifts = self._asked_weights.item(self._motor - 1) - self._missing_weights > _STUCK_DOWN_TO
+        self._stuck_s = self._stuck_s + span_s if seems and lifts else 0.0
         if self._stuck_s > _STUCK_FOR_S:
             self._rotors.stick(self._motor, self._given_weights / self._rotors.full_weights)
             self._stuck_s, self._sizing_s = 0.0, _SIZES_FOR_S

@@ -16,6 +16,11 @@ _BRAKING_SHARE = 0.7  # of the spare thrust, that is left in a fall through the 
 _DRIFTING_MPS, _GAINS_MPS, _DRIFTS_FOR_S = 1.5, 0.5, 3.0
 
 
+def braking_mps2(margin: float) -> float:
+    """How fast a vehicle with this thrust margin can slow a fall."""
+    return _BRAKING_SHARE * GRAVITY_MPS2 * (margin - 1.0)
+
+
 class Outlook:
     def __init__(self, model: VehicleModel, journal: Journal) -> None:
         self._model, self._journal = model, journal
@@ -39,7 +44,7 @@ class Outlook:
     def watch_motion(self, estimate: Estimate, setpoint: Setpoint, has_recovered: bool, dt_s: float) -> None:
         north_mps, east_mps, down_mps = (estimate.velocity_mps - setpoint.velocity_mps).tolist()
         sink_mps, margin = estimate.velocity_mps.item(2), self._model.margin
-        stoppable_m2ps2 = 2.0 * _BRAKING_SHARE * GRAVITY_MPS2 * (margin - 1.0) * estimate.height_m
+        stoppable_m2ps2 = 2.0 * braking_mps2(margin) * estimate.height_m
         falls = down_mps > _FALLING_MPS and sink_mps**2 > stoppable_m2ps2 + _FALLING_MPS**2
         self._falling_s = self._falling_s + dt_s if falls and estimate.vertical_valid and margin else 0.0
         if self._falling_s > _FALLS_FOR_S and Kind.HARD_LANDING not in self._told:

@@ -2,13 +2,13 @@
 
 from companion.config import CompanionConfig
 from companion.results import Estimate
-from spinhold.rotations import GRAVITY_MPS2
+from companion.supervision.outlook import braking_mps2
 
 _TOO_FAST_MPS = 1.0  # over the fastest descent that guidance asks for
 _FALLS_FOR_S, _FALLS_AT_LAST_S = 3.0, 1.5  # longer than a recovery sinks, and than most do
 _TREND_S = 0.5  # over which a fall must be slowing
 _CANNOT_HOVER, _SHORT_FOR_S, _SINKING_MPS = 1.0, 0.5, 1.0
-_RIGHTING_S, _BRAKING_SHARE = 0.5, 0.7  # before the thrust acts on a fall; of the spare thrust, that does
+_RIGHTING_S = 0.5  # before the thrust acts on a fall
 _LEAD_S, _LEAD_M = 0.4, 1.5  # for the command to act, and for the error of a barometer's height
 
 
@@ -35,9 +35,6 @@ class ParachuteWatch:
         # This is its last chance.
         if self._short_s > _SHORT_FOR_S:
             return sink_mps > _SINKING_MPS
-        room_m, braking_mps2 = (
-            estimate.height_m - _RIGHTING_S * sink_mps,
-            _BRAKING_SHARE * GRAVITY_MPS2 * (margin - 1.0),
-        )
-        cannot_stop = self._falling_s > 0.0 and sink_mps**2 > 2.0 * max(braking_mps2, 0.0) * room_m
+        room_m = estimate.height_m - _RIGHTING_S * sink_mps
+        cannot_stop = self._falling_s > 0.0 and sink_mps**2 > 2.0 * max(braking_mps2(margin), 0.0) * room_m
         return cannot_stop or (self._falling_s > _FALLS_AT_LAST_S and not slowing)

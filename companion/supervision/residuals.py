@@ -15,6 +15,7 @@ from spinhold.rotations import GRAVITY_MPS2, Array, cross, dot
 
 RING, COLUMNS = 64, 18
 WINDOWS = (1, 2, 3, 4, 6, 9, 14, 24, 48)  # the lengths, in samples, whose noise is learned
+ANSWER_STEPS = 5  # between two looks at all four rotors
 ROLL, PITCH, LIFT, YAW = range(4)
 # Columns of the ring: four residuals, four modelled changes, four rotor impulses, time, the size of the
 # changes in roll and pitch that the model is unsure of, and four changes of rotor speed.
@@ -187,6 +188,12 @@ def answer_of(window: Array, signature: Array) -> Answer:
         surplus[axis] = window[RESIDUAL + axis] / (per_newton[axis] * weight_ns)
     asked, doubt = window[IMPULSE : IMPULSE + 4] / weight_ns, window[UNSURE] / (per_newton[ROLL] * weight_ns)
     return Answer(directions, asked, surplus, doubt, window[TIME])
+
+
+@kernel
+def latest_answer(numbers: AirframeNumbers, remembered: Any, stepped: Any) -> Answer:
+    window = window_of(Memory(*remembered), Step(*stepped), 0, ANSWER_STEPS)
+    return answer_of(window, signatures(Airframe(*numbers)))
 
 
 @kernel

@@ -8,15 +8,15 @@ import math
 import casadi as ca
 import numpy as np
 
-from companion.control.recovery import improve_plan, new_plan
+from companion.control.recovery import first_plan, improve_plan
 from companion.model.airframe import Airframe
 from companion.model.relaxed_hover import relaxed_hover
-from companion.model.tuning import Tuning
+from companion.model.tuning import AMPLE_SPIN_RAD_S, Tuning
 from sitl.bound.dynamics import AIR, DOWN, DROP, RATE, SPEEDS, slope_function, start_of, step_function
 from sitl.world.moment import Moment
 from spinhold.rotations import Array
 
-_SUBSTEPS, _ITERATIONS, _AMPLE_SPIN_RAD_S = 3, 2, 22.0
+_SUBSTEPS, _ITERATIONS = 3, 2
 
 
 def first_guess(moment: Moment, steps: int, step_s: float, floor_m: float = math.inf) -> tuple[Array, Array]:
@@ -27,11 +27,12 @@ def first_guess(moment: Moment, steps: int, step_s: float, floor_m: float = math
             [rotor.motor_share * rotor.propeller_share - (rotor.stuck is not None) for rotor in moment.rotors]
         )
     )
-    hover = relaxed_hover(airframe, failed + 1, _AMPLE_SPIN_RAD_S)
+    hover = relaxed_hover(airframe, failed + 1, AMPLE_SPIN_RAD_S)
     records = tuple(airframe), tuple(Tuning.of(airframe, abs(hover.spin_rad_s)).planner)
     speeds = np.sqrt((hover.thrusts_n / airframe.max_thrust_n).clip(0.0, 1.0))
     axis = np.array([*(hover.lean * hover.toward), math.sqrt(1.0 - hover.lean**2)])
-    goal, plan = (axis, hover.spin_rad_s, speeds, failed), new_plan(np.minimum(1.3 * speeds, 1.0))
+    opposite = int(np.argmax([-hover.toward @ rotor.position_m for rotor in moment.rotors]))
+    goal, plan = (axis, hover.spin_rad_s, speeds, failed), first_plan(speeds, opposite)
     states, dt_s = [state := start_of(moment)], step_s / _SUBSTEPS
     throttles: list[Array] = []
     while len(throttles) < steps and state[DROP] < floor_m:

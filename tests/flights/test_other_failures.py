@@ -43,9 +43,10 @@ def test_it_lands_on_two_opposite_rotors(autopilot, after_s):
     assert sum(text.endswith("failed too: landing on two") for text in said(summary)) == 1
 
 
-def test_with_a_neighbour_lost_too_it_says_so_and_falls_more_slowly_than_with_no_companion():
+def test_with_a_neighbour_lost_too_it_says_so_and_falls_more_slowly_than_if_it_had_not_noticed(monkeypatch):
     summary = flown(f"{ON_GPS} altitude_m=20", **also_lost(3, 5.0))
-    alone = flown(f"{ON_GPS} altitude_m=20 companion_on=false", **also_lost(3, 3.0))
+    monkeypatch.setattr("companion.supervision.diagnosis.Diagnosis.hear", lambda *_: 0)
+    alone = flown(f"{ON_GPS} altitude_m=20", **also_lost(3, 5.0))
     assert "motor 3 failed too: expect a crash" in said(summary)
     assert summary.touchdown_speed_mps < 0.75 * alone.touchdown_speed_mps
 
@@ -84,6 +85,11 @@ def test_the_stuck_motor_is_named_and_not_its_opposite(keys, thrust, seed):
     faults = [{"kind": "stuck", "motor": 1, "after_s": 3, "thrust": thrust}]
     summary = flown(f"{ON_GPS} {keys} failure.motor=0", seed=seed, faults=faults)
     assert (summary.detected_motor, summary.outcome) == (1, "landed")
+
+
+def test_rotors_that_are_slow_to_brake_are_not_taken_for_a_second_loss():
+    summary = flown(f"{ON_GPS} vehicle=deadcat failure.motor=3 wind.speed_mps=2.441", seed=66106)
+    assert summary.outcome == "landed" and not any("failed too" in text for text in said(summary))
 
 
 def test_a_slung_load_that_snatches_is_not_taken_for_a_lost_pair():

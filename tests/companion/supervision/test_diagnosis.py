@@ -28,7 +28,8 @@ def answer(vehicle, asked, given, extra=(0, 0, 0, 0)):
     return found._replace(surplus=found.surplus + extra)
 
 
-def diagnosed(vehicle, gains, unasked=0.0, stuck=None):
+def diagnosed(vehicle, gains, unasked=0.0, stuck=None, lift=None):
+    """`lift` has the gains by the lift, if they differ from those by the torques."""
     model, journal, rng = VehicleModel(vehicle), Journal(), np.random.default_rng(0)
     model.rotors.fail(1, 0.0)
     if stuck:
@@ -38,7 +39,8 @@ def diagnosed(vehicle, gains, unasked=0.0, stuck=None):
     for t_s in np.arange(0.0, 1.5, 0.02):
         asked = (0.25, 0.25, 0.45, 0.45) + 0.2 * np.sin(np.array([9, 14, 17, 23]) * t_s)
         given = gains * asked + (unasked, 0, 0, 0)
-        other = other or diagnosis.hear(answer(vehicle, asked, given, rng.normal(0.0, 0.03, 4)))
+        extra = rng.normal(0.0, 0.03, 4) + (0, 0, (lift * asked - given).sum() if lift else 0, 0)
+        other = other or diagnosis.hear(answer(vehicle, asked, given, extra))
     return model.rotors, [event.text for event in journal.events], other, trial
 
 
@@ -71,6 +73,11 @@ def test_one_that_was_wrongly_called_stuck_is_released(vehicle, gain, use):
 def test_a_second_loss_is_found(vehicle, gains, text):
     rotors, said, *_ = diagnosed(vehicle, gains)
     assert said == [text] and rotors.health.tolist() == list(gains)
+
+
+@pytest.mark.parametrize(("gains", "unasked"), [((0, 1, 1, -0.3), 0.0), ((0, 1, 1, 1), 0.4)])
+def test_torques_alone_prove_neither_a_lost_neighbour_nor_a_stuck_rotor(vehicle, gains, unasked):
+    assert diagnosed(vehicle, gains, unasked, lift=(0, 1, 1, 0.7))[1] == []
 
 
 def test_if_the_named_rotor_works_and_another_does_not_the_other_is_named(vehicle):

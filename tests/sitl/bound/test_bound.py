@@ -120,6 +120,19 @@ def test_a_campaigns_gaps_keep_apart_those_that_could_stop():
     assert found["median_extra_loss_m"] == 2.0 and found["median_speed_ratio"] == 1.5
 
 
+def test_a_campaigns_flights_are_each_solved_and_kept(tmp_path, monkeypatch):
+    keys = "task: land, vehicle: h250, camera.kind: none, gps: always"
+    (file := tmp_path / "one.yaml").write_text(f"version: 1\nflights: 1\nscenario: {{{keys}}}\n")
+    out = tmp_path / "out"
+    CliRunner().invoke(
+        app, ["campaign", str(file), "--out", str(out), "--workers", "1"], catch_exceptions=False
+    )
+    found = json.loads(bound(out, "--json", "--workers", "1"))
+    assert (found["flights"], found["unsolved"], found["landed_of_those"]) == (1, 0, 1)
+    monkeypatch.setattr("sitl.bound.folders._solve", lambda _: 1 / 0)
+    assert "1 could stop in time, and 1 of them landed" in bound(out, "--workers", "1")
+
+
 def test_a_solver_that_never_returns_is_given_up():
     assert within(0.2, lambda: all(iter(lambda: True, False))) is None
     assert within(5.0, lambda: 7) == 7
