@@ -6,6 +6,7 @@ import numpy as np
 
 from companion.control.attitude import angle_between
 from companion.control.bounds import Bounds
+from companion.control.flare import Flare
 from companion.control.headroom import dead_motor_thrust_n
 from companion.control.inner_loop import InnerLoop
 from companion.control.law import SETTLED_RAD, Setpoint, Takeover
@@ -15,7 +16,7 @@ from companion.model.tuning import AMPLE_SPIN_RAD_S
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate
 from spinhold.compiled import kernel
-from spinhold.rotations import GRAVITY_MPS2, Array, norm, rotate, unrotate, vector
+from spinhold.rotations import Array, norm, rotate, unrotate, vector
 
 _BRAKING_RAD_PER_MPS, _MAX_BRAKING_RAD = 0.5, 0.42
 _FALLING_MPS = 1.0
@@ -31,13 +32,8 @@ _RETURNS_PER_S, _MOST_RETURN_MPS = 1.1, 2.0
 _LASTING = np.array([0.5, 0.5, 0.0])
 # With its rotors at full, steering costs lift now and pays only after the plan's end. So once the vehicle is
 # upright, the tilt weighs this many times more, or the spin axis would wander off.
-_UPRIGHT_TILT = 30.0
-_REVIEW_S, _LEAN_PER_S = 0.2, 0.15
-# So fast a spin would tip the vehicle over the leg that touches first. It straightens just before.
-_TIPPING_RAD_S, _STRAIGHTENS_M, _STRAIGHT_LEAN, _STRAIGHTENS_PER_S = 35.0, 0.9, 0.2, 0.5
-_TOUCHES_M, _TOUCHDOWN_RAD, _LEAST_STEERING_RAD = 0.25, 0.42, 0.1  # the first is under the legs
-# With the opposite rotor this near idle, the attitude law wobbles at that limit. So the planner lands it.
-_CRAMPED_WEIGHTS, _CRAMPED_M = 0.04, 1.5
+_UPRIGHT_TILT = 10.0
+_REVIEW_S = 0.2
 
 
 class SpinholdLaw:
@@ -86,7 +82,8 @@ class SpinholdLaw:
         dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s
         if estimate.t_s - self._reviewed_s > _REVIEW_S:
             self._review(estimate.t_s)
-        axis = self._govern_spin(estimate, setpoint, dt_s)
+        flare = Flare(self._model, estimate, setpoint)
+        axis = self._govern_spin(estimate, flare, dt_s)
         force_mps2 = position_loop(
             (
                 setpoint.position_m - estimate.position_m,
@@ -102,12 +99,11 @@ class SpinholdLaw:
                 2.0 if setpoint.stop_spin else self._hover.margin,
             ),
         )
-        if _lands_within(self._model.vehicle.leg_height_m + _TOUCHES_M, estimate, setpoint):
-            force_mps2 = _upright_to_land(force_mps2, abs(self._lean))
+        force_mps2 = flare.upright(force_mps2, self._lean)
         astray_rad, tilt_rad = _axis_angles(estimate.world_from_body, axis, force_mps2)
         inner, self._aimed = self._inner, True
         self.settled = astray_rad < SETTLED_RAD and (self._upright or not inner.planned_share)
-        self._share_out(tilt_rad, estimate, setpoint, dt_s)
+        self._share_out(tilt_rad, estimate, setpoint, flare, dt_s)
         self._bounds.apply(inner.low_n, inner.high_n, estimate, setpoint, dt_s)
         level = setpoint.stop_spin or self._bounds.is_level
         inner.aim(estimate, force_mps2, axis, level, delay_s)
@@ -148,8 +144,6 @@ class SpinholdLaw:
         self._spun_up_rad_s = math.copysign(
             min(max(abs(self._hover.spin_rad_s), 1.0), AMPLE_SPIN_RAD_S), self._hover.spin_rad_s
         )
-        opposite_n = self._hover.thrusts_n.item(self._bounds.opposite - 1)
-        self._is_cramped = opposite_n < _CRAMPED_WEIGHTS * model.airframe.mass_kg * GRAVITY_MPS2
         model.margin, planner = self._hover.margin, model.tuning.planner
         self._upright_tuning = planner._replace(tilt=_UPRIGHT_TILT * planner.tilt)
 
@@ -190,14 +184,16 @@ class SpinholdLaw:
         ample, steady = abs(self._spun_up_rad_s), abs(self._hover.spin_rad_s)
         return math.copysign(min(max(ample, abs(yaw_rate_rad_s)), steady), self._hover.spin_rad_s)
 
-    def _share_out(self, tilt_rad: float, estimate: Estimate, setpoint: Setpoint, dt_s: float) -> None:
+    def _share_out(
+        self, tilt_rad: float, estimate: Estimate, setpoint: Setpoint, flare: Flare, dt_s: float
+    ) -> None:
         """The planner flies until the axis is near the vertical and the spin is up, and again in an upset.
 
         It also flies while the vehicle sinks too fast, as it gets more lift out of rotors at their limits.
         """
         inner, spun_up = self._inner, estimate.rate_rad_s.item(2) / self._spun_up_rad_s > _SPUN_UP
         sagging_mps = estimate.velocity_mps.item(2) - _wanted_sink_mps(estimate, setpoint)
-        cramped = self._is_cramped and _lands_within(_CRAMPED_M, estimate, setpoint)
+        cramped = flare.needs_planner(self._hover.thrusts_n.item(self._bounds.opposite - 1))
         if tilt_rad > _UPSET_RAD:
             self._upright = False
         elif spun_up and tilt_rad < SETTLED_RAD + _MAX_BRAKING_RAD:
@@ -209,13 +205,11 @@ class SpinholdLaw:
         elif inner.planned_share < 1.0 or (self._upright and sagging_mps < _CAUGHT_MPS):
             inner.planned_share, self._start_z_m = max(0.0, inner.planned_share - dt_s / _HANDOVER_S), None
 
-    def _govern_spin(self, estimate: Estimate, setpoint: Setpoint, dt_s: float) -> Array:
+    def _govern_spin(self, estimate: Estimate, flare: Flare, dt_s: float) -> Array:
         """The body's spin axis. Its lean fades in as the spin builds up."""
-        yaw_rate_rad_s, lean, most = estimate.rate_rad_s.item(2), self._hover.lean, _LEAN_PER_S * dt_s
-        if _lands_within(_STRAIGHTENS_M, estimate, setpoint) and abs(yaw_rate_rad_s) > _TIPPING_RAD_S:
-            lean, most = min(lean, _STRAIGHT_LEAN), _STRAIGHTENS_PER_S * dt_s
-        self._lean += min(max(lean - self._lean, -most), most)
-        share = yaw_rate_rad_s / self._spun_up_rad_s
+        lean, per_s = flare.lean(self._hover.lean)
+        self._lean += min(max(lean - self._lean, -per_s * dt_s), per_s * dt_s)
+        share = estimate.rate_rad_s.item(2) / self._spun_up_rad_s
         return self._axis(self._lean * min(max((share - 0.3) / (_SPUN_UP - 0.3), 0.0), 1.0))
 
     def _axis(self, lean: float) -> Array:
@@ -232,21 +226,10 @@ def _axis_angles(world_from_body: Array, axis: Array, force_mps2: Array) -> tupl
     return angle_between(axis_world, -force_mps2), math.acos(min(max(axis_world[2], -1.0), 1.0))
 
 
-def _lands_within(height_m: float, estimate: Estimate, setpoint: Setpoint) -> bool:
-    return estimate.height_m < height_m and setpoint.velocity_mps.item(2) > 0.0
-
-
 def _wanted_sink_mps(estimate: Estimate, setpoint: Setpoint) -> float:
     """A vehicle that is too high may sink faster than its setpoint."""
     above_m = max(setpoint.position_m.item(2) - estimate.position_m.item(2), 0.0)
     return max(setpoint.velocity_mps.item(2), 0.0) + min(_RETURNS_PER_S * above_m, _MOST_RETURN_MPS)
-
-
-def _upright_to_land(force_mps2: Array, lean: float) -> Array:
-    """The axis's tilt and the lean add up, and a touchdown with too much of both would tip the vehicle."""
-    most_mps2 = -force_mps2.item(2) * math.tan(max(_TOUCHDOWN_RAD - math.asin(lean), _LEAST_STEERING_RAD))
-    share = min(most_mps2 / (math.hypot(force_mps2.item(0), force_mps2.item(1)) + 1e-9), 1.0)
-    return force_mps2 * (share, share, 1.0)
 
 
 def _braking_down(error_mps: Array, estimate: Estimate, margin: float) -> Array:

@@ -13,7 +13,7 @@ SPINNING_RAD_S = 10.0  # a yaw rate above this is a spin, whatever the vehicle
 AMPLE_SPIN_RAD_S = 22.0  # a vehicle that would spin faster has all the stiffness that it needs by then
 # The planner's weights come from a search on the shipped vehicles, loaded and not, with an owner's errors.
 # They are scaled from one that tips over this fast, spins this fast, and has this thrust-to-weight ratio.
-_TIPPING_S, _SPIN_RAD_S, _USUAL_RATIO = 0.095, 21.0, 3.0
+_TIPPING_S, _SPIN_RAD_S, _USUAL_RATIO = 0.095, 21.0, 2.5
 
 
 class LoopTuning(NamedTuple):
@@ -34,7 +34,7 @@ class PlannerTuning(NamedTuple):
     sinking: float
     dropped: float
     effort: float = 5.5
-    climbing: float = 0.1  # times the weights of sinking
+    climbing: float = 0.05  # times the weights of sinking
     damping: float = 15.0
 
 
@@ -52,11 +52,11 @@ class Tuning:
         spin_weight = 0.3 * min(max(_SPIN_RAD_S / spin_rad_s, 1.0), 2.0) ** 2
         ratio = 4.0 * airframe.max_thrust_n / (airframe.mass_kg * GRAVITY_MPS2)
         # Strong rotors could win the spin at once, but their thrust would throw the vehicle up or sideways.
-        spin_weight *= min(_USUAL_RATIO / ratio, 1.0) ** 2
+        spin_weight *= min(max(_USUAL_RATIO / ratio, 0.45), 1.0) ** 3
         spin_up_s = airframe.inertia_kg_m2[2] / airframe.yaw_damping_nms
         return cls(
             LoopTuning(28.0 / math.sqrt(lag_s / 0.03), 2.0, 0.3 / lag_s**2, 0.9 / lag_s, 0.05 / lag_s),
-            PlannerTuning(0.029 * slowness**0.2, 2.2 * slowness, 0.045, spin_weight, 2.2, 35.0),
+            PlannerTuning(0.029 * slowness**0.3, 8.0 * slowness, 0.045, spin_weight, 2.2, 35.0),
             min(SPINNING_RAD_S, 0.5 * spin_rad_s),
             min(2.5 + 1.5 * spin_up_s, 15.0),
         )

@@ -157,7 +157,7 @@ class FailureDetector:
 
     def warm_up(self) -> None:
         """Compile what only a failure reaches."""
-        self._patterns.surge_of(1, Step(*self._last_step))
+        self._patterns.warm_up(Step(*self._last_step))
 
     def forget_windows(self) -> None:
         """After a hand-back, so that the old loss is not found again."""

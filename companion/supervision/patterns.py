@@ -53,10 +53,16 @@ class Patterns:
 
     def surge_of(self, motor: int, step: Step) -> float:
         """What it gives, in weights, if it has just gained thrust. That tips as its opposite's loss would."""
-        numbers = self._model.numbers
-        if not _has_surged(numbers, self._memory, tuple(step), motor - 1) or step.spinning:
-            return 0.0
-        return max(given_by(latest_answer(numbers, self._memory, tuple(step)), motor - 1), 0.0)
+        has_surged = _has_surged(self._model.numbers, self._memory, tuple(step), motor - 1)
+        return max(self._given(motor, step), 0.0) if has_surged and not step.spinning else 0.0
+
+    def warm_up(self, step: Step) -> None:
+        """Compile what only a failure reaches."""
+        self.surge_of(1, step)
+        self._given(1, step)
+
+    def _given(self, motor: int, step: Step) -> float:
+        return given_by(latest_answer(self._model.numbers, self._memory, tuple(step)), motor - 1)
 
 
 def given_by(answer: Answer, index: int) -> float:

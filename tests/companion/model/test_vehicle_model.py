@@ -30,7 +30,7 @@ def test_each_rotors_health_counts_toward_the_lift(vehicle):
 
 def test_a_slower_vehicle_plans_further_ahead_and_observes_more_slowly(vehicle):
     small, large = VehicleModel(vehicle).tuning, VehicleModel(load_vehicle("x500")).tuning
-    assert (small.planner.step_s, small.loop.observer_rad_s) == pytest.approx((0.026, 28.0), rel=0.01)
+    assert (small.planner.step_s, small.loop.observer_rad_s) == pytest.approx((0.029, 28.0), rel=0.01)
     assert large.planner.step_s > 1.05 * small.planner.step_s and large.recovery_s > small.recovery_s
     assert large.loop.observer_rad_s < 0.8 * small.loop.observer_rad_s
     assert VehicleModel(vehicle.model_copy(update={"yaw_damping_nms": 0.008})).tuning.spinning_rad_s < 7.0

@@ -39,7 +39,7 @@ def diagnosed(vehicle, gains, unasked=0.0, stuck=None, lift=None):
     for t_s in np.arange(0.0, 1.5, 0.02):
         asked = (0.25, 0.25, 0.45, 0.45) + 0.2 * np.sin(np.array([9, 14, 17, 23]) * t_s)
         given = gains * asked + (unasked, 0, 0, 0)
-        extra = rng.normal(0.0, 0.03, 4) + (0, 0, (lift * asked - given).sum() if lift else 0, 0)
+        extra = rng.normal((0, 0, (lift * asked - given).sum() if lift else 0, 0), 0.03)
         other = other or diagnosis.hear(answer(vehicle, asked, given, extra))
     return model.rotors, [event.text for event in journal.events], other, trial
 

@@ -33,7 +33,7 @@ def hovering(name, seed, height_m):
 
 
 def bound(folder, *options):
-    return CliRunner().invoke(app, ["bound", str(folder), *options], catch_exceptions=False).output
+    return CliRunner().invoke(app, ["bound", str(folder), *options], catch_exceptions=False).stdout
 
 
 @pytest.mark.parametrize("failure", ["motor", "propeller", "stuck"])
