@@ -12,6 +12,7 @@ from companion.control.inner_loop import InnerLoop
 from companion.control.law import SETTLED_RAD, Setpoint, Takeover
 from companion.control.position import position_loop
 from companion.control.recovery import first_plan, improve_plan
+from companion.model.relaxed_hover import AMPLE_MARGIN
 from companion.model.tuning import AMPLE_SPIN_RAD_S
 from companion.model.vehicle_model import VehicleModel
 from companion.results import Estimate
@@ -24,7 +25,7 @@ _UPSET_RAD = 0.95
 _IDLE_SHARE = 0.004
 _SPUN_UP = 0.75  # of the hover's spin
 _HANDOVER_S, _USUAL_STEP_S = 0.1, 0.004
-# Sinking this much faster than it should calls the planner, which stays until the second is reached.
+# Sinking this much faster than it should calls the planner. Short of thrust, it stays down to the second.
 _SAGGING_MPS, _CAUGHT_MPS = 0.6, 0.15
 _RETURNS_PER_S, _MOST_RETURN_MPS = 1.1, 2.0
 # Of the torque that the model misses now, the share that the planner expects to last. Much of it is the
@@ -193,6 +194,7 @@ class SpinholdLaw:
         """
         inner, spun_up = self._inner, estimate.rate_rad_s.item(2) / self._spun_up_rad_s > _SPUN_UP
         sagging_mps = estimate.velocity_mps.item(2) - _wanted_sink_mps(estimate, setpoint)
+        is_caught = sagging_mps < _CAUGHT_MPS or self._hover.margin > AMPLE_MARGIN
         cramped = flare.needs_planner(self._hover.thrusts_n.item(self._bounds.opposite - 1))
         if tilt_rad > _UPSET_RAD:
             self._upright = False
@@ -202,7 +204,7 @@ class SpinholdLaw:
             inner.planned_share = 0.0
         elif tilt_rad > _UPSET_RAD or sagging_mps > _SAGGING_MPS or self._bounds.second or cramped:
             inner.planned_share = 1.0
-        elif inner.planned_share < 1.0 or (self._upright and sagging_mps < _CAUGHT_MPS):
+        elif inner.planned_share < 1.0 or (self._upright and is_caught):
             inner.planned_share, self._start_z_m = max(0.0, inner.planned_share - dt_s / _HANDOVER_S), None
 
     def _govern_spin(self, estimate: Estimate, flare: Flare, dt_s: float) -> Array:
