@@ -51,7 +51,8 @@ class Handover:
         if (reading := detector.gauge(imu, self._motor)) and self.trial.is_listening:
             self.trial.hear(reading, imu.t_s)
         # Past the gyro's range, the gyroscopic torques are too unsure to judge the other rotors by.
-        clips = abs(imu.gyro_rad_s.item(2)) > CLIPPED_FROM * self._crew.config.vehicle.gyro_range_rad_s
+        fastest_rad_s = max(map(abs, imu.gyro_rad_s.tolist()))
+        clips = fastest_rad_s > CLIPPED_FROM * self._crew.config.vehicle.gyro_range_rad_s
         answer = None if clips or self._machine.phase is Phase.LANDED else detector.answer()
         other = self._diagnosis.hear(answer) if answer else 0
         return Finding(other, 1.0, True) if other else None

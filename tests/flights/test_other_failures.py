@@ -22,6 +22,11 @@ def also_lost(motor, after_s):
     return {"faults": [{"kind": "motor", "motor": motor, "after_s": after_s}]}
 
 
+def flown_from(name, seed):
+    campaign = Campaign.model_validate(read_yaml(find_file("campaigns", name)))
+    return flown("", seed=seed, **campaign.flight(seed, BASELINE, {}, "builtin").keys)
+
+
 @pytest.mark.parametrize("thrust", [None, 0.2, 0.45])
 def test_it_lands_with_a_stuck_motor(autopilot, thrust):
     summary = flown(f"{ON_GPS} vehicle=deadcat duration_s=5", autopilot, **stuck(thrust))
@@ -92,11 +97,11 @@ def test_rotors_that_are_slow_to_brake_are_not_taken_for_a_second_loss():
     assert summary.outcome == "landed" and not any("failed too" in text for text in said(summary))
 
 
+def test_a_tumble_that_clips_the_gyro_is_not_taken_for_a_second_loss():
+    summary = flown_from("fleet", 46281)
+    assert summary.max_tilt_deg > 120 and not any("failed too" in text for text in said(summary))
+
+
 def test_a_slung_load_that_snatches_is_not_taken_for_a_lost_pair():
-    keys = (
-        Campaign.model_validate(read_yaml(find_file("campaigns", "everyday")))
-        .flight(65287, BASELINE, {}, "builtin")
-        .keys
-    )
-    summary = flown("", seed=65287, **keys)
+    summary = flown_from("everyday", 65287)
     assert "slung_load" in [fault["kind"] for fault in summary.faults] and summary.detected_s is None
