@@ -69,10 +69,11 @@ def test_the_heading_stays_with_the_cameras_through_the_spin():
         return np.degrees(quat_log(quat_multiply(estimate.world_from_body, quat_inverse(true)))[2])
 
     with aloft("task=hover failure.motor=4", seed=541) as flight:
+        wait(flight, 3.0)
         flight.world.fail()
         wait(flight, 3.0)
         first_deg = heading_error_deg()
-        wait(flight, 10.0)
+        wait(flight, 15.0)
         assert abs(heading_error_deg() - first_deg) < 0.3
 
 

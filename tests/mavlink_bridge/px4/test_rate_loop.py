@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 from mavlink_bridge.px4.allocator import allocate
 from mavlink_bridge.px4.gyro_filters import FILTER_NAMES, RATE, SLOPE, GyroFilters, advance, settle
 from mavlink_bridge.px4.mixer import mixing_matrix
+from mavlink_bridge.px4.rate_loop import LOOP_NAMES, MotorCommand, RateLoop
 from sitl.scenario import load_scenario
 from sitl.world.boot import boot_parameters
+from spinhold.samples import ImuSample
 
 MIX = mixing_matrix(
     boot_parameters(load_scenario(None, {"vehicle": "deadcat"})) | {f"CA_ROTOR{n}_CT": 6.5 for n in range(4)}
@@ -52,3 +54,21 @@ def test_too_much_yaw_toward_the_idle_motor_changes_no_output(idle, opposite, pa
     wrench[2] -= np.sign(MIX[idle, 2]) * excess
 
     assert allocate(MIX, airmode, wrench) == pytest.approx(thrusts, abs=1e-9)
+
+
+def test_while_the_link_may_stall_the_idle_motor_is_let_go_softly():
+    def yaw_jump(may_stall):
+        values = boot_parameters(load_scenario(None, {})) | {f"CA_ROTOR{n}_CT": 6.5 for n in range(4)}
+        loop = RateLoop(
+            dict.fromkeys(LOOP_NAMES, 1.0)
+            | dict.fromkeys(FILTER_NAMES, 0.0)
+            | values
+            | {"MC_AIRMODE": 0, "MC_YAW_TQ_CUTOFF": 2.0}
+        )
+        still, outputs, yaws = np.zeros(3), np.array([0.0, 0.2, 0.6, 0.6]), []
+        for n in range(101):
+            command = MotorCommand(outputs, ImuSample(0.004 * n, still, still), still, 0.012, int(n < 100))
+            yaws.append(loop.setpoint(command, may_stall)[2])
+        return abs(yaws[-1] - yaws[-2])
+
+    assert yaw_jump(True) < 0.25 * yaw_jump(False)
