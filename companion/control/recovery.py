@@ -22,7 +22,7 @@ _DOWN, _RATE, _SPEED, _SINK, _DROP = 0, 3, 6, 10, 11
 _SIZE = 12
 # The plan's last state stands for all that comes after it, so its errors weigh this many times more.
 _AT_THE_END = np.array([7.0] * 3 + [4.0, 4.0, 2.5] + [0.0] * 4 + [5.0, 1.0])
-_MOST_SINK_MPS, _MOST_DROP_M = 5.0, 0.5  # any more would drown the other errors
+_MOST_SINK_MPS, MOST_DROP_M = 5.0, 0.5  # any more would drown the other errors
 
 
 class Start(NamedTuple):
@@ -83,7 +83,7 @@ def improve_plan(
         states[0, _SPEED + i] = start.speeds[i]
         for k in range(_STEPS - 1):
             plan[k, i] += min(elapsed_s / tuning.step_s, 1.0) * (plan[k + 1, i] - plan[k, i])
-    states[0, _SINK], states[0, _DROP] = min(start.sink_mps, _MOST_SINK_MPS), min(start.drop_m, _MOST_DROP_M)
+    states[0, _SINK], states[0, _DROP] = min(start.sink_mps, _MOST_SINK_MPS), min(start.drop_m, MOST_DROP_M)
 
     policy = _Policy(np.zeros((_STEPS, 4)), np.zeros((_STEPS, 4, _SIZE)))
     trial_states, trial = states.copy(), plan.copy()
@@ -209,8 +209,11 @@ def _linearise(
     nudged_state, nudged_targets = nudged[:_SIZE], nudged[_SIZE:]
     jacobian[_SINK, _SINK], jacobian[_SINK, _DROP], jacobian[_DROP, _DROP] = 1.0, model[6, 3], 1.0
     for j in range(_SIZE + 4):
-        if _SINK <= j < _SIZE or (j >= _SPEED and high[j - (_SIZE if j >= _SIZE else _SPEED)] == 0.0):
-            continue  # known, or of a rotor that is not planned
+        if j in (_SINK, _DROP):  # known, and set above
+            continue
+        rotor = j - _SIZE if j >= _SIZE else j - _SPEED  # whose target or speed this is, unless negative
+        if rotor >= 0 and high[rotor] == 0.0:  # it is not planned
+            continue
         nudged[j] += 1e-6
         _advance(model, nudged_state, nudged_targets, moved, slope, stage)
         nudged[j] -= 1e-6

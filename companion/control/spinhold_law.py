@@ -11,7 +11,7 @@ from companion.control.headroom import dead_motor_thrust_n
 from companion.control.inner_loop import InnerLoop
 from companion.control.law import SETTLED_RAD, Setpoint, Takeover
 from companion.control.position import position_loop
-from companion.control.recovery import first_plan, improve_plan
+from companion.control.recovery import MOST_DROP_M, first_plan, improve_plan
 from companion.model.relaxed_hover import AMPLE_MARGIN
 from companion.model.tuning import AMPLE_SPIN_RAD_S
 from companion.model.vehicle_model import VehicleModel
@@ -163,7 +163,7 @@ class SpinholdLaw:
             tuning = model.tuning.planner
         z_m, wanted_sink_mps = estimate.position_m.item(2), _wanted_sink_mps(estimate, setpoint)
         start_z_m = z_m if self._start_z_m is None else self._start_z_m + wanted_sink_mps * dt_s
-        self._start_z_m = max(start_z_m, z_m - 0.5)
+        self._start_z_m = max(start_z_m, z_m - MOST_DROP_M)
         sink_mps = estimate.velocity_mps.item(2) - wanted_sink_mps
         missed_rad_s2 = _LASTING * model.missed_rad_s2
         improve_plan(

@@ -24,7 +24,7 @@ TILT_RAD, WIND_MPS = 0.1, 3.0  # standard deviations at the start
 _DRIFT_S, _GUST_S, _WANDER_S = 300.0, 2.0, 120.0  # time constants
 _COMPASS_RAD, _GUST_SHARE = 0.05, 0.2  # the second is of the airspeed
 _RECTIFIED = 0.05  # vibration that clips shifts the accelerometer: its walk, per noise density
-_SPIN_WALK_RAD_S = 1.5  # in a second, while the gyro is saturated
+_SPIN_WALK_RAD_S, _TILT_WALK_RAD = 6.0, 1.5  # in a second, while the gyro is saturated in that axis
 KEPT = 512  # IMU samples
 _MEMORY = layout(
     state=SIZE + 4,
@@ -102,9 +102,8 @@ def add_sample(memories: Array, t_s: float, dt_s: float, rate: Array, felt: Arra
     row[s.ACCEL_NOISE], row[s.SIDEWAYS_NOISE], _ = steady(
         (memory.vibration, place_m), rate, force, state[s.ATTITUDE :], speed_mps, dt_s
     )
-    shown = (
-        (step[0] ** 2 + step[1] ** 2) / 4 * dt_s
-    )  # as white noise: the steps of two axes, each of two samples
+    # As white noise: the steps of two axes, each of two samples.
+    shown = (step[0] ** 2 + step[1] ** 2) / 4 * dt_s
     row[s.GYRO_NOISE] = last[s.GYRO_NOISE] + min(dt_s / MEASURING_S, 1.0) * (shown - last[s.GYRO_NOISE])
 
 
@@ -217,7 +216,7 @@ def _step(memory: Record) -> None:
     airspeed_mps = subtract(triple(state, s.VELOCITY), (state[s.WIND], state[s.WIND + 1], 0.0))
     gust_mps = _GUST_SHARE * (norm(airspeed_mps) + 0.5 * WIND_MPS)
     for i in range(3):
-        covariance[s.TILT + i, s.TILT + i] += (sample[s.GYRO_NOISE] + clipped * _SPIN_WALK_RAD_S**2) * dt_s
+        covariance[s.TILT + i, s.TILT + i] += (sample[s.GYRO_NOISE] + clipped * _TILT_WALK_RAD**2) * dt_s
         covariance[s.VELOCITY + i, s.VELOCITY + i] += sample[s.SIDEWAYS_NOISE + i // 2] * dt_s
     for i in range(2):
         _wander(state, covariance, s.GUST + i, gust_mps, dt_s / _GUST_S)

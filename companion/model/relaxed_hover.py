@@ -14,6 +14,8 @@ MIN_LEAN, MAX_LEAN = 0.12, 0.36  # a vehicle must touch down within 30 degrees, 
 SHORT_MARGIN = 1.12  # with less, the vehicle lands at once
 AMPLE_MARGIN = 1.5  # with less, the lean is chosen for thrust
 _MAX_SPIN_RAD_S = 200.0
+# If even the most lean leaves a spin this fast, it mostly adds wobble, so less is allowed.
+_RUNAWAY_RAD_S, _RUNAWAY_LEANS = (34.0, 38.0), (MAX_LEAN, 0.2)
 _STUCK_LEANS = np.linspace(0.0, -0.45, 10).tolist()
 _STEERING_WEIGHTS = 0.08  # that a rotor must keep, to have some to give up
 _LEVEL_SHARE = 0.9  # of its most thrust, that a weak rotor gives in a level hover
@@ -87,7 +89,8 @@ def _best_lean(numbers: AirframeNumbers, failed: int, spin_rad_s: float, weak_n:
     for_spin = np.interp(-spin_rad_s, -spins_rad_s, leans)
     # A spin of twice the wanted one costs more thrust than any lean can win.
     bearable = np.interp(-2.0 * spin_rad_s, -spins_rad_s, leans)
-    return max(for_thrust, bearable, for_spin if margins[-1] > AMPLE_MARGIN else min(for_spin, leans[best]))
+    lean = max(for_thrust, bearable, for_spin if margins[-1] > AMPLE_MARGIN else min(for_spin, leans[best]))
+    return min(lean, np.interp(spins_rad_s[-1], np.array(_RUNAWAY_RAD_S), np.array(_RUNAWAY_LEANS)))
 
 
 @kernel

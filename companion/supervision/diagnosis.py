@@ -14,6 +14,7 @@ _STUCK_FROM, _STUCK_DOWN_TO = 0.13, 0.05
 _STUCK_FOR_S, _SIZES_FOR_S, _FOLLOWS_S = 0.1, 1.0, 0.15
 # Rotors that are slow to brake can seem deaf, and a wrong trim can pass for a thrust. So the lift must agree.
 _NEIGHBOUR_TAKES = 0.5  # of what it is asked
+_SPINS_UP_S = 0.6  # a sudden spin takes lift too, until the model has learned that
 
 
 class Diagnosis:
@@ -25,6 +26,7 @@ class Diagnosis:
         self._given_weights = model.rotors.stuck.get(motor, 0.0) * model.rotors.full_weights
         self._obedience = Obedience(motor, self._given_weights)
         self._asked_weights, self._missing_weights = np.zeros(4), 0.0  # of each rotor; of the lift
+        self._heard_s = 0.0
 
     @property
     def is_sizing(self) -> bool:
@@ -38,6 +40,7 @@ class Diagnosis:
             self._sizing_s = 0.0
             return 0
         obedience.hear(answer)
+        self._heard_s += answer.span_s
         share = answer.span_s / _FOLLOWS_S
         self._given_weights += share * (given_by(answer, motor - 1) - self._given_weights)
         self._asked_weights += share * (answer.asked - self._asked_weights)
@@ -54,9 +57,13 @@ class Diagnosis:
         return other if obedience.surely_obeys(motor) else 0
 
     def _is_lost(self, other: int) -> bool:
+        if not self._obedience.is_deaf(other):
+            return False
+        if other == self._model.opposite(self._motor):
+            return True
         known = 0.0 if self._obedience.obeys(self._motor) else self._asked_weights.item(self._motor - 1)
         lacks = self._missing_weights - known > _NEIGHBOUR_TAKES * self._asked_weights.item(other - 1)
-        return self._obedience.is_deaf(other) and (lacks or other == self._model.opposite(self._motor))
+        return lacks and (self._heard_s > _SPINS_UP_S or self._obedience.surely_obeys(self._motor))
 
     def _lose_second(self, other: int) -> None:
         self._rotors.rate(self._motor, 0.0)

@@ -9,6 +9,7 @@ from companion.config.files import load_vehicle
 from companion.control.allocation import allocate_bounded, allocate_clipped
 from companion.control.attitude import reduced_attitude_law
 from companion.control.controller import Controller, Setpoint
+from companion.control.position import position_loop
 from companion.model.airframe import Airframe, free_torque
 from companion.model.relaxed_hover import hover_at_lean, relaxed_hover
 from companion.results import Estimate
@@ -30,6 +31,21 @@ def test_the_relaxed_hover_balances_weight_and_torque(name, motor):
     assert torque + free_torque(Airframe.of(vehicle), hover.spin_rad_s * axis, speeds) == pytest.approx(
         0, abs=1e-3
     )
+
+
+def test_a_spin_that_no_lean_can_tame_gets_little_lean(vehicle):
+    def lean(torque_per_thrust_m):
+        tall = {"inertia_kg_m2": (0.0029, 0.0026, 0.0034), "torque_per_thrust_m": torque_per_thrust_m}
+        return relaxed_hover(vehicle.model_copy(update=tall), 1, 21.0).lean
+
+    assert lean(0.014) > 0.3 and lean(0.06) == pytest.approx(0.2)
+
+
+def test_a_slow_loop_learns_a_strong_wind_within_seconds():
+    learned_mps2, level, zero = np.zeros(3), np.array([1.0, 0, 0, 0]), np.zeros(3)
+    errors, axis = (zero, np.array([3.0, 0, 0]), zero), np.array([0.0, 0, 1])
+    position_loop(errors, (True, level, 20 * axis), axis, learned_mps2, (0.7, 1.0, 2.0))
+    assert learned_mps2 == pytest.approx([0.7, 0, 0])
 
 
 def test_more_lean_spins_slower(vehicle):

@@ -28,7 +28,7 @@ def answer(vehicle, asked, given, extra=(0, 0, 0, 0)):
     return found._replace(surplus=found.surplus + extra)
 
 
-def diagnosed(vehicle, gains, unasked=0.0, stuck=None, lift=None):
+def diagnosed(vehicle, gains, unasked=0.0, stuck=None, lift=None, for_s=1.5):
     """`lift` has the gains by the lift, if they differ from those by the torques."""
     model, journal, rng = VehicleModel(vehicle), Journal(), np.random.default_rng(0)
     model.rotors.fail(1, 0.0)
@@ -36,7 +36,7 @@ def diagnosed(vehicle, gains, unasked=0.0, stuck=None, lift=None):
         model.rotors.stick(1, stuck / model.rotors.full_weights)
     trial = RotorTrial(model, 1, 0.0)
     diagnosis, other = Diagnosis(model, journal, trial, 1), 0
-    for t_s in np.arange(0.0, 1.5, 0.02):
+    for t_s in np.arange(0.0, for_s, 0.02):
         asked = (0.25, 0.25, 0.45, 0.45) + 0.2 * np.sin(np.array([9, 14, 17, 23]) * t_s)
         given = gains * asked + (unasked, 0, 0, 0)
         extra = rng.normal((0, 0, (lift * asked - given).sum() if lift else 0, 0), 0.03)
@@ -78,6 +78,11 @@ def test_a_second_loss_is_found(vehicle, gains, text):
 @pytest.mark.parametrize(("gains", "unasked"), [((0, 1, 1, -0.3), 0.0), ((0, 1, 1, 1), 0.4)])
 def test_torques_alone_prove_neither_a_lost_neighbour_nor_a_stuck_rotor(vehicle, gains, unasked):
     assert diagnosed(vehicle, gains, unasked, lift=(0, 1, 1, 0.7))[1] == []
+
+
+def test_only_the_opposite_rotor_is_given_up_while_the_spin_is_new(vehicle):
+    assert diagnosed(vehicle, (0, 1, 1, 0), for_s=0.55)[1] == []
+    assert diagnosed(vehicle, (0, 0, 1, 1), for_s=0.55)[1] == ["motor 2 failed too: landing on two"]
 
 
 def test_if_the_named_rotor_works_and_another_does_not_the_other_is_named(vehicle):
