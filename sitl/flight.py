@@ -4,7 +4,7 @@ import json
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from sitl.scoring.score import Summary, score, truth_rows
 from sitl.script import Script, Steps
 from sitl.world import World
 from spinhold.errors import InputError
+from spinhold.whole_files import locked, write_whole
 
 _ROW_STEPS = 2  # the CSV files have a row for every other IMU sample
 _STALL_S = 0.5
@@ -40,6 +41,8 @@ class Flight:
     ) -> None:
         if scenario.keys.companion_process and not realtime:
             raise InputError("companion_process: a companion of its own needs --realtime")
+        if out:
+            cleanup.enter_context(locked(out))
         self.scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="spinhold-")))
         if scenario.keys.companion_on:
             prepare_process(scenario.config)
@@ -51,7 +54,7 @@ class Flight:
             prepare_folder(out)
             (out / "truth.csv").touch()  # the log of a flight that is cut short must not pass for a real one
             if isinstance(board := self.world.autopilot, Px4Board):
-                cleanup.callback(lambda: (out / "px4.txt").write_text(board.console()))
+                cleanup.callback(lambda: write_whole(out / "px4.txt", board.console()))
         self.script = Script(self.world)
         self.record = Record()
         self._seed, self._autopilot, self._out, self._realtime = seed, autopilot, out, realtime
@@ -100,7 +103,7 @@ class Flight:
             rows = [estimate_row(decision.estimate) for decision in self.record.decisions[::_ROW_STEPS]]
             write_trajectory(out / "estimate.csv", rows)
             fields = asdict(summary) | {"scenario": self.world.scenario.keys.model_dump(mode="json")}
-            (out / "summary.json").write_text(json.dumps(fields, indent=2, allow_nan=False) + "\n")
+            write_whole(out / "summary.json", json.dumps(fields, indent=2, allow_nan=False) + "\n")
         return summary
 
     def _keep_time(self) -> None:
@@ -135,9 +138,10 @@ def fly(
     progress: Callable[[str, float], None] | None = None,
 ) -> Summary:
     """With no `out`, nothing is written. `progress` hears the stage and the simulated time."""
-    with open_flight(scenario, seed, autopilot, out, realtime) as flight:
-        flight.run(flight.script.run(), progress)
-        summary = flight.conclude()
-    if out:
-        write_report(out)
+    with locked(out) if out else nullcontext():
+        with open_flight(scenario, seed, autopilot, out, realtime) as flight:
+            flight.run(flight.script.run(), progress)
+            summary = flight.conclude()
+        if out:
+            write_report(out)
     return summary

@@ -13,6 +13,7 @@ from spinhold.textfile import read_text, user_path
 
 MAX_YAML_BYTES = 64 << 10
 MAX_YAML_DEPTH = 20
+_TOO_MANY_PARTS = f"{{:.30}}...: a key has at most {MAX_YAML_DEPTH} parts"
 # In YAML's words, where pydantic uses Python's.
 _SHAPES = {
     **dict.fromkeys(("tuple_type", "list_type"), "should be a list, such as [a, b]"),
@@ -81,6 +82,8 @@ class _Loader(yaml.SafeLoader):
         for key, _ in node.value:
             if str(key.value) in seen:
                 raise _refusal(f"{key.value}: given twice", key.start_mark)
+            if str(key.value).count(".") >= MAX_YAML_DEPTH:
+                raise _refusal(_TOO_MANY_PARTS.format(str(key.value)), key.start_mark)
             seen.add(str(key.value))
         return super().construct_mapping(node, deep)
 
@@ -162,6 +165,8 @@ def _keys(model: Any, path: tuple[int | str, ...]) -> list[str]:
 
 def with_value(data: Mapping[str, Any], dotted_key: str, value: Any) -> dict[str, Any]:
     """A copy of `data` with `a.b.c` set. A mapping is merged into the one that it meets."""
+    if dotted_key.count(".") >= MAX_YAML_DEPTH:
+        raise InputError(_TOO_MANY_PARTS.format(dotted_key))
     head, _, rest = dotted_key.partition(".")
     current = data.get(head)
     inner = dict(current) if isinstance(current, Mapping) else {}

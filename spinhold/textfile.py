@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from spinhold.errors import InputError
+from spinhold.whole_files import write_whole
 
 MAX_TEXT_BYTES = 16 << 20
 # What text picks up in a web page or a word processor.
@@ -58,15 +59,4 @@ def _encoding(data: bytes) -> str:
 
 def write_durably(path: Path, text: str) -> None:
     """All or nothing, and on the disk itself by the time that this returns."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(path.name + ".partial")
-    with draft.open("w", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+    write_whole(path, text)

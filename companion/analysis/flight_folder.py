@@ -16,6 +16,7 @@ from companion.analysis.out_folder import prepare_folder
 from companion.analysis.thinned import Thinned
 from companion.analysis.trajectory import COLUMNS, estimate_row, read_trajectory
 from companion.logs.mcap_writer import MAGIC
+from companion.logs.readers import opened
 from companion.logs.readers.flight import read_flight_log
 from companion.logs.recording import Recording
 from companion.results import Decision, Phase, TrackedImage
@@ -84,13 +85,14 @@ def as_number(value: object) -> float | None:
 def read_folder(folder: Path) -> FlightFolder:
     """Or a log by itself."""
     if folder.is_file():
-        with folder.open("rb") as file:
-            if file.read(len(MAGIC)) != MAGIC:
+        recording = Recording(folder)
+        with opened(recording):
+            if not (recording.file.is_file() and _is_mcap(recording.file)):
                 raise InputError(
                     f"{folder}: not a folder or a Spinhold log; `spinhold replay FILE --out DIR` "
                     "reports on it"
                 )
-        _read_log(folder, alone := FlightFolder())
+            _read_log(recording, alone := FlightFolder())
         alone.account.date_from(folder)
         return alone
     if not any((folder / name).is_file() for name in _FILES):
@@ -106,7 +108,7 @@ def read_folder(folder: Path) -> FlightFolder:
             elif path.suffix == ".csv":
                 setattr(flight, path.stem, read_trajectory(path, flight.problems, _MAX_ROWS))
             else:
-                _read_log(path, flight)
+                _read_log(Recording(path), flight)
         except InputError as error:
             flight.problems.append(str(error))
     if not (flight.summary or len(flight.truth) or len(flight.estimate)):
@@ -127,8 +129,12 @@ def read_summary(path: Path) -> dict[str, Any]:
     return summary
 
 
-def _read_log(path: Path, flight: FlightFolder) -> None:
-    recording = Recording(path)
+def _is_mcap(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(MAGIC)) == MAGIC
+
+
+def _read_log(recording: Recording, flight: FlightFolder) -> None:
     decisions: Thinned[Decision] = Thinned(_MAX_ROWS)
     outputs: Thinned[MotorOutputs] = Thinned(_MAX_ROWS)
     # Those from after a failure are kept apart, so that a long healthy flight does not crowd them out.
@@ -147,7 +153,7 @@ def _read_log(path: Path, flight: FlightFolder) -> None:
             outputs.add(item)
         elif isinstance(item, TrackedImage):
             images[account.failure is not None].add(item)
-    flight.problems += [f"{path}: {line}" for line in recording.problems.lines()]
+    flight.problems += [f"{recording.path}: {line}" for line in recording.problems.lines()]
     flight.images = images[0].items[-1 if images[1].items else 0 :] + images[1].items
     flight.events += account.orders
     shown = _with_detail(decisions.items, account.close_decisions, lambda d: d.estimate.t_s)

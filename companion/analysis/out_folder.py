@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from spinhold.errors import InputError
+from spinhold.whole_files import write_whole
 
-_MARK = ".spinhold"
+_MARK, PREVIOUS = ".spinhold", ".previous"
 _FLIGHT_FILES = (
     *("truth.csv", "truth.tum", "estimate.csv", "estimate.tum", "onboard.csv", "onboard.tum"),
     *("summary.json", "flight.mcap", "sharpness.png", "px4.txt", "report.html"),
@@ -16,17 +17,26 @@ _LEAST_FREE_MB = 60  # the log leaves 50 to the system
 
 
 def prepare_folder(out: Path, recording: Path | None = None) -> None:
-    """Clear out an earlier run's files, for the replay of `recording` or else for a simulated flight."""
-    log = out / "flight.mcap"
-    if recording and ((out / "truth.csv").exists() or (log.exists() and log.samefile(recording))):
+    """Clear out an earlier run's files, for the replay of `recording` or else for a simulated flight.
+
+    Those of a run that was finished are kept in `PREVIOUS`, in place of the one before it.
+    """
+    logs = out / "flight.mcap", out / PREVIOUS / "flight.mcap"
+    if recording and (
+        (out / "truth.csv").exists() or any(log.exists() and log.samefile(recording) for log in logs)
+    ):
         raise InputError(
             f"{out}: holds a flight's own files, which this would overwrite; choose another --out"
         )
     if (out / "journal.jsonl").exists():
         raise InputError(f"{out}: holds a campaign or a study; choose another --out")
     claim(out, _FLIGHT_FILES, _is_an_unmarked_run(out))
+    if keeps := (out / "summary.json").exists():
+        (out / PREVIOUS).mkdir(exist_ok=True)
     for name in _FLIGHT_FILES:
-        (out / name).unlink(missing_ok=True)
+        (out / PREVIOUS / name if keeps else out / name).unlink(missing_ok=True)
+        if (out / name).exists():
+            (out / name).rename(out / PREVIOUS / name)
 
 
 def claim(out: Path, names: Iterable[str], all_ours: bool = False) -> None:
@@ -41,7 +51,7 @@ def claim(out: Path, names: Iterable[str], all_ours: bool = False) -> None:
         raise InputError(
             f"{out}: the disk is nearly full, with {free_mb:.0f} MB free; it needs {_LEAST_FREE_MB}"
         )
-    mark.write_text("\n".join(dict.fromkeys(["version=1", *ours, *names])) + "\n")
+    write_whole(mark, "\n".join(dict.fromkeys(["version=1", *ours, *names])) + "\n")
 
 
 def is_our_page(path: Path) -> bool:

@@ -41,6 +41,7 @@ from spinhold.samples import (
     MotorOutputs,
     RangeSample,
 )
+from spinhold.whole_files import locked, write_whole
 
 SUMMARY_VERSION = 1
 _STILL_PERIOD_S, _MIN_IMU_HZ = 1.0, 100
@@ -57,17 +58,18 @@ def replay(
     playback = Playback(path, config, topics)
     if rerun_vision and not playback.can_run_vision:
         raise InputError(f"{path}: vision cannot run again: that needs usable images, range and IMU")
-    prepare_folder(out, path)
-    with ExitStack() as files:
-        run = _Run(playback, out, rerun_vision, files)
-        for item in playback.items():
-            run.add(item)
-    if run.sharpness and (pair := run.sharpness.example):
-        divider = np.full((len(pair.plain_image), 4), 255, np.uint8)
-        picture = np.hstack([pair.plain_image, divider, pair.compensated_image])
-        (out / "sharpness.png").write_bytes(cv2.imencode(".png", picture)[1].tobytes())
-    summary = _summary(playback, run)
-    (out / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    with locked(out):
+        prepare_folder(out, path)
+        with ExitStack() as files:
+            run = _Run(playback, out, rerun_vision, files)
+            for item in playback.items():
+                run.add(item)
+        if run.sharpness and (pair := run.sharpness.example):
+            divider = np.full((len(pair.plain_image), 4), 255, np.uint8)
+            picture = np.hstack([pair.plain_image, divider, pair.compensated_image])
+            write_whole(out / "sharpness.png", cv2.imencode(".png", picture)[1].tobytes())
+        summary = _summary(playback, run)
+        write_whole(out / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
     return summary
 
 

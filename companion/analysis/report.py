@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 
 from companion.analysis import page
@@ -12,6 +13,7 @@ from companion.analysis.report_figures import histories, time_origin_s, top_view
 from companion.analysis.timeline import timeline_rows
 from companion.analysis.trajectory import position_errors_m, rms
 from spinhold.errors import InputError
+from spinhold.whole_files import locked, write_whole
 
 _OUTCOMES: dict[str, tuple[str, page.Tone]] = {
     "landed": ("Landed", "good"),
@@ -42,6 +44,11 @@ _MOST_IMAGES = 4
 
 def write_report(folder: Path) -> Path:
     """From whichever of summary.json, truth.csv, estimate.csv and flight.mcap the folder holds."""
+    with locked(folder) if folder.is_dir() else nullcontext():
+        return _write_report(folder)
+
+
+def _write_report(folder: Path) -> Path:
     flight = read_folder(folder)
     above, history = top_view(flight), histories(flight)
     timeline = timeline_rows(flight)
@@ -69,7 +76,7 @@ def write_report(folder: Path) -> Path:
     path = folder.with_suffix(".html") if folder.is_file() else folder / "report.html"
     if path.is_file() and not is_our_page(path):
         raise InputError(f"{path}: not written by Spinhold, and this would overwrite it; move it first")
-    path.write_text(page.page(title, *parts), encoding="utf-8")
+    write_whole(path, page.page(title, *parts))
     return path
 
 

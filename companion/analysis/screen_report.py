@@ -9,6 +9,7 @@ import numpy as np
 
 from companion.analysis import page
 from companion.analysis.screen import Screened
+from spinhold.whole_files import write_together
 
 FILES = ("screen.json", "report.html")
 _VERSION = 1
@@ -35,8 +36,8 @@ def outcome(log: Screened) -> str:
 def write_screening(logs: Sequence[Screened], out: Path) -> None:
     entries = [{key: value for key, value in asdict(log).items() if key != "trace"} for log in logs]
     content = {"version": _VERSION, "judged_s": sum(log.judged_s for log in logs), "logs": entries}
-    (out / FILES[0]).write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-    (out / FILES[1]).write_text(_report(logs), encoding="utf-8")
+    text = json.dumps(content, indent=2, allow_nan=False) + "\n"
+    write_together({out / FILES[0]: text, out / FILES[1]: _report(logs)})
 
 
 def _report(logs: Sequence[Screened]) -> str:

@@ -12,6 +12,7 @@ from companion.analysis.thinned import Thinned
 from companion.results import Estimate
 from spinhold.errors import InputError
 from spinhold.rotations import Array
+from spinhold.whole_files import naming
 
 COLUMNS = ("t", "x", "y", "z", "vx", "vy", "vz", "qw", "qx", "qy", "qz", "p", "q", "r")
 POSITION, VELOCITY, ATTITUDE, RATE = slice(1, 4), slice(4, 7), slice(7, 11), slice(11, 14)
@@ -40,23 +41,25 @@ class TrajectoryWriter:
     """
 
     def __init__(self, path: Path) -> None:
+        self._path = path
         self._csv, self._tum = path.open("w"), path.with_suffix(".tum").open("w")
         self._csv.write(",".join(COLUMNS) + "\n")
         self._tum.write("# t x y z qx qy qz qw\n")
 
     def add(self, row: Array) -> None:
         values = row.tolist()
-        self._csv.write(_CSV_ROW % tuple(values))
         pose = (*values[:4], *values[8:11], values[7])
-        if math.isfinite(sum(pose)):
-            self._tum.write(_TUM_ROW % pose)
+        with naming(self._path):
+            self._csv.write(_CSV_ROW % tuple(values))
+            if math.isfinite(sum(pose)):
+                self._tum.write(_TUM_ROW % pose)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._csv.close()
-        self._tum.close()
+        with naming(self._path), self._tum:
+            self._csv.close()
 
 
 def write_trajectory(path: Path, rows: Iterable[Array]) -> None:

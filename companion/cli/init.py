@@ -8,6 +8,7 @@ import typer
 
 from companion.cli.options import say
 from spinhold.errors import InputError
+from spinhold.whole_files import locked, write_together
 
 if TYPE_CHECKING:
     from companion.config import CompanionConfig
@@ -18,7 +19,7 @@ def init(
     mass_kg: Annotated[float | None, typer.Option(help="At take-off, with battery and payload.")] = None,
     diagonal_m: Annotated[float | None, typer.Option(help="Between opposite motors.")] = None,
     propeller_in: Annotated[float | None, typer.Option(help="The propellers' diameter, in inches.")] = None,
-    params: Annotated[Path | None, typer.Option(help="A parameter file that QGroundControl saved.")] = None,
+    params: Annotated[Path | None, typer.Option(help="A file of the board's parameters.")] = None,
     log: Annotated[Path | None, typer.Option(help="A ULog or Spinhold log of an ordinary flight.")] = None,
     board: Annotated[
         str | None, typer.Option(metavar="URL", help="Ask the board itself, at this link.url.")
@@ -31,8 +32,7 @@ def init(
     from mavlink_bridge.px4.param_file import read_params
 
     paths = out / "vehicle.yaml", out / "config.yaml"
-    if taken := [path for path in paths if path.exists()]:
-        raise InputError(f"{taken[0]}: is there already, and may hold your changes; choose another --out")
+    _refuse_to_replace(paths)
     sizes = (
         _given(mass_kg, "--mass-kg", "Mass at take-off, in kilograms"),
         _given(diagonal_m, "--diagonal-m", "Distance between opposite motors, in metres"),
@@ -58,15 +58,20 @@ def init(
         )
     url = board_link.url_to_fly_on(board, draft.notes)
     draft.vehicle()  # impossible numbers are refused before anything is written
-    out.mkdir(parents=True, exist_ok=True)
-    paths[0].write_text(writing.vehicle_text(draft), encoding="utf-8")
-    paths[1].write_text(writing.CONFIG_TEXT.format(url=url), encoding="utf-8")
+    with locked(out):
+        _refuse_to_replace(paths)
+        write_together({paths[0]: writing.vehicle_text(draft), paths[1]: writing.CONFIG_TEXT.format(url=url)})
     say([*(f"wrote {path}" for path in paths), f"The motors are from {draft.rotors_source}.", *draft.notes])
     for finding in check_airframe(load_config(paths[1])):
         if not isinstance(finding, str):
             problem = finding.problem if isinstance(finding, Caution) else finding
             say([f"warning: {problem.text}. {problem.fix}"])
     say([f"Next: spinhold-sitl assess --config {paths[1]} --out {out / 'assessment'}"])
+
+
+def _refuse_to_replace(paths: tuple[Path, ...]) -> None:
+    if taken := [path for path in paths if path.exists() and path.stat().st_size]:
+        raise InputError(f"{taken[0]}: is there already, and may hold your changes; choose another --out")
 
 
 def _given(value: float | None, option: str, question: str) -> float:

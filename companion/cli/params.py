@@ -23,7 +23,7 @@ def params(
     out: Annotated[Path, typer.Option(help="The folder that `write` fills.")] = Path("px4_params"),
     file: Annotated[
         Path | None,
-        typer.Option(help="A QGC file: for `compare`, in place of the board; for `restore`, the backup."),
+        typer.Option(help="For `compare`, parameters in place of the board's; for `restore`, the backup."),
     ] = None,
 ) -> None:
     """Write QGC-loadable files, compare with the board, apply with a backup, or restore."""

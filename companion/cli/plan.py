@@ -22,9 +22,10 @@ def plan(
     sections = {"items": mission.items, "rally": mission.rally, "fence": mission.fence}
     if as_json:
         content = {name: [_as_json(item) for item in items] for name, items in sections.items()}
-        typer.echo(json.dumps({"version": 1, "home": mission.home, **content}, allow_nan=False))
+        home = mission.home and _with_nulls(mission.home)
+        typer.echo(json.dumps({"version": 1, "home": home, **content}, allow_nan=False))
         return
-    typer.echo(f"home: {_position(mission.home)} above sea level" if mission.home else "home: not given")
+    typer.echo(f"home: {_home(mission.home) if mission.home else 'not given'}")
     for name, items in sections.items():
         typer.echo(f"{name}: {len(items)}")
         for index, item in enumerate(items):
@@ -32,8 +33,17 @@ def plan(
 
 
 def _as_json(item: MissionItem) -> dict[str, Any]:
-    params = [None if math.isnan(value) else value for value in item.params]
-    return {"command": item.command, "frame": item.frame, "params": params}
+    return {"command": item.command, "frame": item.frame, "params": _with_nulls(item.params)}
+
+
+def _with_nulls(values: Sequence[float]) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in values]
+
+
+def _home(home: Sequence[float]) -> str:
+    if math.isnan(home[2]):
+        return "{:.7f}, {:.7f}, with no altitude".format(*home)
+    return f"{_position(home)} above sea level"
 
 
 def _position(position: Sequence[float]) -> str:

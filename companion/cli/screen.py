@@ -7,6 +7,7 @@ import typer
 
 from companion.cli.options import ConfigOption, say
 from spinhold.errors import InputError
+from spinhold.whole_files import locked
 
 
 def screen(
@@ -24,9 +25,10 @@ def screen(
     loaded, logs, results = load_config(config), find_logs(paths), []
     if (out / "summary.json").exists() or (out / "journal.jsonl").exists():
         raise InputError(f"{out}: holds a flight's or a campaign's report; choose another --out")
-    claim(out, FILES)
-    for result in screen_logs(logs, loaded, workers):
-        results.append(result)
-        say([f"{result.file}: {outcome(result)}"])
-    write_screening(results, out)
+    with locked(out):
+        claim(out, FILES)
+        for result in screen_logs(logs, loaded, workers):
+            results.append(result)
+            say([f"{result.file}: {outcome(result)}"])
+        write_screening(results, out)
     say([headline(results), f"report: {out / FILES[1]}"])

@@ -60,6 +60,12 @@ class Recording:
     # Whether a ULog gives its arming and land detector. A core that hears them needs the motor outputs too.
     wants_status: bool = field(default=False, kw_only=True)
     calibration: CameraCalibration | None = field(default=None, kw_only=True)  # an EuRoC folder's own
+    unpacked: Path | None = field(default=None, kw_only=True)  # from an archive, while it is being read
+
+    @property
+    def file(self) -> Path:
+        """Where the data is. Messages name `path`."""
+        return self.unpacked or self.path
 
     def assume(self, text: str) -> None:
         if text not in self.assumptions:

@@ -16,20 +16,22 @@ from mavlink_bridge.px4.requirements import Problem, Setting, firmware_problems
 from mavlink_bridge.px4.versions import names_of
 from spinhold.errors import InputError
 from spinhold.textfile import user_path
+from spinhold.whole_files import locked
 
 
 def write(config: CompanionConfig, folder: Path) -> list[str]:
     lines = []
-    for name, title in TITLES.items():
-        settings, path = _profile(name, config), folder / f"{name}.params"
-        values = ParamFile({setting.name: setting.value for setting in settings}, config.link.system_id)
-        write_params(path, values, title, {setting.name: setting.reason for setting in settings})
-        lines.append(f"wrote {path}")
+    with locked(folder):
+        for name, title in TITLES.items():
+            settings, path = _profile(name, config), folder / f"{name}.params"
+            values = ParamFile({setting.name: setting.value for setting in settings}, config.link.system_id)
+            write_params(path, values, title, {setting.name: setting.reason for setting in settings})
+            lines.append(f"wrote {path}")
     return lines
 
 
 def compare(config: CompanionConfig, file: Path | None) -> list[str]:
-    """Against the board, or against a file that QGroundControl saved from it."""
+    """Against the board, or against a file of its parameters."""
     settings, waiting = _wanted(config), []
     if file:
         saved = read_params(file)
@@ -108,12 +110,20 @@ def restore(config: CompanionConfig, file: Path | None) -> list[str]:
         path = file or _backup_path(config)
         saved = read_params(path).values
         values = session.read(saved)
+        saved = {name: _as_type_of(values[name], saved[name], f"{path}: {name}") for name in values}
         changes = {name: saved[name] for name in values if not same_value(values[name], saved[name])}
         session.write(dict(sorted(changes.items(), key=lambda item: item[0] == "COM_ARMABLE")))
     return [
         *(f"{name}: {values[name]:g} -> {value:g}" for name, value in changes.items()),
         f"Restored from {path}.",
     ]
+
+
+def _as_type_of(present: int | float, value: int | float, place: str) -> int | float:
+    """Not every file gives the types."""
+    if isinstance(present, int) and not float(value).is_integer():
+        raise InputError(f"{place}: the board takes a whole number, not {value:g}")
+    return type(present)(value)
 
 
 def _profile(name: str, config: CompanionConfig) -> tuple[Setting, ...]:

@@ -18,6 +18,7 @@ from companion.preflight.fitness import (
     hovers,
 )
 from companion.preflight.plausibility import doubts, slips
+from companion.preflight.ranges import setting_doubts
 from companion.preflight.session import Session
 from companion.runtime.devices.camera import Camera
 from mavlink_bridge.px4.requirements import GPS_DENIED, Problem, parameter_problems
@@ -40,7 +41,7 @@ _MIN_RANGE_HZ, _MIN_CAMERA_HZ = 15, 28
 def check_airframe(config: CompanionConfig) -> Findings:
     vehicle = config.vehicle
     yield from slips(config)
-    yield from map(Caution, doubts(vehicle))
+    yield from map(Caution, doubts(vehicle) + setting_doubts(config))
     for motor, hover in enumerate(hovers(config), 1):
         spin_rad_s = abs(hover.spin_rad_s)
         yield (

@@ -9,6 +9,7 @@ from companion.config import CompanionConfig
 from companion.model.identification import INERTIA, THRUST
 from companion.model.vehicle import Vehicle
 from companion.model.vehicle_model import ModelState
+from companion.preflight.ranges import camera_slips, vehicle_slips
 from mavlink_bridge.px4.requirements import Problem
 
 _USUAL_CORNERS = ((1, 1), (-1, -1), (1, -1), (-1, 1))  # forward and right, of PX4's motors 1-4 on an X
@@ -17,8 +18,10 @@ _THRUST_FACTOR, _TURNING_FACTOR = 1.7, 2.0  # by which a vehicle may differ from
 
 
 def slips(config: CompanionConfig) -> list[Problem]:
-    found = [*_of_size(config.vehicle), *_of_places(config.vehicle)]
+    vehicle = config.vehicle
+    found = [*(list(_of_size(vehicle)) or vehicle_slips(vehicle)), *_of_places(vehicle)]
     if config.camera.kind != "none" and (camera := config.camera.calibration):
+        found += camera_slips(camera, vehicle)
         tilt_deg = camera.tilt_deg
         if tilt_deg > _MOST_CAMERA_TILT_DEG:
             fix = (

@@ -27,4 +27,5 @@ class Plan:
     items: tuple[MissionItem, ...]  # flattened, with no home row; a jump's target is an index into these
     rally: tuple[MissionItem, ...] = ()
     fence: tuple[MissionItem, ...] = ()
-    home: tuple[float, float, float] | None = None  # latitude_deg, longitude_deg, metres above sea level
+    # Latitude and longitude in degrees, then metres above sea level, or NaN if the file does not say.
+    home: tuple[float, float, float] | None = None

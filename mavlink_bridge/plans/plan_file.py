@@ -65,9 +65,10 @@ def _is_home_row(entry: Entry) -> bool:
 def _home(
     place: str, latitude_deg: float, longitude_deg: float, altitude_m: float
 ) -> tuple[float, float, float] | None:
-    if latitude_deg == longitude_deg == 0:
+    """QGroundControl saves null for what it does not know: the altitude offline, and all with no mission."""
+    if all(value == 0 or math.isnan(value) for value in (latitude_deg, longitude_deg)):
         return None
-    check_position(place, latitude_deg, longitude_deg, altitude_m)
+    check_position(place, latitude_deg, longitude_deg, 0.0 if math.isnan(altitude_m) else altitude_m)
     return latitude_deg, longitude_deg, altitude_m
 
 
@@ -171,12 +172,9 @@ def _from_json(root: _Node) -> Plan:
     planned_home = mission.child("plannedHomePosition", [0.0, 0.0, 0.0])
     home = _home(planned_home.place, *planned_home.numbers(3))
     entries = [_entry(node) for item in mission.child("items").children() for node in _simple_items(item)]
-    return Plan(
-        flyable_items(root.path, entries, home),
-        tuple(_rally(root.child("rallyPoints", {}))),
-        tuple(_fence(root.child("geoFence", {}))),
-        home,
-    )
+    rally, fence = tuple(_rally(root.child("rallyPoints", {}))), tuple(_fence(root.child("geoFence", {})))
+    items = () if not entries and (rally or fence) else flyable_items(root.path, entries, home)
+    return Plan(items, rally, fence, home)
 
 
 def _simple_items(item: _Node) -> list[_Node]:

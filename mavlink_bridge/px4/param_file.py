@@ -1,8 +1,9 @@
-"""Reads and writes QGroundControl's parameter files."""
+"""Writes QGroundControl's parameter files. Reads those, and MAVProxy's, Mission Planner's and pyulog's."""
 
+import csv
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,23 +29,23 @@ class ParamFile:
 
 
 def read_params(path: Path) -> ParamFile:
-    """The autopilot's parameters, without those of cameras or gimbals. Floats come rounded to 32 bits."""
+    """The autopilot's parameters, without those of cameras or gimbals. Floats come rounded to 32 bits.
+
+    In a file that gives no types, each whole number is taken for an integer.
+    """
     text = read_text(path, MAX_PARAM_BYTES)
     values: dict[str, int | float] = {}
     system_id = None
-    for place, fields in table_rows(text, path):
-        if len(fields) != 5:
-            raise InputError(f"{place}: expected 5 columns ({_COLUMNS}), found {len(fields)}")
-        vehicle, component, kind = (parse_whole(fields[column], place) for column in (0, 1, 4))
+    for place, (vehicle, component, written, number, kind) in _rows(text, path):
         if system_id not in (None, vehicle):
             raise InputError(f"{place}: vehicle {vehicle}, but the rows above are for vehicle {system_id}")
         system_id = vehicle
         if component != _AUTOPILOT_COMPONENT:
             continue
-        if not _NAME.fullmatch(fields[2]):
-            raise InputError(f"{place}: {fields[2]!r:.40} is not a parameter's name")
-        name = fields[2].upper()
-        value = _value(fields[3], kind, f"{place}: {name}")
+        if not _NAME.fullmatch(written):
+            raise InputError(f"{place}: {written!r:.40} is not a parameter's name")
+        name = written.upper()
+        value = _value(number, kind, f"{place}: {name}")
         if name in values and repr(values[name]) != repr(value):
             raise InputError(f"{place}: {name}: given twice, as {values[name]:g} and {value:g}")
         values[name] = value
@@ -55,7 +56,41 @@ def read_params(path: Path) -> ParamFile:
     return ParamFile(values, system_id, firmware)
 
 
-def _value(text: str, kind: int, place: str) -> int | float:
+def _rows(text: str, path: Path) -> Iterator[tuple[str, tuple[int, int, str, str, int | None]]]:
+    """In QGroundControl's columns. The first row says whether the file has those, or names and values."""
+    has_names_first = None
+    for place, fields in table_rows(text, path):
+        if has_names_first is None:
+            has_names_first = fields[0][:1].isalpha()
+        if has_names_first:
+            if row := _name_and_value(fields, place):
+                yield place, (1, _AUTOPILOT_COMPONENT, *row, None)
+        elif len(fields) == 5:
+            vehicle, component, kind = (parse_whole(fields[column], place) for column in (0, 1, 4))
+            yield place, (vehicle, component, fields[2], fields[3], kind)
+        else:
+            raise InputError(f"{place}: expected 5 columns ({_COLUMNS}), found {len(fields)}")
+
+
+def _name_and_value(fields: list[str], place: str) -> tuple[str, str] | None:
+    """`ulog_params` adds each value that was set during the log, of which the last counts."""
+    line = " ".join(fields)
+    by_commas = re.match(r'\w*"? ?,', line)
+    cells = next(csv.reader([line], skipinitialspace=True)) if by_commas else re.split(r"[ ;=]", line)
+    name, *values = [cell.strip('" ') for cell in cells if cell.strip('" ')] or [""]
+    if name in ("", "timestamp"):  # the second is from `ulog_params -t`
+        return None
+    if not values:
+        raise InputError(f"{place}: expected a name and a value, or 5 columns ({_COLUMNS})")
+    for value in values:
+        parse_number(value, f"{place}: {name:.20}")
+    return name, values[-1]
+
+
+def _value(text: str, kind: int | None, place: str) -> int | float:
+    if kind is None:
+        number = parse_number(text, place)
+        kind = _INT32 if number.is_integer() and -(2**31) <= number < 2**31 else _REAL32
     if kind == _INT32:
         if not -(2**31) <= (whole := parse_whole(text, place)) < 2**31:
             raise InputError(f"{place}: {text:.40} does not fit a 32-bit integer")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from companion.analysis import page
 from sitl.assessment.envelope import Envelope
 from sitl.campaigns.batch import Result
+from spinhold.whole_files import write_whole
 
 _VERDICTS: dict[str, tuple[str, page.Tone]] = {
     "lands": ("It lands after losing a rotor", "good"),
@@ -62,8 +63,9 @@ def write_assessment(
     flights = [
         {key: value for key, value in row.items() if key not in ("notices", "planted")} for row in rows
     ]
-    (out / "assessment.json").write_text(
-        json.dumps({"version": 1, **asdict(found), **more, "results": flights}, indent=1) + "\n"
+    write_whole(
+        out / "assessment.json",
+        json.dumps({"version": 1, **asdict(found), **more, "results": flights}, indent=1) + "\n",
     )
     crashes = [
         (
@@ -94,7 +96,7 @@ def write_assessment(
             else []
         ),
     )
-    (out / "report.html").write_text(html, encoding="utf-8")
+    write_whole(out / "report.html", html)
 
 
 def _shown(value: float | None, unit: str) -> str:

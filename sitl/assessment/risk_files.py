@@ -14,6 +14,7 @@ from companion.analysis import page
 from companion.analysis.route_map import draw_route
 from sitl.assessment.forecast import Forecast, Stretch
 from spinhold.rotations import Array
+from spinhold.whole_files import whole_file, write_whole
 
 _COLOURS = {"safe": page.COLOURS[2], "unknown": page.COLOURS[4], "at risk": page.COLOURS[1]}
 _MOST_ROWS = 300
@@ -46,8 +47,9 @@ def write_risk(out: Path, outlook: Forecast, name: str) -> tuple[list[page.Html]
                 }
             )
     collection = {"type": "FeatureCollection", "name": name, "version": 1, "features": features}
-    (out / "risk.geojson").write_text(json.dumps(collection, allow_nan=False) + "\n")
-    _kml(name, features).write(out / "risk.kml", "utf-8", True)
+    write_whole(out / "risk.geojson", json.dumps(collection, allow_nan=False) + "\n")
+    with whole_file(out / "risk.kml") as file:
+        _kml(name, features).write(file, "utf-8", True)
     parts = [page.section(f"Forecast for {name}", page.bullets(describe(outlook)))]
     if outlook.stretches:
         worst_first = sorted(outlook.stretches, key=lambda stretch: stretch.safe)[:_MOST_ROWS]

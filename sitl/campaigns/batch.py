@@ -19,6 +19,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from spinhold.errors import InputError
 from spinhold.threads import limit_library_threads
+from spinhold.whole_files import locked, naming
 
 Result = dict[str, Any]
 Work = Callable[[Any], Result]
@@ -41,8 +42,7 @@ def run_batch(
     A job that raises or whose process dies gives `{"error": cause}`. Results are journalled in `out` as they
     come, so a later call with the same `identity` runs only the jobs that are missing or gave an error.
     """
-    out.mkdir(parents=True, exist_ok=True)
-    with (out / JOURNAL).open("a+b") as journal:
+    with locked(out), naming(out / JOURNAL), (out / JOURNAL).open("a+b") as journal:
         results = _resume(journal, out, identity)
         todo = {name: job for name, job in jobs.items() if name not in results or "error" in results[name]}
         finished = _on_cluster(work, todo, scheduler) if scheduler else _on_cores(work, todo, workers)
@@ -56,7 +56,7 @@ def run_batch(
 
 def _resume(journal: BinaryIO, out: Path, identity: Mapping[str, Any]) -> dict[str, Result]:
     try:
-        fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)  # earlier releases lock this, and not the folder
     except BlockingIOError:
         raise InputError(f"{out}: another run is writing here") from None
     header = json.loads(json.dumps({"version": _JOURNAL_VERSION, **identity}))

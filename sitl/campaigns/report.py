@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import io
 import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -27,6 +28,7 @@ from sitl.campaigns.statistics import (
     vehicle_table,
 )
 from spinhold.rotations import Array
+from spinhold.whole_files import write_together
 
 REPORT = "report.html"
 _BINS = 5
@@ -78,13 +80,17 @@ class CampaignResult:
 
 def write_results(result: CampaignResult, out: Path) -> None:
     names = [*dict.fromkeys(key for row in result.rows for key in row if key != "command"), "command"]
-    with (out / "flights.csv").open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(_cell, names))
-        writer.writerows([_cell(row.get(name)) for name in names] for row in result.rows)
-    content = json.dumps(_statistics(result), indent=2)
-    (out / "statistics.json").write_text(content + "\n", encoding="utf-8")
-    (out / REPORT).write_text(_report(result), encoding="utf-8")
+    writer = csv.writer(table := io.StringIO())
+    writer.writerow(map(_cell, names))
+    writer.writerows([_cell(row.get(name)) for name in names] for row in result.rows)
+    statistics = json.dumps(_statistics(result), indent=2) + "\n"
+    write_together(
+        {
+            out / "flights.csv": table.getvalue(),
+            out / "statistics.json": statistics,
+            out / REPORT: _report(result),
+        }
+    )
 
 
 def _statistics(result: CampaignResult) -> dict[str, Any]:

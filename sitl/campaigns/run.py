@@ -14,6 +14,7 @@ from sitl.scenario import Scenario, load_scenario
 from spinhold.errors import InputError
 from spinhold.fingerprint import code_fingerprint
 from spinhold.settings import find_file, read_yaml, validate
+from spinhold.whole_files import locked
 
 
 def run_campaign(
@@ -44,8 +45,17 @@ def run_campaign(
         "--autopilot": autopilot,
         "--set": overrides,
     }
-    summaries = run_batch(_fly, planned, out, identity, workers, scheduler)
-    rows = [_row(flight, summaries[name]) for name, flight in planned.items()]
+    with locked(out):
+        summaries = run_batch(_fly, planned, out, identity, workers, scheduler)
+        rows = [_row(flight, summaries[name]) for name, flight in planned.items()]
+        result = CampaignResult(path.stem, _notes(campaign, autopilot, planned, summaries), rows)
+        write_results(result, out)
+    return result
+
+
+def _notes(
+    campaign: Campaign, autopilot: str, planned: Mapping[str, PlannedFlight], summaries: Mapping[str, Result]
+) -> list[str]:
     notes = [campaign.description] if campaign.description else []
     notes.append(f"Seeds {campaign.seed} to {campaign.seed + campaign.flights - 1}, autopilot {autopilot}.")
     flown = ((summaries[name].get("code"), flight) for name, flight in planned.items())
@@ -53,9 +63,7 @@ def run_campaign(
         code not in (None, _fingerprint(load_scenario(None, flight.keys))) for code, flight in flown
     ):
         notes.append(f"{stale} of these flights had other code or files. Use a new folder to fly them again.")
-    result = CampaignResult(path.stem, notes, rows)
-    write_results(result, out)
-    return result
+    return notes
 
 
 def _plan(

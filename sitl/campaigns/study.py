@@ -23,6 +23,7 @@ from spinhold.errors import InputError
 from spinhold.fingerprint import code_fingerprint
 from spinhold.rotations import Array
 from spinhold.samples import ImuSample
+from spinhold.whole_files import locked, write_whole
 
 LIGHTS_LUX = (2000, 500, 100, 50, 10)
 _PICTURED_LUX = (500, 50)
@@ -110,22 +111,23 @@ def run_trials(
     if (out / REPORT).exists() and not (out / JOURNAL).exists():
         raise InputError(f"{out}: holds a report that is not a study's; choose a new folder")
     jobs = {name: (trial, out / "images" / f"{name}.png") for name, trial in trials.items()}
-    results = run_batch(_fly, jobs, out, identity, workers)
-    rows = [
-        {
-            "name": name,
-            "experiment": trial.experiment,
-            "camera": trial.flight.keys["camera.kind"],
-            "light_lux": trial.flight.keys["light_lux"],
-            "seed": trial.flight.seed,
-            "command": trial.flight.command,
-            "outcome": "error",
-        }
-        | results[name]
-        for name, trial in trials.items()
-    ]
-    (out / "study.json").write_text(json.dumps({"version": _RESULTS_VERSION, "flights": rows}) + "\n")
-    return write_study_report(rows, out)
+    with locked(out):
+        results = run_batch(_fly, jobs, out, identity, workers)
+        rows = [
+            {
+                "name": name,
+                "experiment": trial.experiment,
+                "camera": trial.flight.keys["camera.kind"],
+                "light_lux": trial.flight.keys["light_lux"],
+                "seed": trial.flight.seed,
+                "command": trial.flight.command,
+                "outcome": "error",
+            }
+            | results[name]
+            for name, trial in trials.items()
+        ]
+        write_whole(out / "study.json", json.dumps({"version": _RESULTS_VERSION, "flights": rows}) + "\n")
+        return write_study_report(rows, out)
 
 
 def _fly(job: tuple[Trial, Path]) -> Result:
@@ -185,8 +187,7 @@ def _save_image(tracked: TrackedImage, path: Path) -> None:
     for x, y, persistent in tracked.pixels:
         colour, thickness = ((80, 230, 60), -1) if persistent else ((255, 200, 90), 1)
         cv2.circle(picture, (round(2 * x), round(2 * y)), 4, colour, thickness, cv2.LINE_AA)
-    path.parent.mkdir(exist_ok=True)
-    path.write_bytes(cv2.imencode(".png", picture)[1].tobytes())
+    write_whole(path, cv2.imencode(".png", picture)[1].tobytes())
 
 
 def compare_filters(

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from companion.analysis import page
 from sitl.campaigns.batch import Result
+from spinhold.whole_files import whole_file, write_whole
 
 CAMERAS = ("frames", "events")
 REPORT = "report.html"
@@ -52,7 +53,7 @@ def write_study_report(rows: list[Result], out: Path) -> Path:
         parts.append(page.section("What the tracker saw", page.columns(*images, least_px=240), legend))
     flights = [(row["name"], _fate(row), _metres(row.get("tracking_rmse_m")), row["command"]) for row in rows]
     parts.append(page.section("Every flight", page.table(("flight", "result", "RMSE", "repeat it"), flights)))
-    (out / REPORT).write_text(page.page("Frames against events", *parts), encoding="utf-8")
+    write_whole(out / REPORT, page.page("Frames against events", *parts))
     return out / REPORT
 
 
@@ -69,7 +70,8 @@ def _metres(value: float | None) -> str:
 
 
 def _shown(drawing: Figure, path: Path, caption: str) -> page.Html:
-    drawing.savefig(path, dpi=130, metadata={"Software": None})
+    with whole_file(path) as file:
+        drawing.savefig(file, format="png", dpi=130, metadata={"Software": None})
     return page.picture(path.read_bytes(), path.stem, caption)
 
 

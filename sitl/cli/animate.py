@@ -5,6 +5,9 @@ from typing import Annotated
 
 import typer
 
+from spinhold.errors import InputError
+from spinhold.whole_files import locked
+
 
 def animate(
     folder: Annotated[Path, typer.Argument(help="A simulated flight's folder.", metavar="DIR")],
@@ -13,7 +16,9 @@ def animate(
     from companion.analysis.out_folder import claim
     from sitl.scoring.animation import write_animation
 
-    if folder.is_dir():
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder")
+    with locked(folder):
         claim(folder, ["flight.gif"])
-    write_animation(folder, folder / "flight.gif")
+        write_animation(folder, folder / "flight.gif")
     typer.echo(folder / "flight.gif")

@@ -7,8 +7,10 @@ import typer
 
 from sitl.cli.options import Scheduler, Workers
 from spinhold.errors import InputError
+from spinhold.whole_files import locked
 
-_FILES = ("report.html", "assessment.json", "risk.geojson", "risk.kml")
+_RISK_FILES = ("risk.geojson", "risk.kml")
+_FILES = ("report.html", "assessment.json", *_RISK_FILES)
 
 
 def assess(
@@ -40,20 +42,21 @@ def assess(
     loaded, mission = load_config(config), read_plan(plan) if plan else None
     if wrong := slips(loaded):
         raise InputError(f"{config}: {wrong[0].text}. {wrong[0].fix}")
-    claim(out, _FILES)
-    rows = fly_trials(loaded, flights, seed, wind_mps, out, workers, scheduler)
-    if all("error" in row for row in rows):
-        raise InputError(f"{config}: no flight could be flown: {rows[0]['error']}")
-    found = envelope(loaded, rows)
-    say([report.headline(found), *(f"  {label}: {text}" for label, text in report.figures(found))])
-    say("".join(f"{cell:>20}" for cell in row) for row in [report.BAND_HEADER, *report.band_rows(found)])
-    for name in _FILES:
-        (out / name).unlink(missing_ok=True)
-    parts: list[Html] = []
-    more: dict[str, object] = {}
-    if mission and plan:
-        outlook = forecast(loaded, found, mission, 60.0 * endurance_min)
-        parts, more = write_risk(out, outlook, plan.name)
-        say(describe(outlook))
-    report.write_assessment(out, found, rows, parts, more)
+    with locked(out):
+        claim(out, _FILES)
+        rows = fly_trials(loaded, flights, seed, wind_mps, out, workers, scheduler)
+        if all("error" in row for row in rows):
+            raise InputError(f"{config}: no flight could be flown: {rows[0]['error']}")
+        found = envelope(loaded, rows)
+        say([report.headline(found), *(f"  {label}: {text}" for label, text in report.figures(found))])
+        say("".join(f"{cell:>20}" for cell in row) for row in [report.BAND_HEADER, *report.band_rows(found)])
+        parts: list[Html] = []
+        more: dict[str, object] = {}
+        if mission and plan:
+            outlook = forecast(loaded, found, mission, 60.0 * endurance_min)
+            parts, more = write_risk(out, outlook, plan.name)
+            say(describe(outlook))
+        report.write_assessment(out, found, rows, parts, more)
+        for name in () if mission else _RISK_FILES:  # of another plan
+            (out / name).unlink(missing_ok=True)
     say([str(out / "report.html")])

@@ -24,6 +24,7 @@ from mavlink_bridge.px4.telemetry import DRILL_COMMAND
 from sitl.hosts.cables import TimedCable
 from spinhold.errors import InputError
 from spinhold.settings import merged
+from spinhold.whole_files import locked, write_whole
 
 _SIMULATED_IMU = 0x14  # the device type in a sensor's id
 _SIH = tuple(
@@ -56,7 +57,7 @@ def fly_drill(address: str, config: Path | None, motor: int, out: Path, tell: Ca
         values = relay.survey(address)
         if given is None and not all(name in values for name in _SIH):
             raise InputError(f"{address}: its physics is not SIH, so describe the vehicle with --config")
-        out.mkdir(parents=True, exist_ok=True)
+        cleanup.enter_context(locked(out))
         ours = {
             "link": {"url": relay.cable.url, "system_id": relay.system_id, "operator_ids": [255]},
             "camera": {"kind": "none"},
@@ -65,7 +66,7 @@ def fly_drill(address: str, config: Path | None, motor: int, out: Path, tell: Ca
             "backup_file": "originals.json",
         }
         path = out / "attached.yaml"
-        path.write_text(yaml.safe_dump(merged(given or {"vehicle": _sih_vehicle(values)}, ours)))
+        write_whole(path, yaml.safe_dump(merged(given or {"vehicle": _sih_vehicle(values)}, ours)))
         process = subprocess.Popen(
             [sys.executable, "-m", "companion.cli", "run", "--config", path], stderr=subprocess.DEVNULL
         )

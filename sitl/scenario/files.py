@@ -167,6 +167,8 @@ def load_scenario(name_or_path: str | None = None, overrides: Mapping[str, Any] 
     keys = keys.model_copy(update={"ground": ground, "expect": read_expect(keys.expect, source)})
     engine_class(keys.physics)
     plan = read_plan(user_path(placed(keys.plan))) if keys.plan else None
+    if plan and not plan.items:
+        raise InputError(f"{source}: plan: {keys.plan} has no mission items to fly")
     if isinstance(keys.px4_params, str):
         values = from_file(user_path(placed(keys.px4_params)))
     else:

@@ -11,6 +11,7 @@ from companion.analysis.page import COLOURS, INK, MUTED, new_figure
 from companion.analysis.trajectory import ATTITUDE, POSITION
 from spinhold.errors import InputError
 from spinhold.rotations import quat_matrix
+from spinhold.whole_files import whole_file
 
 _FRAMES_A_SECOND, _SLOW_S, _SLOWER, _LONGEST_S = 20, 0.8, 4, 10.0
 _HUBS_M = 0.45 * np.array([[1, 1, 0], [-1, -1, 0], [1, -1, 0], [-1, 1, 0]])  # larger than life
@@ -64,4 +65,5 @@ def write_animation(folder: Path, path: Path) -> None:
             .convert("RGB")
             .quantize(32, Image.Quantize.FASTOCTREE)
         )
-    images[0].save(path, "GIF", save_all=True, append_images=images[1:], duration=1000 * step_s, loop=0)
+    with whole_file(path) as file:
+        images[0].save(file, "GIF", save_all=True, append_images=images[1:], duration=1000 * step_s, loop=0)

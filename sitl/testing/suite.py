@@ -15,6 +15,7 @@ from sitl.campaigns.batch import Result, run_batch
 from sitl.testing.case import Case, run_case
 from spinhold.errors import InputError
 from spinhold.settings import find_file, merged
+from spinhold.whole_files import locked, whole_file
 
 # Keys that only vehicles, cameras and campaigns have.
 _OTHER_KEYS = {"mass_kg", "resolution", "flights", "scenario", "draws", "variants"}
@@ -83,8 +84,7 @@ def run_suite(
     if autopilot == "px4":
         build_folder()
     jobs = {f"{name}-{seed}": (case, out / f"{name}-{seed}") for (name, seed), case in cases.items()}
-    out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as journal:  # a test is always flown anew
+    with locked(out), tempfile.TemporaryDirectory() as journal:  # a test is always flown anew
         results = run_batch(_fly, jobs, Path(journal), {}, 1 if any(in_real_time) else workers)
     return [Row(name, case, results[f"{name}-{seed}"]) for (name, seed), case in cases.items()]
 
@@ -129,8 +129,8 @@ def write_junit(rows: Sequence[Row], path: Path) -> None:
         if not row.passed:
             kind, text = "error" if "error" in row.result else "failure", _plain(row.explanation)
             ElementTree.SubElement(element, kind, message=text.splitlines()[0]).text = text
-    path.parent.mkdir(parents=True, exist_ok=True)
-    ElementTree.ElementTree(root).write(path, "utf-8", xml_declaration=True)
+    with whole_file(path) as file:
+        ElementTree.ElementTree(root).write(file, "utf-8", xml_declaration=True)
 
 
 def _plain(text: str) -> str:

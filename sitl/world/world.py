@@ -56,7 +56,7 @@ class World(Generic[_Setup]):
         )
         self.config = aircraft.config  # what the companion is told
         self.t_s = 0.0
-        self.home = (scenario.plan and scenario.plan.home) or _first_position(scenario)
+        self.home = _home_of(scenario)
         self.ground = Ground(keys.ground.texture, keys.ground.relief, keys.ground.roof)
         if keys.ground.roof:
             self.planted["roof"] = keys.ground.roof.model_dump()
@@ -226,8 +226,10 @@ class World(Generic[_Setup]):
         self._rendering = self._renderer.submit(show)
 
 
-def _first_position(scenario: Setup) -> tuple[float, float, float]:
-    """Home for a plan that has none."""
+def _home_of(scenario: Setup) -> tuple[float, float, float]:
+    """The plan's, or else its first position. An altitude that it does not give is the default one."""
+    if home := scenario.plan and scenario.plan.home:
+        return home[0], home[1], DEFAULT_HOME[2] if math.isnan(home[2]) else home[2]
     items = scenario.plan.items if scenario.plan else ()
     first = next((item for item in items if item.upload_frame != FRAME_MISSION and item.params[4]), None)
     return (first.params[4], first.params[5], DEFAULT_HOME[2]) if first else DEFAULT_HOME

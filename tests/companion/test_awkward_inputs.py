@@ -1,5 +1,6 @@
 """Inputs that owners really have, and folders that hold their own files."""
 
+import json
 import shutil
 import struct
 from collections import Counter
@@ -7,10 +8,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from companion.analysis.out_folder import prepare_folder
 from companion.analysis.replay import replay
 from companion.analysis.report import write_report
+from companion.cli import app
 from companion.config import CompanionConfig
 from companion.config.files import load_config
 from companion.logs.readers import read_recording
@@ -19,7 +22,9 @@ from companion.preflight import board_setup
 from companion.preflight.plausibility import slips
 from companion.runtime.devices.dv import to_grey
 from mavlink_bridge.plans.plan_file import read_plan
+from sitl.flight import open_flight
 from sitl.scenario import load_scenario
+from sitl.world.world import DEFAULT_HOME
 from spinhold.errors import InputError
 from spinhold.samples import Frame, ImuSample, MotorOutputs
 from tests.companion.logs.recordings import write_mcap
@@ -136,3 +141,33 @@ def test_a_report_is_written_beside_a_log(tmp_path):
         "the operator orders: go to 47.100000, 8.200000" in text
         and "<b>47.100000, 8.200000</b><span>place of the failure" in text
     )
+
+
+def test_a_home_with_no_altitude_is_read_shown_and_flown_from(shared_data):
+    path = shared_data / "faults/home-without-altitude.plan"
+    assert json.loads(CliRunner().invoke(app, ["plan", str(path), "--json"]).output)["home"] == [
+        47.3977,
+        8.5456,
+        None,
+    ]
+    assert "47.3977000, 8.5456000, with no altitude" in CliRunner().invoke(app, ["plan", str(path)]).output
+    with open_flight(
+        load_scenario(None, {"task": "mission", "plan": str(path), "companion_on": False}), 0
+    ) as flight:
+        assert flight.world.home == (47.3977, 8.5456, DEFAULT_HOME[2])
+
+
+def test_a_fence_alone_is_read_but_is_no_mission(shared_data):
+    plan = read_plan(path := shared_data / "faults/fence-only.plan")
+    assert (plan.items, len(plan.fence), plan.home) == ((), 4, None)
+    with pytest.raises(InputError, match="has no mission items to fly"):
+        load_scenario(None, {"task": "mission", "plan": str(path)})
+
+
+def test_a_key_of_thousands_of_parts_gets_one_line(tmp_path):
+    key = ".".join("a" * 5000)
+    (tmp_path / "a.yaml").write_text(f"task: land\n? {key}\n: 1\n")
+    with pytest.raises(InputError, match=r"a\.yaml: line 2: .{33}: a key has at most 20 parts"):
+        load_scenario(str(tmp_path / "a.yaml"))
+    with pytest.raises(InputError, match="a key has at most 20 parts"):
+        load_scenario(None, {key: 1})

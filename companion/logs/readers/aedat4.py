@@ -88,7 +88,7 @@ def _open(recording: Recording, copy: Path) -> Any:
 
     So it reads a copy that has only sound packets and no index, which it then builds itself.
     """
-    with recording.path.open("rb") as file, copy.open("wb") as out:
+    with recording.file.open("rb") as file, copy.open("wb") as out:
         start = file.read(_HEADER_AT)
         header = bytearray(file.read(min(int.from_bytes(start[-4:], "little"), _MAX_HEADER_BYTES)))
         try:

@@ -38,7 +38,7 @@ class BagMessage(NamedTuple):
 
 def bag_messages(recording: Recording) -> Iterator[BagMessage]:
     """Takes a bag's file, or a ROS 2 bag's folder."""
-    path = recording.path.parent if recording.path.name == "metadata.yaml" else recording.path
+    path = recording.file.parent if recording.file.name == "metadata.yaml" else recording.file
     files = [path]
     if path.is_dir():
         # A recording that was cut off has no metadata.yaml, and is known by its numbered files.

@@ -20,7 +20,7 @@ def read_flight_log(recording: Recording, kinds: Container[type] | None = None) 
     by_topic = {codec.topic: codec for codec in CODECS}
     codecs: dict[int, Codec] = {}
     dropped: list[Dropped] = []  # the first and the last
-    for record in mcap_records(recording.path, recording):
+    for record in mcap_records(recording.file, recording):
         if isinstance(record, Message):
             if recording.config is None:
                 cause = (

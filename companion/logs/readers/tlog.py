@@ -61,9 +61,9 @@ def _scaled_imu(t_s: float, message: Message) -> ImuSample:
 
 def _messages(recording: Recording) -> Iterator[Message]:
     """The parser passes over the times as it does over damage, so damage is what the packets leave over."""
-    wire, size, read_bytes = Wire(0, 0), recording.path.stat().st_size, 0
+    wire, size, read_bytes = Wire(0, 0), recording.file.stat().st_size, 0
     first_loss_at, last_packet = None, b""
-    with recording.path.open("rb") as file:
+    with recording.file.open("rb") as file:
         while True:
             block = file.read(_BLOCK_BYTES)
             # At the end, padding releases what a false start of a packet was holding back.
@@ -91,7 +91,7 @@ def _messages(recording: Recording) -> Iterator[Message]:
 def _foreign_bytes(recording: Recording) -> int:
     """In the records of other dialects' messages, up to the first record that is out of step."""
     total = 0
-    with recording.path.open("rb") as file:
+    with recording.file.open("rb") as file:
         while len(head := file.read(_STAMP_BYTES + 10)[_STAMP_BYTES:]) == 10 and head[0] in b"\xfd\xfe":
             is_v2 = head[0] == 0xFD
             length = head[1] + (12 + 13 * (head[2] & 1) if is_v2 else 8)

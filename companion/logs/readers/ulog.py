@@ -35,7 +35,7 @@ class _Subscription:
 
 def read_ulog(recording: Recording) -> Iterator[Item]:
     recording.format = "PX4 ULog"
-    with recording.path.open("rb") as file:
+    with recording.file.open("rb") as file:
         yield from _Reader(recording).items(file)
 
 

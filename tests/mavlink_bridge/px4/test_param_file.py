@@ -77,3 +77,41 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         write_params(tmp_path / "a", ParamFile({"A": 1}))
     assert (tmp_path / "a").read_text() == TEXT
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "CA_ROTOR_COUNT   4.000000\nCOM_FLIGHT_UUID  16777217\nMPC_THR_HOVER    0.500000\n",
+        "#NOTE: 29.12.2026\nCA_ROTOR_COUNT,4\nCOM_FLIGHT_UUID,16777217\nMPC_THR_HOVER,0.5 # measured\n",
+        "CA_ROTOR_COUNT,4\ntimestamp,0\nCOM_FLIGHT_UUID,16777216,16777217\ntimestamp,0,88\nMPC_THR_HOVER,0.5\n",
+        '"CA_ROTOR_COUNT","4",,\n"COM_FLIGHT_UUID", "16777217",,\n"MPC_THR_HOVER","0.5",,\n,,,\n',
+        "CA_ROTOR_COUNT;4\nCOM_FLIGHT_UUID = 16777217\nMPC_THR_HOVER\t0.5\n",
+    ],
+    ids=["MAVProxy", "Mission Planner", "ulog_params", "spreadsheet", "typed"],
+)
+def test_names_and_values_alone_are_read(tmp_path, text):
+    (tmp_path / "a").write_text(text)
+    values = {"CA_ROTOR_COUNT": 4, "COM_FLIGHT_UUID": 16777217, "MPC_THR_HOVER": 0.5}
+    assert repr(read_params(tmp_path / "a")) == repr(ParamFile(values))
+
+
+@pytest.mark.parametrize("name", ["name-comma-value.param", "name-space-value.parm"])
+def test_other_ground_stations_files_are_read(shared_data, name):
+    values = {"CA_ROTOR_COUNT": 4, "IMU_GYRO_RATEMAX": 800, "MPC_THR_HOVER": pytest.approx(0.45)}
+    assert read_params(shared_data / "faults" / name).values == values
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("B;0,45", "decimal point"),
+        ('B,"0,45"', "decimal point"),
+        ("B\t0,45", "decimal point"),
+        ("B", "a value"),
+    ],
+)
+def test_a_name_with_no_plain_value_is_refused(tmp_path, row, cause):
+    (tmp_path / "a").write_text(f"A,1\n{row}\n")
+    with pytest.raises(InputError, match=f"line 2: .*{cause}"):
+        read_params(tmp_path / "a")

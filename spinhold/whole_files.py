@@ -1,0 +1,101 @@
+"""Files are replaced only with whole ones, and a folder has one writer at a time."""
+
+import fcntl
+import os
+import shutil
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from spinhold.errors import InputError
+
+_held: set[tuple[int, int, int, int]] = set()  # the process and the thread, then the folder's identity
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """The system's errors, such as a full disk's, name no file unless they come from opening it."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None or error.filename not in (None, str(_draft_of(path))):
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """What is written takes the place of `path` only if the block ends well, and is then on the disk."""
+    if path.exists() and not path.is_file():  # such as /dev/stdout
+        with naming(path), path.open("wb") as file:
+            yield file
+        return
+    target, draft = Path(os.path.realpath(path)), _draft_of(path)
+    with naming(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                yield file
+                _sync(file)
+            with suppress(OSError):  # there is none yet, or this file system has no modes
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+        with _opened(target.parent) as folder:
+            os.fsync(folder)
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    write_together({path: content})
+
+
+def write_together(contents: Mapping[Path, str | bytes]) -> None:
+    """If the disk has no room for all of them, none is replaced."""
+    with ExitStack() as drafts:
+        for path, content in contents.items():
+            file = drafts.enter_context(whole_file(path))
+            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+            _sync(file)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Makes the folder, and refuses it to other runs until the block or the process ends."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with _opened(folder) as descriptor, ExitStack() as release:
+        status = os.fstat(descriptor)
+        key = os.getpid(), threading.get_ident(), status.st_dev, status.st_ino
+        if key not in _held:
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"{folder}: another run is writing here") from None
+            except OSError:  # some network file systems have no locks
+                pass
+            _held.add(key)
+            release.callback(_held.discard, key)
+        yield
+
+
+def _draft_of(path: Path) -> Path:
+    target = Path(os.path.realpath(path))
+    return target.with_name(f".{target.name}.partial")
+
+
+def _sync(file: BinaryIO) -> None:
+    file.flush()
+    if os.path.isfile(file.name):
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def _opened(folder: Path) -> Iterator[int]:
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
