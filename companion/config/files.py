@@ -8,11 +8,13 @@ from typing import Any
 from companion.config import CompanionConfig
 from companion.config.camera import CameraCalibration
 from companion.config.kalibr import from_kalibr, kalibr_cameras
+from companion.config.lens_files import from_lens, lens_keys, parse_opencv_xml
 from companion.model.vehicle import Vehicle
 from spinhold.errors import InputError
-from spinhold.settings import MAX_YAML_BYTES, find_file, parse_yaml, read_yaml, validate, with_value
+from spinhold.settings import find_file, parse_yaml, read_yaml, validate, with_value
 from spinhold.textfile import read_text, user_path
 
+_MAX_CALIBRATION_BYTES = 512 << 10  # OpenCV's may hold every corner that it saw
 _PATH_KEYS = ("backup_file", "log.folder", "link.signing_key_file")
 
 
@@ -22,26 +24,37 @@ def load_vehicle(name_or_path: str, beside: Path = Path()) -> Vehicle:
 
 
 def load_camera(name_or_path: str, vehicle: Vehicle, beside: Path = Path()) -> CameraCalibration:
-    """A shipped camera, a file in their format, or a Kalibr file as `camchain.yaml#cam1,flu`."""
+    """A shipped camera, a file in their format, or another tool's file with what that leaves open.
+
+    That is `camchain.yaml#cam1,flu` for Kalibr's, and `ost.yaml#top forward` for ROS's or OpenCV's.
+    """
     name, choice = split_choice(name_or_path)
     path = find_file("cameras", name, beside)
     data = read_any_yaml(path)
     if cameras := kalibr_cameras(data):
         return from_kalibr(cameras, choice, vehicle, path)
+    if keys := lens_keys(data):
+        return from_lens(keys, choice, path)
     if choice:
-        raise InputError(f"{path}: #{choice} is for Kalibr files, and this one has no cam0")
+        cause = "Kalibr files, and this one has no cam0"
+        if choice.strip().lower().startswith("top"):
+            cause = "ROS and OpenCV files, and this one has no camera_matrix"
+        raise InputError(f"{path}: #{choice} is for {cause}")
     return validate(CameraCalibration, data, path)
 
 
 def split_choice(name_or_path: str) -> tuple[str, str]:
     """A camera's file, and the words after its `#`, if any."""
-    with_choice = re.fullmatch(r"(.+)#([\w, ]*)", name_or_path)
+    with_choice = re.fullmatch(r"(?i)(.+)#([\w, ]*| *top[ -][\w,. -]*)", name_or_path)
     return (with_choice[1], with_choice[2]) if with_choice else (name_or_path, "")
 
 
 def read_any_yaml(path: Path) -> dict[str, Any]:
-    """Also one that begins with OpenCV's `%YAML:1.0` line, which is not YAML."""
-    data = parse_yaml(re.sub(r"(?im)^[ \t]*%YAML:.*", "", read_text(path, MAX_YAML_BYTES)), path)
+    """Also what OpenCV writes, as XML or with marks that are not YAML, and what ROS echoes of a topic."""
+    text = read_text(path, _MAX_CALIBRATION_BYTES)
+    if text.lstrip().startswith("<"):
+        return parse_opencv_xml(text, path)
+    data = parse_yaml(re.sub(r"(?im)^[ \t]*%YAML:.*|!!opencv-[\w-]+|^---\s*\Z", "", text), path)
     if not isinstance(data, dict):
         raise InputError(f"{path}: expected `key: value` lines")
     return data

@@ -27,8 +27,9 @@ class CameraConfig(Settings):
     kind: CameraKind = "none"
     source: str = ""
     calibration: CameraCalibration | None = None
-    rate_hz: float = Field(50.0, ge=20, le=200)  # these two are asked of a V4L2 camera
+    rate_hz: float = Field(50.0, ge=20, le=200)  # these two are asked of a V4L2 camera or a DAVIS
     exposure_ms: float | None = Field(None, ge=0.1, le=30)
+    pixel_format: Literal["any", "mjpeg", "yuyv", "grey"] = "any"  # of a V4L2 camera
     steady_rate: bool = True  # its frames are evenly spaced, so their times are fitted to a line
 
     @model_validator(mode="after")

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from companion.config import CompanionConfig
+from companion.preflight.computer import describe_cores
 from companion.preflight.fitness import (
     NO_RANGE,
     airframe_problems,
@@ -55,6 +56,7 @@ def check_airframe(config: CompanionConfig) -> Findings:
 
 
 def check_board(config: CompanionConfig) -> Findings:
+    yield describe_cores()
     try:
         with closing(Session(config)) as session:
             session.connect()

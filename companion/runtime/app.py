@@ -19,6 +19,7 @@ from companion.runtime.readiness import Readiness
 from companion.runtime.reminder import Reminder
 from mavlink_bridge.board import BoardSample
 from mavlink_bridge.px4.rate_loop import MotorCommand
+from mavlink_bridge.px4.requirements import Problem
 from spinhold.rotations import Array
 from spinhold.samples import GpsSample, ImuSample, RangeSample, Route
 from spinhold.thrust_curve import output_of_thrust
@@ -107,6 +108,10 @@ class Companion:
                 self._tell(now_s)
         except Exception as error:
             self._report(error, now_s)
+
+    def warn(self, problem: Problem) -> None:
+        """The operator hears it after the line that says whether it is ready."""
+        self._readiness.warn(problem)
 
     def say(self, text: str, now_s: float, urgent: bool = True) -> None:
         self.said.append((now_s, text))

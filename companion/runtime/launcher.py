@@ -17,11 +17,15 @@ from companion.runtime.sidecar.handle import Sidecar
 from companion.runtime.startup import prepare_control
 from companion.runtime.watchdog import notify
 from mavlink_bridge.link.transport import Transport
+from mavlink_bridge.px4.requirements import Problem
 
 _log = logging.getLogger("spinhold")
 _RESTORE_S, _AFTER_FLIGHT_S, _IDLE_LOG_S = 5.0, 5.0, 120.0
 CHORES_PERIOD_S = 0.0145  # the sidecar and the timers get their turn after every fourth sample
 _LATE_CHORES_S, _HOUSEKEEPING_S = 0.02, 0.25
+_NO_PRIORITY = Problem(
+    "no real-time priority", "Other programs can delay its commands. Run it as the service in configs/tx2."
+)
 
 
 def run(config: CompanionConfig) -> None:
@@ -38,7 +42,8 @@ def run(config: CompanionConfig) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda number, _: stop.append(number))
         stop_collector()
-        set_priority(PRIORITY)
+        if not set_priority(PRIORITY):
+            companion.warn(_NO_PRIORITY)
         notify("READY=1")
         housekeeping = _Housekeeping(companion, sidecar, cleanup.enter_context(closing(AwakeCores())))
         _loop(companion, transport, sidecar, housekeeping, stop)

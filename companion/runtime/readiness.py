@@ -20,14 +20,20 @@ class Readiness:
     def __init__(self, config: CompanionConfig, board: Board) -> None:
         self.has_range = self.has_gps = self._has_seen = False
         self._config, self._board = config, board
-        self._outlook, self._slips = outlook(config), slips(config) + doubts(config.vehicle)
-        for slip in self._slips:
-            _log.warning("%s. %s", slip.text, slip.fix)
+        self._outlook = outlook(config)
+        self._warnings: list[Problem] = []
+        for slip in slips(config) + doubts(config.vehicle):
+            self.warn(slip)
         self._geometry: tuple[int, list[Problem]] = (-1, [])
         self._line = self._announced = ""
         self._line_s = self._announced_s = -math.inf
         self._warned_s: dict[str, float] = {}  # when each warning last held
         self._boots = self._announced_boots = 0
+
+    def warn(self, problem: Problem) -> None:
+        """Of something that lasts. The console also gets its fix."""
+        self._warnings.append(problem)
+        _log.warning("%s. %s", problem.text, problem.fix)
 
     def review(self, has_seen: bool) -> None:
         """Set the board's vetoes. Checks that fail have not passed."""
@@ -57,7 +63,7 @@ class Readiness:
                 yield "board rebooted", True
             self._announced, self._announced_s = line, now_s
             yield line, line not in (_READY, _WATCHING)
-        texts = [f"warning: {warning.text}" for warning in board.warnings + self._slips]
+        texts = [f"warning: {warning.text}" for warning in board.warnings + self._warnings]
         if self._announced == _WATCHING == line:
             texts += [f"can't act: {problem.text}" for problem in board.problems]
         for text in texts if self._announced else ():

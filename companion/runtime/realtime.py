@@ -10,12 +10,17 @@ PRIORITY = 10  # the shipped service's LimitRTPRIO
 _LATENCY_REQUESTS = Path("/dev/cpu_dma_latency")
 
 
-def set_priority(priority: int) -> None:
-    """Real-time scheduling for the calling thread and none that it starts. 0 makes it ordinary again."""
+def set_priority(priority: int) -> bool:
+    """Real-time scheduling for the calling thread and none that it starts. 0 makes it ordinary again.
+
+    False if it is refused.
+    """
     if sys.platform == "linux":
         policy = os.SCHED_FIFO if priority else os.SCHED_OTHER
         with suppress(OSError):
             os.sched_setscheduler(0, policy | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
+            return True
+    return False
 
 
 def stop_collector() -> None:

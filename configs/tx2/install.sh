@@ -33,7 +33,9 @@ download_python() {
 install_package() {
     "$PYTHON" -c 'import sys; sys.exit(sys.version_info[:2] != (3, 11))' || fail "$PYTHON is not Python 3.11"
     "$PYTHON" -m venv "$prefix/venv"
-    "$prefix/venv/bin/pip" install --only-binary :all: --constraint "$project/constraints-tx2.txt" "$project"
+    # That list leaves out MAVSDK. Only the simulator needs it, and no build of it loads here.
+    "$prefix/venv/bin/pip" install --only-binary :all: --requirement "$project/constraints-tx2.txt"
+    "$prefix/venv/bin/pip" install --no-deps "$project"
     # Kernels compiled from the previous version must not outlive it.
     rm -rf "$root/var/cache/spinhold"
 }

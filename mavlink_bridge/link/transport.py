@@ -8,6 +8,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import serial
@@ -17,6 +18,8 @@ from spinhold.errors import InputError
 _LOOPBACK = "127.0.0.1"
 _NETWORK = re.compile(r"(udpin|udpout|tcp):(?:([\w.-]+):)?(\d{1,5})", re.I)
 _SERIAL = re.compile(r"(serial):(/.+):(\d{4,8})", re.I)
+# Those of a Jetson, of a Raspberry Pi, and on USB. ttyS0 is mostly a console.
+_DEVICES, _SERIAL_NAMES = Path("/dev"), ("ttyTHS*", "ttyAMA*", "serial/by-id/*", "ttyUSB*", "ttyACM*")
 _REOPEN_S = 0.5
 _READ_BYTES = 8192  # several times the largest datagram of PX4 or a MAVLink router
 
@@ -37,6 +40,10 @@ class Address:
         return cls(match[1].lower(), match[2] or _LOOPBACK, int(match[3]))
 
 
+def _serial_ports() -> list[str]:
+    return [str(path) for pattern in _SERIAL_NAMES for path in sorted(_DEVICES.glob(pattern))]
+
+
 class Transport:
     """It must open at first. After that, a broken link is opened again until it works."""
 
@@ -48,7 +55,12 @@ class Transport:
         try:
             self._channel: Any = self._watched(self._open())
         except (OSError, ValueError) as error:
-            raise InputError(f"link.url: {url}: {getattr(error, 'strerror', None) or error}") from None
+            cause = getattr(error, "strerror", None) or error
+            if self._address.scheme == "serial" and not os.path.exists(self._address.place):
+                cause = (
+                    f"no such port; this computer has {', '.join(_serial_ports()) or 'none that could be it'}"
+                )
+            raise InputError(f"link.url: {url}: {cause}") from None
 
     def read(self, timeout_s: float) -> bytes:
         try:

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 
 from companion.config.files import read_any_yaml
 from companion.config.kalibr import kalibr_cameras
+from companion.config.lens_files import lens_keys
 from sitl.autopilots.px4_process import build_folder
 from sitl.campaigns.batch import Result, run_batch
 from sitl.testing.case import Case, run_case
@@ -63,7 +64,9 @@ def find_scenarios(paths: Sequence[str]) -> dict[str, Path]:
 
 def _is_scenario(data: Mapping[str, Any]) -> bool:
     """One with an `expect` is, whatever slips it has: to pass over it would pass for a success."""
-    return "expect" in merged({}, data) or not (_OTHER_KEYS & data.keys() or kalibr_cameras(data))
+    return "expect" in merged({}, data) or not (
+        _OTHER_KEYS & data.keys() or kalibr_cameras(data) or lens_keys(data)
+    )
 
 
 def run_suite(

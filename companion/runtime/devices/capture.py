@@ -14,7 +14,7 @@ from contextlib import suppress
 import cv2
 
 from companion.config import CameraConfig
-from companion.runtime.devices.dv_sources import davis_samples, stream_samples
+from companion.runtime.devices.dv_sources import davis_samples, dvxplorer_samples, stream_samples
 from companion.runtime.devices.opencv_sources import gstreamer_samples, v4l2_samples
 from companion.runtime.devices.ring import SampleRing
 from spinhold.errors import InputError
@@ -23,7 +23,7 @@ from spinhold.samples import CameraSample
 _OPEN_LIMIT_S = 10
 _STALL_LIMIT_S, _CHECK_PERIOD_S = 3, 0.25
 _CONFIG_BYTES = 1 << 16
-_FORMS = "/dev/videoN, gstreamer:PIPELINE, davis, davis:SERIAL or aedat4:HOST:PORT"
+_FORMS = "/dev/videoN, gstreamer:PIPELINE, davis[:SERIAL], dvxplorer[:SERIAL] or aedat4:HOST:PORT"
 
 
 def source_samples(config: CameraConfig) -> Iterator[CameraSample | None]:
@@ -33,7 +33,9 @@ def source_samples(config: CameraConfig) -> Iterator[CameraSample | None]:
     source, resolution = config.source.strip(), config.calibration.resolution
     scheme, _, rest = source.partition(":")
     if scheme.lower() == "davis":
-        return davis_samples(rest, config.kind, resolution)
+        return davis_samples(rest, config.kind, resolution, config.rate_hz, config.exposure_ms)
+    if scheme.lower() == "dvxplorer":
+        return dvxplorer_samples(rest, config.kind, resolution)
     if scheme.lower() == "aedat4":
         return stream_samples(rest, config.kind, resolution)
     if scheme.lower() != "gstreamer" and not source.startswith("/"):
@@ -41,7 +43,7 @@ def source_samples(config: CameraConfig) -> Iterator[CameraSample | None]:
     if config.kind == "events":
         raise InputError("this source gives frames, but camera.kind is events")
     if source.startswith("/"):
-        return v4l2_samples(source, resolution, config.rate_hz, config.exposure_ms)
+        return v4l2_samples(source, resolution, config.rate_hz, config.exposure_ms, config.pixel_format)
     return gstreamer_samples(rest, resolution)
 
 

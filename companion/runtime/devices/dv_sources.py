@@ -1,10 +1,11 @@
-"""Cameras through dv-processing: a DAVIS on USB, and AEDAT4 network streams."""
+"""Cameras through dv-processing: a DAVIS or a DVXplorer on USB, and AEDAT4 network streams."""
 
 import math
 import socket
 import time
 from collections.abc import Callable, Iterator
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
 import dv_processing as dv
@@ -12,7 +13,7 @@ import numpy as np
 
 from companion.config import CameraKind
 from companion.runtime.devices.dv import to_event_batch, to_frame
-from companion.runtime.devices.event_batcher import BATCH_US, EventBatcher
+from companion.runtime.devices.event_batcher import EventBatcher
 from companion.runtime.devices.resolution import check_resolution
 from companion.runtime.devices.timing import ArrivalClock
 from spinhold.errors import InputError
@@ -41,14 +42,32 @@ def stream_samples(
 
 
 def davis_samples(
+    serial: str,
+    kind: CameraKind,
+    resolution: tuple[int, int],
+    rate_hz: float = 50.0,
+    exposure_ms: float | None = None,
+) -> Iterator[CameraSample | None]:
+    exposure = None if exposure_ms is None else timedelta(milliseconds=exposure_ms)
+    opener = partial(_open_davis, serial, kind, timedelta(seconds=1.0 / rate_hz), exposure)
+    return _usb_samples("DAVIS", opener, kind, resolution)
+
+
+def dvxplorer_samples(
     serial: str, kind: CameraKind, resolution: tuple[int, int]
+) -> Iterator[CameraSample | None]:
+    return _usb_samples("DVXplorer", partial(_open_dvxplorer, serial), kind, resolution)
+
+
+def _usb_samples(
+    model: str, opener: Callable[[], Any], kind: CameraKind, resolution: tuple[int, int]
 ) -> Iterator[CameraSample | None]:
     """The camera's crystal drifts, so its clock is followed by the arrivals of its steady IMU packets."""
     try:
-        camera = _open_davis(serial, kind) if hasattr(dv.io, "camera") else _open_davis_1_7(serial, kind)
+        camera = opener()
     except Exception as error:
         raise InputError(
-            f"no DAVIS could be opened; check the cable and udev rule: {_cause(error)}"
+            f"no {model} could be opened; check the cable and udev rule: {_cause(error)}"
         ) from None
     clock = ArrivalClock()
 
@@ -60,26 +79,48 @@ def davis_samples(
     return _samples(camera, kind, resolution, host_minus_camera_s)
 
 
-def _open_davis(serial: str, kind: CameraKind) -> Any:
+def _open_davis(serial: str, kind: CameraKind, interval: timedelta, exposure: timedelta | None) -> Any:
+    if not hasattr(dv.io, "camera"):
+        return _open_davis_1_7(serial, kind, interval, exposure)
     camera = dv.io.camera.DAVIS(serial) if serial else dv.io.camera.DAVIS()
     camera.setEventsRunning(kind == "events")
     camera.setFramesRunning(kind == "frames")
-    camera.setFrameInterval(timedelta(microseconds=BATCH_US))
+    camera.setFrameInterval(interval)
+    if exposure:
+        camera.setAutoExposure(False)
+        camera.setExposureDuration(exposure)
     return camera
 
 
-def _open_davis_1_7(serial: str, kind: CameraKind) -> Any:
-    """This version opens a camera by its name, which is MODEL_SERIAL."""
+def _open_davis_1_7(serial: str, kind: CameraKind, interval: timedelta, exposure: timedelta | None) -> Any:
     capture = dv.io.CameraCapture
-    names = [name for name in dv.io.discoverDevices() if name.startswith("DAVIS")]
-    name = next((name for name in names if not serial or name.endswith(f"_{serial}")), None)
-    if name is None:
-        raise InputError(f"found {', '.join(names) or 'none'}")
-    camera = capture(name, capture.CameraType.DAVIS)
-    modes = capture.DavisReadoutMode
+    camera, modes = capture(_name_1_7("DAVIS", serial), capture.CameraType.DAVIS), capture.DavisReadoutMode
     camera.setDavisReadoutMode(modes.EventsOnly if kind == "events" else modes.FramesOnly)
-    camera.setDavisFrameInterval(timedelta(microseconds=BATCH_US))
+    camera.setDavisFrameInterval(interval)
+    if exposure and not camera.setDavisExposureDuration(exposure):
+        raise InputError("it refuses camera.exposure_ms")
     return camera
+
+
+def _open_dvxplorer(serial: str) -> Any:
+    """Each of its models has a class of its own, which dv chooses."""
+    if not hasattr(dv.io, "camera"):
+        return dv.io.CameraCapture(_name_1_7("DVXplorer", serial), dv.io.CameraCapture.CameraType.DVS)
+    found = {f"{each.cameraModel.name}_{each.serialNumber}": each for each in dv.io.camera.discover()}
+    return dv.io.camera.open(found[_choose(list(found), "DVXPLORER", serial)])
+
+
+def _name_1_7(model: str, serial: str) -> str:
+    """This version opens a camera by its name."""
+    return _choose(dv.io.discoverDevices(), model, serial)
+
+
+def _choose(names: list[str], model: str, serial: str) -> str:
+    """Each name is MODEL_SERIAL."""
+    for name in names:
+        if name.startswith(model) and (not serial or name.endswith(f"_{serial}")):
+            return name
+    raise InputError(f"found {', '.join(names) or 'none'}")
 
 
 def _samples(

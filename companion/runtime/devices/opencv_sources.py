@@ -14,11 +14,16 @@ from spinhold.samples import Frame
 
 _V4L2_EXPOSURE_MANUAL = 1
 _V4L2_EXPOSURE_UNIT_S = 100e-6
+_V4L2_FORMATS = {"mjpeg": "MJPG", "yuyv": "YUYV", "grey": "GREY"}
 _MAX_AGE_S = 1.0
 
 
 def v4l2_samples(
-    device: str, resolution: tuple[int, int], rate_hz: float = 50.0, exposure_ms: float | None = None
+    device: str,
+    resolution: tuple[int, int],
+    rate_hz: float = 50.0,
+    exposure_ms: float | None = None,
+    pixel_format: str = "any",
 ) -> Iterator[Frame | None]:
     if not os.path.exists(device):
         raise InputError("no such device; `v4l2-ctl --list-devices` lists the cameras")
@@ -27,9 +32,14 @@ def v4l2_samples(
     capture = cv2.VideoCapture(device, cv2.CAP_V4L2)
     if not capture.isOpened():
         raise InputError("not a V4L2 camera, or another program is using it")
+    code = cv2.VideoWriter.fourcc(*_V4L2_FORMATS[pixel_format]) if pixel_format != "any" else None
+    if code:  # first, as the sizes and rates that are on offer depend on it
+        capture.set(cv2.CAP_PROP_FOURCC, code)
     capture.set(cv2.CAP_PROP_FRAME_WIDTH, resolution[0])
     capture.set(cv2.CAP_PROP_FRAME_HEIGHT, resolution[1])
     capture.set(cv2.CAP_PROP_FPS, rate_hz)
+    if code and capture.get(cv2.CAP_PROP_FOURCC) != code:
+        raise InputError(f"it does not give {pixel_format}; `v4l2-ctl --list-formats-ext` lists what it does")
     if exposure_ms is not None:
         manual = capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, _V4L2_EXPOSURE_MANUAL)
         if not (

@@ -1,6 +1,7 @@
 """The sources against stand-ins for the drivers, and the converters against a real recording."""
 
 import time
+from datetime import timedelta
 from types import SimpleNamespace
 from unittest.mock import MagicMock
 
@@ -24,8 +25,8 @@ CALIBRATION = CameraCalibration(resolution=(8, 6), focal_px=(5, 5), centre_px=(4
 NOW_S = 500.0
 
 
-def samples(source, kind="frames"):
-    return source_samples(CameraConfig(kind=kind, source=str(source), calibration=CALIBRATION))
+def samples(source, kind="frames", **keys):
+    return source_samples(CameraConfig(kind=kind, source=str(source), calibration=CALIBRATION, **keys))
 
 
 def events_at(stamps_us):
@@ -65,13 +66,22 @@ def test_an_opencv_without_gstreamer_says_so(monkeypatch):
 
 def fake_capture(monkeypatch, stamps_ms, shape=(6, 8, 3)):
     stamps = iter(stamps_ms)
-    settings = {cv2.CAP_PROP_AUTO_EXPOSURE: 1, cv2.CAP_PROP_EXPOSURE: 40}
+    settings = {cv2.CAP_PROP_AUTO_EXPOSURE: 1, cv2.CAP_PROP_EXPOSURE: 40, cv2.CAP_PROP_FOURCC: 0x47504A4D}
     capture = MagicMock()
     capture.grab.side_effect = [True] * len(stamps_ms) + [False]
     capture.get.side_effect = lambda key: next(stamps) if key == cv2.CAP_PROP_POS_MSEC else settings[key]
     capture.retrieve.return_value = True, np.full(shape, 90, np.uint8)
     monkeypatch.setattr(cv2, "VideoCapture", lambda *arguments: capture)
     monkeypatch.setattr(cv2.videoio_registry, "hasBackend", lambda backend: True)
+    return capture
+
+
+def test_the_pixel_format_is_asked_for_first_and_another_is_refused(monkeypatch, tmp_path):
+    capture = fake_capture(monkeypatch, [])
+    samples(tmp_path, pixel_format="mjpeg")
+    assert capture.set.call_args_list[0].args == (cv2.CAP_PROP_FOURCC, int.from_bytes(b"MJPG", "little"))
+    with pytest.raises(InputError, match="it does not give grey"):
+        samples(tmp_path, pixel_format="grey")
 
 
 def test_v4l2_frames_carry_the_drivers_stamp_less_half_the_exposure(monkeypatch, tmp_path):
@@ -141,6 +151,39 @@ def test_a_davis_is_chosen_by_serial_and_timed_by_its_imu_packets(davis):
         [1, 7],
         [1, 0],
     )
+
+
+def test_a_davis_gets_the_rate_and_the_exposure(davis):
+    samples("davis", rate_hz=40, exposure_ms=1.5)
+    told = {call[0].replace("Davis", ""): call.args[0] for call in davis.return_value.method_calls}
+    assert (told["setFrameInterval"], told["setExposureDuration"]) == (
+        timedelta(seconds=0.025),
+        timedelta(seconds=0.0015),
+    )
+    assert told.get("setAutoExposure") is (False if hasattr(dv.io, "camera") else None)
+
+
+def test_a_dvxplorer_is_found_among_other_cameras(davis):
+    io = dv_sources.dv.io
+    if hasattr(dv.io, "camera"):
+        models = dv.io.camera.CameraModel
+        found = [(models.DAVIS, "01"), (models.DVXPLORER, "02"), (models.DVXPLORER_M, "03")]
+        io.camera.open = davis
+        io.camera.discover = lambda: [
+            SimpleNamespace(cameraModel=model, serialNumber=n) for model, n in found
+        ]
+    else:
+        io.discoverDevices = lambda: ["DAVIS346_01", "DVXplorer_02", "DVXplorer_03"]
+    for source, serial in ("dvxplorer", "02"), ("DVXplorer:03", "03"):
+        feed(davis.return_value, x=7)
+        batches = samples(source, "events")
+        assert (
+            next(batches) is None
+            and next(batches).x.tolist() == [1, 7]
+            and serial in str(davis.call_args.args[0])
+        )
+    with pytest.raises(InputError, match=r"no DVXplorer could be opened.*: found DAVIS"):
+        samples("dvxplorer:01", "events")
 
 
 def test_events_outside_the_sensor_never_reach_the_caller(davis):
