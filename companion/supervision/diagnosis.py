@@ -13,7 +13,7 @@ from companion.supervision.rotor_trial import RotorTrial
 _STUCK_FROM, _STUCK_DOWN_TO = 0.13, 0.05
 _STUCK_FOR_S, _SIZES_FOR_S, _FOLLOWS_S = 0.1, 1.0, 0.15
 # Rotors that are slow to brake can seem deaf, and a wrong trim can pass for a thrust. So the lift must agree.
-_NEIGHBOUR_TAKES = 0.5  # of what it is asked
+_LOSS_TAKES = 0.5  # of what it is asked
 _SPINS_UP_S = 0.6  # a sudden spin takes lift too, until the model has learned that
 
 
@@ -52,7 +52,7 @@ class Diagnosis:
         other = next((each for each in (1, 2, 3, 4) if each != motor and self._is_lost(each)), 0)
         if not other:
             self._watch_for_stuck(answer.span_s)
-        elif not obedience.obeys(motor):
+        elif not obedience.obeys(motor) and (obedience.model_fits or self._lacks_lift_of(other)):
             self._lose_second(other)
         return other if obedience.surely_obeys(motor) else 0
 
@@ -61,9 +61,12 @@ class Diagnosis:
             return False
         if other == self._model.opposite(self._motor):
             return True
+        is_in_time = self._heard_s > _SPINS_UP_S or self._obedience.surely_obeys(self._motor)
+        return is_in_time and self._lacks_lift_of(other)
+
+    def _lacks_lift_of(self, other: int) -> bool:
         known = 0.0 if self._obedience.obeys(self._motor) else self._asked_weights.item(self._motor - 1)
-        lacks = self._missing_weights - known > _NEIGHBOUR_TAKES * self._asked_weights.item(other - 1)
-        return lacks and (self._heard_s > _SPINS_UP_S or self._obedience.surely_obeys(self._motor))
+        return self._missing_weights - known > _LOSS_TAKES * self._asked_weights.item(other - 1)
 
     def _lose_second(self, other: int) -> None:
         self._rotors.rate(self._motor, 0.0)

@@ -41,6 +41,11 @@ class Obedience:
         """What the failed rotor gives that no command explains."""
         return self._state.item(_UNASKED)
 
+    @property
+    def model_fits(self) -> bool:
+        """If its errors are large, a rotor that is asked for little can seem deaf."""
+        return bool((np.abs(self._state[_ERRORS:]) < 2.0 * _SIGMAS[_ERRORS:]).all())
+
     def obeys(self, motor: int) -> bool:
         return self._state.item(motor - 1) > _OBEYS_FROM
 

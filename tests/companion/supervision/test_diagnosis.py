@@ -8,6 +8,7 @@ from companion.model.airframe import Airframe
 from companion.model.rotors import Use
 from companion.model.vehicle_model import VehicleModel
 from companion.supervision.diagnosis import Diagnosis
+from companion.supervision.obedience import Obedience
 from companion.supervision.patterns import motor_of_lost_pair, stuck_motor
 from companion.supervision.residuals import COLUMNS, IMPULSE, RESIDUAL, TIME, answer_of, signatures
 from companion.supervision.rotor_trial import RotorTrial
@@ -28,7 +29,7 @@ def answer(vehicle, asked, given, extra=(0, 0, 0, 0)):
     return found._replace(surplus=found.surplus + extra)
 
 
-def diagnosed(vehicle, gains, unasked=0.0, stuck=None, lift=None, for_s=1.5):
+def diagnosed(vehicle, gains, unasked=0.0, stuck=None, lift=None, for_s=1.5, errors=(0, 0, 0, 0)):
     """`lift` has the gains by the lift, if they differ from those by the torques."""
     model, journal, rng = VehicleModel(vehicle), Journal(), np.random.default_rng(0)
     model.rotors.fail(1, 0.0)
@@ -39,7 +40,7 @@ def diagnosed(vehicle, gains, unasked=0.0, stuck=None, lift=None, for_s=1.5):
     for t_s in np.arange(0.0, for_s, 0.02):
         asked = (0.25, 0.25, 0.45, 0.45) + 0.2 * np.sin(np.array([9, 14, 17, 23]) * t_s)
         given = gains * asked + (unasked, 0, 0, 0)
-        extra = rng.normal((0, 0, (lift * asked - given).sum() if lift else 0, 0), 0.03)
+        extra = rng.normal((0, 0, (lift * asked - given).sum() if lift else 0, 0), 0.03) + errors
         other = other or diagnosis.hear(answer(vehicle, asked, given, extra))
     return model.rotors, [event.text for event in journal.events], other, trial
 
@@ -83,6 +84,25 @@ def test_torques_alone_prove_neither_a_lost_neighbour_nor_a_stuck_rotor(vehicle,
 def test_only_the_opposite_rotor_is_given_up_while_the_spin_is_new(vehicle):
     assert diagnosed(vehicle, (0, 1, 1, 0), for_s=0.55)[1] == []
     assert diagnosed(vehicle, (0, 0, 1, 1), for_s=0.55)[1] == ["motor 2 failed too: landing on two"]
+
+
+@pytest.mark.parametrize(
+    ("fits", "lift", "is_lost"), [(True, 0.3, True), (False, 0, True), (False, 0.3, False)]
+)
+def test_where_the_model_is_far_off_the_opposite_rotor_is_given_up_only_if_the_lift_agrees(
+    vehicle, monkeypatch, fits, lift, is_lost
+):
+    monkeypatch.setattr(Obedience, "model_fits", fits)
+    assert bool(diagnosed(vehicle, (0, 0, 1, 1), errors=(0, 0, lift, 0))[0].second) == is_lost
+
+
+@pytest.mark.parametrize(("lift", "fits"), [(0.03, True), (0.3, False)])
+def test_lift_that_no_rotor_explains_shows_that_the_model_is_far_off(vehicle, lift, fits):
+    obedience = Obedience(1)
+    for t_s in np.arange(0.0, 3.0, 0.02):
+        asked = (0.25, 0.25, 0.45, 0.45) + 0.2 * np.sin(np.array([9, 14, 17, 23]) * t_s)
+        obedience.hear(answer(vehicle, asked, asked * (0, 1, 1, 1), (0, 0, lift, 0)))
+    assert obedience.model_fits == fits
 
 
 def test_if_the_named_rotor_works_and_another_does_not_the_other_is_named(vehicle):
