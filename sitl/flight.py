@@ -21,7 +21,8 @@ from sitl.scoring.score import Summary, score, truth_rows
 from sitl.script import Script, Steps
 from sitl.world import World
 from spinhold.errors import InputError
-from spinhold.whole_files import locked, write_whole
+from spinhold.folder_lock import locked
+from spinhold.whole_files import write_whole
 
 _ROW_STEPS = 2  # the CSV files have a row for every other IMU sample
 _STALL_S = 0.5

@@ -1,17 +1,11 @@
-"""Files are replaced only with whole ones, and a folder has one writer at a time."""
+"""Files are replaced only with whole ones."""
 
-import fcntl
 import os
 import shutil
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
-
-from spinhold.errors import InputError
-
-_held: set[tuple[int, int, int, int]] = set()  # the process and the thread, then the folder's identity
 
 
 @contextmanager
@@ -45,7 +39,7 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
         finally:
             with suppress(OSError):
                 draft.unlink()
-        with _opened(target.parent) as folder:
+        with opened_folder(target.parent) as folder:
             os.fsync(folder)
 
 
@@ -62,25 +56,6 @@ def write_together(contents: Mapping[Path, str | bytes]) -> None:
             _sync(file)
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Makes the folder, and refuses it to other runs until the block or the process ends."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with _opened(folder) as descriptor, ExitStack() as release:
-        status = os.fstat(descriptor)
-        key = os.getpid(), threading.get_ident(), status.st_dev, status.st_ino
-        if key not in _held:
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"{folder}: another run is writing here") from None
-            except OSError:  # some network file systems have no locks
-                pass
-            _held.add(key)
-            release.callback(_held.discard, key)
-        yield
-
-
 def _draft_of(path: Path) -> Path:
     target = Path(os.path.realpath(path))
     return target.with_name(f".{target.name}.partial")
@@ -93,7 +68,7 @@ def _sync(file: BinaryIO) -> None:
 
 
 @contextmanager
-def _opened(folder: Path) -> Iterator[int]:
+def opened_folder(folder: Path) -> Iterator[int]:
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
         yield descriptor

@@ -30,6 +30,7 @@ from companion.logs.recording import Item
 from companion.results import Decision, Phase, TrackedImage
 from spinhold.errors import InputError
 from spinhold.fingerprint import FLIGHT_PACKAGES, code_fingerprint
+from spinhold.folder_lock import locked
 from spinhold.rotations import tilt_rad
 from spinhold.samples import (
     AutopilotAttitude,
@@ -41,7 +42,7 @@ from spinhold.samples import (
     MotorOutputs,
     RangeSample,
 )
-from spinhold.whole_files import locked, write_whole
+from spinhold.whole_files import write_whole
 
 SUMMARY_VERSION = 1
 _STILL_PERIOD_S, _MIN_IMU_HZ = 1.0, 100

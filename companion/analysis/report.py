@@ -13,7 +13,8 @@ from companion.analysis.report_figures import histories, time_origin_s, top_view
 from companion.analysis.timeline import timeline_rows
 from companion.analysis.trajectory import position_errors_m, rms
 from spinhold.errors import InputError
-from spinhold.whole_files import locked, write_whole
+from spinhold.folder_lock import locked
+from spinhold.whole_files import write_whole
 
 _OUTCOMES: dict[str, tuple[str, page.Tone]] = {
     "landed": ("Landed", "good"),

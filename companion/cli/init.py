@@ -8,7 +8,8 @@ import typer
 
 from companion.cli.options import say
 from spinhold.errors import InputError
-from spinhold.whole_files import locked, write_together
+from spinhold.folder_lock import locked
+from spinhold.whole_files import write_together
 
 if TYPE_CHECKING:
     from companion.config import CompanionConfig

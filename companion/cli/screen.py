@@ -7,7 +7,7 @@ import typer
 
 from companion.cli.options import ConfigOption, say
 from spinhold.errors import InputError
-from spinhold.whole_files import locked
+from spinhold.folder_lock import locked
 
 
 def screen(

@@ -15,8 +15,8 @@ from mavlink_bridge.px4.pass_through import has_pass_through_gains
 from mavlink_bridge.px4.requirements import Problem, Setting, firmware_problems
 from mavlink_bridge.px4.versions import names_of
 from spinhold.errors import InputError
+from spinhold.folder_lock import locked
 from spinhold.textfile import user_path
-from spinhold.whole_files import locked
 
 
 def write(config: CompanionConfig, folder: Path) -> list[str]:

@@ -18,8 +18,9 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from spinhold.errors import InputError
+from spinhold.folder_lock import locked
 from spinhold.threads import limit_library_threads
-from spinhold.whole_files import locked, naming
+from spinhold.whole_files import naming
 
 Result = dict[str, Any]
 Work = Callable[[Any], Result]

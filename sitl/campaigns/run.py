@@ -13,8 +13,8 @@ from sitl.flight import fly
 from sitl.scenario import Scenario, load_scenario
 from spinhold.errors import InputError
 from spinhold.fingerprint import code_fingerprint
+from spinhold.folder_lock import locked
 from spinhold.settings import find_file, read_yaml, validate
-from spinhold.whole_files import locked
 
 
 def run_campaign(

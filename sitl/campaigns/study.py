@@ -21,9 +21,10 @@ from sitl.scenario import load_scenario
 from sitl.scoring.score import truth_rows
 from spinhold.errors import InputError
 from spinhold.fingerprint import code_fingerprint
+from spinhold.folder_lock import locked
 from spinhold.rotations import Array
 from spinhold.samples import ImuSample
-from spinhold.whole_files import locked, write_whole
+from spinhold.whole_files import write_whole
 
 LIGHTS_LUX = (2000, 500, 100, 50, 10)
 _PICTURED_LUX = (500, 50)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from spinhold.errors import InputError
-from spinhold.whole_files import locked
+from spinhold.folder_lock import locked
 
 
 def animate(

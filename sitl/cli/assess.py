@@ -7,7 +7,7 @@ import typer
 
 from sitl.cli.options import Scheduler, Workers
 from spinhold.errors import InputError
-from spinhold.whole_files import locked
+from spinhold.folder_lock import locked
 
 _RISK_FILES = ("risk.geojson", "risk.kml")
 _FILES = ("report.html", "assessment.json", *_RISK_FILES)

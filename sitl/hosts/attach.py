@@ -23,8 +23,9 @@ from mavlink_bridge.px4.parameters import Parameters
 from mavlink_bridge.px4.telemetry import DRILL_COMMAND
 from sitl.hosts.cables import TimedCable
 from spinhold.errors import InputError
+from spinhold.folder_lock import locked
 from spinhold.settings import merged
-from spinhold.whole_files import locked, write_whole
+from spinhold.whole_files import write_whole
 
 _SIMULATED_IMU = 0x14  # the device type in a sensor's id
 _SIH = tuple(

@@ -15,8 +15,9 @@ from sitl.autopilots.px4_process import build_folder
 from sitl.campaigns.batch import Result, run_batch
 from sitl.testing.case import Case, run_case
 from spinhold.errors import InputError
+from spinhold.folder_lock import locked
 from spinhold.settings import find_file, merged
-from spinhold.whole_files import locked, whole_file
+from spinhold.whole_files import whole_file
 
 # Keys that only vehicles, cameras and campaigns have.
 _OTHER_KEYS = {"mass_kg", "resolution", "flights", "scenario", "draws", "variants"}

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from spinhold.errors import InputError
-from spinhold.whole_files import locked, whole_file, write_together, write_whole
+from spinhold.folder_lock import locked
+from spinhold.whole_files import whole_file, write_together, write_whole
 
 
 @contextmanager
@@ -62,7 +63,7 @@ def test_a_link_a_mode_and_a_device_stay_what_they_are(tmp_path):
 
 def test_a_folder_is_refused_to_another_process_until_the_outer_block_ends(tmp_path):
     def complaint():
-        code = f"from spinhold.whole_files import *\nwith locked(Path({str(tmp_path)!r})): pass"
+        code = f"from spinhold.folder_lock import *\nwith locked(Path({str(tmp_path)!r})): pass"
         return subprocess.run(
             [sys.executable, "-c", code], capture_output=True, text=True, check=False
         ).stderr
