@@ -47,7 +47,7 @@ def test_the_board_gives_the_frame_and_the_thrust_and_the_link_is_one_to_fly_on(
 def test_a_board_that_cannot_be_reached_gets_one_line_and_no_files(tmp_path):
     for url, cause in (
         ("/dev/ttyACM0", "expected udpin"),
-        (f"serial:{tmp_path}/absent:57600", "could not open"),
+        (f"serial:{tmp_path}/absent:57600", "no such port"),
     ):
         words = [*INIT, "--board", url, "--out", str(tmp_path / "mine")]
         with pytest.raises(InputError, match=f"^--board: .*{cause}"):

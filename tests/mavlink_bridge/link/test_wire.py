@@ -153,7 +153,7 @@ def test_a_serial_port_carries_both_ways():
 
 
 def test_a_missing_port_is_one_line(tmp_path):
-    with pytest.raises(InputError, match=r"link\.url: serial:.*No such file"):
+    with pytest.raises(InputError, match=r"link\.url: serial:.*no such port"):
         Transport(f"serial:{tmp_path}/tty:921600")
 
 
