@@ -35,6 +35,7 @@ from spinhold.samples import (
     GoTo,
     GpsSample,
     ImuSample,
+    Limits,
     MotorOutputs,
     OperatorOrder,
     Order,
@@ -146,6 +147,8 @@ class Core:
                     self._flight.course.sticks.add(item)
             case Route():
                 self._route = item
+            case Limits():
+                self._crew.limits = item
             case RangeSample() | VisionResult() | BaroSample() | AutopilotAttitude() | GpsSample():
                 if not self._quarantine.holds(kind := type(item), item.t_s):
                     self._quarantine.note(kind, item.t_s, not self._estimation.run(self._measure, item))

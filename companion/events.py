@@ -33,6 +33,7 @@ class Kind(Enum):
     TERMINATING = "cannot land it: firing the parachute"
     STEERED = "following the sticks"
     OUT_OF_REACH = "battery will not reach {detail}"
+    TIME_UP = "flight time is up"
     UNEVEN_GROUND = "uneven ground: moving aside"
     REFUSED = "refused: {detail}"
     NAVIGATING = "navigating by {detail}"

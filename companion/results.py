@@ -13,6 +13,7 @@ from spinhold.samples import (
     EscSpeeds,
     GoTo,
     GpsSample,
+    Limits,
     MotorOutputs,
     OperatorOrder,
     Permission,
@@ -186,6 +187,7 @@ CoreInput = (
     | OperatorOrder
     | Permission
     | Route
+    | Limits
     | VisionResult
 )
 """All that the core takes between two IMU samples."""

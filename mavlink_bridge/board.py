@@ -12,24 +12,30 @@ from mavlink_bridge.link.health import LinkHealth
 from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, EscStatus, Message, Wire, mavlink
 from mavlink_bridge.plans.missions import MissionReader
 from mavlink_bridge.px4.backup import BackupKeeper
+from mavlink_bridge.px4.charge import Charge
 from mavlink_bridge.px4.decode import Decoder, SensorSample
 from mavlink_bridge.px4.failsafes import Failsafes
+from mavlink_bridge.px4.limits import OwnersLimits
 from mavlink_bridge.px4.modes import Mode
 from mavlink_bridge.px4.offboard import Offboard
+from mavlink_bridge.px4.orders import MESSAGE_IDS as COMMAND_IDS
 from mavlink_bridge.px4.parameters import Parameters
 from mavlink_bridge.px4.pass_through import has_pass_through_gains
 from mavlink_bridge.px4.rate_loop import MotorCommand, RateLoop
 from mavlink_bridge.px4.requirements import Problem
+from mavlink_bridge.px4.rivals import Rivals
 from mavlink_bridge.px4.steering import MESSAGE_IDS as STEERING_IDS
 from mavlink_bridge.px4.steering import Steering
 from mavlink_bridge.px4.streams import Streams
 from mavlink_bridge.px4.survey import Survey
 from mavlink_bridge.px4.switch import Switch
 from mavlink_bridge.px4.telemetry import Telemetry
+from mavlink_bridge.px4.versions import throttle_starts_at_zero
 from spinhold.samples import (
     BoardStatus,
     GoTo,
     ImuSample,
+    Limits,
     MotorOutputs,
     OperatorOrder,
     Order,
@@ -38,24 +44,17 @@ from spinhold.samples import (
     Sticks,
 )
 
-BoardSample = SensorSample | BoardStatus | OperatorOrder | Permission | Route | GoTo | Sticks
+BoardSample = SensorSample | BoardStatus | OperatorOrder | Permission | Route | GoTo | Sticks | Limits
 _WANTED = {
     getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
     for name in (
         *("HIGHRES_IMU", "SERVO_OUTPUT_RAW", "DISTANCE_SENSOR", "GPS_RAW_INT", "ATTITUDE_QUATERNION"),
         *("HEARTBEAT", "CURRENT_MODE", "SYS_STATUS", "TIMESYNC", "AUTOPILOT_VERSION", "PARAM_VALUE"),
-        *(
-            "COMMAND_LONG",
-            "COMMAND_ACK",
-            "HOME_POSITION",
-            "MISSION_CURRENT",
-            "MISSION_COUNT",
-            "MISSION_ITEM_INT",
-        ),
+        *("COMMAND_ACK", "HOME_POSITION", "MISSION_CURRENT", "MISSION_COUNT", "MISSION_ITEM_INT"),
         *("EXTENDED_SYS_STATE", "RC_CHANNELS"),
     )
 }
-_WANTED |= {EscStatus.id, *STEERING_IDS}
+_WANTED |= {EscStatus.id, *STEERING_IDS, *COMMAND_IDS}
 _POLL_PERIOD_S, _REVIEW_PERIOD_S = 0.014, 0.05  # of requests that await an answer; of all else
 _SILENCE_S = 1.0
 MIN_RATE_HZ = 150
@@ -104,10 +103,10 @@ class Board:
         self._offboard = Offboard(wire, settings.system_id)
         self._rate_loop: RateLoop | None = None
         self._failsafes: Failsafes | None = None
-        self._steering = Steering()
+        self._steering, self._rivals = Steering(), Rivals(wire, settings.system_id)
+        self._charge, self._limits = Charge(), OwnersLimits()
         self._recovered = False
         self._greeted = self._armed = self._airborne = self._killed = self._disarming = False
-        self._battery_fraction = math.nan
         self.heard_s = self._polled_s = self._reviewed_s = self._disarmed_s = self._terminated_s = -math.inf
 
     @property
@@ -140,6 +139,7 @@ class Board:
     def warnings(self) -> list[Problem]:
         """What makes a rescue less sure, and is no reason to stand by."""
         warnings = self.survey.warnings + self.health.warnings + self.switch.warnings
+        warnings += self._charge.warnings + self._rivals.warnings
         if self.backup and self.backup.error:
             fix = f"Make {self._settings.backup_path} writable. Without it, failsafes stay on in the spin."
             warnings.append(Problem(f"backup: {self.backup.error}"[:39], fix))
@@ -162,13 +162,11 @@ class Board:
             if system_id == settings.system_id and message.get_srcComponent() == AUTOPILOT:
                 if signed or not settings.autopilot_signs:
                     samples += self._from_autopilot(message, now_s)
-            elif (
-                system_id in settings.operator_ids
-                and signed
-                and message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_LONG
-            ):
-                order = self.telemetry.handle_command(message, self._decoder.board_s)
-                samples += [order] if order else []
+            elif system_id in settings.operator_ids and message.get_msgId() in COMMAND_IDS:
+                orders = self.telemetry.answer(message, self._decoder.board_s, self.engaged, signed)
+                if orders and isinstance(orders[0], OperatorOrder):
+                    self._offboard.note_order(orders[0].order)
+                samples += orders
         return samples
 
     def command(self, command: MotorCommand, now_s: float) -> None:
@@ -221,7 +219,9 @@ class Board:
         heard = self._greeted and now_s - self.heard_s < _SILENCE_S
         if now_s - self._reviewed_s >= _REVIEW_PERIOD_S:
             self._review(now_s, heard)
+            samples += self._limits.news(self._decoder.board_s, self.status.airborne or self.engaged)
         if heard:
+            self._rivals.poll(now_s)
             self.streams.poll(now_s, self._timeout_s)
             self.parameters.poll(now_s, self._timeout_s)
             self._offboard.poll(
@@ -243,6 +243,9 @@ class Board:
             self.health.poll(now_s)
             self._poll_survey(now_s)
             self._poll_failsafes(now_s)
+            if not (self.engaged or self._left_changed):
+                self._limits.read(self.parameters.values)
+                self._missions.keep_within(self._limits.distance_m)
         self.problems = self._find_problems(now_s)
 
     @property
@@ -268,6 +271,7 @@ class Board:
             case _ if kind in STEERING_IDS and self.engaged:
                 return list(self._steering.handle(message, self._decoder.board_s))
             case mavlink.MAVLINK_MSG_ID_HEARTBEAT:
+                self._rivals.on_heartbeat(message)
                 return self._on_mode(message.custom_mode, None, now_s)
             case mavlink.MAVLINK_MSG_ID_CURRENT_MODE:
                 return self._on_mode(message.custom_mode, message.intended_custom_mode, now_s)
@@ -278,9 +282,7 @@ class Board:
             case mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
                 self.parameters.handle(message)
             case mavlink.MAVLINK_MSG_ID_SYS_STATUS:
-                self._battery_fraction = (
-                    message.battery_remaining / 100 if message.battery_remaining >= 0 else math.nan
-                )
+                self._charge.handle(message, now_s, self._armed)
             case mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
                 self._airborne = message.landed_state != mavlink.MAV_LANDED_STATE_ON_GROUND
             case mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
@@ -316,10 +318,12 @@ class Board:
         self._offboard.on_outputs(sample.outputs, now_s)
         if self._rate_loop and self._armed:
             self._rate_loop.correct(sample, self._offboard.active)
+            self._rivals.on_outputs(self._rate_loop.gap, now_s)
 
     def _on_mode(self, mode: int, intended: int | None, now_s: float) -> list[BoardSample]:
         was_active = self._offboard.active
         order = self._offboard.on_mode(mode, intended, now_s)
+        self._rivals.on_mode(self._offboard, self._armed, now_s)
         if was_active and not self._offboard.active and not order and mode != Mode.TERMINATION:
             self.telemetry.say("mode refused: flying on three rotors", urgent=True)
         board_s = self._decoder.board_s
@@ -340,6 +344,8 @@ class Board:
         if not survey.poll(now_s, self._armed):
             return
         self._decoder.outputs, self._decoder.gps_delay_s = survey.outputs, survey.gps_delay_s
+        assert survey.firmware
+        self._steering.throttle_starts_at_zero = throttle_starts_at_zero(survey.firmware, survey.stage)
         if survey.missing:
             self.parameters.read(survey.missing)
             return
@@ -367,7 +373,7 @@ class Board:
             fix = "Check that the link carries messages toward the board too."
             return [Problem("starting", fix, stops_watching=True)]
         vetoes = [replace(veto, stops_watching=True) for veto in self.vetoes]
-        problems = self.survey.problems + vetoes + self.health.problems
+        problems = self.survey.problems + vetoes + self.health.problems + self._rivals.problems
         if self.restoring and not self._armed:
             problems.append(Problem("restoring parameters", "Wait."))
         elif self._left_changed and not self._may_write:
@@ -404,7 +410,7 @@ class Board:
             and self._failsafes is not None
             and self._rate_loop is not None,
             self._offboard.active,
-            self._battery_fraction,
+            self._charge.fraction,
             self._missions.index if self._offboard.mode == Mode.MISSION else -1,
             round(self.clock.round_trip_s + self._settings.imu_delay_s + self.clock.imu_wait_s, 3),
         )

@@ -21,6 +21,7 @@ from sitl.world import World
 from spinhold.errors import InputError
 from spinhold.geodesy import Origin
 from spinhold.rotations import norm, tilt_rad
+from spinhold.samples import Order
 
 Steps = Iterator[None]
 _READY_TIMEOUT_S, _ARM_TIMEOUT_S, _CLIMB_TIMEOUT_S, _FLIGHT_TIMEOUT_S = 20.0, 40.0, 120.0, 1500.0
@@ -31,6 +32,7 @@ _TOUR_STARTS_S = 8.0  # with the companion or without, so that both flights meet
 _TIPPED_RAD = math.radians(75.0)
 _LAUNCH_TRIES, _LIFT_TIMEOUT_S = 3, 15.0
 _ENDING_COMMANDS = mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH, mavlink.MAV_CMD_NAV_LAND
+_ORDERS = {"hold": Order.HOLD, "land": Order.LAND, "return": Order.RETURN, "mission": Order.CONTINUE}
 SOFT_SPEED_MPS, SOFT_TILT_RAD = 1.5, math.radians(30.0)
 
 
@@ -246,6 +248,12 @@ class Script:
             station.go_to(*Origin(*self._world.home[:2]).to_global(action.north_m, action.east_m))
             return
         self.landing_ordered |= action.action in ("land", "return")
+        if action.via != "mode" and (order := _ORDERS.get(action.action)):
+            if action.via == "direct":
+                station.order_directly(order)
+            else:
+                station.order_as_qgc(order, self._world.home[2] + self._world.height_m)
+            return
         calls: dict[str, Callable[[GroundStation], object]] = {
             "hold": lambda gcs: gcs.action.hold(),
             "land": lambda gcs: gcs.action.land(),

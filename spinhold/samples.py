@@ -129,6 +129,15 @@ class Route:
 
 
 @dataclass(slots=True)
+class Limits:
+    """What the owner has set on the board. Each is infinite when it is off."""
+
+    t_s: float
+    height_m: float  # above home
+    returns_s: float  # when the flight's time is up
+
+
+@dataclass(slots=True)
 class Frame:
     t_s: float  # the middle of the exposure
     image: Array  # uint8, grey, rows by columns

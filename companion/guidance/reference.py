@@ -41,6 +41,7 @@ class Guidance:
         self.advancing = False  # in the last update
         self.destination = ""  # the name of the journey's end
         self.spare_mps2 = math.inf  # the upward acceleration that the rotors have left
+        self.ceiling_m = math.inf  # above the take-off point
         self.journal = journal or Journal()
         self._config = config.guidance
         self._leg_height_m = config.vehicle.leg_height_m
@@ -157,6 +158,7 @@ class Guidance:
             next(self._planning, None)
         self._note_headway(estimate)
         goal_m, sink_mps = self._points_m[0], 0.0
+        goal_m[2] = max(goal_m.item(2), _FENCE_GAP_M - self.ceiling_m)
         if descending:
             slow_m = self._leg_height_m + (_SLOW_BELOW_M if has_range else _SLOW_BELOW_BY_BARO_M)
             sink_mps = config.touchdown_mps + 0.8 * max(0.0, estimate.height_m - slow_m)

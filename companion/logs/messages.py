@@ -34,6 +34,7 @@ from spinhold.samples import (
     GoTo,
     GpsSample,
     ImuSample,
+    Limits,
     MotorOutputs,
     OperatorOrder,
     Order,
@@ -44,7 +45,7 @@ from spinhold.samples import (
 )
 
 FORMAT_NAME, FORMAT_VERSION = "spinhold", 3
-# Version 2 adds /event and /model, and names the code that flew. Version 3 adds /permission.
+# Version 2 adds /event and /model, and names the code that flew. Version 3 adds /permission and /limits.
 READABLE_VERSIONS = ("1", "2", "3")
 _CODES = {"float64": "d", "bool": "?", "int32": "i", "int16": "h", "int8": "b", "uint8": "B"}
 _FLOAT = np.dtype("d")
@@ -251,6 +252,7 @@ CODECS = (
     Codec(Sticks, "/sticks", "float64 t_s, float64 forward, float64 right, float64 up"),
     Codec(EscSpeeds, "/esc_speeds", "float64 t_s, float64[4] rpm"),
     Codec(Permission, "/permission", "float64 t_s, bool to_act"),
+    Codec(Limits, "/limits", "float64 t_s, float64 height_m, float64 returns_s"),
     Codec(
         Innovation,
         "/estimator/innovation",

@@ -7,6 +7,7 @@ from companion.config import CompanionConfig
 from companion.runtime.link import make_board
 from mavlink_bridge.board import BoardSample
 from mavlink_bridge.link.transport import Transport
+from mavlink_bridge.px4.discovery import find_system_ids
 from spinhold.errors import InputError
 
 _CONNECT_S, _ANSWER_S = 4.0, 15.0
@@ -19,6 +20,7 @@ class Session:
         A `url` takes the place of the configured link, and may be too slow to fly on.
         """
         self.board = make_board(config, guard)
+        self._config, self._guard = config, guard
         self._url = url or config.link.url
         self._transport = Transport(self._url, config.link.flow_control)
 
@@ -43,6 +45,17 @@ class Session:
             self.board.poll(now_s)
             self._transport.write(self.board.drain())
         return bool(done())
+
+    def find_board(self) -> int:
+        """Before `connect`: turn to the one PX4 on the link, whatever its system id, and give that."""
+        found = find_system_ids(self._transport, _CONNECT_S)
+        if len(found) > 1:
+            raise InputError(f"{self._url}: has PX4s with system ids {found}; connect only one")
+        if not found:
+            raise InputError(f"{self._url}: no PX4 is heard. Check the port, the wiring and the baud rate.")
+        link = self._config.link.model_copy(update={"system_id": found[0]})
+        self.board = make_board(self._config.model_copy(update={"link": link}), self._guard)
+        return found[0]
 
     def connect(self) -> None:
         board = self.board

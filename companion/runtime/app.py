@@ -21,7 +21,7 @@ from mavlink_bridge.board import BoardSample
 from mavlink_bridge.px4.rate_loop import MotorCommand
 from mavlink_bridge.px4.requirements import Problem
 from spinhold.rotations import Array
-from spinhold.samples import GpsSample, ImuSample, RangeSample, Route
+from spinhold.samples import GpsSample, ImuSample, Limits, RangeSample, Route
 from spinhold.thrust_curve import output_of_thrust
 
 _log = logging.getLogger("spinhold")
@@ -51,7 +51,7 @@ class Companion:
         self.decision: Decision | None = None
         self.said: deque[tuple[float, str]] = deque(maxlen=200)
         self._config, self._eyes = config, eyes
-        self._route: Route | None = None
+        self._standing: dict[type, Route | Limits] = {}  # the board tells of these only when they change
         self._origins = 0
         self._core = Core(config)
         self._boots, self._reminder, self._reminded_s = 0, Reminder(), -math.inf
@@ -66,7 +66,7 @@ class Companion:
         try:
             samples = self.board.receive(data, now_s)
             if self.board.boots != self._boots:
-                self._boots, self._route = self.board.boots, None
+                self._boots, self._standing = self.board.boots, {}
                 self.renew()
         except Exception as error:
             self._report(error, now_s)
@@ -75,7 +75,7 @@ class Companion:
             try:
                 if not isinstance(sample, ImuSample):
                     self._accept(sample)
-                elif not (self.overload.skips_sample() and self.board.engaged):
+                elif not (self.overload.skips_sample(sample.t_s) and self.board.engaged):
                     self._tick(sample, now_s)
             except Exception as error:
                 self._report(error, now_s)
@@ -89,8 +89,8 @@ class Companion:
         self._accept(self.board.status)
         if self.board.switch.channel:
             self._accept(self.board.permission)
-        if self._route:
-            self._accept(self._route)
+        for sample in list(self._standing.values()):
+            self._accept(sample)
 
     def add_vision(self, result: VisionResult) -> None:
         self._accept(result)
@@ -123,8 +123,8 @@ class Companion:
             self._readiness.has_range = True
         elif type(sample) is GpsSample:
             self._readiness.has_gps = True
-        elif type(sample) is Route:
-            self._route = sample
+        elif type(sample) is Route or type(sample) is Limits:
+            self._standing[type(sample)] = sample
         try:
             self._core.accept(sample)
         finally:

@@ -1,19 +1,23 @@
 """Keeps a control loop that is too slow for its samples from falling ever further behind."""
 
-_PERIOD_S, _BEHIND_S, _MOST_S = 0.004, 0.004, 0.03
+import math
+
+_USUAL_PERIOD_S, _LONGEST_PERIOD_S, _BEHIND_S, _MOST_S = 0.004, 0.007, 0.004, 0.03
 
 
 class Overload:
     """While the work done is a whole sample more than there was time for, every other sample is left out."""
 
     def __init__(self) -> None:
-        self._backlog_s, self._skipped = 0.0, False
+        self._backlog_s, self._skipped, self._last_s = 0.0, False, math.nan
 
     def note_cost(self, seconds: float) -> None:
         self._backlog_s += seconds
 
-    def skips_sample(self) -> bool:
-        """Call once for each IMU sample."""
-        self._backlog_s = min(max(self._backlog_s - _PERIOD_S, 0.0), _MOST_S)
+    def skips_sample(self, t_s: float = math.nan) -> bool:
+        """Call once for each IMU sample, with its time."""
+        step_s, self._last_s = t_s - self._last_s, t_s
+        period_s = step_s if 0.0 < step_s < _LONGEST_PERIOD_S else _USUAL_PERIOD_S
+        self._backlog_s = min(max(self._backlog_s - period_s, 0.0), _MOST_S)
         self._skipped = self._backlog_s > _BEHIND_S and not self._skipped
         return self._skipped

@@ -11,14 +11,16 @@ from spinhold.errors import InputError
 
 
 def read_board(url: str) -> dict[str, int | float]:
+    """The values include its system id, as MAV_SYS_ID."""
     try:
         Address.parse(url)
     except ValueError as error:
         raise InputError(f"--board: {error}, not {url!r}") from None
     try:
         with closing(Session(_config(LinkConfig()), url=url)) as session:
+            found = {"MAV_SYS_ID": session.find_board()}
             session.connect()
-            return session.read(["MPC_THR_HOVER", "THR_MDL_FAC"]) | session.board.parameters.values
+            return session.read(["MPC_THR_HOVER", "THR_MDL_FAC"]) | session.board.parameters.values | found
     except InputError as error:
         raise InputError(f"--board: {str(error).removeprefix('link.url: ')}") from None
 

@@ -73,6 +73,11 @@ class Course:
         """Unless it must land."""
         self._guard.run(self._follow, policy)
 
+    def is_following(self, policy: str) -> bool:
+        """Then an order for it is a repeat, and must not make the vehicle stop and start again."""
+        is_on_its_way = self._intent.goal is _GOAL_OF_POLICY.get(policy, Goal.TRAVEL)
+        return policy == self._policy and is_on_its_way and not self._steered
+
     def drill(self) -> None:
         """Hold until the drill's time is up."""
         self.follow("hold")
@@ -115,8 +120,10 @@ class Course:
         self._guard.run(self._begin_descent)
 
     def review(self) -> None:
-        """Heed the sticks and the battery."""
+        """Heed the sticks, the flight's time and the battery."""
         self._guard.run(self._watch_sticks)
+        if self.estimate.t_s > self._crew.limits.returns_s and Kind.TIME_UP not in self._told:
+            self._guard.run(self._heed_time)
         if self._machine.state is State.TRAVELLING and self.estimate.t_s - self._reach_s > _REACH_PERIOD_S:
             self._guard.run(self._watch_reach)
 
@@ -155,6 +162,13 @@ class Course:
         elif velocity_mps is not None and self.reason.forces:
             self._tell_once(Kind.REFUSED, self.reason.text)
 
+    def _heed_time(self) -> None:
+        """It returns, as PX4 would, unless it is on its way to a landing already. A drill ends by itself."""
+        if self._machine.phase is Phase.FLYING and self.intent is not Trigger.DRILL:
+            self._tell_once(Kind.TIME_UP)
+            if self._policy not in ("land", "home", "rally"):
+                self._follow("home")
+
     def _watch_reach(self) -> None:
         """A journey too long for the battery gives way to the nearest rally point, and that to a landing."""
         guidance, self._reach_s = self._guidance, self.estimate.t_s
@@ -177,6 +191,7 @@ class Course:
 
     def _guide(self, dt_s: float) -> Setpoint:
         crew, machine, guidance, estimate = self._crew, self._machine, self._guidance, self.estimate
+        guidance.ceiling_m = crew.limits.height_m
         spare_mps2 = GRAVITY_MPS2 * (crew.model.margin - 1.0)
         guidance.spare_mps2 = min(spare_mps2, guidance.spare_mps2 + _SPARE_RISES_MPS3 * dt_s)
         descending, blind = self.descending and not self._seeks_footing(), machine.state is State.SINKING

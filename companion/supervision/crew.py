@@ -1,5 +1,6 @@
 """The parts of the core that a flight works with. The core replaces one that has broken."""
 
+import math
 from dataclasses import dataclass, field
 
 from companion.config import CompanionConfig
@@ -10,6 +11,7 @@ from companion.guidance.destinations import Destinations
 from companion.model.vehicle_model import VehicleModel
 from companion.supervision.battery import BatteryWatch
 from companion.supervision.states import Machine
+from spinhold.samples import Limits
 
 
 @dataclass(slots=True)
@@ -23,3 +25,4 @@ class Crew:
     controller: Controller
     destinations: Destinations
     battery: BatteryWatch = field(default_factory=BatteryWatch)
+    limits: Limits = field(default_factory=lambda: Limits(0.0, math.inf, math.inf))

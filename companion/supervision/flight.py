@@ -77,7 +77,8 @@ class ThreeRotorFlight:
             if course.intent is Trigger.DRILL and order is Order.HOLD:
                 course.drill()
                 return
-            course.follow(policy)
+            if not course.is_following(policy):
+                course.follow(policy)
             if self._machine.state in (State.HOLDING, State.TRAVELLING):
                 self._machine.note_progress(course.estimate.t_s)
 

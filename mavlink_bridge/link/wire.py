@@ -28,12 +28,13 @@ def message_id(packet: bytes | bytearray) -> int:
 
 
 class _PlainMessage:
-    """An unsigned MAVLink 2 message of numbers alone, by pymavlink's layout at a tenth of its cost."""
+    """A MAVLink 2 message of numbers alone, by pymavlink's layout at a tenth of its cost."""
 
     __slots__ = ()
     kind: Any
     number: int
     frame: bytes
+    signed: bool
 
     def get_msgId(self) -> int:
         return self.number
@@ -48,7 +49,7 @@ class _PlainMessage:
         return self.frame[6]
 
     def get_signed(self) -> bool:
-        return False
+        return self.signed
 
     def get_msgbuf(self) -> bytes:
         return self.frame
@@ -62,7 +63,7 @@ def _plain_type(kind: Any) -> type:
         for name, length in zip(kind.ordered_fieldnames, kind.lengths, strict=True)
         for index in range(length)
     ]
-    fields = namedtuple("fields", [*names, "frame"])  # type: ignore[misc]
+    fields = namedtuple("fields", [*names, "frame", "signed"])  # type: ignore[misc]
     return type(kind.msgname, (fields, _PlainMessage), {"kind": kind, "number": kind.id, "__slots__": ()})
 
 
@@ -174,13 +175,22 @@ class Wire:
             frame, at = unread[at:end], end
             if self._wanted is not None and number not in self._wanted:
                 continue
-            if marker == _V2 and not flags and number in self._plain_types:
-                values = kind.unpacker.unpack_from(frame[_HEADER_BYTES:-2].ljust(kind.unpacker.size, b"\0"))
-                messages.append(tuple.__new__(self._plain_types[number], (*values, frame)))
+            if marker == _V2 and number in self._plain_types:
+                payload = frame[_HEADER_BYTES : _HEADER_BYTES + length].ljust(kind.unpacker.size, b"\0")
+                values = *kind.unpacker.unpack_from(payload), frame, bool(flags) and self._is_signed(frame)
+                messages.append(tuple.__new__(self._plain_types[number], values))
             elif message := self._decode(bytearray(frame)):
                 messages.append(message)
         self._unread = unread[at:]
         return messages
+
+    def _is_signed(self, frame: bytes) -> bool:
+        signing = self.mav.signing
+        timestamps = dict(signing.stream_timestamps)
+        if signing.secret_key and self.mav.check_signature(bytearray(frame), frame[5], frame[6]):
+            return True
+        signing.stream_timestamps = timestamps  # as in `_decode`
+        return False
 
     def _decode(self, frame: bytearray) -> Message | None:
         signing = self.mav.signing

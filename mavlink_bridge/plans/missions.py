@@ -90,7 +90,7 @@ class MissionReader:
         self._ids: tuple[int, ...] = (0, 0, 0)
         self._stale = [MISSION, FENCE, RALLY]
         self._home = (math.nan, math.nan, math.nan)
-        self._changed = False
+        self._changed, self._radius_m = False, math.inf
         self._count: int | None = None
         self._items: list[MissionItem] = []
         self._asked_s, self._tries = -math.inf, 0
@@ -111,11 +111,16 @@ class MissionReader:
                 return
             self._asked_s, self._tries = -math.inf, 0
 
+    def keep_within(self, radius_m: float) -> None:
+        """Of home. That circle joins the fence, unless it is infinite."""
+        self._changed |= radius_m != self._radius_m
+        self._radius_m = radius_m
+
     def poll(self, now_s: float, board_s: float, timeout_s: float) -> Route | None:
         """The route, when a whole new one is in."""
         if not self._stale:
             changed, self._changed = self._changed, False
-            return make_route(board_s, self._lists, self._home) if changed else None
+            return self._route(board_s) if changed else None
         mav, kind = self._wire.mav, self._stale[0]
         if self._count == len(self._items):
             mav.mission_ack_send(self._system_id, AUTOPILOT, mavlink.MAV_MISSION_ACCEPTED, kind)
@@ -130,6 +135,13 @@ class MissionReader:
             else:
                 mav.mission_request_int_send(self._system_id, AUTOPILOT, len(self._items), kind)
         return None
+
+    def _route(self, board_s: float) -> Route:
+        route = make_route(board_s, self._lists, self._home)
+        if math.isfinite(self._radius_m + self._home[0]):
+            circle = route.fence[:, 0].max(initial=0) + 1, True, *self._home[:2], self._radius_m
+            route.fence = np.vstack([route.fence, circle])
+        return route
 
     def _start_over(self, asked_s: float) -> None:
         self._count, self._items = None, []

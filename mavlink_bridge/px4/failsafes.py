@@ -7,13 +7,14 @@ import math
 
 from mavlink_bridge.px4 import termination
 from mavlink_bridge.px4.backup import BackupKeeper
+from mavlink_bridge.px4.limits import FLIGHT_TIME
 from mavlink_bridge.px4.mixer import Values
 from mavlink_bridge.px4.parameters import Parameters, same_value
 from mavlink_bridge.px4.pass_through import PASS_THROUGH_VALUES, has_pass_through_gains
 from mavlink_bridge.px4.requirements import EXCEPT_OFFBOARD, STICKS_LEAVE_OFFBOARD
 
 _INTERLOCK = "COM_ARMABLE"  # no effect in flight; a board that is left with failsafes off refuses to arm
-# In the order of writing. The companion watches the battery and the fence itself.
+# In the order of writing. The companion watches the battery, the fence and the time itself.
 _OFF: dict[str, int | float] = {
     _INTERLOCK: 0,
     "GF_ACTION": 0,
@@ -22,6 +23,7 @@ _OFF: dict[str, int | float] = {
     "NAV_DLL_ACT": 0,
     "COM_FLTT_LOW_ACT": 0,
     "COM_WIND_MAX_ACT": 0,
+    FLIGHT_TIME: -1,
 }
 FAILSAFE_NAMES = (*_OFF, "COM_RCL_EXCEPT", "COM_DLL_EXCEPT", "COM_RC_OVERRIDE")
 _PACE_S = 0.25  # between writes while armed
@@ -43,6 +45,8 @@ def values_in_spin(originals: Values) -> dict[str, int | float]:
     }
     if int(originals.get("COM_DLL_EXCEPT", 0)) & EXCEPT_OFFBOARD:
         del wanted["NAV_DLL_ACT"]
+    if originals.get(FLIGHT_TIME, 0) <= 0:
+        del wanted[FLIGHT_TIME]
     return {
         name: value
         for name, value in wanted.items()

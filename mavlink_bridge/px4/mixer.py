@@ -60,6 +60,7 @@ class OutputMap:
     fields: tuple[str, ...]
     idle: tuple[float, ...]
     span: tuple[float, ...]  # from idle to full
+    escs_by_motor: bool = False  # in ESC_STATUS; if not, they are in the order of their channels
 
     @classmethod
     def of(cls, values: Values, bank: str, channels: tuple[int, ...]) -> "OutputMap":
@@ -77,8 +78,8 @@ class OutputMap:
 
     @property
     def esc_order(self) -> Array:
-        """For each motor, its place in ESC_STATUS, which lists the ESCs in the order of their channels."""
-        return np.argsort(np.argsort(self.fields))
+        """For each motor, its place in ESC_STATUS."""
+        return np.arange(4) if self.escs_by_motor else np.argsort(np.argsort(self.fields))
 
     @cached_property
     def _channels(self) -> list[tuple[str, float, float]]:

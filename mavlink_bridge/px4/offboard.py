@@ -47,6 +47,19 @@ class Offboard:
     def active(self) -> bool:
         return self._wanted is Mode.OFFBOARD and self.mode == Mode.OFFBOARD
 
+    @property
+    def is_ours(self) -> bool:
+        """If the board is in Offboard, the companion put it there, and has not yet got it out."""
+        return self._wanted is not None
+
+    def stands_by(self, now_s: float) -> bool:
+        return not self.is_ours and now_s - self._sent_s < 2.0 * _STANDBY_PERIOD_S
+
+    def note_order(self, order: Order) -> None:
+        """PX4 is given the operator's last order, if it gets the vehicle back."""
+        if order in _MODE_OF_ORDER or order is Order.CONTINUE:
+            self._ordered = _MODE_OF_ORDER.get(order, Mode.MISSION)
+
     def take(self, now_s: float) -> None:
         self._wanted, self._held = Mode.OFFBOARD, self.mode == Mode.OFFBOARD
         self._idle_commands, self._taken_s, self._ordered = 0, now_s, None
@@ -128,7 +141,7 @@ class Offboard:
         self._ask(now_s)
         order = _ORDER_OF_MODE.get(mode) if was_held and intended in (mode, None) else None
         if order:
-            self._ordered = Mode.HOLD if order is Order.HOLD else Mode(mode)
+            self.note_order(order)
         return order
 
     def on_outputs(self, outputs: Array, now_s: float) -> None:

@@ -98,6 +98,9 @@ class RateLoop:
         self._sent: deque[tuple[float, Array, int]] = deque(maxlen=32)  # when it acts, its wrench, the pin
         self._sample_s = self._outputs_s = -math.inf
         self._delay_s = _USUAL_STEP_S
+        self.gap = (
+            0.0  # how far the last outputs' roll, pitch or thrust was from what our setpoint should give
+        )
         self.configure(values)
 
     def configure(self, values: Values) -> None:
@@ -139,13 +142,16 @@ class RateLoop:
     def correct(self, sample: MotorOutputs, obeyed: bool) -> None:
         """Learn from what the motors got. Unless our setpoints are `obeyed`, PX4 follows its own."""
         dt_s, self._outputs_s = min(abs(sample.t_s - self._outputs_s), _MAX_STEP_S), sample.t_s
+        self.gap = 0.0
         if not obeyed:
             _follow(self._gains, self._mixing, self._memory, sample.outputs, dt_s)
             return
         for acts_s, wrench, pinned in reversed(self._sent):
             if acts_s <= sample.t_s + 0.5 * _USUAL_STEP_S:
                 if sample.t_s - acts_s < 2.0 * _USUAL_STEP_S:  # any older, the link had stalled
-                    _correct(self._mixing, self._memory, sample.outputs, wrench, pinned, self._delay_s)
+                    self.gap = _correct(
+                        self._mixing, self._memory, sample.outputs, wrench, pinned, self._delay_s
+                    )
                 return
 
 
@@ -234,7 +240,7 @@ def _follow(gain_numbers: Any, mixing_numbers: Any, memory: Array, outputs: Arra
 @kernel
 def _correct(
     mixing_numbers: Any, memory: Array, outputs: Array, expected_wrench: Array, pinned: int, delay_s: float
-) -> None:
+) -> float:
     mixing = _Mixing(*mixing_numbers)
     thrusts = thrust_of_output(outputs, mixing.curve)
     wrench = _wrench(mixing, thrusts)
@@ -245,3 +251,5 @@ def _correct(
         memory[_YAW] += gap[2] * _FILTER_CORRECTION_S / max(delay_s, 0.02)
     elif thrusts[pinned] > _RUNNING:
         memory[_YAW] = wrench[2]
+    miss = np.abs(wrench - expected_wrench)
+    return float(max(miss[0], miss[1], miss[3]))

@@ -83,11 +83,12 @@ RECOMMENDED = (
         mask=EXCEPT_OFFBOARD,
     ),
     Setting("EKF2_MULTI_IMU", 0, "One estimator goes with one IMU.", lambda value: value <= 1, at_boot=True),
+    Setting("SENS_IMU_AUTOCAL", 0, "After a spin, PX4 would save a false gyro bias as the calibration."),
     Setting("COM_LKDOWN_TKO", 0.0, "Otherwise a recovery's tilt disarms PX4 in the first 4 s after arming."),
 )
 COMPANION_LINK = (
     Setting("MAV_1_CONFIG", 102, "The companion is wired to TELEM 2. Reboot, and load this file again."),
-    Setting("SER_TEL2_BAUD", 921600, "IMU and motor outputs at 250 Hz need about 35 kB/s."),
+    Setting("SER_TEL2_BAUD", 921600, "IMU and motor outputs need up to 38 kB/s."),
     Setting("MAV_1_MODE", 2, "The onboard set of streams."),
     Setting("MAV_1_RATE", 90000, "PX4 slows all streams when the rates asked for add up to more."),
     Setting("MAV_1_FORWARD", 1, "The companion's status lines go on to the ground station."),

@@ -27,6 +27,7 @@ _NEAR_M, _STOPPING_S, _TARGET_WAIT_S = 3.0, 2.0, 0.3
 
 class Steering:
     def __init__(self) -> None:
+        self.throttle_starts_at_zero = True
         self._position: Message | None = None
         self._target: Message | None = None
         self._hold_s = self._target_s = -math.inf
@@ -38,7 +39,8 @@ class Steering:
 
     def handle(self, message: Message, board_s: float) -> list[GoTo | Sticks]:
         if message.get_msgId() == mavlink.MAVLINK_MSG_ID_MANUAL_CONTROL:
-            axes = message.x / 1000, message.y / 1000, message.z / 500 - 1.0
+            up = message.z / 500 - 1.0 if self.throttle_starts_at_zero else message.z / 1000
+            axes = message.x / 1000, message.y / 1000, up
             return [Sticks(board_s, *(axis if abs(axis) <= 1.05 else 0.0 for axis in axes))]
         if message.get_msgId() == mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT:
             self._position = message

@@ -1,12 +1,14 @@
 """What a board is: its firmware and parameters, and whether the companion can fly through it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from mavlink_bridge.link.wire import AUTOPILOT, Message, Wire, mavlink
 from mavlink_bridge.px4 import termination
 from mavlink_bridge.px4.failsafes import FAILSAFE_NAMES
+from mavlink_bridge.px4.limits import LIMIT_NAMES
 from mavlink_bridge.px4.mixer import FUNCTION_NAMES, OutputMap, motor_channels, range_names, rotor_geometry
 from mavlink_bridge.px4.parameters import Parameters
 from mavlink_bridge.px4.pass_through import PASS_THROUGH_VALUES
@@ -19,11 +21,18 @@ from mavlink_bridge.px4.requirements import (
     firmware_problems,
     parameter_problems,
 )
-from mavlink_bridge.px4.versions import RELEASES, Version, allocator_reloads_in_flight, names_of
+from mavlink_bridge.px4.versions import (
+    RELEASES,
+    Version,
+    allocator_reloads_in_flight,
+    lists_escs_by_motor,
+    names_of,
+)
 
 _NEEDED = (*LOOP_NAMES, "COM_ARMABLE", *termination.NAMES, *(setting.name for setting in REQUIRED))
 _GPS_DELAYS = ("EKF2_GPS_DELAY", "SENS_GPS0_DELAY")
 SELECTOR_NAME = "EKF2_SEL_ERR_RED"  # in use only while PX4 chooses between several IMUs' estimators
+_IO_WITNESS = "PWM_MAIN_FAIL1"  # beside an AUX bank, in use only if the IO chip's driver runs
 
 
 class Survey:
@@ -32,6 +41,7 @@ class Survey:
     ) -> None:
         self._has_parachute = has_parachute
         self.firmware: Version | None = None
+        self.stage = 0  # of that release: a FIRMWARE_VERSION_TYPE
         self.uid = ""
         self.complete = False
         self.outputs: OutputMap | None = None
@@ -41,7 +51,7 @@ class Survey:
         self.problems: list[Problem] = []
         self.warnings: list[Problem] = []
         self._wire, self._system_id, self._parameters = wire, system_id, parameters
-        self._asked_s = -math.inf
+        self._asked_s, self._asked_for_io = -math.inf, False
         self._channels: tuple[str, tuple[int, ...]] | None = None
         self._first_values: dict[str, int | float] = {}
         self._surveyed = (-1, False)  # the parameters' revision, and whether armed
@@ -50,10 +60,10 @@ class Survey:
         if self.firmware is None:
             version = message.flight_sw_version
             self.firmware = (version >> 24, version >> 16 & 0xFF, version >> 8 & 0xFF)
-            self.uid = f"{message.uid:016x}"
+            self.stage, self.uid = version & 0xFF, f"{message.uid:016x}"
             self.followed = names_of(self.firmware, LOOP_NAMES)
             others = (*FUNCTION_NAMES, *FAILSAFE_NAMES, *PASS_THROUGH_VALUES, *_GPS_DELAYS, SELECTOR_NAME)
-            self._parameters.read(names_of(self.firmware, (*_NEEDED, *others)))
+            self._parameters.read(names_of(self.firmware, (*_NEEDED, *others, *LIMIT_NAMES)))
 
     def poll(self, now_s: float, armed: bool) -> bool:
         """True when the findings are new."""
@@ -66,13 +76,24 @@ class Survey:
             return False
         if parameters.reading or (parameters.revision, armed) == self._surveyed:
             return False
-        values, channels = parameters.values, motor_channels(parameters.values)
+        values = parameters.values
+        on_aux = motor_channels({name: values[name] for name in values if name.startswith("PWM_AUX")})
+        if on_aux and not self._asked_for_io:
+            self._asked_for_io = True
+            parameters.read([_IO_WITNESS])
+            return False
+        # With no IO chip the MAIN outputs do not exist, whatever is assigned to them, and AUX is port 0.
+        lacks_io = bool(on_aux) and _IO_WITNESS not in parameters.in_use
+        channels = on_aux if lacks_io else motor_channels(values)
         if channels and channels != self._channels:
             self._channels = channels
             parameters.read(range_names(*channels))
             return False
         self._surveyed, self.complete = (parameters.revision, armed), True
         self.outputs = OutputMap.of(values, *channels) if channels else None
+        if self.outputs:
+            port, by_motor = 0 if lacks_io else self.outputs.port, lists_escs_by_motor(firmware, self.stage)
+            self.outputs = replace(self.outputs, port=port, escs_by_motor=by_motor)
         frozen = ALLOCATOR_NAMES if armed and not allocator_reloads_in_flight(firmware) else ()
         self.in_effect = values | {name: self.in_effect[name] for name in frozen if name in self.in_effect}
         self.awaiting_reboot = self._awaiting_reboot()

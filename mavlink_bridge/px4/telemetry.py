@@ -1,14 +1,19 @@
-"""What the companion tells the operator and the autopilot, and the one command that it takes."""
+"""What the companion tells the operator and the autopilot, and its answers to commands."""
 
 import math
 from collections import deque
 
-from mavlink_bridge.link.wire import COMPANION, Message, Wire, mavlink
+from mavlink_bridge.link.wire import Message, Wire, mavlink
+from mavlink_bridge.px4.orders import DRILL_COMMAND as DRILL_COMMAND  # release 0.2 had it here
+from mavlink_bridge.px4.orders import RefusedError, acknowledge, is_for_companion, orders_of
 from spinhold.rotations import Array
-from spinhold.samples import OperatorOrder, Order
+from spinhold.samples import GoTo, OperatorOrder
 
-DRILL_COMMAND = mavlink.MAV_CMD_USER_1  # param1: the motor to idle, or 0 to hand the vehicle back
-_TEXT_PERIOD_S = 0.05
+_TEXT_PERIOD_S, _NEWS_S = 0.05, 0.15
+_UNSIGNED, _NOT_FLYING = (
+    "refused: unsigned, or PX4 dropped the signature",
+    "refused: PX4 is flying, so use its modes",
+)
 
 
 def _diagonal(variance: float) -> list[float]:
@@ -19,7 +24,7 @@ def _diagonal(variance: float) -> list[float]:
 class Telemetry:
     def __init__(self, wire: Wire) -> None:
         self._wire = wire
-        self._heartbeat_s = self._text_s = -math.inf
+        self._heartbeat_s = self._text_s = self._changed_s = -math.inf
         self._state = mavlink.MAV_STATE_UNINIT
         self._texts: deque[tuple[int, str]] = deque(maxlen=16)
 
@@ -36,7 +41,11 @@ class Telemetry:
         mav = self._wire.mav
         state = mavlink.MAV_STATE_STANDBY if ready else mavlink.MAV_STATE_BOOT
         state = mavlink.MAV_STATE_EMERGENCY if flying else state
-        if now_s - self._heartbeat_s >= (1.0 if state == self._state else 0.1):
+        # Other programs learn of a takeover from it, so one lost packet must not cost them a second.
+        if state != self._state:
+            self._changed_s = now_s
+        is_news = state != self._state or (flying and now_s - self._changed_s < _NEWS_S)
+        if now_s - self._heartbeat_s >= ((0.0 if flying else 0.1) if is_news else 1.0):
             self._heartbeat_s, self._state = now_s, state
             mav.heartbeat_send(
                 mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, state
@@ -46,21 +55,30 @@ class Telemetry:
             severity, text = self._texts.popleft()
             mav.statustext_send(severity, text.encode("ascii", "replace")[:50])
 
+    def answer(
+        self, message: Message, board_s: float, flying: bool, trusted: bool = True
+    ) -> list[OperatorOrder | GoTo]:
+        """Take an operator's command. All but a drill need the companion to be `flying` the vehicle."""
+        if not is_for_companion(message, self._wire):
+            return []
+        try:
+            orders = orders_of(message, board_s)
+            if not trusted:
+                raise RefusedError(mavlink.MAV_RESULT_DENIED, _UNSIGNED)
+            if not flying and message.command != DRILL_COMMAND:
+                raise RefusedError(mavlink.MAV_RESULT_TEMPORARILY_REJECTED, _NOT_FLYING)
+        except RefusedError as refusal:
+            acknowledge(message, self._wire, refusal.result)
+            if refusal.line and not self._texts:  # a flood of commands must not push out other lines
+                self.say(refusal.line, urgent=True)
+            return []
+        acknowledge(message, self._wire, mavlink.MAV_RESULT_ACCEPTED)
+        return orders
+
     def handle_command(self, message: Message, board_s: float) -> OperatorOrder | None:
-        if (message.target_system, message.target_component) != (self._wire.mav.srcSystem, COMPANION):
-            return None
-        result, order = mavlink.MAV_RESULT_ACCEPTED, None
-        if message.command != DRILL_COMMAND:
-            result = mavlink.MAV_RESULT_UNSUPPORTED
-        elif message.param1 not in (0, 1, 2, 3, 4):
-            result = mavlink.MAV_RESULT_DENIED
-        else:
-            order = OperatorOrder(
-                board_s, Order.DRILL if message.param1 else Order.HAND_BACK, int(message.param1)
-            )
-        sender = message.get_srcSystem(), message.get_srcComponent()
-        self._wire.mav.command_ack_send(message.command, result, 0, 0, *sender)
-        return order
+        """As release 0.2 had it, for the drill alone."""
+        orders = self.answer(message, board_s, flying=False)
+        return next((order for order in orders if isinstance(order, OperatorOrder)), None)
 
     def send_odometry(
         self, t_s: float, position_m: Array, velocity_mps: Array, world_from_body: Array, resets: int

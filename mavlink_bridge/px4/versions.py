@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 Version = tuple[int, int, int]
 RELEASES = ((1, 15), (1, 16), (1, 17), (1, 18))
+_BETA, _CANDIDATE = 128, 192
 
 # The first and the last release that has each. All else that the companion uses is in every release.
 _SPANS = {
@@ -26,6 +27,16 @@ def has_parameter(version: Version, name: str) -> bool:
 
 def names_of(version: Version, names: Iterable[str]) -> list[str]:
     return [name for name in names if has_parameter(version, name)]
+
+
+def throttle_starts_at_zero(version: Version, stage: int) -> bool:
+    """In MANUAL_CONTROL. Before that, it starts at -1000. `stage` is a FIRMWARE_VERSION_TYPE."""
+    return (*version, stage) >= (1, 16, 0, _CANDIDATE)
+
+
+def lists_escs_by_motor(version: Version, stage: int) -> bool:
+    """In ESC_STATUS. Before that, they are in the order of their channels."""
+    return (*version, stage) >= (1, 17, 0, _BETA)
 
 
 def allocator_reloads_in_flight(version: Version) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from importlib.metadata import entry_points
 from typing import Any
 
-from sitl.faults import equipment, loads, rotors, surroundings, wear
+from sitl.faults import equipment, loads, programs, rotors, surroundings, wear
 from sitl.faults.fault import Fault, PassingFault
 from sitl.faults.rotors import RotorFault
 from spinhold.errors import InputError
@@ -26,7 +26,7 @@ def _kind_of(item: object) -> str | None:
 
 KINDS: dict[str, type[Fault]] = {
     name: item
-    for module in (rotors, wear, loads, surroundings, equipment)
+    for module in (rotors, wear, loads, surroundings, equipment, programs)
     for item in vars(module).values()
     if (name := _kind_of(item))
 }

@@ -12,15 +12,17 @@ from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Wire, mavlink
 from mavlink_bridge.plans.missions import FENCE, MISSION, RALLY, integer_position
 from mavlink_bridge.plans.plan import MissionItem, Plan
 from mavlink_bridge.px4.modes import Mode
+from mavlink_bridge.px4.orders import COMMAND_OF_ORDER, DRILL_COMMAND
 from mavlink_bridge.px4.parameters import Parameters, unpack_value
-from mavlink_bridge.px4.telemetry import DRILL_COMMAND
 from sitl.autopilots.interface import Autopilot
 from sitl.hosts.sdk import Action, MissionRaw, RawItem, mavsdk
 from spinhold.errors import InputError
+from spinhold.samples import Order
 
 _SYSTEM_ID, _COMPONENT_ID = 255, mavlink.MAV_COMP_ID_MISSIONPLANNER
 _QGC = ("127.0.0.1", 14550)
-_RESEND_S = 0.3
+_RESEND_S, _QGC_ANSWER_S, _QGC_RETRY_S = 0.3, 0.15, 1.3
+_MODE_OF_ORDER = {Order.LAND: Mode.LAND, Order.RETURN: Mode.RETURN, Order.CONTINUE: Mode.MISSION}
 _WATCHED = {
     getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
     for name in (
@@ -48,7 +50,8 @@ class GroundStation:
         self.parameters = Parameters(self.wire, 1)
         self._autopilot = autopilot
         self._t_s = self._heartbeat_due_s = 0.0
-        self._drill_motor, self._drill_due_s = 0, math.inf
+        self._direct, self._direct_due_s = (0, 0), math.inf  # the last command to the companion
+        self._later: list[tuple[float, Callable[[], None]]] = []
         self._sticks, self._sticks_until_s, self._sticks_due_s = (0, 0, 500), 0.0, math.inf
         self._channels_us, self._channels_due_s = [1500] * 4 + [1000] * 14, math.inf
         self._outgoing: deque[bytes] = deque()
@@ -89,8 +92,10 @@ class GroundStation:
         if t_s >= self._heartbeat_due_s:  # MAVSDK's own go by the wall clock, and PX4 forwards only after one
             self._heartbeat_due_s = t_s + 1.0
             self.wire.mav.heartbeat_send(mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0)
-        if t_s > self._drill_due_s:
-            self.drill(self._drill_motor)
+        if t_s > self._direct_due_s:
+            self._tell_companion(*self._direct)
+        while self._later and t_s >= self._later[0][0]:
+            self._later.pop(0)[1]()
         if t_s >= self._sticks_due_s:
             self._sticks_due_s = t_s + 0.04
             self.wire.mav.manual_control_send(
@@ -124,9 +129,30 @@ class GroundStation:
         self.mission.upload_mission(_raw_items(plan.items, MISSION))
 
     def drill(self, motor: int) -> None:
-        """Sent again until it is acknowledged, as a ground station does."""
-        self._drill_motor, self._drill_due_s = motor, self._t_s + _RESEND_S
-        self.wire.mav.command_long_send(1, COMPANION, DRILL_COMMAND, 0, motor, 0, 0, 0, 0, 0, 0)
+        self._tell_companion(DRILL_COMMAND, motor)
+
+    def order_directly(self, order: Order) -> None:
+        self._tell_companion(*COMMAND_OF_ORDER[order])
+
+    def order_as_qgc(self, order: Order, altitude_m: float) -> None:
+        """It sets a mode again until a heartbeat shows it. Its Pause is a stop, and then an altitude."""
+        mav = self.wire.mav
+
+        def reposition(z_m: float) -> None:
+            params = -1, mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE, 0, math.nan, math.nan, math.nan, z_m
+            mav.command_long_send(1, AUTOPILOT, mavlink.MAV_CMD_DO_REPOSITION, 0, *params)
+
+        def set_mode() -> None:
+            if self.mode != (mode := _MODE_OF_ORDER[order]):
+                mav.command_long_send(
+                    1, AUTOPILOT, mavlink.MAV_CMD_DO_SET_MODE, 0, *mode.command_params, *[0] * 4
+                )
+
+        if order is Order.HOLD:
+            reposition(math.nan)
+            self._later = [(self._t_s + _QGC_ANSWER_S, lambda: reposition(altitude_m))]
+        else:
+            self._later = [(self._t_s + n * _QGC_RETRY_S, set_mode) for n in range(3)]
 
     def go_to(self, latitude_deg: float, longitude_deg: float) -> None:
         """As QGroundControl's "Go to location" does, at the present height."""
@@ -152,6 +178,11 @@ class GroundStation:
         self._sdk.destroy()
         if self._qgc:
             self._qgc.close()
+
+    def _tell_companion(self, command: int, first: int) -> None:
+        """Sent again until it is acknowledged, as a ground station does."""
+        self._direct, self._direct_due_s = (command, first), self._t_s + _RESEND_S
+        self.wire.mav.command_long_send(1, COMPANION, command, 0, first, 0, 0, 0, 0, 0, 0)
 
     def _relay(self) -> None:
         packets = self.wire.drain()
@@ -182,8 +213,8 @@ class GroundStation:
             elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_ITEM_REACHED:
                 self.reached_item = message.seq
             elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_COMMAND_ACK:
-                if message.command == DRILL_COMMAND and not from_autopilot:
-                    self._drill_due_s = math.inf
+                if message.command == self._direct[0] and not from_autopilot:
+                    self._direct_due_s = math.inf
             elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_CURRENT_MODE:
                 if message.custom_mode == Mode.TERMINATION and self.terminated_s is None:
                     self.terminated_s = self._t_s

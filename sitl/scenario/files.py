@@ -68,6 +68,7 @@ class OperatorAction(Settings):
     duration_s: PositiveFloat = 2.0
     channel: int = Field(7, ge=5, le=18)
     high: bool = True
+    via: Literal["mode", "qgc", "direct"] = "mode"
 
 
 class ScenarioKeys(WorldKeys):

@@ -87,6 +87,7 @@ class World(Generic[_Setup]):
         self.truth = Truth(self.plant)
         self.armed = False
         self.outputs = np.zeros(4)
+        self.programs: dict[int, Callable[[], list[bytes]]] = {}  # others that send on the companion's link
         self._wind = WindField(keys.wind.speed_mps, keys.wind.gust_mps, wind, step_s)
         self._downlink, self._uplink = Line(keys.link, down), Line(keys.link, up)
         self._strangers = keys.link.strangers
@@ -186,6 +187,8 @@ class World(Generic[_Setup]):
             thrusts_n = self.onboard.record.thrusts_of_packet.pop(packet, None) if self.onboard else None
             if thrusts_n is not None:
                 self.truth.commands.append((t_s, thrusts_n))
+        for program in self.programs.values():  # last, which is the worst place for the companion
+            packets += program()
         return packets
 
     def _send_down(self, packets: list[tuple[float, bytes]]) -> None:

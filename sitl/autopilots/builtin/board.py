@@ -5,7 +5,7 @@ import numpy as np
 from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Message, Wire, mavlink
 from mavlink_bridge.px4.mixer import Values
 from mavlink_bridge.px4.modes import Mode
-from mavlink_bridge.px4.versions import Version, allocator_reloads_in_flight
+from mavlink_bridge.px4.versions import Version, allocator_reloads_in_flight, throttle_starts_at_zero
 from sitl.autopilots.builtin import streams
 from sitl.autopilots.builtin.commander import Commander
 from sitl.autopilots.builtin.estimator import Estimator
@@ -26,6 +26,7 @@ _SEND_DELAY_S = 0.002  # PX4's MAVLink loop runs a little after the IMU sample
 _COMMAND_S = 0.011  # its commander sleeps 10 ms between its looks at commands
 _REVIEW_STEPS = 5
 SAVE_STALL_S = 0.03
+_RELEASE = mavlink.FIRMWARE_VERSION_TYPE_OFFICIAL
 _CAPABILITIES = mavlink.MAV_PROTOCOL_CAPABILITY_MISSION_INT | mavlink.MAV_PROTOCOL_CAPABILITY_MAVLINK2
 _READ, _OFFBOARD = mavlink.MAVLINK_MSG_ID_PARAM_REQUEST_READ, int(Mode.OFFBOARD)
 _FORWARDED = {
@@ -145,10 +146,12 @@ class BuiltinBoard:
             kind = message.get_msgId()
             if not _is_for_autopilot(message):
                 self.forwarded_bytes += len(message.get_msgbuf())
+            if message.get_srcComponent() != COMPANION:  # see `OffboardProgram`
+                continue
             if kind in _FORWARDED:
                 self._ground.write(bytes(message.get_msgbuf()))
             elif kind == mavlink.MAVLINK_MSG_ID_COMMAND_LONG:
-                self._commands.append(message)
+                self._commands += [message] if message.command else []  # PX4 does not answer its test command
             else:
                 self._handle(message, self._companion)
 
@@ -198,7 +201,8 @@ class BuiltinBoard:
                 rates = message.body_roll_rate, message.body_pitch_rate, message.body_yaw_rate
                 self._commander.offboard_setpoint((*rates, message.thrust))
             case "MANUAL_CONTROL" if message.get_msgId() in self._streams.asked_for:
-                self._companion.mav.manual_control_send(1, message.x, message.y, message.z, message.r, 0)
+                z = message.z if throttle_starts_at_zero(self.version, _RELEASE) else 2 * message.z - 1000
+                self._companion.mav.manual_control_send(1, message.x, message.y, z, message.r, 0)
             case "RC_CHANNELS_OVERRIDE" if mavlink.MAVLINK_MSG_ID_RC_CHANNELS in self._streams.asked_for:
                 pulses_us = (getattr(message, f"chan{channel}_raw") for channel in range(1, 19))
                 self._companion.mav.rc_channels_send(round(self._t_s * 1e3), 18, *pulses_us, 100)
@@ -237,7 +241,7 @@ class BuiltinBoard:
             mavlink.MAV_CMD_REQUEST_MESSAGE,
             mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
         ):
-            version = int.from_bytes(bytes([*self.version, mavlink.FIRMWARE_VERSION_TYPE_OFFICIAL]))
+            version = int.from_bytes(bytes([*self.version, _RELEASE]))
             wire.mav.autopilot_version_send(_CAPABILITIES, version, 0, 0, 0, *[bytes(8)] * 3, 0, 0, 1)
         else:
             return self._commander.command(

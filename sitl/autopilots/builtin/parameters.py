@@ -49,6 +49,8 @@ DEFAULTS: dict[str, int | float] = {
     "MPC_LAND_SPEED": 0.7,
     "RTL_RETURN_ALT": 30.0,
     "NAV_RCL_ACT": 2,
+    "COM_FLT_TIME_MAX": -1,
+    **dict.fromkeys(("GF_MAX_HOR_DIST", "GF_MAX_VER_DIST"), 0.0),
 }
 
 
