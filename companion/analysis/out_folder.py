@@ -5,10 +5,11 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
+from companion.logs.finding import PREVIOUS
 from spinhold.errors import InputError
 from spinhold.whole_files import write_whole
 
-_MARK, PREVIOUS = ".spinhold", ".previous"
+_MARK = ".spinhold"
 _FLIGHT_FILES = (
     *("truth.csv", "truth.tum", "estimate.csv", "estimate.tum", "onboard.csv", "onboard.tum"),
     *("summary.json", "flight.mcap", "sharpness.png", "px4.txt", "report.html"),

@@ -9,7 +9,6 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from companion.analysis.out_folder import PREVIOUS
 from companion.analysis.playback import MAX_OUTPUT_STEP_S
 from companion.config import CompanionConfig, ProtectionConfig
 from companion.core import Core
@@ -31,8 +30,6 @@ from spinhold.samples import (
     Permission,
 )
 
-_SUFFIXES = (".ulg", ".mcap", ".tlog")
-_ENDINGS = (*_SUFFIXES, *(suffix + ".gz" for suffix in _SUFFIXES), ".zip", ".ulge")
 _SAME_EPISODE_S = 5.0  # one upset can be judged a failure again and again
 _LEAST_JUDGED = 0.5  # of the time that it was high enough
 _TRACE_S, _LONGEST_STEP_S = 0.25, 0.1
@@ -61,26 +58,6 @@ class Screened:
     trace: list[tuple[float, float]] = field(
         default_factory=list
     )  # time, and the closest since; NaN unjudged
-
-
-def find_logs(paths: Sequence[Path]) -> list[Path]:
-    """Each file once. A folder gives all the logs below it."""
-    found: dict[Path, Path] = {}
-    for path in paths:
-        if not path.exists():
-            raise InputError(f"{path}: no such file or folder")
-        inside = sorted(
-            file
-            for file in path.rglob("*")
-            if file.name.lower().endswith(_ENDINGS)
-            and not file.is_dir()
-            and PREVIOUS not in file.relative_to(path).parts
-        )
-        if path.is_dir() and not inside:
-            raise InputError(f"{path}: no {', '.join(_SUFFIXES)} file is in this folder")
-        for file in inside or [path]:
-            found.setdefault(file.resolve(), file)
-    return list(found.values())
 
 
 def screen_logs(logs: Sequence[Path], config: CompanionConfig, workers: int | None) -> Iterator[Screened]:

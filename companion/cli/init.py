@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -11,57 +11,59 @@ from spinhold.errors import InputError
 from spinhold.folder_lock import locked
 from spinhold.whole_files import write_together
 
-if TYPE_CHECKING:
-    from companion.config import CompanionConfig
-
 
 def init(
-    out: Annotated[Path, typer.Option(help="The folder for vehicle.yaml and config.yaml.")],
+    out: Annotated[Path, typer.Option(help="The folder for vehicle.yaml, config.yaml and vehicle.json.")],
     mass_kg: Annotated[float | None, typer.Option(help="At take-off, with battery and payload.")] = None,
     diagonal_m: Annotated[float | None, typer.Option(help="Between opposite motors.")] = None,
     propeller_in: Annotated[float | None, typer.Option(help="The propellers' diameter, in inches.")] = None,
     params: Annotated[Path | None, typer.Option(help="A file of the board's parameters.")] = None,
-    log: Annotated[Path | None, typer.Option(help="A ULog or Spinhold log of an ordinary flight.")] = None,
+    log: Annotated[
+        list[Path] | None,
+        typer.Option(help="A log of an ordinary flight, or a folder of them. Repeat it for more."),
+    ] = None,
     board: Annotated[
         str | None, typer.Option(metavar="URL", help="Ask the board itself, at this link.url.")
     ] = None,
 ) -> None:
     """Write a vehicle's file and a configuration."""
     from companion.config.files import load_config
+    from companion.logs.finding import find_logs
     from companion.preflight.checks import Caution, check_airframe
-    from companion.setup import board_link, flight_fit, guesses, healthy_flight, writing
+    from companion.setup import board_link, figures, guesses, log_survey, pooling, writing
     from mavlink_bridge.px4.param_file import read_params
 
-    paths = out / "vehicle.yaml", out / "config.yaml"
-    _refuse_to_replace(paths)
+    paths = out / "vehicle.yaml", out / "config.yaml", out / "vehicle.json"
+    _refuse_to_replace(paths[:2])
     sizes = (
         _given(mass_kg, "--mass-kg", "Mass at take-off, in kilograms"),
         _given(diagonal_m, "--diagonal-m", "Distance between opposite motors, in metres"),
         _given(propeller_in, "--propeller-in", "Propellers' diameter, in inches"),
     )
-    flight = healthy_flight.read_healthy_flight(log) if log else None
-    values: dict[str, int | float] = {}
-    source = ""
-    if flight:
-        values = _of_log(flight.recording.parameters, flight.recording.config)
-        source = flight.recording.path.name
-    if params:
-        values, source = values | read_params(params).values, params.name
+    logs = find_logs([log] if isinstance(log, Path) else log or [])  # a program may still pass one path
+    told, teller = (read_params(params).values, params.name) if params else ({}, "")
     if board:
-        values, source = values | board_link.read_board(board), "the board"
-    draft = guesses.guess(*sizes, values, source)
-    if flight:
-        flight_fit.refine(draft, flight)
-        say((f"warning: {log}: {line}" for line in flight.recording.problems.lines()), err=True)
+        told, teller = told | board_link.read_board(board), "the board"
+
+    def draft_of(values: log_survey.Values, source: str) -> guesses.Draft:
+        return guesses.guess(*sizes, values | told, teller or source)
+
+    survey = log_survey.survey_logs(logs, draft_of) if logs else log_survey.LogSurvey()
+    say((f"warning: {line}" for line in survey.warnings), err=True)
+    draft = draft_of(survey.values, survey.source)
+    draft.notes += survey.notes
+    if survey.flights:
+        pooling.adopt(draft, survey.flights)
     else:
         draft.notes.append(
             "Thrust, inertia and lag are guesses. Give --log a minute of ordinary flight to measure them."
         )
     url = board_link.url_to_fly_on(board, draft.notes)
-    draft.vehicle()  # impossible numbers are refused before anything is written
+    config_text = writing.config_text(url, (survey.values | told).get("MAV_SYS_ID", 1))
+    texts = writing.vehicle_text(draft), config_text, figures.figures_text(draft)  # it refuses the impossible
     with locked(out):
-        _refuse_to_replace(paths)
-        write_together({paths[0]: writing.vehicle_text(draft), paths[1]: writing.CONFIG_TEXT.format(url=url)})
+        _refuse_to_replace(paths[:2])
+        write_together(dict(zip(paths, texts, strict=True)))
     say([*(f"wrote {path}" for path in paths), f"The motors are from {draft.rotors_source}.", *draft.notes])
     for finding in check_airframe(load_config(paths[1])):
         if not isinstance(finding, str):
@@ -79,12 +81,3 @@ def _given(value: float | None, option: str, question: str) -> float:
     if value is None and not sys.stdin.isatty():
         raise InputError(f"{option}: missing")
     return float(typer.prompt(question, type=float)) if value is None else value
-
-
-def _of_log(parameters: dict[str, int | float], config: "CompanionConfig | None") -> dict[str, int | float]:
-    """Our own log has no parameters, but the rotors that it flew with, which the board agreed with."""
-    values = dict(parameters)
-    for n, rotor in enumerate(config.vehicle.rotors if config else ()):
-        frame = *rotor.position_m, 0.05 if rotor.turns == "ccw" else -0.05
-        values |= {f"CA_ROTOR{n}_{key}": value for key, value in zip(("PX", "PY", "KM"), frame, strict=True)}
-    return values

@@ -18,9 +18,10 @@ def screen(
 ) -> None:
     """Say when it would have taken over in flights that you have already logged."""
     from companion.analysis.out_folder import claim
-    from companion.analysis.screen import find_logs, screen_logs
+    from companion.analysis.screen import screen_logs
     from companion.analysis.screen_report import FILES, headline, outcome, write_screening
     from companion.config.files import load_config
+    from companion.logs.finding import find_logs
 
     loaded, logs, results = load_config(config), find_logs(paths), []
     if (out / "summary.json").exists() or (out / "journal.jsonl").exists():

@@ -1,4 +1,4 @@
-"""Refines a draft by a flight: thrust from the hover, inertia and lag from turns, damping from drag."""
+"""What one flight shows: thrust from the hover, inertia and lag from turns, damping from drag."""
 
 import math
 
@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from companion.analysis.calibration_fit import Fit, robust_fit, window_weights
 from companion.setup.guesses import Draft, Number
 from companion.setup.healthy_flight import STEP_S, HealthyFlight
+from companion.setup.pooling import Shown, adopt
 from spinhold.rotations import Array
 
 _WINDOW, _LEAST_WINDOWS, _DRAG_STEPS = 32, 75, 120
@@ -17,31 +18,41 @@ _MEAN, _SLOPE = window_weights(STEP_S * np.arange(_WINDOW))
 _LAGS_S = np.geomspace(0.008, 0.2, 22)
 _DELAY_S = 0.005  # that ESCs and the gyro's filter usually add to the lag
 _POWER, _POWER_SIGMA = 1.4, 0.15  # near a hover, thrust goes as this power of the output
-_MOST_SIGMA, _MOST_SURPRISE = 0.35, 4.0  # beyond these a fit is set aside: its own error, and the guess's
-_SOURCE = "from the log"
-_TURNS = "Fly 30 s of brisk stick inputs to the sides, and forward and back."
+_USUAL_DROOP = 0.07  # of a battery's voltage at full power. A vehicle's file has the thrust without it.
+_LEAST_EXPLAINED, _LAG_EXPLAINED = 0.2, 0.6  # shares of the turning that the motors must account for
+_MOST_DRAG_SIGMA = 0.35
+_SHORT = "it has under 5 s of flight with motor outputs"
+_NO_FLIGHT = "the motors run, but it neither climbs nor answers them, as with no propellers"
 
 
 def refine(draft: Draft, flight: HealthyFlight) -> None:
     """What the flight cannot show stays a guess, with a note."""
+    shown = measure(draft, flight)
+    if isinstance(shown, str):
+        draft.notes.append(f"The log shows nothing: {shown}. Hover for 20 s.")
+    else:
+        adopt(draft, [shown])
+
+
+def measure(draft: Draft, flight: HealthyFlight) -> Shown | str:
+    """By the draft's mass and geometry. A text says why it shows no flight."""
     usable = _throughout(flight.flying) if len(flight.flying) > _WINDOW else np.zeros(0, bool)
     if usable.sum() < _LEAST_WINDOWS:
-        draft.notes.append(
-            "The log shows nothing: it has under 5 s of flight with motor outputs. Hover for 20 s."
-        )
-        return
+        return _NO_FLIGHT if flight.motors_run else _SHORT
     hover = float(np.median(flight.outputs[flight.flying]))
     shares = np.nan_to_num(flight.outputs / hover, nan=1.0)
-    power, rotor_n = _fit_thrust(draft, flight, shares, usable, hover)
+    power, rotor_n, lift_answers = _fit_thrust(draft, flight, shares, usable)
+    curve = (power - 1.0) / (power - 1.0 + hover * (2.0 - power))
+    share = curve * hover**2 + (1.0 - curve) * hover
+    thrust_n = rotor_n / share / (1.0 - _USUAL_DROOP * share**1.5) ** 2
     quick = usable & _throughout(flight.quick)
-    if quick.sum() < _LEAST_WINDOWS:
-        draft.notes.append("The outputs are too slow to show inertia or lag. Add High rate to SDLOG_PROFILE.")
-    else:
-        _fit_turning(draft, flight, shares, quick, power, rotor_n)
-    _fit_damping(draft, flight)
-    draft.notes.append(
-        "No four-rotor flight shows the rotors' torque and momentum. They are learned in the spin."
-    )
+    is_quick = bool(quick.sum() >= _LEAST_WINDOWS)
+    numbers = _fit_turning(draft, flight, shares, quick, power, rotor_n) if is_quick else {}
+    # In a hand, the motors oppose the swaying, which fits a body that answers them with the longest lag.
+    if not (flight.travels or lift_answers or "rotor_lag_s" in numbers):
+        return _NO_FLIGHT
+    numbers |= _fit_damping(draft, flight) | {"max_thrust_n": Number(thrust_n, 0.05, "")}
+    return Shown(flight.recording.path, hover, curve, is_quick, numbers)
 
 
 def _windows(values: Array) -> Array:
@@ -59,9 +70,9 @@ def _thrusts(shares: Array, lag_s: float, power: float) -> Array:
 
 
 def _fit_thrust(
-    draft: Draft, flight: HealthyFlight, shares: Array, usable: Array, hover: float
-) -> tuple[float, float]:
-    """Returns the power, and a rotor's thrust at the hover's output."""
+    draft: Draft, flight: HealthyFlight, shares: Array, usable: Array
+) -> tuple[float, float, bool]:
+    """Returns the power, a rotor's thrust at the hover's output, and whether the lift follows the motors."""
     lag_s, mass_kg = draft.numbers["rotor_lag_s"].value, draft.numbers["mass_kg"].value
     lift = (_windows(-flight.accel_mps2[:, 2]) @ _MEAN)[usable].clip(0.1)
     modelled = np.log((_windows(_thrusts(shares, lag_s, _POWER).sum(axis=1)) @ _MEAN)[usable])
@@ -72,20 +83,13 @@ def _fit_thrust(
     fitted = Number(_POWER * max(fit.values[1], 0.5), math.hypot(fit.sigmas[1], 0.08), "")
     power = Number(_POWER, _POWER_SIGMA / _POWER, "").refined(fitted).value
     power = min(max(power, _POWER - _POWER_SIGMA), _POWER + 2.0 * _POWER_SIGMA)
-    rotor_n = mass_kg * math.exp(fit.values[0] - centre)
-    draft.thrust_curve = curve = (power - 1.0) / (power - 1.0 + hover * (2.0 - power))
-    draft.curve_source = _SOURCE
-    draft.numbers["max_thrust_n"] = Number(
-        rotor_n / (curve * hover**2 + (1.0 - curve) * hover),
-        0.13,
-        f"{_SOURCE}'s hover, at {hover:.0%} output",
-    )
-    return power, rotor_n
+    answers = bool(fit.values[1] > 0.2 + 3.0 * fit.sigmas[1])
+    return power, mass_kg * math.exp(fit.values[0] - centre), answers
 
 
 def _fit_turning(
     draft: Draft, flight: HealthyFlight, shares: Array, usable: Array, power: float, rotor_n: float
-) -> None:
+) -> dict[str, Number]:
     arms_m = draft.vehicle().effectiveness[1:3]
     slopes = (_windows(flight.gyro_rad_s[:, :2]) @ _SLOPE)[usable]
     # Flapping tips the body by the drag. Unsmoothed, it would also show turning, by the IMU's lever.
@@ -96,76 +100,51 @@ def _fit_turning(
         torques = (_windows(rotor_n * _thrusts(shares, lag_s, power) @ arms_m.T) @ _MEAN)[usable]
         # Differences between windows leave out a trim that drifts, as with the wind.
         changes = [values[2:] - values[:-2] for values in (torques, drags, slopes)]
-        return [
-            _plain_fit(np.column_stack([changes[0][:, n], changes[1][:, n]]), changes[2][:, n])
-            for n in range(2)
-        ]
+        return [_fit_gain(*(change[:, n] for change in changes)) for n in range(2)]
 
     trials = [fits(lag_s) for lag_s in _LAGS_S]
     best = int(np.argmin([roll.residual * pitch.residual for roll, pitch in trials]))
-    shown = []
-    for key, fit in zip(("inertia_x", "inertia_y"), trials[best], strict=True):
-        gain = fit.values.item(0)
-        if gain > 0.0 and _adopt(
-            draft, key, Number(1.0 / gain, math.hypot(fit.sigmas[0] / gain, 0.18), _SOURCE)
-        ):
-            shown.append(key)
-    if len(shown) == 2 and 0 < best < len(_LAGS_S) - 1:
-        _adopt(draft, "rotor_lag_s", Number(max(_LAGS_S[best] - _DELAY_S, 0.006), 0.3, _SOURCE))
-    else:
-        draft.notes.append(
-            f"The log does not show {'the lag' if len(shown) == 2 else 'inertia or lag'} well. {_TURNS}"
-        )
-    x, y = (draft.numbers[key] for key in ("inertia_x", "inertia_y"))
-    if len(shown) == 1:  # the two are alike on any frame
-        draft.numbers["inertia_x"] = draft.numbers["inertia_y"] = Number(
-            draft.numbers[shown[0]].value, 0.25, _SOURCE
-        )
-    elif not 0.4 < x.value / y.value < 2.5:
-        draft.numbers["inertia_x"] = draft.numbers["inertia_y"] = Number(
-            math.sqrt(x.value * y.value), 0.4, _SOURCE
-        )
+    numbers, shares_explained = {}, [1.0 - fit.residual for fit in trials[best]]
+    for key, fit, explained in zip(("inertia_x", "inertia_y"), trials[best], shares_explained, strict=True):
+        if (gain := fit.values.item(0)) > 0.0 and explained > _LEAST_EXPLAINED:
+            # What is not explained may be gusts on the body, or vibration that a slow log folds into the
+            # commands. So the gain lies between the fitted one and that over the share explained.
+            sigma = math.hypot(fit.sigmas[0] / gain, 0.07, 0.45 * math.log(explained))
+            numbers[key] = Number(math.sqrt(explained) / gain, sigma, "")
+    if len(numbers) == 2 and min(shares_explained) > _LAG_EXPLAINED and 0 < best < len(_LAGS_S) - 1:
+        numbers["rotor_lag_s"] = Number(max(_LAGS_S[best] - _DELAY_S, 0.006), 0.2, "")
+    return numbers
 
 
-def _plain_fit(design: Array, measured: Array) -> Fit:
-    """Not a robust one: the few sharp turns, which that would set aside, are what shows the inertia."""
-    values = np.linalg.lstsq(design, measured, rcond=None)[0]
-    spread = float(np.std(measured - design @ values))
-    return Fit(values, 2.0 * spread * np.sqrt(np.linalg.pinv(design.T @ design).diagonal()), spread)
+def _fit_gain(torques: Array, drags: Array, slopes: Array) -> Fit:
+    """Not a robust fit: that would set aside the few sharp turns, which are what shows the inertia.
+
+    Its residual is the share of the turning that is left unexplained, of what the drag leaves.
+    """
+    torques, slopes = (row - drags * (row @ drags) / (drags @ drags + 1e-12) for row in (torques, slopes))
+    power, turning = torques @ torques + 1e-12, slopes @ slopes + 1e-12
+    gain = torques @ slopes / power
+    left = max(1.0 - gain**2 * power / turning, 1e-6)
+    sigma = 2.0 * math.sqrt(left * turning / power / len(slopes))  # neighbouring windows overlap
+    return Fit(np.array([gain]), np.array([sigma]), float(left))
 
 
-def _fit_damping(draft: Draft, flight: HealthyFlight) -> None:
+def _fit_damping(draft: Draft, flight: HealthyFlight) -> dict[str, Number]:
     """The rotors' drag that slows the vehicle sideways also slows its spin. The wind is taken as steady."""
     known = np.isfinite(flight.attitudes[:, 0] + flight.velocity_mps[:, 0])
     rows = np.flatnonzero(flight.flying & known)[::5]
-    if len(rows) > 200 and flight.velocity_mps[rows].std(axis=0).max() > 0.8:
-        body_from_world = (
-            Rotation.from_quat(np.roll(flight.attitudes[rows], -1, axis=1)).inv().as_matrix()[:, :2, :2]
-        )
-        speeds = (body_from_world @ flight.velocity_mps[rows][:, :, None]).reshape(-1, 1)
-        design = np.hstack([-speeds, body_from_world.reshape(-1, 2), np.tile(np.eye(2), (len(rows), 1))])
-        fit = robust_fit(
-            design, flight.accel_mps2[rows, :2].ravel(), np.zeros(5), np.array([1.0, 3.0, 3.0, 0.3, 0.3])
-        )
-        vehicle, per_s = draft.vehicle(), fit.values.item(0)
-        # The law is derived, and untested on real logs, so it counts for little.
-        if per_s > 0.0 and fit.sigmas[0] < _MOST_SIGMA * per_s:
-            found = Number(
-                min(per_s, 0.5) * vehicle.mass_kg * vehicle.arm_m**2, 1.0, f"{_SOURCE}'s sideways drag"
-            )
-            draft.numbers["yaw_damping_nms"] = draft.numbers["yaw_damping_nms"].refined(found)
-            return
-    draft.notes.append(
-        "The log does not show the drag, which damps the spin. With GPS, fly 30 s back and forth at 5 m/s."
+    if len(rows) <= 200 or flight.velocity_mps[rows].std(axis=0).max() <= 0.8:
+        return {}
+    body_from_world = (
+        Rotation.from_quat(np.roll(flight.attitudes[rows], -1, axis=1)).inv().as_matrix()[:, :2, :2]
     )
-
-
-def _adopt(draft: Draft, key: str, found: Number) -> bool:
-    guessed = draft.numbers[key]
-    sound = (
-        found.sigma < _MOST_SIGMA
-        and abs(math.log(found.value / guessed.value)) < _MOST_SURPRISE * guessed.sigma
+    speeds = (body_from_world @ flight.velocity_mps[rows][:, :, None]).reshape(-1, 1)
+    design = np.hstack([-speeds, body_from_world.reshape(-1, 2), np.tile(np.eye(2), (len(rows), 1))])
+    fit = robust_fit(
+        design, flight.accel_mps2[rows, :2].ravel(), np.zeros(5), np.array([1.0, 3.0, 3.0, 0.3, 0.3])
     )
-    if sound:
-        draft.numbers[key] = guessed.refined(found)
-    return sound
+    vehicle, per_s = draft.vehicle(), fit.values.item(0)
+    if per_s <= 0.0 or fit.sigmas[0] >= _MOST_DRAG_SIGMA * per_s:
+        return {}
+    damping_nms = min(per_s, 0.5) * vehicle.mass_kg * vehicle.arm_m**2
+    return {"yaw_damping_nms": Number(damping_nms, float(fit.sigmas[0]) / per_s, "")}

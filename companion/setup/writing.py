@@ -22,6 +22,11 @@ guidance:
 """
 
 
+def config_text(url: str, system_id: int | float) -> str:
+    text = CONFIG_TEXT.format(url=url)
+    return text.replace("link:\n", f"link:\n  system_id: {system_id:.0f}\n") if 1 < system_id < 255 else text
+
+
 def vehicle_text(draft: Draft) -> str:
     numbers = dict(draft.numbers)
     inertia = max(numbers.pop("inertia_x"), numbers.pop("inertia_y"), key=lambda number: number.sigma)

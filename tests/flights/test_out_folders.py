@@ -5,8 +5,8 @@ from typer.testing import CliRunner
 
 from companion.analysis.replay import replay
 from companion.analysis.report import write_report
-from companion.analysis.screen import find_logs
 from companion.cli import app as spinhold
+from companion.logs.finding import find_logs
 from sitl.cli import app as spinhold_sitl
 from sitl.flight import fly
 from spinhold.errors import InputError

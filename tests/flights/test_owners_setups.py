@@ -17,8 +17,11 @@ def program(**keys):
 
 
 def cruising(order, via):
-    """Away from home, and told to hold first, so that each order has something to change."""
-    orders = [{"after_s": 4, "action": "hold", "via": "direct"}, {"after_s": 10, "action": order, "via": via}]
+    """It is told to hold first, away from home. Later in a spin, PX4 may refuse Return."""
+    orders = [
+        {"after_s": 3.5, "action": "hold", "via": "direct"},
+        {"after_s": 5, "action": order, "via": via},
+    ]
     last = [{"after_s": 14, "action": "land", "via": "direct"}] * (order == "hold")
     return {"operator": orders + last, "speed_mps": 4, "failure.after_s": 1, "altitude_m": 20}
 

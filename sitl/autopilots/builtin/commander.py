@@ -77,6 +77,8 @@ class Commander:
                 self._heading_rad = params[3]
                 self._aim()
                 return _DONE
+            case mavlink.MAV_CMD_DO_REPOSITION:  # a pause
+                return self.set_mode(Mode.HOLD)
         return mavlink.MAV_RESULT_UNSUPPORTED
 
     def set_mode(self, mode: int) -> int:

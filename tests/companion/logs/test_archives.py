@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from companion.analysis.report import write_report
-from companion.analysis.screen import find_logs
+from companion.logs.finding import find_logs
 from companion.logs.readers import read_recording
 from companion.logs.recording import Recording
 from spinhold.errors import InputError

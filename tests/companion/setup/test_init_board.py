@@ -1,13 +1,18 @@
 """`spinhold init --board`, against the built-in board on the ground."""
 
+import socket
 import subprocess
+from contextlib import closing
 
 import pytest
 from typer.testing import CliRunner
 
 from companion.cli import app
-from companion.config.files import load_config
+from companion.config import CompanionConfig
+from companion.config.files import load_config, load_vehicle
+from companion.preflight.session import Session
 from companion.runtime.link import make_board
+from mavlink_bridge.link.wire import AUTOPILOT, Wire, mavlink
 from sitl.flight import open_flight
 from sitl.hosts.cables import SerialCable, TimedCable
 from spinhold.errors import InputError
@@ -42,6 +47,33 @@ def test_the_board_gives_the_frame_and_the_thrust_and_the_link_is_one_to_fly_on(
         assert found.turns == true.turns
         assert found.position_m == pytest.approx([scale * metres for metres in true.position_m], abs=1e-3)
     assert config.vehicle.max_thrust_n == pytest.approx(config.vehicle.weight_n, rel=0.1)
+
+
+@pytest.mark.parametrize("system_ids", [(7,), (3, 7), ()])
+def test_the_one_px4_on_the_link_is_found_whatever_its_system_id(system_ids, monkeypatch):
+    monkeypatch.setattr("companion.preflight.session._CONNECT_S", 0.3)
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as board:
+        board.bind(("127.0.0.1", 0))
+        config = CompanionConfig(vehicle=load_vehicle("paper"))
+        with closing(Session(config, url=f"udpout:{board.getsockname()[1]}")) as session:
+            session._transport.write([b"hello"])
+            companion = board.recvfrom(99)[1]
+            for system_id, component in ((255, 190), *((each, AUTOPILOT) for each in system_ids)):
+                wire = Wire(system_id, component)
+                wire.mav.heartbeat_send(2, mavlink.MAV_AUTOPILOT_PX4, 0, 0, 0)
+                board.sendto(wire.drain()[0], companion)
+            if len(system_ids) == 1:
+                assert session.find_board() == session.board._settings.system_id == 7
+                return
+            with pytest.raises(InputError, match="system ids .3, 7." if system_ids else "no PX4 is heard"):
+                session.find_board()
+
+
+def test_the_boards_system_id_goes_into_the_configuration(tmp_path):
+    (tmp_path / "a.parm").write_text("MAV_SYS_ID 7\nMC_AIRMODE 0\n")
+    words = [*INIT, "--params", str(tmp_path / "a.parm"), "--out", str(tmp_path)]
+    CliRunner().invoke(app, words, catch_exceptions=False)
+    assert load_config(tmp_path / "config.yaml").link.system_id == 7
 
 
 def test_a_board_that_cannot_be_reached_gets_one_line_and_no_files(tmp_path):
