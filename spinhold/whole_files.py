@@ -44,7 +44,8 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
-    write_together({path: content})
+    with whole_file(path) as file:
+        file.write(_encoded(content))
 
 
 def write_together(contents: Mapping[Path, str | bytes]) -> None:
@@ -52,8 +53,12 @@ def write_together(contents: Mapping[Path, str | bytes]) -> None:
     with ExitStack() as drafts:
         for path, content in contents.items():
             file = drafts.enter_context(whole_file(path))
-            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+            file.write(_encoded(content))
             _sync(file)
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return content.encode(errors="replace") if isinstance(content, str) else content
 
 
 def _draft_of(path: Path) -> Path:

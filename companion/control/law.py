@@ -17,6 +17,7 @@ class Setpoint:
     fourth_rotor_n: float = 0.0  # thrust asked of the failed rotor, to find out whether it works
     stop_spin: bool = False  # use all four rotors
     trial_n: float = 0.0  # asked of the failed rotor too, but not counted on
+    withheld: float = 0.0  # the share of a weak rotor's thrust that is not asked for, to see if it obeys
 
 
 @dataclass(frozen=True, slots=True)

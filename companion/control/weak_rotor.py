@@ -29,7 +29,7 @@ class WeakRotor:
     def update(self, setpoint: Setpoint, dt_s: float) -> float:
         """Its thrust, with what a hand-back's test asks."""
         self.trial_n = setpoint.trial_n
-        return self.thrust_n + setpoint.fourth_rotor_n
+        return (1.0 - setpoint.withheld) * self.thrust_n + setpoint.fourth_rotor_n
 
     def drive(self, thrusts_n: Array) -> Array:
         index, full_n = self._motor - 1, self._model.airframe.max_thrust_n

@@ -1,19 +1,21 @@
 """The series of flight logs in the configured folder. One of nothing but waiting gives way to the next."""
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from companion.config import CompanionConfig
 from companion.logs.flight_log import FlightLog, new_log_path
 from spinhold.errors import InputError
+from spinhold.folder_lock import locked
 from spinhold.samples import BoardStatus
+from spinhold.textfile import user_path
 
 
 class Logbook:
     """Nothing here raises: what goes wrong is told by `take_problem`."""
 
     def __init__(self, config: CompanionConfig, maybe_flying: bool) -> None:
-        self._config = config
+        self._config, self._lock = config, ExitStack()
         self._log: FlightLog | None = None
         self._path: Path | None = None
         self._refusal: str | None = None
@@ -30,6 +32,7 @@ class Logbook:
         self._log = self._path = self._refusal = None
         self._flown = False
         try:
+            self._lock.enter_context(locked(user_path(self._config.log.folder)))
             self._path = new_log_path(self._config.log)
             self._log = FlightLog(self._path, self._config)
         except (OSError, InputError) as error:
@@ -54,3 +57,4 @@ class Logbook:
     def close(self) -> None:
         if self._log:
             self._log.close()
+        self._lock.close()

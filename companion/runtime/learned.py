@@ -16,7 +16,8 @@ from companion.results import CameraFit
 from spinhold.errors import InputError
 from spinhold.samples import BoardStatus
 from spinhold.settings import Settings, validate
-from spinhold.textfile import read_text, user_path, write_durably
+from spinhold.textfile import read_text, user_path
+from spinhold.whole_files import write_whole
 
 _log = logging.getLogger("spinhold")
 _Five = Annotated[list[float], Field(min_length=5, max_length=5)]
@@ -76,7 +77,7 @@ class Keeper:
                 mounting=model.mounting.tolist(),
                 camera=self._camera.values.tolist() if self._camera else [0.0] * 5,
             )
-            write_durably(_path(self._config), kept.model_dump_json(indent=2) + "\n")
+            write_whole(_path(self._config), kept.model_dump_json(indent=2) + "\n")
         except (OSError, ValueError) as error:
             _log.warning("what this flight learned is not kept: %s", error)
 

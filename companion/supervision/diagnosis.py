@@ -75,13 +75,15 @@ class Diagnosis:
         self._journal.note(Kind.OPPOSITE_FAILED if opposite else Kind.NEIGHBOUR_FAILED, other)
 
     def _watch_for_stuck(self, span_s: float) -> None:
-        given_weights = min(self._obedience.unasked_weights, self._given_weights)
+        unasked_weights = self._given_weights if self._trial.kept_giving else self._obedience.unasked_weights
+        given_weights = min(unasked_weights, self._given_weights)
         seems = self._obedience.seems_deaf(self._motor) and given_weights > _STUCK_FROM
         lifts = self._asked_weights.item(self._motor - 1) - self._missing_weights > _STUCK_DOWN_TO
         self._stuck_s = self._stuck_s + span_s if seems and lifts else 0.0
         if self._stuck_s > _STUCK_FOR_S:
             self._rotors.stick(self._motor, self._given_weights / self._rotors.full_weights)
             self._stuck_s, self._sizing_s = 0.0, _SIZES_FOR_S
+            self._trial.kept_giving = False
             self._journal.note(Kind.STUCK, self._motor)
 
     def _review_stuck(self, span_s: float) -> None:

@@ -112,7 +112,7 @@ class Handover:
         if self.trial:
             self.trial.is_near_ground = not self._is_above(_ASKS_ABOVE_M, estimate)
             self.trial.ask(estimate.t_s, machine.phase <= Phase.LANDING)
-            setpoint.trial_n = self.trial.asked_n
+            setpoint.trial_n, setpoint.withheld = self.trial.asked_n, self.trial.withheld
         elif self._fades_s > estimate.t_s:
             hover_n = 0.25 * self._crew.model.airframe.mass_kg * GRAVITY_MPS2
             setpoint.fourth_rotor_n = hover_n * (self._fades_s - estimate.t_s) / _FADES_FOR_S

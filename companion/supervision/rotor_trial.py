@@ -7,6 +7,8 @@ from spinhold.rotations import GRAVITY_MPS2
 
 _ASKED_WEIGHTS, _READABLE_WEIGHTS = 0.27, 0.1
 _ASKS_AT_FIRST_S, _ASKS_EVERY_S, _ASKS_FOR_S, _RISES_S = 1.0, 2.0, 0.4, 0.15
+# At full power a stuck rotor is just like a weak one, so that is once asked for less.
+_WITHHELD, _KEEPS_GIVING = 0.5, 1.6  # the second is how much healthier a stuck one then seems
 _FRESH_S = 0.035  # after the takeover, when a reading no longer holds what caused it
 # Shares of what is asked: one that pauses the learning, one that is believed at once, and the least that is.
 _STIRS, _ANSWERS, _ANSWERS_FOR_S = 0.2, 0.5, 0.03
@@ -20,6 +22,9 @@ _WHOLE, _BETTER_BY, _SURELY_WHOLE, _WHOLE_FOR_S = 0.75, 0.15, 0.9, 0.25
 class RotorTrial:
     def __init__(self, model: VehicleModel, motor: int, t_s: float) -> None:
         self.asked_n = 0.0  # of a rotor that is not counted on
+        self.withheld = 0.0  # the share of what a weak one can give that is not asked for
+        self.kept_giving = False  # as much as before, all the same
+        self._health_before = 1.0
         self.is_near_ground = False  # whose push would pass for a change in the rotor
         self.was_missing = False  # since the takeover; if not, the alarm was false
         self.obeys = True  # its thrust follows its commands, as a stuck rotor's does not
@@ -54,6 +59,11 @@ class RotorTrial:
         begun = min(max(age_s % _ASKS_EVERY_S - _ASKS_EVERY_S + _ASKS_FOR_S, 0.0) / _RISES_S, 1.0)
         share = (1.0 if age_s < _ASKS_AT_FIRST_S else begun**2) * (may and not self.is_near_ground)
         self.asked_n = share * _ASKED_WEIGHTS * model.airframe.mass_kg * GRAVITY_MPS2
+        health = model.health.item(self._motor - 1)
+        seems_weak = model.rotors.use(self._motor) is Use.FULL and health < _WHOLE
+        self.withheld = _WITHHELD * share * (seems_weak and _ASKS_AT_FIRST_S < age_s < _ASKS_EVERY_S)
+        self._health_before = self._health_before if self.withheld else health
+        self.kept_giving |= health > _KEEPS_GIVING * self._health_before
         if not share:
             self._answering_s, self._weakly_s, self._stirs = 0.0, 0.0, False
 

@@ -11,7 +11,8 @@ from pydantic import StrictFloat, StrictInt
 
 from spinhold.errors import InputError
 from spinhold.settings import Settings, validate
-from spinhold.textfile import read_text, write_durably
+from spinhold.textfile import read_text
+from spinhold.whole_files import write_whole
 
 
 class Backup(Settings):
@@ -32,7 +33,7 @@ def read_backup(path: Path) -> Backup | None:
 
 
 def write_backup(path: Path, backup: Backup) -> None:
-    write_durably(path, backup.model_dump_json(indent=2) + "\n")
+    write_whole(path, backup.model_dump_json(indent=2) + "\n")
 
 
 class BackupKeeper:

@@ -11,13 +11,15 @@ import numpy as np
 
 from mavlink_bridge.table_text import parse_number, parse_whole, table_rows
 from spinhold.errors import InputError
-from spinhold.textfile import read_text, write_durably
+from spinhold.textfile import read_text
+from spinhold.whole_files import write_whole
 
 MAX_PARAM_BYTES = 1 << 20
 _AUTOPILOT_COMPONENT = 1
 _INT32, _REAL32 = 6, 9  # MAV_PARAM_TYPE; PX4 has no others
 _COLUMNS = "Vehicle-Id Component-Id Name Value Type"
 _NAME = re.compile(r"\w{1,16}", re.ASCII)
+_NO_DECIMAL_COMMAS = re.compile(r"^(timestamp,|\w+,-?\d+\.\d)", re.M)
 _FIRMWARE = re.compile(r'^[ \t"]*#[ \t]*Version:[ \t]*v?(\d{1,3})\.(\d{1,3})\.(\d{1,3})', re.I | re.M)
 
 
@@ -58,12 +60,12 @@ def read_params(path: Path) -> ParamFile:
 
 def _rows(text: str, path: Path) -> Iterator[tuple[str, tuple[int, int, str, str, int | None]]]:
     """In QGroundControl's columns. The first row says whether the file has those, or names and values."""
-    has_names_first = None
+    has_names_first, has_points = None, bool(_NO_DECIMAL_COMMAS.search(text))
     for place, fields in table_rows(text, path):
         if has_names_first is None:
             has_names_first = fields[0][:1].isalpha()
         if has_names_first:
-            if row := _name_and_value(fields, place):
+            if row := _name_and_value(fields, place, has_points):
                 yield place, (1, _AUTOPILOT_COMPONENT, *row, None)
         elif len(fields) == 5:
             vehicle, component, kind = (parse_whole(fields[column], place) for column in (0, 1, 4))
@@ -72,7 +74,7 @@ def _rows(text: str, path: Path) -> Iterator[tuple[str, tuple[int, int, str, str
             raise InputError(f"{place}: expected 5 columns ({_COLUMNS}), found {len(fields)}")
 
 
-def _name_and_value(fields: list[str], place: str) -> tuple[str, str] | None:
+def _name_and_value(fields: list[str], place: str, has_points: bool) -> tuple[str, str] | None:
     """`ulog_params` adds each value that was set during the log, of which the last counts."""
     line = " ".join(fields)
     by_commas = re.match(r'\w*"? ?,', line)
@@ -84,6 +86,11 @@ def _name_and_value(fields: list[str], place: str) -> tuple[str, str] | None:
         raise InputError(f"{place}: expected a name and a value, or 5 columns ({_COLUMNS})")
     for value in values:
         parse_number(value, f"{place}: {name:.20}")
+    if by_commas and not has_points and re.fullmatch(r"-?\d+,\d+", ",".join(values)):
+        raise InputError(
+            f"{place}: {name:.20}: is {','.join(values):.40} one value or two? Write a decimal point, "
+            "or keep only the last"
+        )
     return name, values[-1]
 
 
@@ -127,6 +134,6 @@ def write_params(
 ) -> None:
     """Write the whole file or none of it: it may be the only backup of a board."""
     try:
-        write_durably(path, format_params(params, title, reasons))
+        write_whole(path, format_params(params, title, reasons))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None

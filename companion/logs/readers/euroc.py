@@ -48,6 +48,9 @@ class _Camera(_Sensor):
     distortion_coefficients: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
 
 
+_IMU_COLUMNS = [f"{kind}_rs_s_{axis}" for kind in "wa" for axis in "xyz"]
+
+
 def euroc_folder(path: Path) -> Path | None:
     """The `mav0` that this is or holds."""
     holds = (
@@ -61,7 +64,7 @@ def read_euroc(recording: Recording, folder: Path) -> Iterator[Item]:
     body_from_imu = _find_axes(folder, recording)
     recording.calibration = _calibration(folder, body_from_imu, recording)
     samples = (
-        ImuSample(t_s, body_from_imu @ values[:3], body_from_imu @ values[3:])
+        ImuSample(t_s, *_turned(body_from_imu, values))
         for t_s, values in _numbers(folder / "imu0", 6, recording)
     )
     ranges = (
@@ -76,15 +79,25 @@ def read_euroc(recording: Recording, folder: Path) -> Iterator[Item]:
     yield from heapq.merge(*streams, key=lambda item: item.t_s)
 
 
+def _turned(body_from_imu: Array, values: Array) -> tuple[Array, Array]:
+    with np.errstate(invalid="ignore"):  # a sample that is not finite is reported later
+        return body_from_imu @ values[:3], body_from_imu @ values[3:]
+
+
 def _rows(folder: Path, width: int, recording: Recording) -> Iterator[tuple[float, list[str], str]]:
     """Each line's time, its next `width` fields, and its place."""
     if not folder.is_dir():
         return
     name, last_s = f"{folder.name}/data.csv", -math.inf
+    order: list[int] = []  # of the columns, by the header
     try:
         with (folder / "data.csv").open(encoding="utf-8-sig", errors="replace") as file:
             for number, line in enumerate(file, 1):
-                stamp, *fields = (field.strip().strip('"') for field in line[:_MAX_LINE].split(","))
+                cells = _cells(line[:_MAX_LINE])
+                if last_s == -math.inf and (named := _column_order(cells, width)):
+                    order = named
+                    continue
+                stamp, *fields = [cells[n] for n in order] if len(cells) == len(order) else cells
                 if (
                     stamp.startswith("#")
                     or not (stamp or any(fields))
@@ -96,6 +109,8 @@ def _rows(folder: Path, width: int, recording: Recording) -> Iterator[tuple[floa
                     recording.problems.add(
                         f"expected whole nanoseconds and {width} more, with commas; skipped", place
                     )
+                elif order and any(cells[len(order) :]):
+                    recording.problems.add("more columns than the header names; skipped", place)
                 elif (t_s := int(stamp) / 10**9) > last_s + 3600.0 > -math.inf:
                     recording.problems.add("a time that is over an hour ahead; skipped", place)
                 else:
@@ -103,6 +118,21 @@ def _rows(folder: Path, width: int, recording: Recording) -> Iterator[tuple[floa
                     yield t_s, fields[:width], place
     except OSError as error:
         recording.problems.add(str(error.strerror), name)
+
+
+def _cells(line: str) -> list[str]:
+    separator = next((mark for mark in ";\t" if mark in line.strip() and f",{mark}" not in line), ",")
+    return [cell.strip().strip('"') for cell in line.split(separator)]
+
+
+def _column_order(cells: list[str], width: int) -> list[int]:
+    """The time's column, then the IMU's by their usual names, then the rest. Empty if this is no header."""
+    names = [cell.lstrip("# ").partition(" ")[0].lower() for cell in cells]
+    if "timestamp" not in names or len(names) <= width:
+        return []
+    wanted = ["timestamp", *(_IMU_COLUMNS if set(_IMU_COLUMNS) <= set(names) else ())]
+    first = [names.index(name) for name in wanted]
+    return first + [n for n in range(len(names)) if n not in first]
 
 
 def _numbers(folder: Path, width: int, recording: Recording) -> Iterator[tuple[float, Array]]:

@@ -115,3 +115,22 @@ def test_without_a_range_file_the_replay_says_what_it_cannot_estimate(tmp_path):
     (mav0 / "range0").rename(mav0 / "other")
     summary = replay(tmp_path / "in", tmp_path / "out")
     assert not summary["problems"] and "no range to give the images a scale" in summary["missing"][0]
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_columns_go_by_the_header_with_any_usual_separator(tmp_path, separator):
+    names = [*(f"{kind}_RS_S_{axis} [unit]" for kind in "aw" for axis in "xyz"), "timestamp [ns]"]
+    rows = [
+        names,
+        *(["0", "0", "-9.81", "0.1", "0.2", "0.3", str(START_NS + n * 5_000_000)] for n in range(9)),
+    ]
+    (write_folder(tmp_path) / "imu0/data.csv").write_text("".join(separator.join(row) + "\n" for row in rows))
+    samples = [item for item in read(tmp_path)[0] if type(item) is ImuSample]
+    assert len(samples) == 9 and samples[0].gyro_rad_s.tolist() == [0.1, 0.2, 0.3]
+
+
+def test_a_time_with_thousands_separators_is_not_taken_for_a_nanosecond(tmp_path):
+    (write_folder(tmp_path) / "range0/data.csv").write_text(f"#timestamp [ns],range [m]\n{START_NS:,},2.0\n")
+    items, recording = read(tmp_path)
+    assert not any(type(item) is RangeSample for item in items)
+    assert "more columns than the header" in recording.problems.lines()[0]

@@ -49,3 +49,15 @@ def test_near_the_ground_it_neither_asks_nor_listens(vehicle):
     trial.is_near_ground = True
     trial.ask(10.5, True)
     assert not (trial.asked_n or trial.is_listening)
+
+
+@pytest.mark.parametrize("is_stuck", [False, True])
+def test_one_that_passes_for_weak_is_once_asked_for_less_which_a_stuck_one_ignores(vehicle, is_stuck):
+    model = VehicleModel(vehicle)
+    model.rotors.fail(2, 0.3)
+    trial, full_n, withheld_s = RotorTrial(model, 2, 0.0), vehicle.max_thrust_n, 0.0
+    for t_s in np.arange(0.0, 5.0, 0.004):
+        trial.ask(t_s, True)
+        asked_n, withheld_s = (1.0 - trial.withheld) * full_n, withheld_s + 0.004 * bool(trial.withheld)
+        trial.hear(Reading(asked_n, 0.3 * (full_n if is_stuck else asked_n), 0.0), t_s)
+    assert trial.kept_giving == is_stuck and withheld_s == pytest.approx(0.4, abs=0.02)

@@ -96,6 +96,14 @@ def test_names_and_values_alone_are_read(tmp_path, text):
     assert repr(read_params(tmp_path / "a")) == repr(ParamFile(values))
 
 
+def test_a_decimal_comma_is_not_taken_for_two_values(tmp_path):
+    (tmp_path / "a").write_text("CA_ROTOR_COUNT,4\nMPC_THR_HOVER,0,45\n")
+    with pytest.raises(InputError, match="line 2: MPC_THR_HOVER: is 0,45 one value or two"):
+        read_params(tmp_path / "a")
+    (tmp_path / "a").write_text("COM_FLIGHT_UUID,44,45\nMPC_THR_HOVER,0.5\n")
+    assert read_params(tmp_path / "a").values["COM_FLIGHT_UUID"] == 45
+
+
 @pytest.mark.parametrize("name", ["name-comma-value.param", "name-space-value.parm"])
 def test_other_ground_stations_files_are_read(shared_data, name):
     values = {"CA_ROTOR_COUNT": 4, "IMU_GYRO_RATEMAX": 800, "MPC_THR_HOVER": pytest.approx(0.45)}
