@@ -13,7 +13,8 @@ from mavlink_bridge.px4.offboard import Offboard
 from mavlink_bridge.px4.requirements import Problem
 
 _NOTHING = 0  # PX4's own test command: its commander takes it, and does not answer
-_STRAYS_BY, _STRAYS_FOR = 0.1, 2  # of the full torque or thrust; reports of the outputs
+# The two programs' setpoints then take turns, so the outputs stray on and off. A lost packet does it once.
+_STRAYS_BY, _AGAIN_WITHIN_S = 0.1, 0.05  # of the full torque or thrust
 _ANSWER_S = 0.025  # until the outputs show what came of it
 _AFTER_ENTRY_S = (0.06, 0.15, 0.3)
 _RATE_HEARTBEATS = 3  # in a row: one can show the choice that our own standby setpoint caused
@@ -32,7 +33,7 @@ class Rivals:
         self._wire, self._system_id = wire, system_id
         self._mode: int | None = None
         self._flies = False  # another program has PX4 in Offboard
-        self._rate_heartbeats = self._strays = 0
+        self._rate_heartbeats, self._strayed_s = 0, -math.inf
         self._prompted_s, self._due_s = -math.inf, list[float]()
 
     @property
@@ -59,9 +60,10 @@ class Rivals:
 
     def on_outputs(self, gap: float, now_s: float) -> None:
         """In a takeover: how far the outputs are from those that were commanded."""
-        self._strays = self._strays + 1 if gap > _STRAYS_BY else 0
-        if self._strays >= _STRAYS_FOR and now_s - self._prompted_s > _ANSWER_S:
-            self._prompt(now_s)
+        if gap > _STRAYS_BY and now_s - self._prompted_s > _ANSWER_S:
+            if now_s - self._strayed_s < _AGAIN_WITHIN_S:
+                self._prompt(now_s)
+            self._strayed_s = now_s
 
     def poll(self, now_s: float) -> None:
         if self._due_s and now_s >= self._due_s[0]:

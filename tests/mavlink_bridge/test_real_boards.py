@@ -1,5 +1,6 @@
 """What differs between boards, releases and ground stations. These rest on PX4's and QGC's source."""
 
+import itertools
 import json
 import math
 
@@ -150,6 +151,57 @@ def test_a_px4_that_a_takeover_left_in_offboard_is_not_taken_for_another_program
     rig.board.receive(b"".join(wire.drain()), rig.t_s)
     rig.board.poll(rig.t_s + 0.06)
     assert not any("another program" in told.text for told in rig.board.problems + rig.board.warnings)
+
+
+def sent(rig, monkeypatch):
+    """Fills with the time and the message of all that the companion sends."""
+    messages, drain = [], rig.board.drain
+
+    def watched():
+        packets = drain()
+        messages.extend((rig.t_s, message) for message in Wire(0, 0).parse(b"".join(packets)))
+        return packets
+
+    monkeypatch.setattr(rig.board, "drain", watched)
+    return messages
+
+
+def prompts_s(messages):
+    return [t_s for t_s, message in messages if message.get_type() == "COMMAND_LONG" and not message.command]
+
+
+@pytest.mark.parametrize("every", [1, 3])
+def test_px4_is_made_to_pick_again_as_soon_as_another_controller_has_the_motors(tmp_path, monkeypatch, every):
+    rig = Rig(tmp_path).run(4.0).take_over()
+    messages, steps = sent(rig, monkeypatch), itertools.count()
+    began_s = rig.run(1.0, rig.command).t_s
+
+    def take_turns():
+        rig.command()
+        if next(steps) % every == 0:
+            rig.board._wire.drain()
+            rig.autopilot._loops.setpoint[:] = 0.0, 0.0, 0.0, 0.9
+
+    rig.run(0.2, take_turns)
+    assert 0.0 < prompts_s(messages)[0] - began_s < 0.04
+
+
+def test_a_program_that_enters_offboard_is_not_left_on_our_standby_setpoint(tmp_path, monkeypatch):
+    rig = Rig(tmp_path).run(4.0).arm()
+    messages, entered_s = sent(rig, monkeypatch), rig.t_s
+    rig.autopilot._commander.set_mode(Mode.OFFBOARD)
+    assert "another program uses Offboard" in [warning.text for warning in rig.run(0.5).board.warnings]
+    assert np.array(prompts_s(messages)) - entered_s == pytest.approx([0.07, 0.16, 0.31], abs=0.02)
+
+
+def test_the_heartbeat_tells_of_a_takeover_at_once_and_again(tmp_path, monkeypatch):
+    rig = Rig(tmp_path).run(4.0).arm()
+    messages, taken_s = sent(rig, monkeypatch), rig.t_s
+    rig.run(0.5, rig.command)
+    told_s = [
+        t_s for t_s, each in messages if getattr(each, "system_status", 0) == mavlink.MAV_STATE_EMERGENCY
+    ]
+    assert told_s[0] - taken_s < 0.07 and len(told_s) == 3
 
 
 def sys_status(volts, amperes=-0.01, percent=-100):
