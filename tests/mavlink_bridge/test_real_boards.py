@@ -179,8 +179,7 @@ def test_px4_is_made_to_pick_again_as_soon_as_another_controller_has_the_motors(
     def take_turns():
         rig.command()
         if next(steps) % every == 0:
-            rig.board._wire.drain()
-            rig.autopilot._loops.setpoint[:] = 0.0, 0.0, 0.0, 0.9
+            rig.board._wire.mav.set_attitude_target_send(0, 1, AUTOPILOT, 128, (1, 0, 0, 0), 0, 0, 0, 0.9)
 
     rig.run(0.2, take_turns)
     assert 0.0 < prompts_s(messages)[0] - began_s < 0.04
