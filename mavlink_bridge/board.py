@@ -11,30 +11,29 @@ from mavlink_bridge.link.clock import Clock
 from mavlink_bridge.link.health import LinkHealth
 from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, EscStatus, Message, Wire, mavlink
 from mavlink_bridge.plans.missions import MissionReader
+from mavlink_bridge.px4 import obstacles
 from mavlink_bridge.px4.backup import BackupKeeper
 from mavlink_bridge.px4.charge import Charge
 from mavlink_bridge.px4.decode import Decoder, SensorSample
 from mavlink_bridge.px4.failsafes import Failsafes
 from mavlink_bridge.px4.limits import OwnersLimits
 from mavlink_bridge.px4.modes import Mode
-from mavlink_bridge.px4.offboard import Offboard
+from mavlink_bridge.px4.obstacles import MAX_ROUND_TRIP_S as MAX_ROUND_TRIP_S
+from mavlink_bridge.px4.obstacles import MIN_RATE_HZ as MIN_RATE_HZ  # release 0.2 had both here
 from mavlink_bridge.px4.orders import MESSAGE_IDS as COMMAND_IDS
 from mavlink_bridge.px4.parameters import Parameters
 from mavlink_bridge.px4.pass_through import has_pass_through_gains
-from mavlink_bridge.px4.rate_loop import MotorCommand, RateLoop
+from mavlink_bridge.px4.rate_loop import MotorCommand
 from mavlink_bridge.px4.requirements import Problem
-from mavlink_bridge.px4.rivals import Rivals
 from mavlink_bridge.px4.steering import MESSAGE_IDS as STEERING_IDS
-from mavlink_bridge.px4.steering import Steering
 from mavlink_bridge.px4.streams import Streams
 from mavlink_bridge.px4.survey import Survey
 from mavlink_bridge.px4.switch import Switch
+from mavlink_bridge.px4.takeover import Takeover
 from mavlink_bridge.px4.telemetry import Telemetry
-from mavlink_bridge.px4.versions import throttle_starts_at_zero
 from spinhold.samples import (
     BoardStatus,
     GoTo,
-    ImuSample,
     Limits,
     MotorOutputs,
     OperatorOrder,
@@ -57,8 +56,6 @@ _WANTED = {
 _WANTED |= {EscStatus.id, *STEERING_IDS, *COMMAND_IDS}
 _POLL_PERIOD_S, _REVIEW_PERIOD_S = 0.014, 0.05  # of requests that await an answer; of all else
 _SILENCE_S = 1.0
-MIN_RATE_HZ = 150
-MAX_ROUND_TRIP_S = 0.045
 _MAX_IMU_STEP_S, _REBOOT_S = 0.1, 1.0
 
 
@@ -100,14 +97,11 @@ class Board:
         self.problems = [Problem("starting", "Wait.", stops_watching=True)]
         self._decoder = Decoder(settings.imu_delay_s)
         self._missions = MissionReader(wire, settings.system_id)
-        self._offboard = Offboard(wire, settings.system_id)
-        self._rate_loop: RateLoop | None = None
-        self._failsafes: Failsafes | None = None
-        self._steering, self._rivals = Steering(), Rivals(wire, settings.system_id)
+        self._takeover = Takeover(wire, settings.system_id, self.telemetry)
+        self._offboard, self._rivals = self._takeover.offboard, self._takeover.rivals
         self._charge, self._limits = Charge(), OwnersLimits()
-        self._recovered = False
-        self._greeted = self._armed = self._airborne = self._killed = self._disarming = False
-        self.heard_s = self._polled_s = self._reviewed_s = self._disarmed_s = self._terminated_s = -math.inf
+        self._greeted = self._armed = self._airborne = self._killed = False
+        self.heard_s = self._polled_s = self._reviewed_s = -math.inf
 
     @property
     def engaged(self) -> bool:
@@ -115,7 +109,7 @@ class Board:
 
     @property
     def restoring(self) -> bool:
-        return self._left_changed and self._may_write
+        return self._takeover.left_changed and self._may_write
 
     @property
     def permission(self) -> Permission:
@@ -125,10 +119,6 @@ class Board:
     def obstacles(self) -> list[Problem]:
         """Those of `problems` that stand in the way of the present mode."""
         return [problem for problem in self.problems if self.switch.acts or problem.stops_watching]
-
-    @property
-    def _left_changed(self) -> bool:
-        return self._failsafes is not None and self._failsafes.changed and not self.engaged
 
     @property
     def _may_write(self) -> bool:
@@ -173,17 +163,14 @@ class Board:
         """Give each motor its output, taking over first if need be."""
         if not self._armed:  # the command answers a sample that came in one read with the disarming
             return
-        if self._rate_loop is None or not self.switch.can_ever_act:
+        if self._takeover.rate_loop is None or not self.switch.can_ever_act:
             raise RuntimeError("the board is not ready for a takeover")
-        if not self.engaged:
-            self._recovered, self._has_engaged = False, True
-            self._offboard.take(now_s)
-        may_stall = self._failsafes is not None and self._failsafes.may_stall(now_s)
-        self._offboard.command(self._rate_loop.setpoint(command, may_stall), command.idle_motor > 0, now_s)
+        self._has_engaged = True
+        self._takeover.command(command, now_s)
 
     def note_recovery(self) -> None:
         """The vehicle can now ride out the stall that a parameter write may bring."""
-        self._recovered = True
+        self._takeover.recovered = True
 
     def hand_back(self, now_s: float, afterwards: Order | None = None) -> None:
         if self.engaged:
@@ -191,7 +178,7 @@ class Board:
 
     def arm_in_offboard(self, now_s: float) -> None:
         """For the bench alone. Call until the status says armed."""
-        self._disarming = False
+        self._takeover.disarming = False
         self._offboard.arm(now_s)
 
     def leave_offboard(self) -> None:
@@ -200,15 +187,11 @@ class Board:
 
     def disarm(self, now_s: float) -> None:
         """Force it. Call until the status says disarmed."""
-        if now_s - self._disarmed_s > self._timeout_s:
-            self._disarmed_s, self._disarming = now_s, True
-            self._offboard.force_disarm()
+        self._takeover.disarm(now_s, self._timeout_s)
 
     def terminate(self, now_s: float) -> None:
         """Ask PX4 to stop the motors for good, and fire its parachute. Call until the vehicle is disarmed."""
-        if self._offboard.mode != Mode.TERMINATION and now_s - self._terminated_s > self._timeout_s:
-            self._terminated_s = now_s
-            self._offboard.terminate()
+        self._takeover.terminate(now_s, self._timeout_s)
 
     def poll(self, now_s: float) -> list[BoardSample]:
         """Run the timers. Call at least every 20 ms, after the work that cannot wait."""
@@ -239,11 +222,11 @@ class Board:
         )
         if heard:
             self.clock.poll(now_s)
-            self.streams.follow_steering(self.engaged and self._recovered)
+            self.streams.follow_steering(self.engaged and self._takeover.recovered)
             self.health.poll(now_s)
             self._poll_survey(now_s)
-            self._poll_failsafes(now_s)
-            if not (self.engaged or self._left_changed):
+            self._takeover.poll_failsafes(now_s, self._armed, self._may_write)
+            if not (self.engaged or self._takeover.left_changed):
                 self._limits.read(self.parameters.values)
                 self._missions.keep_within(self._limits.distance_m)
         self.problems = self._find_problems(now_s)
@@ -265,11 +248,11 @@ class Board:
         if samples := self._decoder.decode(message):
             self.streams.counts[type(samples[-1])] += 1
             if isinstance(samples[-1], MotorOutputs):
-                self._on_outputs(samples[-1], now_s)
+                self._takeover.on_outputs(samples[-1], self._armed, now_s)
             return list(samples)
         match kind:
             case _ if kind in STEERING_IDS and self.engaged:
-                return list(self._steering.handle(message, self._decoder.board_s))
+                return list(self._takeover.steering.handle(message, self._decoder.board_s))
             case mavlink.MAVLINK_MSG_ID_HEARTBEAT:
                 self._rivals.on_heartbeat(message)
                 return self._on_mode(message.custom_mode, None, now_s)
@@ -290,7 +273,7 @@ class Board:
             case mavlink.MAVLINK_MSG_ID_COMMAND_ACK if message.target_component == COMPANION:
                 self.streams.handle_ack(message)
                 accepted = (message.command, message.result) == (mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0)
-                if accepted and self._disarming:
+                if accepted and self._takeover.disarming:
                     self._set_armed(False)
                     return self._status_news()
             case (
@@ -314,27 +297,13 @@ class Board:
         self.health.note_imu(stamp_s, now_s)
         return True
 
-    def _on_outputs(self, sample: MotorOutputs, now_s: float) -> None:
-        self._offboard.on_outputs(sample.outputs, now_s)
-        if self._rate_loop and self._armed:
-            self._rate_loop.correct(sample, self._offboard.active)
-            self._rivals.on_outputs(self._rate_loop.gap, now_s)
-
     def _on_mode(self, mode: int, intended: int | None, now_s: float) -> list[BoardSample]:
-        was_active = self._offboard.active
-        order = self._offboard.on_mode(mode, intended, now_s)
-        self._rivals.on_mode(self._offboard, self._armed, now_s)
-        if was_active and not self._offboard.active and not order and mode != Mode.TERMINATION:
-            self.telemetry.say("mode refused: flying on three rotors", urgent=True)
-        board_s = self._decoder.board_s
-        go_to = self._steering.note_hold(board_s) if order is Order.HOLD else []
-        return [*self._status_news(), *([OperatorOrder(board_s, order)] if order else []), *go_to]
+        orders = self._takeover.on_mode(mode, intended, self._armed, now_s, self._decoder.board_s)
+        return [*self._status_news(), *orders]
 
     def _set_armed(self, armed: bool) -> None:
         if self._armed and not armed:
-            self._offboard.forget()
-            if self._rate_loop:
-                self._rate_loop.reset()
+            self._takeover.on_disarm()
         self._armed = armed
 
     def _poll_survey(self, now_s: float) -> None:
@@ -344,60 +313,31 @@ class Board:
         if not survey.poll(now_s, self._armed):
             return
         self._decoder.outputs, self._decoder.gps_delay_s = survey.outputs, survey.gps_delay_s
-        assert survey.firmware
-        self._steering.throttle_starts_at_zero = throttle_starts_at_zero(survey.firmware, survey.stage)
+        self._takeover.adopt(survey)
         if survey.missing:
             self.parameters.read(survey.missing)
-            return
-        if survey.can_command and self._rate_loop:
-            self._rate_loop.configure(survey.in_effect)
-        elif survey.can_command:
-            self._rate_loop = RateLoop(survey.in_effect)
-        if self.backup and self._failsafes is None:
-            self._failsafes = Failsafes(
-                self.parameters, self.backup, survey.uid, self._settings.has_parachute
-            )
-
-    def _poll_failsafes(self, now_s: float) -> None:
-        if self._failsafes and not self.engaged:
-            if self._may_write or not self._left_changed:
-                self._failsafes.stand_by(now_s, self._armed)
-        elif self._failsafes and self._recovered:
-            self._failsafes.turn_off(now_s)
+        elif self.backup and self._takeover.failsafes is None:
+            has_parachute = self._settings.has_parachute
+            self._takeover.failsafes = Failsafes(self.parameters, self.backup, survey.uid, has_parachute)
 
     def _find_problems(self, now_s: float) -> list[Problem]:
         if not self._greeted or now_s - self.heard_s > _SILENCE_S:
-            fix = "Check link.url, link.system_id, the wiring and the baud rate."
-            return [Problem(f"no PX4 with system id {self._settings.system_id}", fix, stops_watching=True)]
+            return [obstacles.silence(self._settings.system_id)]
         if not (self.survey.complete and self.clock.synchronised):
-            fix = "Check that the link carries messages toward the board too."
-            return [Problem("starting", fix, stops_watching=True)]
+            return [obstacles.UNANSWERED]
         vetoes = [replace(veto, stops_watching=True) for veto in self.vetoes]
         problems = self.survey.problems + vetoes + self.health.problems + self._rivals.problems
         if self.restoring and not self._armed:
-            problems.append(Problem("restoring parameters", "Wait."))
-        elif self._left_changed and not self._may_write:
-            fix = "Run `spinhold params restore`: in watch mode no parameter is written."
-            problems.append(Problem("board left changed by a takeover", fix, stops_watching=True))
+            problems.append(obstacles.RESTORING)
+        elif self._takeover.left_changed and not self._may_write:
+            problems.append(obstacles.LEFT_CHANGED)
         elif has_pass_through_gains(self.parameters.values):
-            fix = "Run `spinhold params restore`. Without the backup file, load your own parameter file."
-            text = "board left in pass-through" + (
-                ", no backup" if self.backup and not self.restoring else ""
-            )
-            problems.append(Problem(text, fix))
-        for kind, name in ((ImuSample, "HIGHRES_IMU"), (MotorOutputs, "SERVO_OUTPUT_RAW")):
-            if self.streams.rate_hz(kind) < MIN_RATE_HZ:
-                fix = f"It needs {MIN_RATE_HZ} Hz: see the link and motors on AUX in docs/px4.md."
-                problems.append(Problem(f"{name} is too slow", fix, stops_watching=True))
-                if not self.engaged:
-                    self.streams.ask_again()
-        if self._offboard.intended is None:
-            fix = "Use PX4 v1.16 or later, or a v1.15 that is built with MAVLink's development dialect."
-            problems.append(Problem("board sends no CURRENT_MODE", fix))
-        if self.clock.round_trip_s > MAX_ROUND_TRIP_S:
-            fix = f"The round trip must be under {MAX_ROUND_TRIP_S * 1e3:.0f} ms: wire the board directly."
-            problems.append(Problem("link is too slow", fix))
-        return problems
+            problems.append(obstacles.left_in_pass_through(bool(self.backup) and not self.restoring))
+        problems += (slow := obstacles.slow_streams(self.streams))
+        if slow and not self.engaged:
+            self.streams.ask_again()
+        problems += [obstacles.NO_MODE] * (self._offboard.intended is None)
+        return problems + [obstacles.SLOW_LINK] * (self.clock.round_trip_s > MAX_ROUND_TRIP_S)
 
     def _status_news(self) -> list[BoardSample]:
         """The status, if it has changed."""
@@ -406,9 +346,7 @@ class Board:
             self._armed,
             self._armed and self._airborne,
             self._killed,
-            not any(problem.stops_takeover for problem in self.problems)
-            and self._failsafes is not None
-            and self._rate_loop is not None,
+            not any(problem.stops_takeover for problem in self.problems) and self._takeover.is_prepared,
             self._offboard.active,
             self._charge.fraction,
             self._missions.index if self._offboard.mode == Mode.MISSION else -1,
