@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLIGHTS := tests/flights tests/sitl/autopilots tests/sitl/hosts tests/sitl/testing
 
-.PHONY: fly test regression reference
+.PHONY: fly test regression reference sabotage
 
 fly: .venv/.flight
 	$(BIN)/spinhold-sitl fly
@@ -20,6 +20,9 @@ regression: .venv/.test
 
 reference: .venv/.test
 	$(BIN)/python -m tests.reference.renew
+
+sabotage: .venv/.test
+	$(BIN)/python -m tests.sabotage.run
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -4,6 +4,11 @@ import math
 from dataclasses import dataclass
 from enum import Enum, unique
 
+from companion.aids import Aid
+from spinhold.records import layout
+from spinhold.rotations import Array
+from spinhold.structs import Struct, array, shared
+
 
 @unique
 class Kind(Enum):
@@ -55,6 +60,11 @@ class Kind(Enum):
     STILL_ARMED = "still armed: use the kill switch"
     ERROR = "error in {detail}: restarted"
 
+    @property
+    def number(self) -> int:
+        """For kernels, which hold no text. It is never stored."""
+        return list(Kind).index(self)
+
 
 @dataclass(frozen=True, slots=True)
 class Event:
@@ -69,16 +79,41 @@ class Event:
         return str(self.kind.value).format(motor=self.motor, value=self.value, detail=self.detail)
 
 
-class Journal:
+_KINDS, _MOST_POSTED = tuple(Kind), 32
+
+
+class Journal(Struct):
     """Collects the events of one tick."""
 
+    t_s: float
+    has_news: bool
+    _posts: int
+    _posted: Array = array(_MOST_POSTED, layout(t_s=float, kind=int, motor=int, value=float, source=int))
+
     def __init__(self) -> None:
-        self.t_s = 0.0
-        self.events: list[Event] = []
+        self._events: list[Event] = []
+
+    @property
+    def events(self) -> list[Event]:
+        if self._posts:
+            for t_s, kind, motor, value, source in self._posted[: self._posts].tolist():
+                detail = Aid(source).text if source >= 0 else ""
+                self._events.append(Event(t_s, _KINDS[kind], motor, value, detail))
+            self._posts = 0
+        return self._events
 
     def note(self, kind: Kind, motor: int = 0, value: float = math.nan, detail: str = "") -> None:
         self.events.append(Event(self.t_s, kind, motor, value, detail))
+        self.has_news = True
+
+    @shared
+    def post(self, kind: int, motor: int, value: float, source: int) -> None:
+        """A kernel's `note`, by the kind's `number`. The detail is an `Aid`'s number, or -1."""
+        if self._posts < _MOST_POSTED:
+            row = self._posted[self._posts]
+            row.t_s, row.kind, row.motor, row.value, row.source = self.t_s, kind, motor, value, source
+            self._posts, self.has_news = self._posts + 1, True
 
     def take(self) -> tuple[Event, ...]:
-        events, self.events = tuple(self.events), []
+        events, self._events, self.has_news = tuple(self.events), [], False
         return events

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
+from companion.aids import Aid as Aid
 from companion.events import Event
 from companion.model.vehicle_model import ModelPrior
 from spinhold.rotations import Array
@@ -21,6 +22,7 @@ from spinhold.samples import (
     Route,
     Sticks,
 )
+from spinhold.structs import Struct, array, shared
 
 
 @dataclass(slots=True)
@@ -35,6 +37,41 @@ class Estimate:
     height_m: float  # above the ground below
     horizontal_valid: bool  # vision or GPS holds x and y
     vertical_valid: bool  # range or barometer holds z
+
+
+class EstimateStruct(Struct):
+    """An `Estimate` that the compiled step fills in place."""
+
+    t_s: float
+    position_m: Array = array(3)
+    velocity_mps: Array = array(3)
+    world_from_body: Array = array(4)
+    rate_rad_s: Array = array(3)
+    height_m: float
+    horizontal_valid: bool
+    vertical_valid: bool
+
+    @shared
+    def fill(self, other: "AnyEstimate") -> None:
+        self.t_s, self.position_m, self.velocity_mps = other.t_s, other.position_m, other.velocity_mps
+        self.world_from_body, self.rate_rad_s = other.world_from_body, other.rate_rad_s
+        self.height_m = other.height_m
+        self.horizontal_valid, self.vertical_valid = other.horizontal_valid, other.vertical_valid
+
+    def snapshot(self) -> Estimate:
+        return Estimate(
+            self.t_s,
+            self.position_m.copy(),
+            self.velocity_mps.copy(),
+            self.world_from_body.copy(),
+            self.rate_rad_s.copy(),
+            self.height_m,
+            self.horizontal_valid,
+            self.vertical_valid,
+        )
+
+
+AnyEstimate = Estimate | EstimateStruct
 
 
 @dataclass(slots=True)
@@ -89,28 +126,6 @@ class Tracks:
     names: list[tuple[float, int]]  # when each was first seen, and a number
     pixels: Array  # in the level view
     view_from_body: Array  # the matrix by which that view was drawn
-
-
-class Aid(IntEnum):
-    """What the estimator measures. Logs store the numbers."""
-
-    REST = 0
-    ORIGIN = 1
-    LEGS = 2
-    GRAVITY = 3
-    DRAG = 4
-    AUTOPILOT = 5
-    RANGE = 6
-    BAROMETER = 7
-    GPS_POSITION = 8
-    GPS_VELOCITY = 9
-    VISION = 10
-    VISION_HEADING = 11
-    VISION_TILT = 12
-
-    @property
-    def text(self) -> str:
-        return self.name.lower().replace("_", " ").replace("gps", "GPS")
 
 
 @dataclass(slots=True)

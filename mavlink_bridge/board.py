@@ -8,14 +8,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mavlink_bridge.link.clock import Clock
+from mavlink_bridge.link.framer import MOST_FED
 from mavlink_bridge.link.health import LinkHealth
 from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, EscStatus, Message, Wire, mavlink
 from mavlink_bridge.plans.missions import MissionReader
 from mavlink_bridge.px4 import obstacles
 from mavlink_bridge.px4.backup import BackupKeeper
 from mavlink_bridge.px4.charge import Charge
+from mavlink_bridge.px4.command import MotorCommand
 from mavlink_bridge.px4.decode import Decoder, SensorSample
 from mavlink_bridge.px4.failsafes import Failsafes
+from mavlink_bridge.px4.intake import NOT_OBEYED, NOTHING, REBOOT, Intake
 from mavlink_bridge.px4.limits import OwnersLimits
 from mavlink_bridge.px4.modes import Mode
 from mavlink_bridge.px4.obstacles import MAX_ROUND_TRIP_S as MAX_ROUND_TRIP_S
@@ -23,7 +26,6 @@ from mavlink_bridge.px4.obstacles import MIN_RATE_HZ as MIN_RATE_HZ  # release 0
 from mavlink_bridge.px4.orders import MESSAGE_IDS as COMMAND_IDS
 from mavlink_bridge.px4.parameters import Parameters
 from mavlink_bridge.px4.pass_through import has_pass_through_gains
-from mavlink_bridge.px4.rate_loop import MotorCommand
 from mavlink_bridge.px4.requirements import Problem
 from mavlink_bridge.px4.steering import MESSAGE_IDS as STEERING_IDS
 from mavlink_bridge.px4.streams import Streams
@@ -35,28 +37,26 @@ from spinhold.samples import (
     BoardStatus,
     GoTo,
     Limits,
-    MotorOutputs,
     OperatorOrder,
     Order,
     Permission,
     Route,
     Sticks,
 )
+from spinhold.structs import delegated
 
 BoardSample = SensorSample | BoardStatus | OperatorOrder | Permission | Route | GoTo | Sticks | Limits
-_WANTED = {
+_RARE = {
     getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
     for name in (
-        *("HIGHRES_IMU", "SERVO_OUTPUT_RAW", "DISTANCE_SENSOR", "GPS_RAW_INT", "ATTITUDE_QUATERNION"),
         *("HEARTBEAT", "CURRENT_MODE", "SYS_STATUS", "TIMESYNC", "AUTOPILOT_VERSION", "PARAM_VALUE"),
         *("COMMAND_ACK", "HOME_POSITION", "MISSION_CURRENT", "MISSION_COUNT", "MISSION_ITEM_INT"),
-        *("EXTENDED_SYS_STATE", "RC_CHANNELS"),
+        *("EXTENDED_SYS_STATE", "RC_CHANNELS", "GPS_RAW_INT"),
     )
 }
-_WANTED |= {EscStatus.id, *STEERING_IDS, *COMMAND_IDS}
+_RARE |= {EscStatus.id, *STEERING_IDS, *COMMAND_IDS}
 _POLL_PERIOD_S, _REVIEW_PERIOD_S = 0.014, 0.05  # of requests that await an answer; of all else
 _SILENCE_S = 1.0
-_MAX_IMU_STEP_S, _REBOOT_S = 0.1, 1.0
 
 
 @dataclass(frozen=True)
@@ -73,13 +73,17 @@ class BoardSettings:
 
 
 class Board:
+    heard_s = delegated("intake", "heard_s")  # when the autopilot last sent anything
+
     def __init__(self, settings: BoardSettings, unix_time_s: float = 0.0) -> None:
         self.boots = 0  # a reboot restarts the board's clock, and all that was learned from it is void
         self.vetoes: list[Problem] = []  # the caller's own reasons not to be ready
         self._settings = settings
         self.switch = Switch(settings.acts, settings.switch_channel)
-        self._stamp_s, self._has_engaged = 0.0, False
-        self._wire = Wire(settings.system_id, COMPANION, _WANTED)
+        self._has_engaged = False
+        self._wire = Wire(settings.system_id, COMPANION)
+        needs_signatures = settings.autopilot_signs and settings.signing_key is not None
+        self.intake = Intake(self._wire, settings.system_id, _RARE, needs_signatures)
         if settings.signing_key:
             self._wire.sign(settings.signing_key, unix_time_s)
         self.telemetry = Telemetry(self._wire)
@@ -100,8 +104,9 @@ class Board:
         self._takeover = Takeover(wire, settings.system_id, self.telemetry)
         self._offboard, self._rivals = self._takeover.offboard, self._takeover.rivals
         self._charge, self._limits = Charge(), OwnersLimits()
-        self._greeted = self._armed = self._airborne = self._killed = False
-        self.heard_s = self._polled_s = self._reviewed_s = -math.inf
+        self.intake.begin(self._decoder, self.clock, self.health, self._takeover)
+        self._airborne = self._killed = False
+        self._polled_s = self._reviewed_s = -math.inf
 
     @property
     def engaged(self) -> bool:
@@ -144,24 +149,40 @@ class Board:
         return self._wire.drain()
 
     def receive(self, data: bytes, now_s: float) -> list[BoardSample]:
+        """In flight a compiled caller drives the `intake` in its place, and comes to `handle`."""
         samples: list[BoardSample] = []
-        settings = self._settings
-        for message in self._wire.parse(data):
+        for at in range(0, len(data), MOST_FED):
+            self.intake.framer.feed(bytes(data[at : at + MOST_FED]))
+            while (found := self.intake.next(now_s)) != NOTHING:
+                samples += self._decoder.samples(found) if found >= 0 else self.handle(found, now_s)
+        return samples
+
+    def handle(self, found: int, now_s: float) -> list[BoardSample]:
+        """What the intake has found and left to Python."""
+        if found == REBOOT:
+            self.boots += 1
+            self._begin()
+        elif found == NOT_OBEYED:
+            self._takeover.insist(now_s)
+        elif message := self._wire.message():
+            settings, framer = self._settings, self.intake.framer
             signed = settings.signing_key is None or message.get_signed()
-            system_id = message.get_srcSystem()
-            if system_id == settings.system_id and message.get_srcComponent() == AUTOPILOT:
-                if signed or not settings.autopilot_signs:
-                    samples += self._from_autopilot(message, now_s)
-            elif system_id in settings.operator_ids and message.get_msgId() in COMMAND_IDS:
+            if framer.system_id == settings.system_id and framer.component_id == AUTOPILOT:
+                return self._from_autopilot(message, now_s) if signed or not settings.autopilot_signs else []
+            if framer.system_id in settings.operator_ids and framer.number in COMMAND_IDS:
                 orders = self.telemetry.answer(message, self._decoder.board_s, self.engaged, signed)
                 if orders and isinstance(orders[0], OperatorOrder):
                     self._offboard.note_order(orders[0].order)
-                samples += orders
-        return samples
+                return list(orders)
+        return []
+
+    def send_encoded(self) -> None:
+        """The command that a compiled caller has had the takeover encode."""
+        self._wire.send_encoded()
 
     def command(self, command: MotorCommand, now_s: float) -> None:
         """Give each motor its output, taking over first if need be."""
-        if not self._armed:  # the command answers a sample that came in one read with the disarming
+        if not self.intake.armed:  # the command answers a sample that came in one read with the disarming
             return
         if self._takeover.rate_loop is None or not self.switch.can_ever_act:
             raise RuntimeError("the board is not ready for a takeover")
@@ -199,21 +220,23 @@ class Board:
         if now_s - self._polled_s < _POLL_PERIOD_S:
             return []
         self._polled_s, samples = now_s, list[BoardSample]()
-        heard = self._greeted and now_s - self.heard_s < _SILENCE_S
+        heard = self.intake.greeted and now_s - self.heard_s < _SILENCE_S
         if now_s - self._reviewed_s >= _REVIEW_PERIOD_S:
             self._review(now_s, heard)
             samples += self._limits.news(self._decoder.board_s, self.status.airborne or self.engaged)
         if heard:
             self._rivals.poll(now_s)
+            if self.streams.is_measuring(now_s):
+                self.streams.counts.update(self.intake.take_counts())
             self.streams.poll(now_s, self._timeout_s)
             self.parameters.poll(now_s, self._timeout_s)
             self._offboard.poll(
-                now_s, self._armed and self.status.ready and self.switch.acts, self._timeout_s
+                now_s, self.intake.armed and self.status.ready and self.switch.acts, self._timeout_s
             )
             if not self.engaged:
                 route = self._missions.poll(now_s, self._decoder.board_s, self._timeout_s)
                 samples += [route] if route else []
-        return samples + self._status_news()
+        return samples + self._status_news() if self._reviewed_s == now_s else samples
 
     def _review(self, now_s: float, heard: bool) -> None:
         self._reviewed_s = now_s
@@ -225,7 +248,7 @@ class Board:
             self.streams.follow_steering(self.engaged and self._takeover.recovered)
             self.health.poll(now_s)
             self._poll_survey(now_s)
-            self._takeover.poll_failsafes(now_s, self._armed, self._may_write)
+            self._takeover.poll_failsafes(now_s, self.intake.armed, self._may_write)
             if not (self.engaged or self._takeover.left_changed):
                 self._limits.read(self.parameters.values)
                 self._missions.keep_within(self._limits.distance_m)
@@ -237,20 +260,17 @@ class Board:
 
     def _from_autopilot(self, message: Message, now_s: float) -> list[BoardSample]:
         self.heard_s, kind = now_s, message.get_msgId()
-        if kind == mavlink.MAVLINK_MSG_ID_HIGHRES_IMU and not self._follow(message.time_usec * 1e-6, now_s):
-            return []
         if kind == mavlink.MAVLINK_MSG_ID_HEARTBEAT:
-            self._greeted = message.autopilot == mavlink.MAV_AUTOPILOT_PX4
+            self.intake.greeted = message.autopilot == mavlink.MAV_AUTOPILOT_PX4
             self._killed = message.system_status == mavlink.MAV_STATE_FLIGHT_TERMINATION
             self._set_armed(bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED))
-        if not self._greeted:
+        if not self.intake.greeted:
             return []
-        if samples := self._decoder.decode(message):
-            self.streams.counts[type(samples[-1])] += 1
-            if isinstance(samples[-1], MotorOutputs):
-                self._takeover.on_outputs(samples[-1], self._armed, now_s)
-            return list(samples)
         match kind:
+            case mavlink.MAVLINK_MSG_ID_GPS_RAW_INT | EscStatus.id:
+                samples = self._decoder.decode(message)
+                self.streams.counts.update(map(type, samples))
+                return list(samples)
             case _ if kind in STEERING_IDS and self.engaged:
                 return list(self._takeover.steering.handle(message, self._decoder.board_s))
             case mavlink.MAVLINK_MSG_ID_HEARTBEAT:
@@ -265,7 +285,7 @@ class Board:
             case mavlink.MAVLINK_MSG_ID_PARAM_VALUE:
                 self.parameters.handle(message)
             case mavlink.MAVLINK_MSG_ID_SYS_STATUS:
-                self._charge.handle(message, now_s, self._armed)
+                self._charge.handle(message, now_s, self.intake.armed)
             case mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE:
                 self._airborne = message.landed_state != mavlink.MAV_LANDED_STATE_ON_GROUND
             case mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
@@ -285,32 +305,20 @@ class Board:
                 self._missions.handle(message, now_s)
         return []
 
-    def _follow(self, stamp_s: float, now_s: float) -> bool:
-        """Whether to believe an IMU sample's time. A jump counts only once the next sample confirms it."""
-        step_s, self._stamp_s = stamp_s - self._stamp_s, stamp_s
-        if abs(step_s) > _MAX_IMU_STEP_S:
-            return False
-        if stamp_s < self._decoder.board_s - _REBOOT_S:
-            self.boots += 1
-            self._begin()
-        self.clock.note_imu(stamp_s, now_s)
-        self.health.note_imu(stamp_s, now_s)
-        return True
-
     def _on_mode(self, mode: int, intended: int | None, now_s: float) -> list[BoardSample]:
-        orders = self._takeover.on_mode(mode, intended, self._armed, now_s, self._decoder.board_s)
+        orders = self._takeover.on_mode(mode, intended, self.intake.armed, now_s, self._decoder.board_s)
         return [*self._status_news(), *orders]
 
     def _set_armed(self, armed: bool) -> None:
-        if self._armed and not armed:
+        if self.intake.armed and not armed:
             self._takeover.on_disarm()
-        self._armed = armed
+        self.intake.armed = armed
 
     def _poll_survey(self, now_s: float) -> None:
         survey = self.survey
-        if self._armed and survey.complete:
+        if self.intake.armed and survey.complete:
             self.parameters.refresh(survey.followed, now_s)
-        if not survey.poll(now_s, self._armed):
+        if not survey.poll(now_s, self.intake.armed):
             return
         self._decoder.outputs, self._decoder.gps_delay_s = survey.outputs, survey.gps_delay_s
         self._takeover.adopt(survey)
@@ -321,13 +329,13 @@ class Board:
             self._takeover.failsafes = Failsafes(self.parameters, self.backup, survey.uid, has_parachute)
 
     def _find_problems(self, now_s: float) -> list[Problem]:
-        if not self._greeted or now_s - self.heard_s > _SILENCE_S:
+        if not self.intake.greeted or now_s - self.heard_s > _SILENCE_S:
             return [obstacles.silence(self._settings.system_id)]
         if not (self.survey.complete and self.clock.synchronised):
             return [obstacles.UNANSWERED]
         vetoes = [replace(veto, stops_watching=True) for veto in self.vetoes]
         problems = self.survey.problems + vetoes + self.health.problems + self._rivals.problems
-        if self.restoring and not self._armed:
+        if self.restoring and not self.intake.armed:
             problems.append(obstacles.RESTORING)
         elif self._takeover.left_changed and not self._may_write:
             problems.append(obstacles.LEFT_CHANGED)
@@ -343,8 +351,8 @@ class Board:
         """The status, if it has changed."""
         status = BoardStatus(
             self.status.t_s,
-            self._armed,
-            self._armed and self._airborne,
+            self.intake.armed,
+            self.intake.armed and self._airborne,
             self._killed,
             not any(problem.stops_takeover for problem in self.problems) and self._takeover.is_prepared,
             self._offboard.active,

@@ -21,15 +21,15 @@ MOVED = {
     "companion.commands.plan": "companion.cli.plan",
     "companion.config_file": "companion.config.files",
     "companion.control.relaxed_hover": "companion.model.relaxed_hover",
-    "companion.devices": "companion.runtime.devices",
-    "companion.devices.camera": "companion.runtime.devices.camera",
-    "companion.devices.capture": "companion.runtime.devices.capture",
-    "companion.devices.dv": "companion.runtime.devices.dv",
-    "companion.devices.dv_sources": "companion.runtime.devices.dv_sources",
-    "companion.devices.event_batcher": "companion.runtime.devices.event_batcher",
-    "companion.devices.opencv_sources": "companion.runtime.devices.opencv_sources",
-    "companion.devices.resolution": "companion.runtime.devices.resolution",
-    "companion.devices.timing": "companion.runtime.devices.timing",
+    "companion.devices": "companion.drivers",
+    "companion.devices.camera": "companion.drivers.camera",
+    "companion.devices.capture": "companion.drivers.capture",
+    "companion.devices.dv": "companion.logs.dv",
+    "companion.devices.dv_sources": "companion.drivers.dv_sources",
+    "companion.devices.event_batcher": "companion.logs.event_batcher",
+    "companion.devices.opencv_sources": "companion.drivers.opencv_sources",
+    "companion.devices.resolution": "companion.drivers.resolution",
+    "companion.devices.timing": "companion.drivers.timing",
     "companion.estimation.attitude": "companion.control.paper_filter",
     "companion.estimation.calibration_fit": "companion.analysis.calibration_fit",
     "companion.estimation.calibration_lever_arm": "companion.analysis.calibration_lever_arm",
@@ -44,7 +44,7 @@ MOVED = {
     "companion.fitness": "companion.preflight.fitness",
     "companion.kalibr": "companion.config.kalibr",
     "companion.launcher": "companion.runtime.launcher",
-    "companion.link": "companion.runtime.link",
+    "companion.link": "companion.drivers.link",
     "companion.logs.calibrate": "companion.analysis.calibrate",
     "companion.logs.commands": "companion.cli.log_commands",
     "companion.logs.comparisons": "companion.analysis.comparisons",
@@ -59,13 +59,26 @@ MOVED = {
     "companion.logs.thinned": "companion.analysis.thinned",
     "companion.logs.trajectory": "companion.analysis.trajectory",
     "companion.realtime": "companion.runtime.realtime",
+    "companion.runtime.devices": "companion.drivers",
+    "companion.runtime.devices.camera": "companion.drivers.camera",
+    "companion.runtime.devices.capture": "companion.drivers.capture",
+    "companion.runtime.devices.dv": "companion.logs.dv",
+    "companion.runtime.devices.dv_sources": "companion.drivers.dv_sources",
+    "companion.runtime.devices.event_batcher": "companion.logs.event_batcher",
+    "companion.runtime.devices.opencv_sources": "companion.drivers.opencv_sources",
+    "companion.runtime.devices.resolution": "companion.drivers.resolution",
+    "companion.runtime.devices.ring": "companion.drivers.ring",
+    "companion.runtime.devices.timing": "companion.drivers.timing",
+    "companion.runtime.link": "companion.drivers.link",
+    "companion.runtime.sight": "companion.runtime.vision_pipeline",
     "companion.session": "companion.preflight.session",
     "companion.sidecar": "companion.runtime.sidecar",
     "companion.sidecar.channel": "companion.runtime.sidecar.channel",
     "companion.sidecar.handle": "companion.runtime.sidecar.handle",
     "companion.sidecar.process": "companion.runtime.sidecar.process",
-    "companion.sight": "companion.runtime.sight",
+    "companion.sight": "companion.runtime.vision_pipeline",
     "companion.startup": "companion.runtime.startup",
+    "companion.supervision.crew": "companion.supervision.subsystems",
     "companion.supervision.destinations": "companion.guidance.destinations",
     "companion.supervision.fence": "companion.guidance.fence",
     "companion.supervision.guidance": "companion.guidance.reference",
@@ -130,7 +143,11 @@ MOVED = {
     "sitl.trace": "sitl.testing.trace",
 }
 # Names that have left a module which is still there, and the module that has each now.
+# After a colon comes a new name.
 MOVED_NAMES = {
+    "companion.runtime.app.Eyes": "companion.runtime.app:VisionSource",
+    "companion.runtime.vision_pipeline.Sight": "companion.runtime.vision_pipeline:VisionPipeline",
+    "companion.supervision.subsystems.Crew": "companion.supervision.subsystems:Subsystems",
     "companion.estimation.navigator.coast": "companion.supervision.coasting",
     "sitl.autopilots.interface.boot_parameters": "sitl.world.boot",
     "sitl.physics.air.WindField": "sitl.physics.wind",
@@ -163,6 +180,7 @@ def moved_names(module: str) -> Callable[[str], Any]:
     def find(name: str) -> Any:
         if (home := MOVED_NAMES.get(f"{module}.{name}")) is None:
             raise AttributeError(f"module {module!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(home), name)
+        home, _, new_name = home.partition(":")
+        return getattr(importlib.import_module(home), new_name or name)
 
     return find

@@ -11,18 +11,16 @@ import numpy as np
 
 from spinhold.rotations import Array
 
-Record = Any  # inside a kernel
+Record = Any  # one of them, whose fields are its attributes
 
 
 def layout(**fields: type | np.dtype[Any] | int | tuple[int, ...]) -> np.dtype[Any]:
     """Each field is `float`, `int`, `bool`, another layout, or the shape of an array of floats."""
-    return np.dtype(
-        [
-            (name, float, kind) if isinstance(kind, int | tuple) else (name, kind)
-            for name, kind in fields.items()
-        ],
-        align=True,
-    )
+    items = [
+        (name, float, kind) if isinstance(kind, int | tuple) else (name, kind)
+        for name, kind in fields.items()
+    ]
+    return np.dtype((np.record, np.dtype(items, align=True)))
 
 
 def new_record(fields: np.dtype[Any], **values: Any) -> Array:

@@ -7,6 +7,7 @@ from hypothesis import settings
 from companion.config.files import load_vehicle
 from sitl.autopilots.px4_process import build_folder
 from spinhold.errors import InputError
+from tests.interpreting import interpret
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -33,6 +34,17 @@ def px4():
     except InputError:
         pytest.skip("no PX4 SITL build: build px4_sitl_default, or set PX4_BUILD_DIR")
     return "px4"
+
+
+@pytest.fixture
+def patch_step(monkeypatch):
+    """`monkeypatch.setattr` for what the compiled step holds. From then on the step runs as Python."""
+
+    def patch(*target_and_value):
+        interpret(monkeypatch)
+        monkeypatch.setattr(*target_and_value)
+
+    return patch
 
 
 @pytest.fixture(params=["builtin", pytest.param("px4", marks=[pytest.mark.px4, pytest.mark.regression])])

@@ -30,11 +30,11 @@ class Estimators:
     def __init__(self, playback: Playback, run_vision: bool, record: Callable[[object], None]) -> None:
         """With `run_vision` the images are tracked anew; otherwise the logged results stand."""
         self._playback, self._record = playback, record
-        self._core, self._sight = Core(playback.config), None
+        self._core, self._vision = Core(playback.config), None
         if run_vision:
-            from companion.runtime.sight import Sight  # its kernels take seconds to load
+            from companion.runtime.vision_pipeline import VisionPipeline  # its kernels take seconds to load
 
-            self._sight = Sight(playback.config.model_copy(update={"keep_learned": False}), record)
+            self._vision = VisionPipeline(playback.config.model_copy(update={"keep_learned": False}), record)
         self.survey = TrackSurvey()
         self._camera_type = playback.camera_type
         self._waiting: deque[CameraSample] = deque(maxlen=_MAX_WAITING)
@@ -46,7 +46,7 @@ class Estimators:
             case ImuSample():
                 yield from self._step(item)
             case Frame() | EventBatch():
-                if self._sight and type(item) is self._camera_type:
+                if self._vision and type(item) is self._camera_type:
                     self._waiting.append(item)
             case ModelPrior():
                 self._core.accept(item)
@@ -55,7 +55,7 @@ class Estimators:
                 pass
             case Innovation() | Reset() | Uncertainty():
                 pass
-            case TrackedImage() | VisionResult() if self._sight:
+            case TrackedImage() | VisionResult() if self._vision:
                 pass
             case TrackedImage():
                 self._record(item)
@@ -83,15 +83,15 @@ class Estimators:
                 f"the core survived {self._core.errors.pop()!r:.80}", f"{imu.t_s:.3f} s"
             )
         yield decision
-        if (sight := self._sight) and (calibration := self._playback.config.camera.calibration):
-            sight.add_imu(imu, decision.estimate)
+        if (vision := self._vision) and (calibration := self._playback.config.camera.calibration):
+            vision.add_imu(imu, decision.estimate)
             self.survey.add_decision(decision)
             while self._waiting and self._waiting[0].t_s + calibration.time_shift_s <= imu.t_s:
-                result = sight.process(self._waiting.popleft())
-                self.survey.add_image(sight.tracks())
+                result = vision.process(self._waiting.popleft())
+                self.survey.add_image(vision.tracks())
                 if result:
                     self._core.accept(result)
                     self._record(result)
                     yield result
-            if problem := sight.take_problem():
+            if problem := vision.take_problem():
                 self._playback.recording.problems.add(problem, f"{imu.t_s:.3f} s")

@@ -3,6 +3,7 @@
 import typer
 
 from companion.cli import calibrate, check, init, params, plan, replay, report, run, screen
+from companion.cli.compile import compile_kernels
 from spinhold.console import run_command
 from spinhold.threads import limit_library_threads
 
@@ -25,6 +26,7 @@ for command in (
     report.report,
 ):
     app.command()(command)
+app.command("compile")(compile_kernels)
 
 
 def main() -> None:

@@ -4,31 +4,41 @@ from dataclasses import replace
 
 import numpy as np
 
-from companion.control.law import Setpoint, Takeover
+from companion.control.law import AnySetpoint, Takeover
 from companion.control.weak_rotor import WeakRotor
 from companion.model.relaxed_hover import RelaxedHover, hover_at_lean, level_hover, stuck_hover
 from companion.model.rotors import Use
 from companion.model.vehicle_model import VehicleModel
-from companion.results import Estimate
+from companion.results import AnyEstimate
 from spinhold.rotations import Array
+from spinhold.structs import Struct, shared
 
 _CLIMBS_MPS, _CLIMBS_FOR_S = 1.5, 2.0  # faster than it should, a vehicle with a stuck motor is flying away
 _LEAST_SINK_MPS, _GIVES_WAY_S = 0.3, 1.0
 _ONE_ROTOR_LEAN = 0.55
 
 
-class Bounds:
+class Bounds(Struct):
     """For one takeover. The law starts again when a rotor's use changes."""
+
+    weak: WeakRotor
+    is_level: bool  # it needs no spin
+    second: int
+    opposite: int
+    _model: VehicleModel
+    _motor: int
+    _climbing_s: float
+    _cannot_sink: bool
+    _allowed: float  # of their most thrust, to the three beside a stuck one
 
     def __init__(self, model: VehicleModel, takeover: Takeover) -> None:
         self.weak = WeakRotor(model, takeover.failed_motor, takeover.weak_health)
-        self.is_level = self.weak.use in (Use.FULL, Use.LEVEL)  # it needs no spin
+        self.is_level = self.weak.use in (Use.FULL, Use.LEVEL)
         self.second = model.rotors.second
         self.working = np.arange(1, 5) != self.second
         self._model, self._motor = model, takeover.failed_motor
         self.opposite = model.opposite(takeover.failed_motor)
-        self._climbing_s, self._cannot_sink = 0.0, False
-        self._allowed = 1.0  # of their most thrust, to the three beside a stuck one
+        self._allowed = 1.0
 
     def hover(self) -> RelaxedHover:
         """Its margin is 0 if the vehicle cannot be landed at all."""
@@ -49,9 +59,12 @@ class Bounds:
         toward = hover_at_lean(model.airframe, self.second, 0.0).toward
         return RelaxedHover(_ONE_ROTOR_LEAN, toward, hover.spin_rad_s, thrusts_n, 0.0)
 
-    def apply(self, low_n: Array, high_n: Array, estimate: Estimate, setpoint: Setpoint, dt_s: float) -> None:
+    @shared
+    def apply(
+        self, low_n: Array, high_n: Array, estimate: AnyEstimate, setpoint: AnySetpoint, dt_s: float
+    ) -> None:
         """Change the bounds of the failed rotor, and of the others if it is stuck."""
-        airframe, failed, use = self._model.airframe, self._motor - 1, self.weak.use
+        airframe, failed, use = self._model.present, self._motor - 1, self.weak.use
         fourth_n = min(self.weak.update(setpoint, dt_s), airframe.max_thrust_n)
         if use is Use.FULL:
             low_n[failed], high_n[failed] = 0.0, fourth_n
@@ -61,13 +74,15 @@ class Bounds:
             low_n[failed] = high_n[failed] = fourth_n
         if use is Use.LEVEL:
             self._watch_climb(estimate, setpoint, dt_s)
-            high_n[np.arange(4) != failed] = self._allowed * airframe.max_thrust_n
+            for i in range(4):
+                high_n[i] = high_n[i] if i == failed else self._allowed * airframe.max_thrust_n
 
-    def _watch_climb(self, estimate: Estimate, setpoint: Setpoint, dt_s: float) -> None:
+    @shared
+    def _watch_climb(self, estimate: AnyEstimate, setpoint: AnySetpoint, dt_s: float) -> None:
         """Kept upright at any price, it would climb until the battery was empty. So the others give way."""
-        sink_mps = estimate.velocity_mps.item(2)
+        sink_mps = estimate.velocity_mps[2]
         if self._climbing_s <= _CLIMBS_FOR_S:
-            climbs = sink_mps < min(setpoint.velocity_mps.item(2) - _CLIMBS_MPS, 0.0)
+            climbs = sink_mps < min(setpoint.velocity_mps[2] - _CLIMBS_MPS, 0.0)
             self._climbing_s = self._climbing_s + dt_s if climbs else 0.0
         gives_way = self._cannot_sink and sink_mps < _LEAST_SINK_MPS
         self._allowed = min(max(self._allowed + (-dt_s if gives_way else dt_s) / _GIVES_WAY_S, 0.0), 1.0)

@@ -6,13 +6,14 @@ from collections import deque
 import numpy as np
 
 from companion.config import ControlConfig
-from companion.control.law import Law, Setpoint, Takeover
+from companion.control.law import AnySetpoint, Law, Setpoint, Takeover
 from companion.control.paper_law import PaperLaw
 from companion.control.spinhold_law import SpinholdLaw
 from companion.control.weak_rotor import surplus_n
 from companion.model.vehicle import Vehicle
 from companion.model.vehicle_model import VehicleModel
-from companion.results import Estimate
+from companion.results import AnyEstimate
+from spinhold.compiled import kernel
 from spinhold.rotations import Array
 
 __all__ = ["Controller", "Setpoint"]
@@ -46,7 +47,7 @@ class Controller:
             speeds[motor - 1] = targets[motor - 1] = math.sqrt(share)
         takeover = Takeover(failed_motor, t_s, rate_rad_s, speeds, targets, weak_health)
         self._motor = failed_motor
-        self._law: Law = self._law_type(self._model, takeover)
+        self.law: Law = self._law_type(self._model, takeover)
 
     def note_error(self, t_s: float) -> None:
         """A law that keeps failing gives way to the paper's from the next `start` on."""
@@ -61,7 +62,7 @@ class Controller:
 
     @property
     def idle_motor(self) -> int:
-        return self._law.idle_motor
+        return self.law.idle_motor
 
     @property
     def can_test_motor(self) -> bool:
@@ -69,7 +70,7 @@ class Controller:
 
     @property
     def settled(self) -> bool:
-        return self._law.settled
+        return self.law.settled
 
     @property
     def fourth_rotor_surplus_n(self) -> float:
@@ -78,15 +79,18 @@ class Controller:
     @property
     def expected_gyro_rad_s(self) -> Array:
         """What the gyro will read when the last command acts."""
-        range_rad_s, expected_rad_s = self._model.vehicle.gyro_range_rad_s, self._law.expected_rad_s
-        clips = math.hypot(*expected_rad_s.tolist()) > range_rad_s
-        return np.minimum(np.maximum(expected_rad_s, -range_rad_s), range_rad_s) if clips else expected_rad_s
+        return as_the_gyro_reads(self.law.expected_rad_s, self._model.vehicle.gyro_range_rad_s)
 
     def react(self, t_s: float, gyro_rad_s: Array) -> Array | None:
-        return self._law.react(t_s, gyro_rad_s)
+        return self.law.react(t_s, gyro_rad_s)
 
-    def carry_on(self, estimate: Estimate) -> Array | None:
-        return self._law.carry_on(estimate)
+    def carry_on(self, estimate: AnyEstimate) -> Array | None:
+        return self.law.carry_on(estimate)
 
-    def update(self, estimate: Estimate, setpoint: Setpoint, delay_s: float) -> Array:
-        return self._law.update(estimate, setpoint, delay_s)
+    def update(self, estimate: AnyEstimate, setpoint: AnySetpoint, delay_s: float) -> Array:
+        return self.law.update(estimate, setpoint, delay_s)
+
+
+@kernel
+def as_the_gyro_reads(rate_rad_s: Array, range_rad_s: float) -> Array:
+    return np.minimum(np.maximum(rate_rad_s, -range_rad_s), range_rad_s)

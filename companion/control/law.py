@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from companion.results import Estimate
+from companion.results import AnyEstimate
 from spinhold.rotations import Array
+from spinhold.structs import Struct, array
 
 SETTLED_RAD = 0.3  # between the spin axis and where it should point
 
@@ -18,6 +19,26 @@ class Setpoint:
     stop_spin: bool = False  # use all four rotors
     trial_n: float = 0.0  # asked of the failed rotor too, but not counted on
     withheld: float = 0.0  # the share of a weak rotor's thrust that is not asked for, to see if it obeys
+
+
+class SetpointStruct(Struct):
+    """A `Setpoint` that the compiled step fills in place."""
+
+    position_m: Array = array(3)
+    velocity_mps: Array = array(3)
+    acceleration_mps2: Array = array(3)
+    fourth_rotor_n: float
+    stop_spin: bool
+    trial_n: float
+    withheld: float
+
+    def fill(self, other: Setpoint) -> None:
+        self.position_m, self.velocity_mps = other.position_m, other.velocity_mps
+        self.acceleration_mps2, self.fourth_rotor_n = other.acceleration_mps2, other.fourth_rotor_n
+        self.stop_spin, self.trial_n, self.withheld = other.stop_spin, other.trial_n, other.withheld
+
+
+AnySetpoint = Setpoint | SetpointStruct
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +73,7 @@ class Law(Protocol):
         """The body rate when the last command will act."""
         ...
 
-    def carry_on(self, estimate: Estimate) -> Array | None:
+    def carry_on(self, estimate: AnyEstimate) -> Array | None:
         """In place of `update`, while the last setpoint will do. None if the law needs an update."""
         ...
 
@@ -60,6 +81,6 @@ class Law(Protocol):
         """What `update` will return for this sample, or None if that needs the sample's estimate."""
         ...
 
-    def update(self, estimate: Estimate, setpoint: Setpoint, delay_s: float) -> Array:
+    def update(self, estimate: AnyEstimate, setpoint: AnySetpoint, delay_s: float) -> Array:
         """The thrust to command of each motor, which will arrive `delay_s` after the estimate's time."""
         ...

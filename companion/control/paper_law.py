@@ -10,14 +10,14 @@ import numpy as np
 
 from companion.control.allocation import allocate_clipped
 from companion.control.attitude import angle_between, reduced_attitude_law
-from companion.control.law import SETTLED_RAD, Setpoint, Takeover
+from companion.control.law import SETTLED_RAD, AnySetpoint, Takeover
 from companion.control.position import wobble
 from companion.control.prediction import Observed, look_ahead, observe
 from companion.model.airframe import Airframe, AirframeNumbers, free_torque, push_targets, response_s
 from companion.model.relaxed_hover import hover_at_lean
 from companion.model.tuning import LoopTuning
 from companion.model.vehicle_model import VehicleModel
-from companion.results import Estimate
+from companion.results import AnyEstimate
 from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array, dot, norm, rotate, unrotate, vector
 
@@ -29,7 +29,7 @@ _MAX_TILT_RAD, _MAX_VERTICAL_MPS2 = 0.42, 4.0
 class PaperLaw:
     def __init__(self, model: VehicleModel, takeover: Takeover) -> None:
         self.settled, self.idles_one, self.idle_motor = False, True, takeover.failed_motor
-        self.expected_rad_s = takeover.rate_rad_s
+        self.expected_rad_s = takeover.rate_rad_s.copy()
         self._model, self._t_s, self._failed = model, takeover.t_s, takeover.failed_motor - 1
         self._hover = hover_at_lean(model.airframe, takeover.failed_motor, _LEAN)
         self._high_n = model.airframe.max_thrust_n * (np.arange(4) != takeover.failed_motor - 1)
@@ -40,10 +40,10 @@ class PaperLaw:
     def react(self, t_s: float, gyro_rad_s: Array) -> Array | None:
         return None
 
-    def carry_on(self, estimate: Estimate) -> Array | None:
+    def carry_on(self, estimate: AnyEstimate) -> Array | None:
         return None
 
-    def update(self, estimate: Estimate, setpoint: Setpoint, delay_s: float) -> Array:
+    def update(self, estimate: AnyEstimate, setpoint: AnySetpoint, delay_s: float) -> Array:
         model, attitude, rate_rad_s = self._model, estimate.world_from_body, estimate.rate_rad_s
         dt_s, self._t_s = min(estimate.t_s - self._t_s, 0.05), estimate.t_s
         # The lean fades in as the spin builds up.
@@ -64,7 +64,7 @@ class PaperLaw:
         self.expected_rad_s = _expect(records, attitude, rate_rad_s, thrusts_n, (estimate.t_s, dt_s, delay_s))
         return thrusts_n
 
-    def _force(self, estimate: Estimate, setpoint: Setpoint, axis: Array, dt_s: float) -> Array:
+    def _force(self, estimate: AnyEstimate, setpoint: AnySetpoint, axis: Array, dt_s: float) -> Array:
         ripple_m, ripple_mps = wobble(estimate.world_from_body, axis, dot(estimate.rate_rad_s, axis))
         known = np.array([estimate.horizontal_valid, estimate.horizontal_valid, True])
         error_m = (setpoint.position_m - estimate.position_m + ripple_m) * known

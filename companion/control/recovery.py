@@ -15,8 +15,10 @@ from companion.model.airframe import Airframe, AirframeNumbers
 from companion.model.tuning import PlannerTuning
 from spinhold.compiled import kernel
 from spinhold.rotations import GRAVITY_MPS2, Array
+from spinhold.triples import Quaternion as Quadruple
+from spinhold.triples import Triple, quaternion, triple
 
-_STEPS = 20
+STEPS = 20
 # The state: the vertical in the body frame, body rate, rotor speeds, sink rate, and height lost.
 _DOWN, _RATE, _SPEED, _SINK, _DROP = 0, 3, 6, 10, 11
 _SIZE = 12
@@ -43,8 +45,24 @@ class Goal(NamedTuple):
     failed: int  # this rotor keeps that speed, which is zero unless it is only weak
 
 
+class _Model(NamedTuple):
+    """The airframe, as the factors that `_slope` needs."""
+
+    roll_rad_s2: Quadruple  # these three are for each rotor's squared speed
+    pitch_rad_s2: Quadruple
+    yaw_rad_s2: Quadruple
+    momentum_nms: Quadruple  # for each rotor's speed
+    lift_mps2: float  # for any rotor's squared speed
+    inertia_kg_m2: Triple
+    missed_rad_s2: Triple
+    speeding_per_s: float
+    braking_per_s: float
+    yaw_damping_nms: float
+    step_s: float
+
+
 class _Problem(NamedTuple):
-    model: Array
+    model: _Model
     tuning: PlannerTuning
     high: Array  # each target's upper bound; zero for a rotor that is not planned
     goal: Array  # the wanted state
@@ -61,7 +79,7 @@ class _Policy(NamedTuple):
 
 def new_plan(speeds: Array) -> Array:
     """Rows of rotor speed targets."""
-    return np.tile(speeds, (_STEPS, 1))
+    return np.tile(speeds, (STEPS, 1))
 
 
 def first_plan(hover_speeds: Array, opposite: int) -> Array:
@@ -76,22 +94,22 @@ def improve_plan(
     """Move `plan` on by `elapsed_s` and improve it in place. The last two are a `Start` and a `Goal`."""
     start, tuning = Start(*starting), PlannerTuning(*records[1])
     problem = _problem(Airframe(*records[0]), tuning, start, Goal(*aimed))
-    states = np.empty((_STEPS + 1, _SIZE))
+    states = np.empty((STEPS + 1, _SIZE))
     for i in range(3):
         states[0, _DOWN + i], states[0, _RATE + i] = start.down[i], start.rate_rad_s[i]
     for i in range(4):
         states[0, _SPEED + i] = start.speeds[i]
-        for k in range(_STEPS - 1):
+        for k in range(STEPS - 1):
             plan[k, i] += min(elapsed_s / tuning.step_s, 1.0) * (plan[k + 1, i] - plan[k, i])
     states[0, _SINK], states[0, _DROP] = min(start.sink_mps, _MOST_SINK_MPS), min(start.drop_m, MOST_DROP_M)
 
-    policy = _Policy(np.zeros((_STEPS, 4)), np.zeros((_STEPS, 4, _SIZE)))
+    policy = _Policy(np.zeros((STEPS, 4)), np.zeros((STEPS, 4, _SIZE)))
     trial_states, trial = states.copy(), plan.copy()
     cost = _roll_out(problem, policy, 0.0, (trial_states, plan), (states, trial))
     _backward_pass(problem, states, plan, policy)
     for share in (1.0, 0.4, 0.1):
         if _roll_out(problem, policy, share, (states, plan), (trial_states, trial)) < cost:
-            for k in range(_STEPS):
+            for k in range(STEPS):
                 for i in range(4):
                     plan[k, i] = trial[k, i]
             return
@@ -115,52 +133,55 @@ def _problem(airframe: Airframe, tuning: PlannerTuning, start: Start, aim: Goal)
 
 
 @kernel
-def _model(airframe: Airframe, missed_rad_s2: Array, step_s: float) -> Array:
-    """Rows of factors for `_slope`: per squared rotor speed (3), per rotor speed (1), and the rest (4)."""
-    model = np.zeros((8, 4))
-    inertia = airframe.inertia_kg_m2
-    for i in range(4):
-        for axis in range(3):
-            model[axis, i] = airframe.effectiveness[1 + axis, i] * airframe.max_thrust_n / inertia[axis]
-        model[3, i] = np.sign(airframe.effectiveness[3, i]) * airframe.rotor_momentum_nms
-    for axis in range(3):
-        model[4, axis], model[5, axis] = inertia[axis], missed_rad_s2[axis]
-    # A shorter lag would make the steps of Runge-Kutta unstable.
-    model[6, 0] = airframe.max_thrust_n / airframe.mass_kg
-    model[6, 1] = 1.0 / max(airframe.rotor_lag_s, 0.5 * step_s)
-    model[7, 0] = 1.0 / max(airframe.braking_lag_s, 0.5 * step_s)
-    model[6, 2], model[6, 3] = airframe.yaw_damping_nms, step_s
-    return model
+def _model(airframe: Airframe, missed_rad_s2: Array, step_s: float) -> _Model:
+    torques_nm, inertia = airframe.effectiveness[1:] * airframe.max_thrust_n, airframe.inertia_kg_m2
+    return _Model(
+        quaternion(torques_nm[0] / inertia[0], 0),
+        quaternion(torques_nm[1] / inertia[1], 0),
+        quaternion(torques_nm[2] / inertia[2], 0),
+        quaternion(np.sign(torques_nm[2]) * airframe.rotor_momentum_nms, 0),
+        airframe.max_thrust_n / airframe.mass_kg,
+        triple(inertia, 0),
+        triple(missed_rad_s2, 0),
+        # A shorter lag would make the steps of Runge-Kutta unstable.
+        1.0 / max(airframe.rotor_lag_s, 0.5 * step_s),
+        1.0 / max(airframe.braking_lag_s, 0.5 * step_s),
+        airframe.yaw_damping_nms,
+        step_s,
+    )
 
 
 @kernel
-def _slope(model: Array, state: Array, targets: Array, slope: Array) -> None:
+def _slope(model: _Model, state: Array, targets: Array, slope: Array) -> None:
     p, q, r = state[_RATE], state[_RATE + 1], state[_RATE + 2]
-    roll, pitch, yaw = model[5, 0], model[5, 1], model[5, 2]
+    roll, pitch, yaw = model.missed_rad_s2
+    about_x, about_y, about_z = model.inertia_kg_m2
     lift = reaction = 0.0
-    along_x, along_y, along_z = model[4, 0] * p, model[4, 1] * q, model[4, 2] * r  # angular momentum
+    along_x, along_y, along_z = about_x * p, about_y * q, about_z * r  # angular momentum
     for i in range(4):
         speed = state[_SPEED + i]
-        slope[_SPEED + i] = (targets[i] - speed) * (model[6, 1] if targets[i] > speed else model[7, 0])
-        roll += model[0, i] * speed * speed
-        pitch += model[1, i] * speed * speed
-        yaw += model[2, i] * speed * speed
-        lift += model[6, 0] * speed * speed
-        along_z -= model[3, i] * speed
-        reaction += model[3, i] * slope[_SPEED + i]
+        slope[_SPEED + i] = (targets[i] - speed) * (
+            model.speeding_per_s if targets[i] > speed else model.braking_per_s
+        )
+        roll += model.roll_rad_s2[i] * speed * speed
+        pitch += model.pitch_rad_s2[i] * speed * speed
+        yaw += model.yaw_rad_s2[i] * speed * speed
+        lift += model.lift_mps2 * speed * speed
+        along_z -= model.momentum_nms[i] * speed
+        reaction += model.momentum_nms[i] * slope[_SPEED + i]
     slope[_DOWN] = state[_DOWN + 1] * r - state[_DOWN + 2] * q
     slope[_DOWN + 1] = state[_DOWN + 2] * p - state[_DOWN] * r
     slope[_DOWN + 2] = state[_DOWN] * q - state[_DOWN + 1] * p
-    slope[_RATE] = roll + (along_y * r - along_z * q) / model[4, 0]
-    slope[_RATE + 1] = pitch + (along_z * p - along_x * r) / model[4, 1]
-    slope[_RATE + 2] = yaw + (along_x * q - along_y * p + reaction - model[6, 2] * r) / model[4, 2]
+    slope[_RATE] = roll + (along_y * r - along_z * q) / about_x
+    slope[_RATE + 1] = pitch + (along_z * p - along_x * r) / about_y
+    slope[_RATE + 2] = yaw + (along_x * q - along_y * p + reaction - model.yaw_damping_nms * r) / about_z
     slope[_SINK], slope[_DROP] = GRAVITY_MPS2 - lift * state[_DOWN + 2], state[_SINK]
 
 
 @kernel
-def _advance(model: Array, state: Array, targets: Array, after: Array, slope: Array, stage: Array) -> None:
+def _advance(model: _Model, state: Array, targets: Array, after: Array, slope: Array, stage: Array) -> None:
     """One step of fourth-order Runge-Kutta, into `after`."""
-    step_s = model[6, 3]
+    step_s = model.step_s
     for i in range(_SIZE):
         after[i] = stage[i] = state[i]
     for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
@@ -172,7 +193,7 @@ def _advance(model: Array, state: Array, targets: Array, after: Array, slope: Ar
 
 @kernel
 def _weight(weights: Array, climbing: float, step: int, index: int, error: float) -> float:
-    weight = weights[index] * (_AT_THE_END[index] if step == _STEPS - 1 else 1.0)
+    weight = weights[index] * (_AT_THE_END[index] if step == STEPS - 1 else 1.0)
     return weight * (climbing if index >= _SINK and error < 0.0 else 1.0)
 
 
@@ -184,7 +205,7 @@ def _roll_out(
     model, tuning, high, goal, weights, hover_speeds = problem
     (steps, gains), (old_states, old_plan), (states, plan) = policy, old, new
     slope, stage, cost = np.empty(_SIZE), np.empty(_SIZE), 0.0
-    for k in range(_STEPS):
+    for k in range(STEPS):
         for i in range(4):
             target = old_plan[k, i] + share * steps[k, i]
             for j in range(_SIZE if share > 0.0 else 0):
@@ -200,14 +221,14 @@ def _roll_out(
 
 @kernel
 def _linearise(
-    model: Array, state: Array, targets: Array, after: Array, high: Array, jacobian: Array
+    model: _Model, state: Array, targets: Array, after: Array, high: Array, jacobian: Array
 ) -> None:
     """Rows of how each state, then each target, moves the next state."""
     nudged, moved, slope, stage = np.empty(_SIZE + 4), np.empty(_SIZE), np.empty(_SIZE), np.empty(_SIZE)
     for j in range(_SIZE + 4):
         nudged[j] = state[j] if j < _SIZE else targets[j - _SIZE]
     nudged_state, nudged_targets = nudged[:_SIZE], nudged[_SIZE:]
-    jacobian[_SINK, _SINK], jacobian[_SINK, _DROP], jacobian[_DROP, _DROP] = 1.0, model[6, 3], 1.0
+    jacobian[_SINK, _SINK], jacobian[_SINK, _DROP], jacobian[_DROP, _DROP] = 1.0, model.step_s, 1.0
     for j in range(_SIZE + 4):
         if j in (_SINK, _DROP):  # known, and set above
             continue
@@ -232,7 +253,7 @@ def _backward_pass(problem: _Problem, states: Array, plan: Array, policy: _Polic
     curvature, gradient = np.empty((both, both)), np.empty(both)
     hessian, inverse = np.empty((4, 4)), np.empty((4, 4))
     pull, low, top = np.empty(4), np.empty(4), np.empty(4)
-    for k in range(_STEPS - 1, -1, -1):
+    for k in range(STEPS - 1, -1, -1):
         for j in range(_SIZE):
             error = states[k + 1, j] - goal[j]
             weight = _weight(weights, tuning.climbing, k, j, error)

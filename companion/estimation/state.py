@@ -23,6 +23,14 @@ GYRO_NOISE, SIDEWAYS_NOISE, ACCEL_NOISE, WIDTH = 18, 19, 20, 21
 AXES = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), DOWN
 
 
+@kernel
+def span(first: int, length: int) -> Array:
+    """A mask of so many errors in a row."""
+    mask = np.zeros(SIZE)
+    mask[first : first + length] = 1.0
+    return mask
+
+
 def places(*parts: tuple[int, int]) -> Array:
     """A mask of the errors, from each part's first place and its length."""
     mask = np.zeros(SIZE)

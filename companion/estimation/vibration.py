@@ -1,4 +1,4 @@
-"""Measures how hard the IMU shakes, takes out what it can, and says how far to doubt the rest."""
+"""Measures how hard the IMU shakes, takes out what it can, and says how noisy the rest is."""
 
 import math
 

@@ -5,10 +5,11 @@ that look sound and are wrong, or that break off before they settle. Fusing eith
 """
 
 import math
-from collections import deque
 
 from companion.model.tuning import SPINNING_RAD_S
 from companion.results import VisionResult
+from spinhold.rotations import Array
+from spinhold.structs import Struct, array, shared
 
 _SHORT_MEAN_S, _LONG_MEAN_S = 0.1, 0.6  # a slip parts these two means of the fitted offset; jitter does not
 # The spin first makes the offset observable, so it moves by up to 1.7 ms then, and by 0.4 ms later.
@@ -19,21 +20,38 @@ _PROBATION_S = 0.5  # doubled by each fault
 _MAX_TILT_ERROR_RAD = 0.05
 
 
-class VisionWatch:
-    def __init__(self, spinning_rad_s: float = SPINNING_RAD_S) -> None:
-        self._spinning_rad_s = spinning_rad_s
-        self.erratic, self.doubtful_s = False, _LONG_MEAN_S  # a fault may be that old when it shows
-        self._short_mean_s = self._long_mean_s = 0.0
-        self._t_s = self._sound_from_s = -math.inf
-        self.spun_from_s, self._epoch, self._probation_s = math.inf, -1, _PROBATION_S
-        self._starts_s: deque[float] = deque(maxlen=_MAX_STARTS)
+class VisionWatch(Struct):
+    erratic: bool
+    suspect_s: float  # a fault may be that old when it shows
+    spun_from_s: float
+    _spinning_rad_s: float
+    _short_mean_s: float
+    _long_mean_s: float
+    _t_s: float
+    _sound_from_s: float
+    _epoch: int
+    _probation_s: float
+    _starts: int
+    _starts_s: Array = array(_MAX_STARTS)  # a ring
 
+    def __init__(self, spinning_rad_s: float = SPINNING_RAD_S) -> None:
+        self._spinning_rad_s, self.suspect_s = spinning_rad_s, _LONG_MEAN_S
+        self._t_s = self._sound_from_s = self._starts_s[:] = -math.inf
+        self.spun_from_s, self._epoch, self._probation_s = math.inf, -1, _PROBATION_S
+
+    @property
+    def doubtful_s(self) -> float:
+        """As release 0.2 named it."""
+        return self.suspect_s
+
+    @shared
     def note_spin(self, t_s: float, spin_rad_s: float) -> None:
         if abs(spin_rad_s) > self._spinning_rad_s:
             self.spun_from_s = min(self.spun_from_s, t_s)
         else:
             self.spun_from_s, self.erratic, self._probation_s = math.inf, False, _PROBATION_S
 
+    @shared
     def note_pose(self, result: VisionResult, tilt_error_rad: float, height_m: float) -> None:
         """After a fault, one unbroken track must keep its offset for the whole probation.
 
@@ -41,8 +59,9 @@ class VisionWatch:
         """
         t_s, fault = result.t_s, self._slips(result)
         if result.epoch != self._epoch and t_s - self.spun_from_s > _STARTS_S and height_m > _LOW_M:
-            self._starts_s.append(t_s)
-        fault |= sum(t_s - start_s < _STARTS_S for start_s in self._starts_s) == _MAX_STARTS
+            self._starts_s[self._starts % _MAX_STARTS] = t_s
+            self._starts += 1
+        fault |= t_s - self._starts_s[self._starts % _MAX_STARTS] < _STARTS_S  # the oldest of them
         fault |= (self.erratic or self._probation_s > _PROBATION_S) and tilt_error_rad > _MAX_TILT_ERROR_RAD
         if fault or result.epoch != self._epoch:
             self._sound_from_s = t_s
@@ -50,6 +69,7 @@ class VisionWatch:
         if self.erratic and t_s - self._sound_from_s > self._probation_s:
             self.erratic, self._probation_s = False, 2.0 * self._probation_s
 
+    @shared
     def _slips(self, result: VisionResult) -> bool:
         spun_s = result.t_s - self.spun_from_s
         if spun_s < 0.0 or self._epoch < 0:

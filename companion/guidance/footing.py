@@ -29,7 +29,7 @@ class Footing:
         return t_s - self._moved_s < _MOVE_S + 0.2
 
     def step_aside(
-        self, estimate: Estimate, hits: Iterable[tuple[float, float, float, float]]
+        self, estimate: Estimate, hits: Array | Iterable[tuple[float, float, float, float]]
     ) -> Array | None:
         """How far to move north and east, if there is an edge below.
 
@@ -41,7 +41,8 @@ class Footing:
         self._looked_s = t_s
         if not _LOWEST_M < estimate.height_m < 6.0:
             return None
-        ring = np.array([hit[1:] for hit in hits if t_s - hit[0] < _LOOK_S]).reshape(-1, 3)
+        rows = (hits if isinstance(hits, np.ndarray) else np.array(list(hits))).reshape(-1, 4)
+        ring = rows[t_s - rows[:, 0] < _LOOK_S, 1:]
         offsets_m = ring[:, :2] - estimate.position_m[:2]
         near = np.hypot(*offsets_m.T) < self._legs_m + _CLEARANCE_M
         if near.sum() < _LEAST_HITS:

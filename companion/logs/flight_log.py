@@ -5,6 +5,7 @@ import logging
 import math
 import os
 import shutil
+import struct
 import threading
 import time
 from collections import deque
@@ -14,6 +15,7 @@ from typing import Any
 from mcap.records import Channel, Metadata, Schema
 
 from companion.config import CompanionConfig, LogConfig
+from companion.logs.encoded import INDEX_OF, split
 from companion.logs.mcap_writer import McapWriter
 from companion.logs.messages import CODECS, FORMAT_NAME, FORMAT_VERSION, Dropped
 from companion.results import Decision, Phase, TrackedImage
@@ -26,6 +28,7 @@ _MB = 1_000_000
 _MAX_QUEUED, _MAX_QUEUED_CAMERA_BYTES = 30_000, 48 * _MB  # 30 s of a stalled disk; 10 s of frames
 _WAKE_S, _SYNC_S, _CLOSE_S = 0.1, 0.4, 10.0
 _RECORDS_A_STRETCH = 64  # between two offers of the interpreter to the other threads
+_IMU_INDEX, _TIME = INDEX_OF[ImuSample], struct.Struct("<d")
 _LARGE_FRAME_BYTES = 200_000
 _SPARE_DISK_BYTES = 50 * _MB  # left for the parameter backup and the system
 # The shares of the file's limit at which a kind of record stops.
@@ -70,7 +73,7 @@ class FlightLog:
         self._thread.start()
 
     def record(self, item: object) -> None:
-        """Queue a sample, a result or a decision. Camera data must come from one thread only."""
+        """Queue a record, or a run of them as bytes. Camera data must come from one thread only."""
         if type(item) is Frame or type(item) is EventBatch:
             if not (self._keeps_camera and self._is_worth_keeping(item)):
                 return
@@ -79,7 +82,7 @@ class FlightLog:
                 return
             self._camera_bytes_in += _camera_bytes(item)
         elif len(self._queue) >= _MAX_QUEUED and not self._wait_for_room():
-            self._dropped_other += 1
+            self._dropped_other += sum(1 for _ in split(item)) if type(item) is bytes else 1
             return
         if type(item) is Decision:
             self._has_failed = bool(item.failed_motor)
@@ -191,10 +194,10 @@ class _LogFile:
     def add(self, item: Any) -> None:
         kind = type(item)
         try:
+            if kind is bytes:
+                return self._add_run(item)
             if kind is ImuSample:
-                # The log's own time follows the IMU, and never goes back even if the board restarts.
-                self._clock_ns += max(round(item.t_s * 1e9) - round(self._imu_s * 1e9), 0)
-                self._imu_s = item.t_s
+                self._follow_imu(item.t_s)
             elif kind is Decision:
                 self._standby = item.phase is Phase.STANDBY and not item.failed_motor
             channel, encode = self._channels[kind]
@@ -213,6 +216,19 @@ class _LogFile:
             self._left_out_camera += 1
         else:
             self.is_full = True
+
+    def _add_run(self, run: bytes) -> None:
+        """It has no camera data. A failure has an event, so its decision comes by itself."""
+        self.is_full = self.is_full or self._writer.size + 2 * len(run) > _FULL_SHARE * self._limit_bytes
+        for index, data in () if self.is_full else split(run):
+            if index == _IMU_INDEX:
+                self._follow_imu(_TIME.unpack_from(data)[0])
+            self._writer.add(index + 1, self._clock_ns, data)
+
+    def _follow_imu(self, t_s: float) -> None:
+        """The log's own time follows the IMU, and never goes back even if the board restarts."""
+        self._clock_ns += max(round(t_s * 1e9) - round(self._imu_s * 1e9), 0)
+        self._imu_s = t_s
 
     def note_drops(self, camera: int, other: int) -> None:
         """Takes the totals of records that never reached the file."""

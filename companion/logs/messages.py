@@ -103,6 +103,14 @@ class Codec:
             self._slices[name] = slice(self._floats, self._floats + count)
             self._floats += count
 
+    def layout(self, **lengths: int) -> list[tuple[Any, ...]]:
+        """A message's fields for numpy, with its lists of these lengths. Each has a `_count` before it."""
+        fields: list[tuple[Any, ...]] = list(zip(self._scalars, self._head.format[1:], strict=True))
+        for name, dtype, length, _ in self._arrays:
+            fields += [] if length else [(f"{name}_count", "I")]
+            fields.append((name, dtype, length or lengths[name]))
+        return fields
+
     def encode(self, item: Any) -> bytes:
         values, first = self._values(item), len(self._scalars)
         data = self._head.pack(*values[:first])
@@ -168,12 +176,13 @@ class _DecisionCodec(Codec):
         return super().encode(item) + _COUNT.pack(len(text)) + text
 
     def decode(self, data: bytes | memoryview) -> Any:
-        fields, at = self._fields(data, 0)
-        text = str(data[at + _COUNT.size :], "utf-8")
-        phase, motor = Phase(fields.pop("phase")), fields.pop("failed_motor")
-        thrusts_n, reference_m = fields.pop("thrusts_n"), fields.pop("reference_m")
-        notices = tuple(text.split("\n")) if text else ()
-        return Decision(Estimate(**fields), phase, motor, thrusts_n, reference_m, notices)
+        """Written out, as there is one for each IMU sample."""
+        t_s, phase, motor, *rest = self._head.unpack_from(data)
+        floats = np.frombuffer(data, _FLOAT, self._floats, self._head.size).copy()
+        estimate = Estimate(t_s, floats[:3], floats[3:6], floats[6:10], floats[10:13], *rest)
+        text = data[self._head.size + floats.nbytes + _COUNT.size :]
+        notices = tuple(str(text, "utf-8").split("\n")) if text else ()
+        return Decision(estimate, Phase(phase), motor, floats[13:17], floats[17:], notices)
 
 
 class _EventCodec(Codec):

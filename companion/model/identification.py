@@ -14,6 +14,7 @@ from companion.model.airframe import Airframe, AirframeNumbers, lagged_speeds, l
 from spinhold.compiled import kernel
 from spinhold.kalman import forget, fuse
 from spinhold.rotations import GRAVITY_MPS2, Array
+from spinhold.triples import store
 
 NAMES = (
     *("thrust", "inertia_x", "inertia_y", "inertia_z", "torque_ratio", "yaw_damping", "rotor_momentum"),
@@ -39,7 +40,7 @@ _NUDGE_S = 0.002
 _SPIN_TRIM_SIGMA, _SPIN_NOISE_RAD_S2 = 0.3, 5.0
 # The smoothed signals: what the gyro and the accelerometer show, then what the equations need.
 _SLOPE, _FORCE, _PRODUCT, _MOMENTUM, _DRAG, _SPIN, _WRENCH = 0, 3, 4, 7, 10, 12, 13
-_SIGNALS = _WRENCH + 16  # thrust and three torques, for the model and for its three nudged copies
+SIGNALS = _WRENCH + 16  # thrust and three torques, for the model and for its three nudged copies
 
 
 class Knowledge(NamedTuple):
@@ -57,14 +58,11 @@ class Knowledge(NamedTuple):
         covariance = np.diag(_SIGMAS**2)
         covariance[INERTIA:TORQUE, INERTIA:TORQUE] += _SHARED_INERTIA_SIGMA**2
         return cls(
-            START.copy(), covariance, np.zeros((4, 4)), np.zeros((2, _SIGNALS)), np.full(4, 4.0), timeline
+            START.copy(), covariance, np.zeros((4, 4)), np.zeros((2, SIGNALS)), np.full(4, 4.0), timeline
         )
 
     def begin_spin(self) -> None:
-        """The rotors' loads change, and with them the trims, which must not be blamed on anything else."""
-        for index in (TRIM, TRIM + 1):
-            forget(self.covariance, index, _SPIN_TRIM_SIGMA**2)
-        self.noise[:3] = np.maximum(self.noise[:3], _SPIN_NOISE_RAD_S2**2)
+        widen_for_the_spin(self.covariance, self.noise)
 
 
 class Step(NamedTuple):
@@ -83,21 +81,32 @@ class Step(NamedTuple):
     saturated: bool
 
 
+@kernel
+def widen_for_the_spin(covariance: Array, noise: Array) -> None:
+    """The rotors' loads change, and with them the trims, which must not be blamed on anything else."""
+    for index in (TRIM, TRIM + 1):
+        forget(covariance, index, _SPIN_TRIM_SIGMA**2)
+    for axis in range(3):
+        noise[axis] = max(noise[axis], _SPIN_NOISE_RAD_S2**2)
+
+
+@kernel
 def learned_airframe(file: Airframe, values: Array) -> Airframe:
     """Thrusts stay in the file's newtons, so stronger rotors show as a body that is lighter in every way."""
     factors = np.exp(values[:DELAY])
-    weaker, effectiveness = 1.0 / factors.item(THRUST), file.effectiveness.copy()
-    effectiveness[3] *= factors[TORQUE]
-    lag_s = file.rotor_lag_s * factors.item(LAG)
+    weaker, effectiveness = 1.0 / factors[THRUST], file.effectiveness.copy()
+    for i in range(4):
+        effectiveness[3, i] *= factors[TORQUE]
+    lag_s = file.rotor_lag_s * factors[LAG]
     return Airframe(
         file.mass_kg * weaker,
         file.inertia_kg_m2 * factors[INERTIA:TORQUE] * weaker,
         effectiveness,
         file.max_thrust_n,
         lag_s,
-        file.rotor_momentum_nms * factors.item(MOMENTUM) * weaker,
-        file.yaw_damping_nms * factors.item(DAMPING) * weaker,
-        lag_s * max(factors.item(BRAKING), 1.0),
+        file.rotor_momentum_nms * factors[MOMENTUM] * weaker,
+        file.yaw_damping_nms * factors[DAMPING] * weaker,
+        lag_s * max(factors[BRAKING], 1.0),
     )
 
 
@@ -110,10 +119,11 @@ def identify(numbers: AirframeNumbers, known: Any, stepped: Any) -> Array:
         lag_s = file.rotor_lag_s * math.exp(values[LAG] + _NUDGE * (n == 1))
         late_s = step.t_s - values[DELAY] - _NUDGE_S * (n == 3)
         braking_s = lag_s * math.exp(values[BRAKING] + _NUDGE * (n == 2))
-        speeds[n] = lagged_speeds(knowledge.timeline, speeds[n], late_s - step.dt_s, late_s, lag_s, braking_s)
+        after = lagged_speeds(knowledge.timeline, speeds[n], late_s - step.dt_s, late_s, lag_s, braking_s)
+        store(speeds[n], 0, after)
     signals, share = knowledge.signals, step.dt_s / (step.dt_s + _SMOOTHING_S)
     fresh = _signals(file, step, before, speeds)
-    for i in range(_SIGNALS):
+    for i in range(SIGNALS):
         signals[0, i] += (fresh[i] - signals[0, i]) * (share if step.number else 1.0)
         signals[1, i] += (signals[0, i] - signals[1, i]) * (share if step.number else 1.0)
     if step.learning and step.number % _UPDATE_STEPS == 0:
@@ -123,7 +133,7 @@ def identify(numbers: AirframeNumbers, known: Any, stepped: Any) -> Array:
 
 @kernel
 def _signals(file: Airframe, step: Step, before: Array, speeds: Array) -> Array:
-    signals, rate = np.zeros(_SIGNALS), 0.5 * (step.before_rad_s + step.rate_rad_s)
+    signals, rate = np.zeros(SIGNALS), 0.5 * (step.before_rad_s + step.rate_rad_s)
     slope = (step.rate_rad_s - step.before_rad_s) / step.dt_s
     force = step.accel_mps2 - lever_acceleration(rate, slope, step.imu_position_m)
     momentum = reaction = 0.0
@@ -158,16 +168,16 @@ def _learn(file: Airframe, knowledge: Knowledge, step: Step) -> None:
         row = np.zeros(len(values))
         if axis == 3:
             expected = math.exp(values[THRUST]) * signals[_WRENCH] / file.mass_kg
-            row[THRUST], surprise, doubt = expected, signals[_FORCE] - expected, 0.05 * expected
+            row[THRUST], surprise, sigma = expected, signals[_FORCE] - expected, 0.05 * expected
         elif axis == 2 and (step.saturated or not step.spinning):
             continue
         else:
-            expected, doubt = _turning(file, values, signals, axis, row, math.sqrt(noise[axis]))
+            expected, sigma = _turning(file, values, signals, axis, row, math.sqrt(noise[axis]))
             surprise = signals[_SLOPE + axis] - expected
         noise[axis] += 0.05 * (min(surprise**2, 9.0 * noise[axis]) - noise[axis])
         # Neighbouring updates share their errors, so each counts for a quarter.
         change = np.zeros(len(values))
-        fuse(change, covariance, row, surprise, 4.0 * (noise[axis] + doubt**2), 4.0)
+        fuse(change, covariance, row, surprise, 4.0 * (noise[axis] + sigma**2), 4.0)
         for i in range(len(values)):
             # On four rotors, a wide trim could hide a fading one.
             slack = 3.0 if i >= TRIM and step.spinning else 1.0

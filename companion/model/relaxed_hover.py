@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from companion.model.airframe import Airframe, AirframeNumbers, free_torque
+from companion.model.airframe import Airframe, AirframeNumbers, free_torque_nm
 from companion.model.vehicle import Vehicle
 from spinhold.compiled import kernel
-from spinhold.rotations import GRAVITY_MPS2, Array, cross, dot, vector
+from spinhold.rotations import GRAVITY_MPS2, Array, vector
+from spinhold.triples import cross, dot, scaled, subtract
 
 MIN_LEAN, MAX_LEAN = 0.12, 0.36  # a vehicle must touch down within 30 degrees, or 0.5
 SHORT_MARGIN = 1.12  # with less, the vehicle lands at once
@@ -116,13 +117,20 @@ def _hover(numbers: AirframeNumbers, failed: int, lean: float, weak_n: float) ->
 @kernel
 def _balance(airframe: Airframe, failed: int, axis: Array, spin_rad_s: float, thrusts_n: Array) -> float:
     """Fill in the thrusts that carry the weight and hold the axis. Returns the yaw torque that is left."""
-    columns = airframe.effectiveness[:3].T
+    columns, per_n = airframe.effectiveness.T, 1.0 / airframe.max_thrust_n
     for _ in range(4):  # the rotors' own momentum depends weakly on the answer
-        torque = free_torque(airframe, spin_rad_s * axis, np.sqrt(np.abs(thrusts_n) / airframe.max_thrust_n))
-        wanted = vector(airframe.mass_kg * GRAVITY_MPS2 / axis[2], -torque[0], -torque[1])
-        wanted -= thrusts_n[failed] * columns[failed]
+        speeds = (
+            math.sqrt(abs(thrusts_n[0]) * per_n),
+            math.sqrt(abs(thrusts_n[1]) * per_n),
+            math.sqrt(abs(thrusts_n[2]) * per_n),
+            math.sqrt(abs(thrusts_n[3]) * per_n),
+        )
+        torque = free_torque_nm(airframe, scaled(spin_rad_s, axis), speeds)
+        carried = airframe.mass_kg * GRAVITY_MPS2 / axis[2], -torque[0], -torque[1]
+        wanted = subtract(carried, scaled(thrusts_n[failed], columns[failed]))
         for n in range(3):  # Cramer's rule, over the three good rotors
             i, j, k = (failed + 1 + n) % 4, (failed + 1 + (n + 1) % 3) % 4, (failed + 1 + (n + 2) % 3) % 4
-            normal = cross(columns[j].copy(), columns[k].copy())
-            thrusts_n[i] = dot(normal, wanted) / dot(normal, columns[i].copy())
-    return dot(airframe.effectiveness[3], thrusts_n) + torque[2]
+            normal = cross(columns[j], columns[k])
+            thrusts_n[i] = dot(normal, wanted) / dot(normal, columns[i])
+    turns = airframe.effectiveness[3]
+    return dot(turns, thrusts_n) + turns[3] * thrusts_n[3] + torque[2]

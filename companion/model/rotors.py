@@ -1,8 +1,10 @@
 """What each rotor can give. All that learn something of a rotor tell it here, and the allocator reads it."""
 
+import math
 from enum import Enum, auto
 
-import numpy as np
+from spinhold.rotations import Array
+from spinhold.structs import Struct, array, shared
 
 _DEAD_BELOW = 0.15  # of what it is asked
 _STEERS_FROM, _STEERS_DOWN_TO = 0.2, 0.16  # of the vehicle's weight, at full power
@@ -19,42 +21,59 @@ class Use(Enum):
     LEVEL = auto()  # it is stuck at so much thrust that the other three can hold the vehicle level
 
 
-class Rotors:
+_USES = tuple(Use)
+
+
+class Rotors(Struct):
     """Motors are numbered from 1."""
 
+    health: Array = array(4)  # the share that each gives of the thrust that it is asked for
+    full_weights: float  # a healthy rotor's most thrust, over the vehicle's weight
+    stuck_shares: Array = array(4)  # of the most thrust, that each gives whatever it is asked; or NaN
+    second: int  # a motor that is lost as well as the one that failed
+    _uses: Array = array(4, int)
+    _failures: Array = array(4, int)
+
     def __init__(self) -> None:
-        self.health = np.ones(4)  # the share that each gives of the thrust that it is asked for
-        self.full_weights = 1.0  # a healthy rotor's most thrust, over the vehicle's weight
-        self.stuck: dict[int, float] = {}  # what a motor gives whatever it is asked, as a share of the most
-        self.second = 0  # a motor that is lost as well as the one that failed
-        self._uses, self._failures = [Use.FULL] * 4, [0] * 4
+        self.full_weights = 1.0
+        self.restore()
 
+    @property
+    def stuck(self) -> dict[int, float]:
+        """The motors that are stuck, with their shares."""
+        shares = enumerate(self.stuck_shares.tolist(), 1)
+        return {motor: share for motor, share in shares if not math.isnan(share)}
+
+    @shared
+    def is_stuck(self, motor: int) -> bool:
+        return not math.isnan(self.stuck_shares[motor - 1])
+
+    @shared
     def use(self, motor: int) -> Use:
-        return self._uses[motor - 1]
+        return _USES[self._uses[motor - 1] - 1]
 
+    @shared
     def bounds(self, motor: int) -> tuple[float, float]:
         """The least and the most that it is counted on for, as shares of a healthy rotor's most thrust."""
-        if motor in self.stuck:
-            return self.stuck[motor], self.stuck[motor]
-        health = self.health.item(motor - 1)
-        if self._uses[motor - 1] is Use.FULL:
+        if self.is_stuck(motor):
+            return self.stuck_shares[motor - 1], self.stuck_shares[motor - 1]
+        health = self.health[motor - 1]
+        if self.use(motor) is Use.FULL:
             return 0.0, health
         steady = min(health, _STEADY_WEIGHTS / self.full_weights)
         return steady, steady
 
     def has_relapsed(self, motor: int) -> bool:
         """It has failed more than once in this flight."""
-        return self._failures[motor - 1] > 1
+        return self._failures.item(motor - 1) > 1
 
+    @shared
     def rate(self, motor: int, health: float) -> None:
         index, health = motor - 1, min(health, 1.0) if health > _DEAD_BELOW else 0.0
-        needed = _STEERS_DOWN_TO if self._uses[index] is Use.FULL else _STEERS_FROM
-        self.health[index] = health
-        self.stuck.pop(motor, None)
-        if health:
-            self._uses[index] = Use.FULL if health * self.full_weights > needed else Use.STEADY
-        else:
-            self._uses[index] = Use.NONE
+        needed = _STEERS_DOWN_TO if self.use(motor) is Use.FULL else _STEERS_FROM
+        self.health[index], self.stuck_shares[index] = health, math.nan
+        use = Use.FULL if health * self.full_weights > needed else Use.STEADY
+        self._uses[index] = (use if health else Use.NONE).value
 
     def fail(self, motor: int, health: float) -> None:
         """From now on the other three count as healthy."""
@@ -62,25 +81,29 @@ class Rotors:
         self.rate(motor, health)
         self._failures[motor - 1] += 1
 
+    @shared
     def stick(self, motor: int, share: float) -> None:
         """It gives this share of the most thrust, and counts as a healthy rotor that is asked for that."""
         index, share = motor - 1, min(max(share, 0.0), 1.0)
-        needed = _LEVEL_DOWN_TO if self._uses[index] is Use.LEVEL else _LEVEL_FROM
-        self.stuck[motor], self.health[index] = share, 1.0
-        self._uses[index] = Use.LEVEL if share * self.full_weights > needed else Use.STEADY
+        needed = _LEVEL_DOWN_TO if self.use(motor) is Use.LEVEL else _LEVEL_FROM
+        self.stuck_shares[index], self.health[index] = share, 1.0
+        self._uses[index] = (Use.LEVEL if share * self.full_weights > needed else Use.STEADY).value
 
+    @shared
     def lose_second(self, motor: int) -> None:
         self.second = motor
         self.rate(motor, 0.0)
 
     def acquit(self, motor: int) -> None:
         """Its last failure was a false alarm."""
-        self._failures[motor - 1] = max(self._failures[motor - 1] - 1, 0)
+        self._failures[motor - 1] = max(self._failures.item(motor - 1) - 1, 0)
 
+    @shared
     def restore(self) -> None:
-        self.health[:], self._uses = 1.0, [Use.FULL] * 4
-        self.stuck, self.second = {}, 0
+        self.second = 0
+        for i in range(4):
+            self.health[i], self.stuck_shares[i], self._uses[i] = 1.0, math.nan, Use.FULL.value
 
     def begin_flight(self) -> None:
         self.restore()
-        self._failures = [0] * 4
+        self._failures[:] = 0

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from companion.config import CompanionConfig
+from companion.drivers.camera import Camera
 from companion.preflight.computer import describe_cores
 from companion.preflight.fitness import (
     NO_RANGE,
@@ -21,7 +22,6 @@ from companion.preflight.fitness import (
 from companion.preflight.plausibility import doubts, slips
 from companion.preflight.ranges import setting_doubts
 from companion.preflight.session import Session
-from companion.runtime.devices.camera import Camera
 from mavlink_bridge.px4.requirements import GPS_DENIED, Problem, parameter_problems
 from spinhold.errors import InputError
 from spinhold.samples import ImuSample, MotorOutputs, RangeSample

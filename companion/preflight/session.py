@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 
 from companion.config import CompanionConfig
-from companion.runtime.link import make_board
+from companion.drivers.link import make_board
 from mavlink_bridge.board import BoardSample
 from mavlink_bridge.link.transport import Transport
 from mavlink_bridge.px4.discovery import find_system_ids

@@ -9,29 +9,33 @@ from typing import Protocol
 
 from companion.config import CompanionConfig
 from companion.core import Core
+from companion.drivers.link import make_board
+from companion.logs import encoded
 from companion.model.vehicle_model import ModelPrior
 from companion.preflight.plausibility import disagreement
 from companion.results import Decision, Estimate, Phase, VisionResult
 from companion.runtime import learned
-from companion.runtime.link import make_board
 from companion.runtime.overload import Overload
 from companion.runtime.readiness import Readiness
 from companion.runtime.reminder import Reminder
+from companion.runtime.step import COMMAND, FIRST_COMMAND, FIRST_SAMPLE, NEWS, RECORDS, Step
+from companion.tick.sequence import FINISHED
 from mavlink_bridge.board import BoardSample
-from mavlink_bridge.px4.rate_loop import MotorCommand
+from mavlink_bridge.link.framer import MOST_FED
 from mavlink_bridge.px4.requirements import Problem
+from spinhold.aliases import moved_names
 from spinhold.rotations import Array
-from spinhold.samples import GpsSample, ImuSample, Limits, RangeSample, Route
-from spinhold.thrust_curve import output_of_thrust
+from spinhold.samples import GpsSample, ImuSample, Limits, Route
 
 _log = logging.getLogger("spinhold")
-_MODEL_PERIOD_S, _ERROR_PERIOD_S = 0.5, 10.0
-_ODOMETRY_PERIOD_S = 0.14  # PX4 forwards it to the radio, and EKF2 wants one in every 0.2 s
-_REVIEW_PERIOD_S, _REMINDER_PERIOD_S = 0.045, 0.18
+_ERROR_PERIOD_S, _MOST_ERRORS = 10.0, 1000  # the second is in one read, so that none can hold the loop
+_ODOMETRY_PERIOD_S = 0.13  # PX4 forwards it to the radio, and EKF2 wants one in every 0.2 s
+_REVIEW_PERIOD_S, _REMINDER_PERIOD_S = 0.045, 0.17
+__getattr__ = moved_names(__name__)
 
 
-class Eyes(Protocol):
-    """The odometry's side: a `Sight`, or the sidecar that holds one."""
+class VisionSource(Protocol):
+    """The odometry's side: a `VisionPipeline`, or the sidecar that holds one."""
 
     has_seen: bool
 
@@ -43,49 +47,86 @@ class Eyes(Protocol):
 class Companion:
     """No socket, thread or clock: `now_s` is the caller's monotonic time; `board.drain()` has the output."""
 
-    def __init__(self, config: CompanionConfig, record: Callable[[object], None], eyes: Eyes | None) -> None:
-        self.board = make_board(config, in_flight=True)
-        self.record = record
+    def __init__(
+        self,
+        config: CompanionConfig,
+        record: Callable[[object], None],
+        eyes: VisionSource | None,
+        takes_bytes: bool = False,
+    ) -> None:
+        """If `record` `takes_bytes`, it gets the frequent records as runs (`logs.encoded`), at each `flush`.
+
+        It must then feed the vision source itself.
+        """
+        self.board, self.record = make_board(config, in_flight=True), record
         self.overload = Overload()  # the caller tells it how long its calls take
         self.on_command: Callable[[], None] = lambda: None  # the moment to drain the board, ahead of all else
-        self.decision: Decision | None = None
         self.said: deque[tuple[float, str]] = deque(maxlen=200)
-        self._config, self._eyes = config, eyes
+        self._config, self._vision, self._takes_bytes = config, eyes, takes_bytes
         self._standing: dict[type, Route | Limits] = {}  # the board tells of these only when they change
-        self._origins = 0
-        self._core = Core(config)
-        self._boots, self._reminder, self._reminded_s = 0, Reminder(), -math.inf
-        self._readiness = Readiness(config, self.board)
-        self._thrusts_n: Array | None = None  # the last that were commanded
-        self._prior = learned.load(config)[0]
-        self._primed = self._disagreed = False
-        self._odometry_s = self._reviewed_s = self._model_s = self._error_s = -math.inf
+        self._core, self._prior, self._origins = Core(config), learned.load(config)[0], 0
+        self.step = Step(self._core.tick, self.board.intake, self.overload)
+        self.step.awaits_first_sample = self._prior is not None
+        self._boots, self._reminder, self._readiness = 0, Reminder(), Readiness(config, self.board)
+        self._imu: ImuSample | None = None
+        self._news: Decision | None = None  # the last that Python recorded
+        self._disagreed = False
+        self._odometry_s = self._reviewed_s = self._reminded_s = self._error_s = -math.inf
 
-    def receive(self, data: bytes, now_s: float) -> None:
-        """It never raises: the core survives its parts' errors, and this survives the rest."""
+    @property
+    def decision(self) -> Decision | None:
+        """For the last sample."""
+        tick = self._core.tick
+        if self._news and self._news.estimate.t_s == tick.imu.t_s:
+            return self._news
+        return tick.decision(takes_events=False) if tick.estimation.has_estimate else None
+
+    @property
+    def thrusts_n(self) -> Array:
+        """The last decision's."""
+        return self._core.tick.control.thrusts_n.copy()
+
+    def receive(self, data: bytes, now_s: float) -> bool:
+        """It never raises: the core survives its parts' errors, and this survives the rest.
+
+        False if the compiled step has dealt with all of it. Then there is nothing but commands to send.
+        """
+        if len(data) > MOST_FED or type(data) is not bytes:
+            parts = (bytes(data[at : at + MOST_FED]) for at in range(0, len(data), MOST_FED))
+            return sum(self.receive(part, now_s) for part in parts) > 0
+        step, errors, has_served = self.step, 0, False
+        while errors < _MOST_ERRORS:
+            try:
+                unread, data = data, b""
+                if (need := step.run(unread, now_s)) == FINISHED:
+                    break
+                if need == COMMAND:
+                    self.board.send_encoded()
+                    self.on_command()
+                else:
+                    has_served = True
+                    self._serve(need, now_s)
+            except Exception as error:
+                errors, has_served = errors + 1, True
+                self._survive(error, now_s)
+        if not self._takes_bytes:
+            self.flush(now_s)
+        return has_served
+
+    def flush(self, now_s: float) -> None:
+        """Pass on the records that the compiled step has written."""
         try:
-            samples = self.board.receive(data, now_s)
-            if self.board.boots != self._boots:
-                self._boots, self._standing = self.board.boots, {}
-                self.renew()
+            self._flush()
         except Exception as error:
             self._report(error, now_s)
-            return
-        for sample in samples:
-            try:
-                if not isinstance(sample, ImuSample):
-                    self._accept(sample)
-                elif not (self.overload.skips_sample(sample.t_s) and self.board.engaged):
-                    self._tick(sample, now_s)
-            except Exception as error:
-                self._report(error, now_s)
 
     def renew(self) -> None:
         """Begin again with the present spot as the take-off point, as a new log must, to replay by itself."""
-        self._core, self.decision = Core(self._config), None
-        self._origins, self._primed = self._origins + 1, False
+        self._flush()
+        self._core, self._news, self._origins = Core(self._config), None, self._origins + 1
         if not self.board.status.armed:
             self._prior = learned.load(self._config)[0]
+        self.step.tick, self.step.awaits_first_sample = self._core.tick, self._prior is not None
         self._accept(self.board.status)
         if self.board.switch.channel:
             self._accept(self.board.permission)
@@ -98,8 +139,8 @@ class Companion:
     def poll(self, now_s: float) -> None:
         """All that can wait until a motor command has left. Call at least every 20 ms."""
         if reviewing := now_s - self._reviewed_s >= _REVIEW_PERIOD_S:
-            self._reviewed_s = now_s
-            self._readiness.review(bool(self._eyes and self._eyes.has_seen))
+            self._reviewed_s, self._readiness.has_range = now_s, self.step.has_range
+            self._readiness.review(bool(self._vision and self._vision.has_seen))
         try:
             for sample in self.board.poll(now_s):
                 self._accept(sample)
@@ -117,81 +158,107 @@ class Companion:
         self.said.append((now_s, text))
         self.board.telemetry.say(text, urgent)
 
+    def _serve(self, need: int, now_s: float) -> None:
+        """What the step has paused for."""
+        step = self.step
+        if need < 0:
+            self._hear(need, now_s)
+        elif need == NEWS:
+            self._record_news(now_s)
+        elif need == RECORDS:
+            self._flush()
+        elif need == FIRST_COMMAND:
+            self.board.command(step.command.snapshot(), now_s)
+            self.on_command()
+        elif need == FIRST_SAMPLE and self._prior:
+            step.awaits_first_sample = False
+            self._accept(replace(self._prior, t_s=step.intake.decoder.imu.t_s))
+        else:
+            step.is_in_the_core = True
+            step.tick.serve(need)
+            step.is_in_the_core = False
+            self._follow_supervision(now_s)
+
+    def _survive(self, error: Exception, now_s: float) -> None:
+        step, is_the_cores, self.step.is_in_the_core = self.step, self.step.is_in_the_core, False
+        try:
+            if not is_the_cores:
+                raise error
+            step.tick.survive(error)
+            self._follow_supervision(now_s)
+        except Exception as unsurvived:
+            self._report(unsurvived, now_s)
+            if is_the_cores:
+                step.give_up_sample()
+
+    def _hear(self, found: int, now_s: float) -> None:
+        samples = self.board.handle(found, now_s)
+        if self.board.boots != self._boots:
+            self._boots, self._standing = self.board.boots, {}
+            self.renew()
+        for sample in samples:
+            self._accept(sample)
+
+    def _follow_supervision(self, now_s: float) -> None:
+        board, supervision = self.board, self.step.tick.supervision
+        phase = supervision.directive.phase
+        if supervision.terminating:
+            board.terminate(now_s)
+        if phase is Phase.STANDBY:
+            board.hand_back(now_s, supervision.afterwards)
+        elif phase is Phase.LANDED:
+            board.disarm(now_s)
+        elif phase is Phase.FLYING or phase is Phase.LANDING:
+            board.note_recovery()
+
     def _accept(self, sample: BoardSample | VisionResult | ModelPrior) -> None:
         assert not isinstance(sample, ImuSample)
-        if type(sample) is RangeSample:
-            self._readiness.has_range = True
-        elif type(sample) is GpsSample:
+        if type(sample) is GpsSample:
             self._readiness.has_gps = True
         elif type(sample) is Route or type(sample) is Limits:
             self._standing[type(sample)] = sample
         try:
             self._core.accept(sample)
         finally:
+            self._flush()
             self.record(sample)
 
-    def _tick(self, imu: ImuSample, now_s: float) -> None:
-        if self._prior and not self._primed:
-            self._primed = True
-            self._accept(replace(self._prior, t_s=imu.t_s))
-        try:
-            decision = self._decide(imu, now_s)
-        except Exception:
-            if self.board.engaged and self._thrusts_n is not None:  # PX4 leaves Offboard if commands stop
-                self._command(self._thrusts_n, imu, now_s)
-            raise
-        finally:
-            self.record(imu)
-        self.record(decision)
-        if evidence := self._core.evidence:
-            self.record(evidence)
-        for item in self._core.audit:
-            self.record(item)
+    def _flush(self) -> None:
+        if self.step.records.size and self._takes_bytes:
+            self.record(self.step.records.take())
+        elif self.step.records.size:
+            for item in encoded.decode(self.step.records.take()):
+                self._pass_on(item)
+
+    def _pass_on(self, item: object) -> None:
+        self.record(item)
+        if type(item) is ImuSample:
+            self._imu = item
+        elif type(item) is Decision and self._vision and self._imu:
+            self._vision.add_imu(self._imu, item.estimate)
+
+    def _record_news(self, now_s: float) -> None:
+        """The records of a sample that has events, or at which the vehicle's model is due."""
+        core, self._news = self._core, self._core.tick.decision(takes_events=True)
+        decision, self.step.model_s = self._news, self._news.estimate.t_s
         for event in decision.events:
-            self.record(event)
             self.say(event.text, now_s)
-        if decision.events or abs(imu.t_s - self._model_s) >= _MODEL_PERIOD_S:
-            self._model_s = imu.t_s
-            self.record(state := self._core.model.state(imu.t_s))
-            if not (self._disagreed or decision.failed_motor) and (text := disagreement(state)):
-                self._disagreed = True
-                self.say(f"warning: {text}", now_s)
-        if self._eyes:
-            self._eyes.add_imu(imu, decision.estimate)
-
-    def _decide(self, imu: ImuSample, now_s: float) -> Decision:
-        if (commanded_n := self._core.react(imu)) is not None:
-            self._command(commanded_n, imu, now_s)
-        self.decision = decision = self._core.step(imu)
-        if decision.phase is Phase.STANDBY:
-            self.board.hand_back(now_s, self._core.afterwards)
-        elif decision.thrusts_n is not commanded_n:  # at the takeover, and once landed
-            self._command(decision.thrusts_n, imu, now_s)
-        if self._core.terminating:
-            self.board.terminate(now_s)
-        if decision.phase is Phase.LANDED:
-            self.board.disarm(now_s)
-        elif decision.phase in (Phase.FLYING, Phase.LANDING):
-            self.board.note_recovery()
-        return decision
-
-    def _command(self, thrusts_n: Array, imu: ImuSample, now_s: float) -> None:
-        vehicle, board, idle_motor = self._config.vehicle, self.board, self._core.idle_motor
-        outputs = output_of_thrust(thrusts_n / vehicle.max_thrust_n, vehicle.thrust_curve)
-        expected_rad_s, delay_s = self._core.expected_gyro_rad_s, board.status.command_delay_s
-        is_sound = self.decision is not None and idle_motor != self.decision.failed_motor
-        board.command(MotorCommand(outputs, imu, expected_rad_s, delay_s, idle_motor, is_sound), now_s)
-        self._thrusts_n = thrusts_n
-        self.on_command()
+        state, evidence = core.model.state(decision.estimate.t_s), core.evidence
+        if not (self._disagreed or decision.failed_motor) and (text := disagreement(state)):
+            self._disagreed = True
+            self.say(f"warning: {text}", now_s)
+        self._flush()
+        for item in (decision, *([evidence] if evidence else ()), *core.audit, *decision.events, state):
+            self._pass_on(item)
 
     def _tell(self, now_s: float) -> None:
         for text, urgent in self._readiness.lines(now_s):
             self.say(text, now_s, urgent)
-        if self._eyes and (problem := self._eyes.take_problem()):
+        if self._vision and (problem := self._vision.take_problem()):
             self.say(problem, now_s)
-        if self.decision and now_s - self._reminded_s > _REMINDER_PERIOD_S and (status := self._core.status):
+        if now_s - self._reminded_s > _REMINDER_PERIOD_S and (status := self._core.status):
             self._reminded_s = now_s
-            if line := self._reminder.line(now_s, self.decision.failed_motor, *status):
+            if line := self._reminder.line(now_s, self.step.tick.supervision.directive.motor, *status):
                 self.board.telemetry.remind(line)
         while self._core.errors:
             _log.error("a part of the core was restarted", exc_info=self._core.errors.pop(0))
@@ -203,10 +270,9 @@ class Companion:
             self.say(f"error: {type(error).__name__}"[:50], now_s)
 
     def _send_odometry(self, now_s: float) -> None:
-        if not self._config.link.send_odometry or self.decision is None:
+        if now_s - self._odometry_s < _ODOMETRY_PERIOD_S or not self._config.link.send_odometry:
             return
-        estimate = self.decision.estimate
-        if estimate.horizontal_valid and now_s - self._odometry_s >= _ODOMETRY_PERIOD_S:
+        if (estimate := self.step.tick.estimation.estimate).horizontal_valid:
             self._odometry_s = now_s
             self.board.telemetry.send_odometry(
                 estimate.t_s,

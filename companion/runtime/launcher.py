@@ -21,8 +21,8 @@ from mavlink_bridge.px4.requirements import Problem
 
 _log = logging.getLogger("spinhold")
 _RESTORE_S, _AFTER_FLIGHT_S, _IDLE_LOG_S = 5.0, 5.0, 120.0
-CHORES_PERIOD_S = 0.0145  # the sidecar and the timers get their turn after every fourth sample
-_LATE_CHORES_S, _HOUSEKEEPING_S = 0.02, 0.25
+CHORES_PERIOD_S = 0.0175  # the sidecar and the timers get their turn after every fifth sample
+_LATE_CHORES_S, _HOUSEKEEPING_S = 0.024, 0.25
 _NO_PRIORITY = Problem(
     "no real-time priority", "Other programs can delay its commands. Run it as the service in configs/tx2."
 )
@@ -36,7 +36,7 @@ def run(config: CompanionConfig) -> None:
         _log.info("warming up")
         prepare_control(config)
         sidecar = cleanup.enter_context(closing(Sidecar(config)))
-        companion = Companion(config, sidecar.record, sidecar)
+        companion = Companion(config, sidecar.record, sidecar, takes_bytes=True)
         companion.on_command = lambda: transport.write(companion.board.drain())
         stop: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -56,31 +56,33 @@ def _loop(
     housekeeping: "_Housekeeping",
     stop: list[int],
 ) -> None:
-    board = companion.board
+    board, step, intake = companion.board, companion.step, companion.board.intake
 
     def exchange(now_s: float) -> None:
+        companion.flush(now_s)
         for result in sidecar.exchange(board.clock, now_s):
             companion.add_vision(result)
 
-    flown_s = done_s = now_s = -math.inf
-    while not stop or board.engaged or (board.restoring and time.monotonic() - flown_s < _RESTORE_S):
-        entering, decision = board.entering(now_s), companion.decision
-        data = transport.read(0.002 if entering else 0.01)
-        now_s = time.monotonic()
-        companion.receive(data, now_s)
-        if board.heard_s == now_s:
-            transport.answer_last_sender()
+    flown_s = done_s = -math.inf
+    overload, entering, now_s = companion.overload, False, time.monotonic()
+    while not stop or board.engaged or (board.restoring and now_s - flown_s < _RESTORE_S):
+        samples, data = step.samples, transport.read(0.002 if entering else 0.01)
+        has_served = companion.receive(data, now_s := time.monotonic())
         # All else is done just after a tick, when the next IMU sample is furthest away.
-        if now_s - done_s > (_LATE_CHORES_S if companion.decision is decision else CHORES_PERIOD_S):
+        has_chores = now_s - done_s > (_LATE_CHORES_S if step.samples == samples else CHORES_PERIOD_S)
+        if has_served or has_chores or entering:
+            if intake.heard_s == now_s:
+                transport.answer_last_sender()
+            if has_chores:
+                transport.write(board.drain())
+                done_s, flown_s = now_s, now_s if board.engaged else flown_s
+                _survive(board.status.armed, exchange, now_s)
+                _survive(board.status.armed, housekeeping.poll, now_s)
+            if (entering := board.entering(now_s)) or has_chores:
+                companion.poll(now_s)
             transport.write(board.drain())
-            done_s, flown_s = now_s, now_s if board.engaged else flown_s
-            _survive(board.status.armed, exchange, now_s)
-            companion.poll(now_s)
-            _survive(board.status.armed, housekeeping.poll, now_s)
-        elif entering:
-            companion.poll(now_s)
-        transport.write(board.drain())
-        companion.overload.note_cost(time.monotonic() - now_s)
+        overload.backlog_s += time.monotonic() - now_s
+    companion.flush(now_s)
 
 
 def _survive(armed: bool, work: Callable[[float], None], now_s: float) -> None:
@@ -115,6 +117,7 @@ class _Housekeeping:
             self._log_due_s = now_s + _AFTER_FLIGHT_S
         elif now_s > self._log_due_s or starts != self._starts:
             self._log_due_s, self._starts = now_s + _IDLE_LOG_S, starts
+            self._companion.flush(now_s)
             self._sidecar.begin_log()
             self._companion.renew()
             gc.collect()

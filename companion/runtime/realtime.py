@@ -1,5 +1,6 @@
 """What the control loop asks of Linux so that it wakes on time. Whatever is refused, it does without."""
 
+import ctypes
 import gc
 import os
 import sys
@@ -25,9 +26,16 @@ def set_priority(priority: int) -> bool:
 
 def stop_collector() -> None:
     """The flight's objects are freed by their counts, so the collector waits until the vehicle is down."""
+    settle_memory()
+    gc.disable()
+
+
+def settle_memory() -> None:
+    """Once all is loaded: give back what loading has used, and keep the collector away from the rest."""
     gc.collect()
     gc.freeze()
-    gc.disable()
+    with suppress(AttributeError):  # only glibc has it
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 class AwakeCores:

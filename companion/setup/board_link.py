@@ -4,8 +4,8 @@ from contextlib import closing
 
 from companion.config import CompanionConfig, LinkConfig
 from companion.config.files import load_vehicle
+from companion.drivers.link import make_board
 from companion.preflight.session import Session
-from companion.runtime.link import make_board
 from mavlink_bridge.link.transport import Address
 from spinhold.errors import InputError
 

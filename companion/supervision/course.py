@@ -8,18 +8,17 @@ from companion.control.controller import Setpoint
 from companion.events import Kind
 from companion.guidance.destinations import Destinations
 from companion.guidance.footing import Footing
+from companion.guidance.pursuit import Pursuit
 from companion.guidance.reference import Guidance
 from companion.guidance.sticks import StickVelocity
 from companion.results import Estimate, Phase
-from companion.supervision.crew import Crew
-from companion.supervision.guard import Guard, require_finite
+from companion.supervision.guard import Guard
 from companion.supervision.states import Goal, Intent, Reason, State, Trigger
-from spinhold.rotations import GRAVITY_MPS2, Array, vector
+from companion.supervision.subsystems import Subsystems
+from spinhold.rotations import Array, vector
 from spinhold.samples import GoTo
 
 _ROOMY_MARGIN = 1.3  # of thrust, to hover close to the ground
-# The margin seems larger at part throttle. A descent that followed it would surge and check in turn.
-_SPARE_RISES_MPS3 = 0.15
 _REACH_PERIOD_S = 1.0
 _STEERABLE = State.HOLDING, State.TRAVELLING, State.BRAKING, State.LANDING
 _GOAL_OF_POLICY = {"hold": Goal.HOLD, "land": Goal.LAND}
@@ -28,15 +27,17 @@ _GOAL_OF_POLICY = {"hold": Goal.HOLD, "land": Goal.LAND}
 class Course:
     """After an error in guidance, it lands where it is."""
 
-    def __init__(self, crew: Crew, estimate: Estimate, mission_index: int) -> None:
+    def __init__(self, crew: Subsystems, estimate: Estimate, mission_index: int) -> None:
+        parts = crew  # the argument has its released name
         self.estimate = estimate  # the flight keeps it up to date
         self._intent = Intent()
-        self.sticks = StickVelocity(crew.config.guidance.cruise_mps)
-        self._crew, self._machine, self._journal = crew, crew.machine, crew.journal
-        self._guidance = Guidance(crew.config, estimate, crew.destinations, mission_index, crew.journal)
-        self._guard = Guard("guidance", self._reset, crew.journal, crew.errors)
-        self._footing = Footing(crew.config.vehicle.arm_m)
+        self.sticks = StickVelocity(parts.config.guidance.cruise_mps)
+        self._parts, self._machine, self._journal = parts, parts.machine, parts.journal
+        self._guidance = Guidance(parts.config, estimate, parts.destinations, mission_index, parts.journal)
+        self._guard = Guard("guidance", self._reset, parts.journal, parts.errors)
+        self._footing = Footing(parts.config.vehicle.arm_m)
         self._policy, self._reach_s = "hold", estimate.t_s
+        self.pursuit: Pursuit | None = None  # that gave the last setpoint, and can carry it on
         self._steered = False
         self._told: set[Kind] = set()
 
@@ -71,7 +72,8 @@ class Course:
 
     def follow(self, policy: str) -> None:
         """Unless it must land."""
-        self._guard.run(self._follow, policy)
+        with self._guard:
+            self._follow(policy)
 
     def is_following(self, policy: str) -> bool:
         """Then an order for it is a repeat, and must not make the vehicle stop and start again."""
@@ -91,16 +93,17 @@ class Course:
 
     def go_to(self, order: GoTo) -> None:
         """It follows the order to hold that the same click gives, so a refusal leaves the vehicle holding."""
-        origin = self._crew.navigator.origin
+        origin = self._parts.navigator.origin
         if self.reason.forces or self._machine.phase in (Phase.LANDED, Phase.HANDING_BACK):
             return
         place_m = vector(*origin.to_local(order.latitude_deg, order.longitude_deg), 0.0) if origin else None
-        if place_m is None or not self._crew.destinations.fence.allows(place_m):
+        if place_m is None or not self._parts.destinations.fence.allows(place_m):
             refusal = "that is outside the fence" if origin else "a Go-to needs GPS"
             self._journal.note(Kind.REFUSED, detail=refusal)
         elif self._intent.adopt(Goal.TRAVEL):
             self._policy = "point"
-            self._guard.run(self._guidance.go_to, place_m.item(0), place_m.item(1))
+            with self._guard:
+                self._guidance.go_to(place_m.item(0), place_m.item(1))
 
     def land(self, reason: Reason) -> None:
         """A reason that is outranked changes nothing."""
@@ -108,29 +111,40 @@ class Course:
             return
         if self.intent is not Trigger.LAND:
             self._journal.note(Kind.MUST_LAND, value=reason, detail=reason.text)
-            self._guard.run(self._guidance.brake)
+            with self._guard:
+                self._guidance.brake()
         self._policy = "land"
         self._intent.land(reason)
 
     def move(self, step_m: Array) -> None:
         """The estimate has stepped, and the vehicle has not."""
-        self._guard.run(self._guidance.move, step_m)
+        with self._guard:
+            self._guidance.move(step_m)
 
     def begin_descent(self) -> None:
-        self._guard.run(self._begin_descent)
+        with self._guard:
+            self._begin_descent()
 
     def review(self) -> None:
         """Heed the sticks, the flight's time and the battery."""
-        self._guard.run(self._watch_sticks)
-        if self.estimate.t_s > self._crew.limits.returns_s and Kind.TIME_UP not in self._told:
-            self._guard.run(self._heed_time)
-        if self._machine.state is State.TRAVELLING and self.estimate.t_s - self._reach_s > _REACH_PERIOD_S:
-            self._guard.run(self._watch_reach)
+        with self._guard:
+            self._watch_sticks()
+            if self.estimate.t_s > self._parts.limits.returns_s and Kind.TIME_UP not in self._told:
+                self._heed_time()
+            if (
+                self._machine.state is State.TRAVELLING
+                and self.estimate.t_s - self._reach_s > _REACH_PERIOD_S
+            ):
+                self._watch_reach()
+
+    def survive(self, error: Exception) -> None:
+        """One that its `pursuit` has raised in the compiled step."""
+        self._guard.survive(error)
 
     def setpoint(self, dt_s: float) -> Setpoint:
-        if setpoint := self._guard.run(self._guide, dt_s):
-            return setpoint
-        sink_mps = self._crew.config.guidance.touchdown_mps  # straight down, with nothing but the estimate
+        with self._guard:
+            return self._guide(dt_s)
+        sink_mps = self._parts.config.guidance.touchdown_mps  # straight down, with nothing but the estimate
         return Setpoint(self.estimate.position_m, vector(0.0, 0.0, sink_mps), np.zeros(3))
 
     def _follow(self, policy: str) -> None:
@@ -172,31 +186,30 @@ class Course:
     def _watch_reach(self) -> None:
         """A journey too long for the battery gives way to the nearest rally point, and that to a landing."""
         guidance, self._reach_s = self._guidance, self.estimate.t_s
-        left_s = self._crew.battery.seconds_to(self._crew.config.guidance.battery_reserve)
+        left_s = self._parts.battery.seconds_to(self._parts.config.guidance.battery_reserve)
         if guidance.destination and guidance.seconds_to_land(self.estimate) > left_s:
             self._journal.note(Kind.OUT_OF_REACH, value=left_s, detail=guidance.destination)
             self._follow("rally" if self._policy in ("mission", "home") else "land")
 
     def _seeks_footing(self) -> bool:
         """Whether the descent waits, while the vehicle moves off an edge."""
-        crew, estimate = self._crew, self.estimate
-        free = not self.reason.forces and crew.model.margin > _ROOMY_MARGIN and estimate.horizontal_valid
-        if not (free and crew.config.guidance.avoid_edges and self._machine.state is State.LANDING):
+        parts, estimate = self._parts, self.estimate
+        free = not self.reason.forces and parts.model.margin > _ROOMY_MARGIN and estimate.horizontal_valid
+        if not (free and parts.config.guidance.avoid_edges and self._machine.state is State.LANDING):
             return False
-        shift_m = self._footing.step_aside(estimate, crew.navigator.ground_hits)
+        shift_m = self._footing.step_aside(estimate, parts.navigator.ground_hits)
         if shift_m is not None and self._guidance.shift(shift_m):
             self._guidance.pause()
             self._tell_once(Kind.UNEVEN_GROUND)
         return self._footing.pauses(estimate.t_s)
 
     def _guide(self, dt_s: float) -> Setpoint:
-        crew, machine, guidance, estimate = self._crew, self._machine, self._guidance, self.estimate
-        guidance.ceiling_m = crew.limits.height_m
-        spare_mps2 = GRAVITY_MPS2 * (crew.model.margin - 1.0)
-        guidance.spare_mps2 = min(spare_mps2, guidance.spare_mps2 + _SPARE_RISES_MPS3 * dt_s)
+        parts, machine, guidance, estimate = self._parts, self._machine, self._guidance, self.estimate
+        guidance.ceiling_m = parts.limits.height_m
+        guidance.pursuit.follow_margin(parts.model.margin, dt_s)
         descending, blind = self.descending and not self._seeks_footing(), machine.state is State.SINKING
-        setpoint = guidance.update(estimate, dt_s, descending, blind, crew.navigator.has_range)
-        require_finite(sum(setpoint.position_m.tolist()) + sum(setpoint.velocity_mps.tolist()))
+        setpoint = guidance.update(estimate, dt_s, descending, blind, parts.navigator.has_range)
+        self.pursuit = guidance.pursuit
         if self.intent is Trigger.TRAVEL and guidance.braking:  # there was no way
             self._intent.land(Reason.ORDERED)
         elif guidance.arrived and self._policy == "point" and self.intent is Trigger.TRAVEL:
@@ -216,5 +229,6 @@ class Course:
             self._journal.note(kind, detail=detail)
 
     def _reset(self) -> None:
-        self._guidance = Guidance(self._crew.config, self.estimate, Destinations(), -1, self._journal)
+        self.pursuit = None
+        self._guidance = Guidance(self._parts.config, self.estimate, Destinations(), -1, self._journal)
         self._intent.land(Reason.FAULT)

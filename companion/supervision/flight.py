@@ -7,17 +7,16 @@ from companion.events import Kind
 from companion.model.rotors import Use
 from companion.results import Estimate, Phase
 from companion.supervision.course import Course
-from companion.supervision.crew import Crew
-from companion.supervision.ground_contact import GroundContact
+from companion.supervision.cues import SURELY_ALOFT_M, Cues
 from companion.supervision.handover import Handover
 from companion.supervision.outlook import Outlook
 from companion.supervision.position_watch import PositionWatch
 from companion.supervision.states import Reason, State, Trigger
-from spinhold.samples import BoardStatus, ImuSample, Order
+from companion.supervision.subsystems import Subsystems
+from spinhold.sample_structs import AnyImu
+from spinhold.samples import BoardStatus, Order
 
-_SETTLED_S = 0.5
-_DESCENDED_M, _SURELY_ALOFT_M = 0.5, 1.0
-_CALM_PERIOD_S = 0.018  # every fifth sample at 250 Hz
+_DESCENDED_M = 0.5
 _POLICY_OF_ORDER = {Order.HOLD: "hold", Order.LAND: "land", Order.RETURN: "home", Order.CONTINUE: "mission"}
 _REASON_OF_TIMEOUT = {
     State.RECOVERING: Reason.UNSETTLED,
@@ -29,33 +28,34 @@ _REASON_OF_TIMEOUT = {
 
 class ThreeRotorFlight:
     def __init__(
-        self, crew: Crew, estimate: Estimate, motor: int, mission_index: int, is_drill: bool
+        self, crew: Subsystems, estimate: Estimate, motor: int, mission_index: int, is_drill: bool
     ) -> None:
+        parts = crew  # the argument has its released name
         self.motor, self.is_drill = motor, is_drill
-        self.course = course = Course(crew, estimate, mission_index)
-        self._crew, self._machine, self._journal = crew, crew.machine, crew.journal
-        self._contact = GroundContact(crew)
-        self._position_watch = PositionWatch(crew.journal)
-        self.handover = Handover(crew, course, motor, not is_drill)
-        self._standing_policy: str = crew.config.guidance.policy  # what a failed hand-back goes on with
-        self._drill_ends_s = estimate.t_s + crew.config.drill.duration_s
-        self._outlook, self._settled_s = Outlook(crew.model, crew.journal), 0.0
+        self.course = course = Course(parts, estimate, mission_index)
+        self._parts, self._machine, self._journal = parts, parts.machine, parts.journal
+        self.cues = Cues(parts, estimate.t_s)
+        self._position_watch = PositionWatch(parts.journal)
+        self.handover = Handover(parts, course, motor, not is_drill)
+        self._standing_policy: str = parts.config.guidance.policy  # what a failed hand-back goes on with
+        self._drill_ends_s = estimate.t_s + parts.config.drill.duration_s
+        self._outlook = Outlook(parts.model, parts.journal)
         self._lowest_z_m = -math.inf
-        self._machine.deadline_s = estimate.t_s + crew.model.tuning.recovery_s
+        self._machine.deadline_s = estimate.t_s + parts.model.tuning.recovery_s
         if is_drill:
             course.drill()
         else:
-            course.follow(crew.config.guidance.policy)
+            course.follow(parts.config.guidance.policy)
 
     @property
     def weak_health(self) -> float:
         """The share of its thrust that the failed rotor is thought to give still."""
-        return 0.0 if self.is_drill else self._crew.model.health.item(self.motor - 1)
+        return 0.0 if self.is_drill else self._parts.model.health.item(self.motor - 1)
 
     @property
     def use(self) -> Use:
         """Of the failed rotor. When it changes, the control law must start again."""
-        return Use.NONE if self.is_drill else self._crew.model.rotors.use(self.motor)
+        return Use.NONE if self.is_drill else self._parts.model.rotors.use(self.motor)
 
     @property
     def status(self) -> tuple[str, float]:
@@ -73,7 +73,7 @@ class ThreeRotorFlight:
             self._journal.note(Kind.REFUSED, detail=course.reason.text)
         elif order in _POLICY_OF_ORDER:
             policy = _POLICY_OF_ORDER[order]
-            self._standing_policy = self._crew.config.guidance.policy if order is Order.HOLD else policy
+            self._standing_policy = self._parts.config.guidance.policy if order is Order.HOLD else policy
             if course.intent is Trigger.DRILL and order is Order.HOLD:
                 course.drill()
                 return
@@ -84,42 +84,39 @@ class ThreeRotorFlight:
 
     def lose(self, motor: int) -> None:
         """It is this one that has really failed. The one that was idle or named takes its place."""
-        kind, rotors = Kind.FAILED_IN_DRILL if self.is_drill else Kind.TAKING_OVER, self._crew.model.rotors
+        kind, rotors = Kind.FAILED_IN_DRILL if self.is_drill else Kind.TAKING_OVER, self._parts.model.rotors
         if not self.is_drill:
             rotors.acquit(self.motor)
         self.motor, self.is_drill = motor, False
         rotors.fail(motor, 0.0)
-        self.handover = Handover(self._crew, self.course, motor, True)
+        self.handover = Handover(self._parts, self.course, motor, True)
         self._recover_again()
         self._journal.note(kind, motor)
         if self.course.intent in (Trigger.DRILL, Trigger.HOLD):
             self.course.follow(self._standing_policy)
 
     def can_wait(self, estimate: Estimate) -> bool:
-        """Whether `steer` may leave this sample out. In steady flight, clear of the ground, 50 Hz will do."""
-        if estimate.t_s - self.course.estimate.t_s > _CALM_PERIOD_S or self.course.planning:
-            return False
-        if self._machine.state is State.LANDING:
-            return estimate.height_m > _SURELY_ALOFT_M and self._crew.navigator.has_range
-        return self._machine.phase is Phase.FLYING
+        """Whether `steer` may leave this sample out, for a program that drives a flight without a core."""
+        self.cues.expect(self._machine, self.course.descending, self.course.planning)
+        return self.cues.can_wait(estimate, self._parts.navigator.has_range)
 
-    def steer(self, imu: ImuSample, estimate: Estimate, status: BoardStatus) -> Setpoint:
+    def steer(self, imu: AnyImu, estimate: Estimate, status: BoardStatus) -> Setpoint:
         machine, course = self._machine, self.course
         dt_s, course.estimate = min(estimate.t_s - course.estimate.t_s, 0.05), estimate
-        touched = self._contact.update(imu, estimate, dt_s)
-        self._watch_ground(estimate, touched, status)
+        self.cues.catch_up(imu, estimate)
+        self._watch_ground(estimate, self.cues.touched, status)
         if machine.phase is not Phase.LANDED:
             self._watch_flight(estimate, status, dt_s)
         if expired := machine.expire(estimate.t_s):
             self._time_out(expired)
-        setpoint = course.setpoint(dt_s)
+        setpoint = course.setpoint(self.cues.dt_s)
         if machine.phase is not Phase.LANDED:
             self._outlook.watch_motion(estimate, setpoint, machine.state is not State.RECOVERING, dt_s)
         self.handover.add_to(setpoint, estimate)
         return setpoint
 
     def _watch_ground(self, estimate: Estimate, touched: bool, status: BoardStatus) -> None:
-        machine, low = self._machine, self._contact.is_low(estimate)
+        machine, low = self._machine, estimate.height_m < self._parts.config.detection.min_height_m
         # A kill is made final near the ground, or releasing the switch would start the motors at full power.
         if status.killed and (touched or low) and machine.fire(Trigger.KILL, estimate.t_s):
             self._journal.note(Kind.KILLED)
@@ -127,25 +124,23 @@ class ThreeRotorFlight:
             self._journal.note(Kind.LANDED)
         elif machine.state is State.LANDING:
             z_m = estimate.position_m.item(2)
-            in_view = self._crew.navigator.has_range and estimate.height_m > _SURELY_ALOFT_M
+            in_view = self._parts.navigator.has_range and estimate.height_m > SURELY_ALOFT_M
             if in_view or abs(z_m - self._lowest_z_m) > _DESCENDED_M:
                 self._lowest_z_m = z_m
                 machine.note_progress(estimate.t_s)
 
     def _watch_flight(self, estimate: Estimate, status: BoardStatus, dt_s: float) -> None:
-        crew, machine, course, t_s = self._crew, self._machine, self.course, estimate.t_s
-        if machine.state is State.RECOVERING:
-            self._settled_s = self._settled_s + dt_s if crew.controller.settled else 0.0
-            if self._settled_s > _SETTLED_S:
-                machine.fire(Trigger.RECOVERED, t_s)
-        if status.battery_fraction < crew.config.guidance.battery_reserve:
+        parts, machine, course, t_s = self._parts, self._machine, self.course, estimate.t_s
+        if machine.state is State.RECOVERING and self.cues.has_recovered:
+            machine.fire(Trigger.RECOVERED, t_s)
+        if status.battery_fraction < parts.config.guidance.battery_reserve:
             course.land(Reason.BATTERY_LOW)
-        if crew.model.rotors.second:
+        if parts.model.rotors.second:
             course.land(Reason.TWO_FAILED)
         self._watch_thrust(estimate, dt_s)
         course.review()
         recovered, landing = machine.state is not State.RECOVERING, machine.state is State.LANDING
-        blind = self._position_watch.is_blind(crew.navigator, t_s, recovered, landing)
+        blind = self._position_watch.is_blind(parts.navigator, t_s, recovered, landing)
         machine.fire(Trigger.BLIND if blind else Trigger.SIGHTED, t_s)
         self._watch_handover(estimate, dt_s)
         if machine.fire(course.intent, t_s) and machine.state is State.DRILLING:
@@ -157,7 +152,7 @@ class ThreeRotorFlight:
         self._outlook.watch_thrust(self.motor, dt_s)
         if self._outlook.is_short_of_thrust:
             self.course.land(Reason.THRUST_SHORT)
-        about_to_touch = estimate.height_m < _SURELY_ALOFT_M and estimate.velocity_mps.item(2) > 0.3
+        about_to_touch = estimate.height_m < SURELY_ALOFT_M and estimate.velocity_mps.item(2) > 0.3
         if (
             about_to_touch
             and self.course.reason.forces
@@ -168,12 +163,12 @@ class ThreeRotorFlight:
     def _time_out(self, state: State) -> None:
         if state in _REASON_OF_TIMEOUT:
             self.course.land(_REASON_OF_TIMEOUT[state])
-        elif state is State.DRILLING and self._crew.config.drill.lands:
+        elif state is State.DRILLING and self._parts.config.drill.lands:
             self.course.follow("land")
         elif state is State.DRILLING:
             self.handover.begin_test()
         elif state in (State.TESTING_MOTOR, State.STOPPING_SPIN):
-            agrees = self._crew.navigator.autopilot_tilt_agrees
+            agrees = self._parts.navigator.autopilot_tilt_agrees
             cause = "cannot come to rest" if agrees else "autopilot's tilt is wrong"
             self._journal.note(Kind.NO_HAND_BACK, detail=cause)
             self.handover.give_up()
@@ -195,6 +190,6 @@ class ThreeRotorFlight:
 
     def _recover_again(self) -> None:
         """The spin may have to reverse, so it gets more time."""
-        t_s, self._settled_s = self.course.estimate.t_s, 0.0
+        t_s, self.cues.settled_s = self.course.estimate.t_s, 0.0
         self._machine.fire(Trigger.FAILURE, t_s)
-        self._machine.deadline_s = t_s + 2.0 * self._crew.model.tuning.recovery_s
+        self._machine.deadline_s = t_s + 2.0 * self._parts.model.tuning.recovery_s

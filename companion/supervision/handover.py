@@ -3,19 +3,16 @@
 import math
 
 from companion.control.controller import Setpoint
-from companion.estimation.saturation import CLIPPED_FROM
 from companion.events import Kind
 from companion.model.rotors import Use
 from companion.results import Estimate, Phase
 from companion.supervision.course import Course
-from companion.supervision.crew import Crew
-from companion.supervision.detector import FailureDetector, Finding
 from companion.supervision.diagnosis import Diagnosis
 from companion.supervision.hand_back import HandBack
 from companion.supervision.rotor_trial import RotorTrial
 from companion.supervision.states import State, Trigger
-from spinhold.rotations import GRAVITY_MPS2
-from spinhold.samples import ImuSample, Order
+from companion.supervision.subsystems import Subsystems
+from spinhold.samples import Order
 
 _ASKS_ABOVE_M, _RETURNS_ABOVE_M = 2.0, 1.0  # in a descent
 _BY_BAROMETER_M = 3.0  # that height may be so far off
@@ -26,40 +23,23 @@ _ORDERS = {"return": Order.RETURN, "continue": Order.CONTINUE, "hold": Order.HOL
 class Handover:
     """For one failed motor, or one that a drill idles."""
 
-    def __init__(self, crew: Crew, course: Course, motor: int, has_failed: bool) -> None:
-        on_trial = has_failed and crew.controller.can_test_motor
-        self.trial = RotorTrial(crew.model, motor, course.estimate.t_s) if on_trial else None
-        self._diagnosis = Diagnosis(crew.model, crew.journal, self.trial, motor) if self.trial else None
+    def __init__(self, parts: Subsystems, course: Course, motor: int, has_failed: bool) -> None:
+        on_trial = has_failed and parts.controller.can_test_motor
+        self.trial = RotorTrial(parts.model, motor, course.estimate.t_s) if on_trial else None
+        self.diagnosis = Diagnosis(parts.model, parts.journal, self.trial, motor) if self.trial else None
         self.afterwards: Order | None = None  # what the autopilot is told, once the motor has come back
-        self._crew, self._course, self._motor = crew, course, motor
-        self._machine, self._journal, self._rotors = crew.machine, crew.journal, crew.model.rotors
+        self._parts, self._course, self._motor = parts, course, motor
+        self._machine, self._journal, self._rotors = parts.machine, parts.journal, parts.model.rotors
         self._checks: HandBack | None = None
         self._ordered = self._has_returned = self._steered = False
         self._surplus_n = 0.0
         # The paper's law has no recovery, so its drill lets the spin build up as the motor fades.
-        fades = not (has_failed or crew.controller.can_test_motor)
+        fades = not (has_failed or parts.controller.can_test_motor)
         self._fades_s = course.estimate.t_s + _FADES_FOR_S if fades else -math.inf
-
-    @property
-    def is_in_doubt(self) -> bool:
-        """What the motor gives is being found out, which must not be learned as the vehicle's own."""
-        return bool(self.trial and self._diagnosis and (self.trial.is_in_doubt or self._diagnosis.is_sizing))
-
-    def listen(self, detector: FailureDetector, imu: ImuSample) -> Finding | None:
-        """For each sample, while the motor is on trial. A finding names another motor in its place."""
-        assert self.trial and self._diagnosis
-        if (reading := detector.gauge(imu, self._motor)) and self.trial.is_listening:
-            self.trial.hear(reading, imu.t_s)
-        # Past the gyro's range, the gyroscopic torques are too unsure to judge the other rotors by.
-        fastest_rad_s = max(map(abs, imu.gyro_rad_s.tolist()))
-        clips = fastest_rad_s > CLIPPED_FROM * self._crew.config.vehicle.gyro_range_rad_s
-        answer = None if clips or self._machine.phase is Phase.LANDED else detector.answer()
-        other = self._diagnosis.hear(answer) if answer else 0
-        return Finding(other, 1.0, True) if other else None
 
     def order(self) -> None:
         """The test begins as soon as the state allows."""
-        if not self._crew.controller.can_test_motor:
+        if not self._parts.controller.can_test_motor:
             self._journal.note(Kind.REFUSED, detail="the paper's law cannot test a motor")
         elif self._rotors.has_relapsed(self._motor):
             self._journal.note(Kind.FAILED_AGAIN, self._motor)
@@ -72,7 +52,7 @@ class Handover:
             self._ordered = True
 
     def begin_test(self) -> None:
-        self._checks, self._ordered = HandBack(self._crew.config.vehicle.weight_n, self._surplus_n), False
+        self._checks, self._ordered = HandBack(self._parts.config.vehicle.weight_n, self._surplus_n), False
         self._journal.note(Kind.TESTING_MOTOR, self._motor)
         self._course.follow("hold")
 
@@ -81,7 +61,7 @@ class Handover:
 
     def watch(self, estimate: Estimate, dt_s: float) -> Trigger | None:
         """It drives the state machine, and tells of a setback: `MOTOR_DEAD` in a test, or a new `FAILURE`."""
-        surplus_n, machine = self._crew.controller.fourth_rotor_surplus_n, self._machine
+        surplus_n, machine = self._parts.controller.fourth_rotor_surplus_n, self._machine
         self._surplus_n += (surplus_n - self._surplus_n) * dt_s / 0.3
         if self.trial and self._has_dropped_out():
             return Trigger.FAILURE
@@ -114,15 +94,15 @@ class Handover:
             self.trial.ask(estimate.t_s, machine.phase <= Phase.LANDING)
             setpoint.trial_n, setpoint.withheld = self.trial.asked_n, self.trial.withheld
         elif self._fades_s > estimate.t_s:
-            hover_n = 0.25 * self._crew.model.airframe.mass_kg * GRAVITY_MPS2
+            hover_n = 0.25 * self._parts.model.weight_n
             setpoint.fourth_rotor_n = hover_n * (self._fades_s - estimate.t_s) / _FADES_FOR_S
         if self._checks and not self.afterwards and machine.phase is Phase.HANDING_BACK:
             setpoint.fourth_rotor_n = self._checks.probe_n
             setpoint.stop_spin = machine.state is State.STOPPING_SPIN
 
     def _is_above(self, height_m: float, estimate: Estimate) -> bool:
-        doubt_m = 0.0 if self._crew.navigator.has_range else _BY_BAROMETER_M
-        return estimate.height_m > height_m + doubt_m or not self._course.descending
+        error_m = 0.0 if self._parts.navigator.has_range else _BY_BAROMETER_M
+        return estimate.height_m > height_m + error_m or not self._course.descending
 
     def _has_dropped_out(self) -> bool:
         """The rotor was steering, and no longer can."""
@@ -142,15 +122,15 @@ class Handover:
         if self._is_above(_RETURNS_ABOVE_M, estimate) and self._machine.fire(
             Trigger.MOTOR_BACK, estimate.t_s
         ):
-            after_recovery = _ORDERS[self._crew.config.protection.after_recovery]
+            after_recovery = _ORDERS[self._parts.config.protection.after_recovery]
             self.afterwards = after_recovery if trial.was_missing else Order.CONTINUE
-            self._checks = HandBack(self._crew.config.vehicle.weight_n, self._surplus_n)
+            self._checks = HandBack(self._parts.config.vehicle.weight_n, self._surplus_n)
             self._has_returned, self._ordered = True, False
             self._journal.note(Kind.MOTOR_BACK if trial.was_missing else Kind.FALSE_ALARM, self._motor)
             self._course.follow("hold")
 
     def _check(self, checks: HandBack, estimate: Estimate, surplus_n: float, dt_s: float) -> Trigger | None:
-        tilts_agree = self._crew.navigator.autopilot_tilt_agrees
+        tilts_agree = self._parts.navigator.autopilot_tilt_agrees
         if self._machine.state is State.TESTING_MOTOR:
             return checks.probe(surplus_n, dt_s)
         if self.afterwards:

@@ -1,12 +1,9 @@
 """Two failures that are no single rotor's loss. In both, the yaw torque tells them from a change of load."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from companion.model.airframe import Airframe, AirframeNumbers
-from companion.model.vehicle_model import VehicleModel
 from companion.supervision.residuals import (
     ANSWER_STEPS,
     LIFT,
@@ -24,6 +21,7 @@ from companion.supervision.residuals import (
 )
 from spinhold.compiled import kernel
 from spinhold.rotations import Array, dot
+from spinhold.structs import Struct, array, shared
 
 _MATCHES = 5  # looks in a row, as rotors that lag in a wild swing can match a pattern for a moment
 # A stuck motor, in weights. Healthy flights on the built-in board come to less than half of the last two.
@@ -36,38 +34,37 @@ _USUAL_SHARE = 0.02  # of each look, in a mean over about a second
 _SWINGING_RAD_S = 2.0  # a slung load that snatches takes lift too, but it throws the body about
 
 
-class Patterns:
+class Patterns(Struct):
     """Reads the detector's `Memory`, and is given its steps. Not in a drill, whose yaw torque is unsure."""
 
-    def __init__(self, model: VehicleModel, memory: tuple[Any, ...]) -> None:
-        self.matches = 0  # in a row
-        self._model, self._memory, self._usual = model, memory, np.zeros(4)
+    matches: int  # in a row
+    _memory: Memory
+    _usual: Array = array(4)
 
+    def __init__(self, memory: Memory) -> None:
+        self._memory = memory
+
+    @shared
     def look(self, step: Step) -> tuple[int, float]:
         """A motor that is stuck or one of a lost pair, or else 0. Then what it gives, in weights."""
         if step.number % ANSWER_STEPS or step.usable < WINDOWS[-1] or step.spinning:
             return 0, 0.0
-        motor, weights = _match(self._model.numbers, self._memory, tuple(step), self._usual)
+        motor, weights = _match(self._memory, step, self._usual)
         self.matches = self.matches + 1 if motor else 0
         return (motor, weights) if self.matches >= _MATCHES else (0, 0.0)
 
+    @shared
     def surge_of(self, motor: int, step: Step) -> float:
         """What it gives, in weights, if it has just gained thrust. That tips as its opposite's loss would."""
-        has_surged = _has_surged(self._model.numbers, self._memory, tuple(step), motor - 1)
-        return max(self._given(motor, step), 0.0) if has_surged and not step.spinning else 0.0
-
-    def warm_up(self, step: Step) -> None:
-        """Compile what only a failure reaches."""
-        self.surge_of(1, step)
-        self._given(1, step)
-
-    def _given(self, motor: int, step: Step) -> float:
-        return given_by(latest_answer(self._model.numbers, self._memory, tuple(step)), motor - 1)
+        if step.spinning or not _has_surged(self._memory, step, motor - 1):
+            return 0.0
+        return max(given_by(latest_answer(self._memory, step), motor - 1), 0.0)
 
 
+@kernel
 def given_by(answer: Answer, index: int) -> float:
     """If the other three give what they are asked."""
-    return answer.asked.item(index) + _surplus_at(answer.directions, answer.surplus, index)
+    return answer.asked[index] + _surplus_at(answer.directions, answer.surplus, index)
 
 
 @kernel
@@ -78,8 +75,8 @@ def _surplus_at(directions: Array, surplus: Array, index: int) -> float:
 
 
 @kernel
-def _has_surged(numbers: AirframeNumbers, remembered: Any, stepped: Any, index: int) -> bool:
-    memory, step, signature = Memory(*remembered), Step(*stepped), signatures(Airframe(*numbers))
+def _has_surged(memory: Memory, step: Step, index: int) -> bool:
+    signature = signatures(memory.model.airframe)
     if step.usable < 3 * _SURGE_STEPS:
         return False
     now = window_of(memory, step, 0, _SURGE_STEPS)
@@ -93,9 +90,9 @@ def _has_surged(numbers: AirframeNumbers, remembered: Any, stepped: Any, index: 
 
 
 @kernel
-def _match(numbers: AirframeNumbers, remembered: Any, stepped: Any, usual: Array) -> tuple[int, float]:
+def _match(memory: Memory, step: Step, usual: Array) -> tuple[int, float]:
     """It keeps `usual`, the mean surplus, up to date."""
-    memory, step, signature = Memory(*remembered), Step(*stepped), signatures(Airframe(*numbers))
+    signature = signatures(memory.model.airframe)
     recent = answer_of(window_of(memory, step, 0, WINDOWS[-2]), signature)
     fresh = step.usable < WINDOWS[-1] + ANSWER_STEPS
     swings = math.hypot(step.gyro_rad_s[0], step.gyro_rad_s[1]) > _SWINGING_RAD_S

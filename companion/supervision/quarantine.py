@@ -1,23 +1,29 @@
 """Keeps one sensor whose samples break the estimator from restarting it again and again."""
 
-from collections import Counter
+import math
+
+from companion.estimation.backlog import Measured
+from spinhold.rotations import Array
+from spinhold.structs import Struct, array, shared
 
 _ERRORS, _REST_S = 3, 10.0
 
 
-class Quarantine:
+class Quarantine(Struct):
+    _errors: Array = array(len(Measured), int)
+    _failed_s: Array = array(len(Measured))
+    _until_s: Array = array(len(Measured))
+
     def __init__(self) -> None:
-        self._errors: Counter[type] = Counter()
-        self._failed_s: dict[type, float] = {}
-        self._until_s: dict[type, float] = {}
+        self._failed_s[:] = self._until_s[:] = -math.inf
 
-    def holds(self, kind: type, t_s: float) -> bool:
-        return kind in self._until_s and t_s < self._until_s[kind]
+    @shared
+    def holds(self, kind: Measured, t_s: float) -> bool:
+        return bool(t_s < self._until_s[kind.value])
 
-    def note(self, kind: type, t_s: float, failed: bool) -> None:
+    def blame(self, kind: int, t_s: float) -> None:
         """A sample may be taken without harm and break the estimator later, so a success proves nothing."""
-        if failed:
-            recent = t_s - self._failed_s.get(kind, t_s) < 2.0 * _REST_S
-            self._errors[kind], self._failed_s[kind] = self._errors[kind] * recent + 1, t_s
-            if self._errors[kind] >= _ERRORS:
-                self._until_s[kind] = t_s + _REST_S
+        recent = t_s - self._failed_s[kind] < 2.0 * _REST_S
+        self._errors[kind], self._failed_s[kind] = self._errors[kind] * recent + 1, t_s
+        if self._errors[kind] >= _ERRORS:
+            self._until_s[kind] = t_s + _REST_S

@@ -36,8 +36,18 @@ install_package() {
     # That list leaves out MAVSDK. Only the simulator needs it, and no build of it loads here.
     "$prefix/venv/bin/pip" install --only-binary :all: --requirement "$project/constraints-tx2.txt"
     "$prefix/venv/bin/pip" install --no-deps "$project"
-    # Kernels compiled from the previous version must not outlive it.
-    rm -rf "$root/var/cache/spinhold"
+}
+
+# Into the service's cache, as its user. Kernels of the previous version must not outlive it.
+compile_kernels() {
+    local cache=$root/var/cache/spinhold as_user=()
+    rm -rf "$cache"
+    install -d "$cache"
+    if [ -z "$root" ]; then
+        chown spinhold:spinhold "$cache"
+        as_user=(runuser --user spinhold --)
+    fi
+    (cd / && ${as_user[@]+"${as_user[@]}"} env NUMBA_CACHE_DIR="$cache" "$prefix/venv/bin/spinhold" compile)
 }
 
 install_files() {
@@ -70,4 +80,5 @@ fi
 install_package
 install_files
 [ -n "$root" ] || register_service
+compile_kernels
 echo "Installed. Edit $root/etc/spinhold/config.yaml and vehicle.yaml, then go on with docs/tx2.md."

@@ -5,6 +5,8 @@ import struct
 from collections import deque
 
 from mavlink_bridge.link.wire import AUTOPILOT, Message, Wire, mavlink
+from spinhold.rotations import Array
+from spinhold.structs import Struct, array, shared
 
 _PERIOD_S = 0.05
 _MIN_REPLIES, _WINDOW = 8, 64
@@ -20,7 +22,11 @@ class _AddressedTimesync:
     unpacker = struct.Struct("<qqBB")
 
 
-class Clock:
+class Clock(Struct):
+    _latest_offset_s: float  # the last reply's stamp less its arrival
+    _samples: int
+    _waits_s: Array = array(_WAITS)  # a ring
+
     def __init__(self, wire: Wire, system_id: int = 1) -> None:
         self.offset_s = math.nan  # the board's time less the host's
         self.round_trip_s = 0.02
@@ -28,8 +34,7 @@ class Clock:
         self._asked_s = -math.inf
         self._asked_ns: deque[int] = deque(maxlen=16)
         self._replies: deque[tuple[float, float]] = deque(maxlen=_WINDOW)  # round trip, offset
-        self._latest_offset_s = -math.inf  # the last reply's stamp less its arrival
-        self._waits_s = deque([0.0], maxlen=_WAITS)
+        self._latest_offset_s = -math.inf
 
     @property
     def synchronised(self) -> bool:
@@ -42,12 +47,14 @@ class Clock:
         PX4's VehicleIMU takes one queued sample a run. So once it has been held up, it can stay up to seven
         samples behind for many seconds, which is a crash if it is not allowed for.
         """
-        wait_s = min(self._waits_s)
+        wait_s = min(self._waits_s.tolist())
         return min(wait_s, _MAX_WAIT_S) if wait_s > _LATE_S else _USUAL_WAIT_S
 
+    @shared
     def note_imu(self, stamp_s: float, now_s: float) -> None:
         """Against the last reply, which came the same way: the link and the clocks' drift cancel."""
-        self._waits_s.append(now_s + self._latest_offset_s - stamp_s)
+        self._waits_s[self._samples % _WAITS] = now_s + self._latest_offset_s - stamp_s
+        self._samples += 1
 
     def poll(self, now_s: float) -> None:
         if now_s - self._asked_s >= _PERIOD_S:

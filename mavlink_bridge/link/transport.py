@@ -52,6 +52,7 @@ class Transport:
         self._peer: tuple[str, int] | None = None
         self._sender: tuple[str, int] | None = None
         self._is_udp, self._closed_s = self._address.scheme.startswith("udp"), 0.0
+        self._is_udpin = self._address.scheme == "udpin"
         try:
             self._channel: Any = self._watched(self._open())
         except (OSError, ValueError) as error:
@@ -68,8 +69,15 @@ class Transport:
                 time.sleep(timeout_s)
                 if time.monotonic() - self._closed_s > _REOPEN_S:
                     self._channel = self._watched(self._open())
-            elif self._poller.poll(1e3 * timeout_s):
-                return self._read_ready()
+            elif not self._poller.poll(1e3 * timeout_s):
+                pass
+            elif self._is_udpin:
+                data, self._sender = self._channel.recvfrom(_READ_BYTES)
+                return data
+            elif (data := os.read(self._descriptor, _READ_BYTES)) or self._is_udp:
+                return data
+            else:
+                raise ConnectionResetError
         except BlockingIOError:
             pass
         except OSError:
@@ -90,7 +98,7 @@ class Transport:
         # What does not fit is dropped: a late command is worse than none, and requests are repeated.
         try:
             if not self._is_udp:
-                os.write(self._channel.fileno(), b"".join(packets))
+                os.write(self._descriptor, b"".join(packets))
             elif self._peer:
                 for start in range(0, len(packets), 16):  # PX4 reads 1000 bytes of a datagram
                     self._channel.sendto(b"".join(packets[start : start + 16]), self._peer)
@@ -102,16 +110,8 @@ class Transport:
             self._channel.close()
         self._channel, self._closed_s = None, time.monotonic()
 
-    def _read_ready(self) -> bytes:
-        if self._is_udp:
-            data, sender = self._channel.recvfrom(_READ_BYTES)
-            self._sender = sender if self._address.scheme == "udpin" else None
-        elif not (data := os.read(self._channel.fileno(), _READ_BYTES)):
-            raise ConnectionResetError
-        return bytes(data)
-
     def _watched(self, channel: Any) -> Any:
-        self._poller = select.poll()
+        self._poller, self._descriptor = select.poll(), channel.fileno()
         self._poller.register(channel, select.POLLIN)
         return channel
 

@@ -84,9 +84,13 @@ class Failsafes:
         """The board may still differ from its originals."""
         return bool(self._changed)
 
+    @property
+    def saved_s(self) -> float:
+        """When the board will surely have saved the last write."""
+        return self._written_s + _SAVED_WITHIN_S
+
     def may_stall(self, now_s: float) -> bool:
-        """The board may not have saved the last write yet."""
-        return now_s - self._written_s < _SAVED_WITHIN_S
+        return now_s < self.saved_s
 
     def turn_off(self, now_s: float) -> None:
         """Call all through the spin: PX4 or a ground station may turn one on again."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -81,10 +80,12 @@ class OutputMap:
         """For each motor, its place in ESC_STATUS."""
         return np.arange(4) if self.escs_by_motor else np.argsort(np.argsort(self.fields))
 
-    @cached_property
-    def _channels(self) -> list[tuple[str, float, float]]:
-        return list(zip(self.fields, self.idle, self.span, strict=True))
+    @property
+    def channels(self) -> Array:
+        """Of each motor, counted from 1."""
+        return np.array([int(field.removeprefix("servo").removesuffix("_raw")) for field in self.fields])
 
     def decode(self, message: Message) -> Array:
-        shares = [(getattr(message, field) - idle) / span for field, idle, span in self._channels]
-        return np.array([0.0 if share < 0.0 else 1.0 if share > 1.0 else share for share in shares])
+        """As release 0.2 had it. In flight, a `Decoder` does this."""
+        raw = np.array([getattr(message, field) for field in self.fields])
+        return np.asarray((raw - self.idle) / self.span).clip(0.0, 1.0)

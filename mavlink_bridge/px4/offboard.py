@@ -1,11 +1,16 @@
 """Sends body-rate setpoints through Offboard, and keeps the board in that mode for as long as it must."""
 
 import math
+from typing import NamedTuple
 
+from mavlink_bridge.link.dialect import payload_layout
+from mavlink_bridge.link.encoder import Encoder
 from mavlink_bridge.link.wire import AUTOPILOT, Wire, mavlink
 from mavlink_bridge.px4.modes import Mode, command_params
+from spinhold.compiled import kernel
 from spinhold.rotations import Array
 from spinhold.samples import Order
+from spinhold.structs import Struct, shared
 
 _STANDBY_PERIOD_S = 0.1
 _ENTERING_S, _REPEAT_S = 0.04, 0.0018
@@ -13,7 +18,9 @@ _REFUSED_S = 0.15
 _FORCE = 21196
 _STARTED_UP = 0.15  # of the full signal
 _SETPOINT = mavlink.MAVLink_set_attitude_target_message
-_RATES_ONLY, _LEVEL = mavlink.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE, (1.0, 0.0, 0.0, 0.0)
+_NUMBER, _CRC_EXTRA, _SIZE = _SETPOINT.id, _SETPOINT.crc_extra, _SETPOINT.unpacker.size
+_LAYOUT = payload_layout(_SETPOINT)
+_RATES_ONLY, _OFFBOARD = mavlink.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE, Mode.OFFBOARD.value
 _ORDER_OF_MODE: dict[int, Order] = {
     Mode.HOLD: Order.HOLD,
     Mode.POSITION: Order.HOLD,
@@ -24,28 +31,47 @@ _ORDER_OF_MODE: dict[int, Order] = {
 _MODE_OF_ORDER = {Order.HOLD: Mode.HOLD, Order.LAND: Mode.LAND, Order.RETURN: Mode.RETURN}
 
 
-class Offboard:
+class _Setpoint(NamedTuple):
+    roll_rad_s: float
+    pitch_rad_s: float
+    yaw_rad_s: float
+    thrust: float
+
+
+class Offboard(Struct):
+    mode: int  # the board's `custom_mode`
+    taken: bool  # Offboard is the wanted mode
+    _encoder: Encoder
+    _system_id: int
+    _sent_s: float
+    _setpoint: _Setpoint
+    _idle_commands: int
+    _stray_outputs: int
+
     def __init__(self, wire: Wire, system_id: int) -> None:
-        self.mode = 0  # the board's `custom_mode`
         self.intended: int | None = None  # the last that anyone asked for: `mode` differs in a failsafe
-        self._wire, self._system_id = wire, system_id
-        self._wanted: int | None = None
+        self._wire, self._encoder, self._system_id = wire, wire.encoder, system_id
+        self._wanted_mode: int | None = None
         self._next: Mode | None = None  # once the board is in the wanted mode
         self._mode_before: int = Mode.HOLD  # the takeover
         self._ordered: Mode | None = None  # by the operator, since the takeover
         self._held = False  # the board has been in Offboard since the takeover
         self._asked_s = self._sent_s = -math.inf
-        self._setpoint = (0.0, 0.0, 0.0, 0.5)
+        self._setpoint = _Setpoint(0.0, 0.0, 0.0, 0.5)
         self._taken_s = self._given_s = -math.inf
-        self._idle_commands = self._stray_outputs = 0
 
     @property
-    def taken(self) -> bool:
-        return self._wanted is Mode.OFFBOARD
+    def _wanted(self) -> int | None:
+        return self._wanted_mode
+
+    @_wanted.setter
+    def _wanted(self, mode: int | None) -> None:
+        self._wanted_mode, self.taken = mode, mode is Mode.OFFBOARD
 
     @property
+    @shared
     def active(self) -> bool:
-        return self._wanted is Mode.OFFBOARD and self.mode == Mode.OFFBOARD
+        return self.taken and self.mode == _OFFBOARD
 
     @property
     def is_ours(self) -> bool:
@@ -64,7 +90,7 @@ class Offboard:
         self._wanted, self._held = Mode.OFFBOARD, self.mode == Mode.OFFBOARD
         self._idle_commands, self._taken_s, self._ordered = 0, now_s, None
         self._mode_before, self._next = self.mode, None
-        self._ask(now_s)
+        self.ask_for_mode(now_s)
 
     def give_back(self, now_s: float, afterwards: Order | None = None) -> None:
         """In the mode of the operator's last order. With none: in the former mode, and then in `afterwards`.
@@ -72,7 +98,7 @@ class Offboard:
         With neither, it holds. A setpoint of zero comes first, as PX4 holds the last one.
         """
         for _ in range(2):
-            self._send(now_s, 0.0, 0.0, 0.0, self._setpoint[3])
+            self._send(now_s, 0.0, 0.0, 0.0, self._setpoint.thrust)
         if self._ordered or afterwards is None:
             self._want(self._ordered or Mode.HOLD, now_s)
             return
@@ -89,14 +115,23 @@ class Offboard:
         self._wanted = self._next = None
 
     def command(self, setpoint: tuple[float, float, float, float], one_idles: bool, now_s: float) -> None:
+        self.encode_command(setpoint, one_idles, now_s)
+        self._wire.send_encoded()
+
+    @shared
+    def encode_command(
+        self, setpoint: tuple[float, float, float, float], one_idles: bool, now_s: float
+    ) -> None:
         """Three rates and a thrust. If one is not finite, the last setpoint goes again."""
-        if math.isfinite(sum(setpoint)):
-            self._setpoint = setpoint
+        roll, pitch, yaw, thrust = setpoint
+        if math.isfinite(roll + pitch + yaw + thrust):
+            self._setpoint = _Setpoint(roll, pitch, yaw, thrust)
         self._idle_commands = self._idle_commands + 1 if one_idles else 0
-        self._send(now_s, *self._setpoint)
+        roll, pitch, yaw, thrust = self._setpoint
+        self._encode(float(now_s), roll, pitch, yaw, thrust)
 
     def entering(self, now_s: float) -> bool:
-        return now_s - self._taken_s < _ENTERING_S and self._wanted is Mode.OFFBOARD
+        return now_s - self._taken_s < _ENTERING_S and self.taken
 
     def repeat(self, now_s: float) -> None:
         """PX4 drops the setpoints that come before it is in Offboard, so do not wait for the next sample."""
@@ -138,18 +173,22 @@ class Offboard:
         was_held, self._held = self._held, self._held or mode == Mode.OFFBOARD
         if mode in (Mode.OFFBOARD, Mode.TERMINATION):  # nothing leads out of the second
             return None
-        self._ask(now_s)
+        self.ask_for_mode(now_s)
         order = _ORDER_OF_MODE.get(mode) if was_held and intended in (mode, None) else None
         if order:
             self.note_order(order)
         return order
 
     def on_outputs(self, outputs: Array, now_s: float) -> None:
+        if self.seems_to_have_left(outputs):
+            self.ask_for_mode(now_s)
+
+    @shared
+    def seems_to_have_left(self, outputs: Array) -> bool:
         """The message about a mode change can be lost. The idle motor starting up tells of it too."""
-        stray = self.active and self._idle_commands > 25 and min(outputs.tolist()) > _STARTED_UP
+        stray = self.active and self._idle_commands > 25 and outputs.min() > _STARTED_UP
         self._stray_outputs = self._stray_outputs + 1 if stray else 0
-        if self._stray_outputs % 4 == 3:
-            self._ask(now_s)
+        return self._stray_outputs % 4 == 3
 
     def poll(self, now_s: float, armed: bool, timeout_s: float) -> None:
         if self._wanted not in (None, Mode.OFFBOARD) and now_s - self._given_s > _REFUSED_S + timeout_s:
@@ -159,7 +198,7 @@ class Offboard:
             and self.mode not in (self._wanted, Mode.TERMINATION)
             and now_s - self._asked_s > timeout_s
         ):
-            self._ask(now_s)
+            self.ask_for_mode(now_s)
         # PX4 enters Offboard only on a fresh setpoint. Ours would disturb a program that is using the mode,
         # and would clear the failsafe that PX4 enters when that program dies.
         standing_by = self._wanted is None and armed and Mode.OFFBOARD not in (self.mode, self.intended)
@@ -169,9 +208,9 @@ class Offboard:
     def _want(self, mode: int | None, now_s: float) -> None:
         self._wanted, self._next, self._given_s = mode, None, now_s
         if mode is not None:
-            self._ask(now_s)
+            self.ask_for_mode(now_s)
 
-    def _ask(self, now_s: float) -> None:
+    def ask_for_mode(self, now_s: float) -> None:
         """Twice: PX4's commander obeys in its next round, and skips its 10 ms sleep if a command waits."""
         self._asked_s = now_s
         for _ in range(2):
@@ -183,6 +222,16 @@ class Offboard:
         )
 
     def _send(self, now_s: float, roll: float, pitch: float, yaw: float, thrust: float) -> None:
-        self._sent_s = now_s
-        time_ms, target = int(now_s * 1e3) % 2**32, (self._system_id, AUTOPILOT)
-        self._wire.send_plain(_SETPOINT, time_ms, *_LEVEL, roll, pitch, yaw, thrust, *target, _RATES_ONLY)
+        self._encode(float(now_s), roll, pitch, yaw, thrust)
+        self._wire.send_encoded()
+
+    @kernel
+    def _encode(self, now_s: float, roll: float, pitch: float, yaw: float, thrust: float) -> None:
+        self._sent_s, message = now_s, self._encoder.payload(_SIZE).view(_LAYOUT)[0]
+        message.time_boot_ms, message.type_mask = int(now_s * 1e3) % 2**32, _RATES_ONLY
+        message.target_system, message.target_component = self._system_id, AUTOPILOT
+        message.body_roll_rate, message.body_pitch_rate, message.body_yaw_rate = roll, pitch, yaw
+        message.thrust = thrust
+        for i in range(4):
+            message.q[i] = i == 0
+        self._encoder.wrap(_NUMBER, _CRC_EXTRA, _SIZE)

@@ -10,13 +10,14 @@ and the outputs no longer depend on the yaw filter, the yaw integral or a satura
 """
 
 import math
-from collections import deque
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from mavlink_bridge.link.wire import Wire
 from mavlink_bridge.px4.allocator import WEAKEST_SHARE, allocate
+from mavlink_bridge.px4.command import CommandStruct
+from mavlink_bridge.px4.command import MotorCommand as MotorCommand  # release 0.2 had it here
 from mavlink_bridge.px4.gyro_filters import (
     FILTER_NAMES,
     RATE,
@@ -27,10 +28,15 @@ from mavlink_bridge.px4.gyro_filters import (
     time_constant_s,
 )
 from mavlink_bridge.px4.mixer import ROTOR_NAMES, Values, mixing_matrix
+from mavlink_bridge.px4.offboard import Offboard
 from spinhold.compiled import kernel
+from spinhold.records import layout
 from spinhold.rotations import Array, dot
+from spinhold.sample_structs import AnyOutputs
 from spinhold.samples import ImuSample, MotorOutputs
+from spinhold.structs import Struct, array, shared
 from spinhold.thrust_curve import thrust_of_output
+from spinhold.triples import store
 
 _AXES = ("ROLL", "PITCH", "YAW")
 ALLOCATOR_NAMES = (*ROTOR_NAMES, "MC_AIRMODE")
@@ -52,7 +58,7 @@ _PINNING_LEAD, _LEAD, _STALLING_LEAD = 10.0, 1.5, 0.25
 _NO_INTEGRATION_RAD_S = math.radians(400.0)
 _CORRECTION, _FILTER_CORRECTION_S, _MAX_GAP = 0.02, 0.002, 0.1
 _RUNNING = 0.02  # of full thrust: a motor that should be pinned, and is not
-_YAW = 3  # the memory is the three integrals, then the filtered yaw torque
+_KEPT = 32  # commands
 
 
 class Gains(NamedTuple):
@@ -74,85 +80,173 @@ class Gains(NamedTuple):
         return cls(k * p, k * i, k * d, ff, limits)
 
 
-class _Mixing(NamedTuple):
-    mix: Array
-    wrench_from_motors: Array
-    airmode: int
-    curve: float
-    yaw_lag_s: float
+class RateLoop(Struct):
+    gap: float  # how far the last outputs' roll, pitch or thrust was from what our setpoint should give
+    # The board's parameters: its `Gains`, its `GyroFilters` and its allocator's.
+    _p: Array = array(3)
+    _i: Array = array(3)
+    _d: Array = array(3)
+    _ff: Array = array(3)
+    _integral_limit: Array = array(3)
+    _sections: Array = array((3, 5))
+    _slope_share: float
+    _mix: Array = array((4, 4))
+    _wrench_from_motors: Array = array((4, 4))
+    _airmode: int
+    _curve: float
+    _yaw_lag_s: float
+    # The copy's state.
+    _filtered: Array = array((3, 9))
+    _integrals: Array = array(3)
+    _yaw_torque: float  # filtered
+    _sample_s: float
+    _outputs_s: float
+    _delay_s: float
+    # A ring of the last commands: when each acts, its pinned motor, and what the allocator will make of it.
+    _commands: int
+    _sent: Array = array(_KEPT, layout(acts_s=float, pinned=int))
+    _wrenches: Array = array((_KEPT, 4))
 
-
-@dataclass(slots=True)
-class MotorCommand:
-    outputs: Array  # each motor's share of its full signal
-    imu: ImuSample  # the sample that this answers
-    expected_rad_s: Array  # what the gyro will read when the command acts
-    delay_s: float  # from the sample until then
-    idle_motor: int = 0  # 1-4, if one stays at idle for more than a moment
-    wakes_soon: bool = False  # it may be needed at any time, and PX4's yaw filter is slow to let go of it
-
-
-class RateLoop:
     def __init__(self, values: Values) -> None:
-        self._filtered, self._memory = np.zeros((3, 9)), np.zeros(4)
-        self._sent: deque[tuple[float, Array, int]] = deque(maxlen=32)  # when it acts, its wrench, the pin
-        self._sample_s = self._outputs_s = -math.inf
-        self._delay_s = _USUAL_STEP_S
-        self.gap = (
-            0.0  # how far the last outputs' roll, pitch or thrust was from what our setpoint should give
-        )
+        self._outputs_s, self._delay_s = -math.inf, _USUAL_STEP_S
         self.configure(values)
 
     def configure(self, values: Values) -> None:
         """At any time. The integral carries over, as it does on the board."""
-        mix, airmode = mixing_matrix(values), int(values["MC_AIRMODE"])
-        yaw_lag_s = time_constant_s(values.get("MC_YAW_TQ_CUTOFF", 0.0))
-        # numba takes a plain tuple from Python ten times faster than a named one.
-        self._mixing = tuple(
-            _Mixing(mix, np.linalg.inv(mix), airmode, float(values["THR_MDL_FAC"]), yaw_lag_s)
-        )
-        self._gains, self._filters = tuple(Gains.of(values)), tuple(GyroFilters.of(values, _FILTER_STEP_S))
-        self._pinnable = [False, *(airmode < 2 and abs(share) >= WEAKEST_SHARE for share in mix[:, 2])]
+        self._mix, self._airmode = mixing_matrix(values), int(values["MC_AIRMODE"])
+        self._wrench_from_motors, self._curve = np.linalg.inv(self._mix), values["THR_MDL_FAC"]
+        self._yaw_lag_s = time_constant_s(values.get("MC_YAW_TQ_CUTOFF", 0.0))
+        self._p, self._i, self._d, self._ff, self._integral_limit = Gains.of(values)
+        self._sections, self._slope_share, _ = GyroFilters.of(values, _FILTER_STEP_S)
         self._sample_s = -math.inf
 
     def reset(self) -> None:
         """PX4 clears its integrals while it is disarmed."""
-        self._memory[:] = 0.0
+        self._integrals[:] = self._yaw_torque = 0.0
 
     def setpoint(self, command: MotorCommand, may_stall: bool = False) -> tuple[float, float, float, float]:
         """Three rates and a thrust. If the link `may_stall`, it is one that does little harm when held."""
-        t_s, self._delay_s = command.imu.t_s, command.delay_s
-        dt_s, self._sample_s = t_s - self._sample_s, t_s
-        pinned = command.idle_motor - 1 if self._pinnable[command.idle_motor] else -1
-        wrench = np.empty(4)
-        setpoint = _invert(
-            (self._gains, self._filters, self._mixing),
-            (self._filtered, self._memory),
-            (command.imu.gyro_rad_s, dt_s, command.expected_rad_s, command.delay_s),
-            command.outputs,
-            (pinned, command.wakes_soon or may_stall, _STALLING_LEAD if may_stall else _LEAD),
-            wrench,
-        )
-        if math.isfinite(sum(setpoint)):
-            self._sent.append((t_s + command.delay_s, wrench, pinned))
-        else:  # it must not spoil the next one
-            self._memory[:], self._sample_s = np.nan_to_num(self._memory, posinf=0.0, neginf=0.0), -math.inf
-        return setpoint
+        return self.invert(CommandStruct.of(command), bool(may_stall))
 
-    def correct(self, sample: MotorOutputs, obeyed: bool) -> None:
-        """Learn from what the motors got. Unless our setpoints are `obeyed`, PX4 follows its own."""
-        dt_s, self._outputs_s = min(abs(sample.t_s - self._outputs_s), _MAX_STEP_S), sample.t_s
-        self.gap = 0.0
+    def correct(self, sample: AnyOutputs, obeyed: bool) -> None:
+        self.learn(float(sample.t_s), sample.outputs, bool(obeyed))
+
+    @kernel
+    def invert(self, command: CommandStruct, may_stall: bool) -> tuple[float, float, float, float]:
+        dt_s, seen = self._filter_gyro(command)
+        pinned, thrusts = self._pinned(command.idle_motor), thrust_of_output(command.outputs, self._curve)
+        wrench = self._wrench(thrusts)
+        gently = command.wakes_soon or may_stall or thrusts.max() > _NEAR_FULL
+        wrench[2] = self._yaw_input(wrench[2], pinned, gently, _STALLING_LEAD if may_stall else _LEAD)
+        self._yaw_torque += (wrench[2] - self._yaw_torque) * dt_s / (dt_s + self._yaw_lag_s)
+        gains, integrals, rates = self._gains, self._integrals, np.empty(3)
+        for axis in range(3):
+            feedback = gains.p[axis] * seen[axis, RATE] + gains.d[axis] * seen[axis, SLOPE] - integrals[axis]
+            rates[axis] = (wrench[axis] + feedback) / (gains.p[axis] + gains.ff[axis])
+            if axis < 2 or pinned < 0:  # PX4 does not integrate toward a torque that it cannot give
+                integrals[axis] = integrate(
+                    gains, axis, integrals[axis], rates[axis] - seen[axis, RATE], dt_s
+                )
+        wrench[2] = self._yaw_torque
+        if math.isfinite(rates.sum() + wrench[3]):
+            self._remember(command.imu.t_s + command.delay_s, pinned, wrench)
+        else:
+            self._discard_what_is_not_finite()
+        return rates[0], rates[1], rates[2], wrench[3]
+
+    @kernel
+    def learn(self, t_s: float, outputs: Array, obeyed: bool) -> None:
+        """From what the motors got. Unless our setpoints are `obeyed`, PX4 follows its own."""
+        dt_s, self._outputs_s, self.gap = min(abs(t_s - self._outputs_s), _MAX_STEP_S), t_s, 0.0
+        thrusts = thrust_of_output(outputs, self._curve)
         if not obeyed:
-            _follow(self._gains, self._mixing, self._memory, sample.outputs, dt_s)
+            self._follow(self._wrench(thrusts), dt_s)
             return
-        for acts_s, wrench, pinned in reversed(self._sent):
-            if acts_s <= sample.t_s + 0.5 * _USUAL_STEP_S:
-                if sample.t_s - acts_s < 2.0 * _USUAL_STEP_S:  # any older, the link had stalled
-                    self.gap = _correct(
-                        self._mixing, self._memory, sample.outputs, wrench, pinned, self._delay_s
-                    )
+        for number in range(self._commands - 1, max(self._commands - _KEPT, 0) - 1, -1):
+            sent = self._sent[number % _KEPT]
+            if sent.acts_s <= t_s + 0.5 * _USUAL_STEP_S:
+                if t_s - sent.acts_s < 2.0 * _USUAL_STEP_S:  # any older, the link had stalled
+                    self._compare(thrusts, self._wrenches[number % _KEPT], sent.pinned)
                 return
+
+    @property
+    @shared
+    def _gains(self) -> Gains:
+        return Gains(self._p, self._i, self._d, self._ff, self._integral_limit)
+
+    @shared
+    def _wrench(self, thrusts: Array) -> Array:
+        wrench = np.empty(4)
+        for row in range(4):
+            wrench[row] = dot(self._wrench_from_motors[row], thrusts)
+        return wrench
+
+    @shared
+    def _pinned(self, idle_motor: int) -> int:
+        """Its index, or -1."""
+        can_pin = idle_motor and self._airmode < 2 and abs(self._mix[idle_motor - 1, 2]) >= WEAKEST_SHARE
+        return idle_motor - 1 if can_pin else -1
+
+    @shared
+    def _filter_gyro(self, command: CommandStruct) -> tuple[float, Array]:
+        """The step's length, and the filters as they will be when the command acts."""
+        filters, imu = GyroFilters(self._sections, self._slope_share, _FILTER_STEP_S), command.imu
+        dt_s, self._sample_s, self._delay_s = imu.t_s - self._sample_s, imu.t_s, command.delay_s
+        if 0.0 <= dt_s < _MAX_STEP_S:
+            advance(filters, self._filtered, imu.gyro_rad_s, dt_s)
+        else:
+            settle(filters, self._filtered, imu.gyro_rad_s)
+            dt_s = _USUAL_STEP_S
+        seen = self._filtered.copy()
+        advance(filters, seen, command.expected_rad_s, command.delay_s)
+        return dt_s, seen
+
+    @shared
+    def _yaw_input(self, torque: float, pinned: int, gently: bool, free_lead: float) -> float:
+        """To PX4's yaw filter, for it to give that torque or to pin the idle motor."""
+        if pinned >= 0 and gently:
+            torque -= math.copysign(_GENTLE_PINNING_YAW, self._mix[pinned, 2])
+        elif pinned >= 0:
+            torque = -math.copysign(_PINNING_YAW, self._mix[pinned, 2])
+        limit = _PINNING_LEAD if pinned >= 0 else free_lead
+        return torque + min(max((torque - self._yaw_torque) * self._yaw_lag_s / _USUAL_STEP_S, -limit), limit)
+
+    @shared
+    def _remember(self, acts_s: float, pinned: int, wrench: Array) -> None:
+        index, self._commands = self._commands % _KEPT, self._commands + 1
+        self._sent[index].acts_s, self._sent[index].pinned = acts_s, pinned
+        store(self._wrenches[index], 0, self._wrench(allocate(self._mix, self._airmode, wrench)))
+
+    @shared
+    def _discard_what_is_not_finite(self) -> None:
+        """It must not spoil the next setpoint."""
+        for axis in range(3):
+            self._integrals[axis] = self._integrals[axis] if math.isfinite(self._integrals[axis]) else 0.0
+        self._yaw_torque, self._sample_s = (
+            self._yaw_torque if math.isfinite(self._yaw_torque) else 0.0,
+            -math.inf,
+        )
+
+    @shared
+    def _follow(self, wrench: Array, dt_s: float) -> None:
+        """The torque that the integral does not explain tells the rate error, and so what it gains."""
+        gains, integrals, self._yaw_torque = self._gains, self._integrals, wrench[2]
+        for axis in range(3):
+            error_rad_s = (wrench[axis] - integrals[axis]) / (gains.p[axis] + gains.ff[axis])
+            integrals[axis] = integrate(gains, axis, integrals[axis], error_rad_s, dt_s)
+
+    @shared
+    def _compare(self, thrusts: Array, expected_wrench: Array, pinned: int) -> None:
+        wrench = self._wrench(thrusts)
+        miss = wrench - expected_wrench
+        for axis in range(2 if pinned >= 0 else 3):
+            self._integrals[axis] += _CORRECTION * min(max(miss[axis], -_MAX_GAP), _MAX_GAP)
+        if pinned < 0:
+            gap = min(max(miss[2], -_MAX_GAP), _MAX_GAP)
+            self._yaw_torque += gap * _FILTER_CORRECTION_S / max(self._delay_s, 0.02)
+        elif thrusts[pinned] > _RUNNING:
+            self._yaw_torque = wrench[2]
+        self.gap = max(abs(miss[0]), abs(miss[1]), abs(miss[3]))
 
 
 def warm_up() -> None:
@@ -161,8 +255,8 @@ def warm_up() -> None:
     loop = RateLoop(dict.fromkeys(LOOP_NAMES, 1.0) | dict(zip(ROTOR_NAMES, square.ravel(), strict=True)))
     still, outputs = np.zeros(3), np.full(4, 0.5)
     loop.setpoint(MotorCommand(outputs, ImuSample(0.0, still, still), still, 0.0))
-    for obeyed in (False, True):
-        loop.correct(MotorOutputs(0.0, outputs), obeyed)
+    loop.correct(MotorOutputs(0.0, outputs), True)
+    Offboard(Wire(1, 1), 1).command((0.0, 0.0, 0.0, 0.0), False, 0.0)
 
 
 @kernel
@@ -171,85 +265,3 @@ def integrate(gains: Gains, axis: int, integral: float, error_rad_s: float, dt_s
     share = max(0.0, 1.0 - (error_rad_s / _NO_INTEGRATION_RAD_S) ** 2)
     limit = gains.integral_limit[axis]
     return min(max(integral + share * gains.i[axis] * error_rad_s * dt_s, -limit), limit)
-
-
-@kernel
-def _wrench(mixing: _Mixing, thrusts: Array) -> Array:
-    wrench = np.empty(4)
-    for row in range(4):
-        wrench[row] = dot(mixing.wrench_from_motors[row], thrusts)
-    return wrench
-
-
-@kernel
-def _invert(
-    board: tuple[Any, Any, Any],
-    state: tuple[Array, Array],
-    motion: tuple[Array, float, Array, float],
-    outputs: Array,
-    pin: tuple[int, bool, float],
-    expected_wrench: Array,
-) -> tuple[float, float, float, float]:
-    """Also fills `expected_wrench` with what the allocator will make of the setpoint."""
-    gains, filters, mixing = Gains(*board[0]), GyroFilters(*board[1]), _Mixing(*board[2])
-    (filtered, memory), (pinned, gently, free_lead) = state, pin
-    gyro_rad_s, dt_s, expected_rad_s, delay_s = motion
-    if 0.0 <= dt_s < _MAX_STEP_S:
-        advance(filters, filtered, gyro_rad_s, dt_s)
-    else:
-        settle(filters, filtered, gyro_rad_s)
-        dt_s = _USUAL_STEP_S
-    seen = filtered.copy()
-    advance(filters, seen, expected_rad_s, delay_s)
-
-    thrusts = thrust_of_output(outputs, mixing.curve)
-    wrench = _wrench(mixing, thrusts)
-    torque = wrench[:3].copy()
-    if pinned >= 0 and (gently or thrusts.max() > _NEAR_FULL):
-        torque[2] -= math.copysign(_GENTLE_PINNING_YAW, mixing.mix[pinned, 2])
-    elif pinned >= 0:
-        torque[2] = -math.copysign(_PINNING_YAW, mixing.mix[pinned, 2])
-    if mixing.yaw_lag_s > 0.0:
-        limit = _PINNING_LEAD if pinned >= 0 else free_lead
-        lead = (torque[2] - memory[_YAW]) * mixing.yaw_lag_s / _USUAL_STEP_S
-        torque[2] += min(max(lead, -limit), limit)
-    memory[_YAW] += (torque[2] - memory[_YAW]) * dt_s / (dt_s + mixing.yaw_lag_s)
-    wrench[2] = memory[_YAW]
-    expected_wrench[:] = _wrench(mixing, allocate(mixing.mix, mixing.airmode, wrench))
-
-    rates = np.empty(3)
-    for axis in range(3):
-        feedback = gains.p[axis] * seen[axis, RATE] + gains.d[axis] * seen[axis, SLOPE] - memory[axis]
-        rates[axis] = (torque[axis] + feedback) / (gains.p[axis] + gains.ff[axis])
-        if axis < 2 or pinned < 0:  # PX4 does not integrate toward a torque that it cannot give
-            memory[axis] = integrate(gains, axis, memory[axis], rates[axis] - seen[axis, RATE], dt_s)
-    return rates[0], rates[1], rates[2], wrench[3]
-
-
-@kernel
-def _follow(gain_numbers: Any, mixing_numbers: Any, memory: Array, outputs: Array, dt_s: float) -> None:
-    """The torque that the integral does not explain tells the rate error, and so what the integral gains."""
-    gains, mixing = Gains(*gain_numbers), _Mixing(*mixing_numbers)
-    wrench = _wrench(mixing, thrust_of_output(outputs, mixing.curve))
-    for axis in range(3):
-        error_rad_s = (wrench[axis] - memory[axis]) / (gains.p[axis] + gains.ff[axis])
-        memory[axis] = integrate(gains, axis, memory[axis], error_rad_s, dt_s)
-    memory[_YAW] = wrench[2]
-
-
-@kernel
-def _correct(
-    mixing_numbers: Any, memory: Array, outputs: Array, expected_wrench: Array, pinned: int, delay_s: float
-) -> float:
-    mixing = _Mixing(*mixing_numbers)
-    thrusts = thrust_of_output(outputs, mixing.curve)
-    wrench = _wrench(mixing, thrusts)
-    gap = np.minimum(np.maximum(wrench - expected_wrench, -_MAX_GAP), _MAX_GAP)
-    for axis in range(2 if pinned >= 0 else 3):
-        memory[axis] += _CORRECTION * gap[axis]
-    if pinned < 0:
-        memory[_YAW] += gap[2] * _FILTER_CORRECTION_S / max(delay_s, 0.02)
-    elif thrusts[pinned] > _RUNNING:
-        memory[_YAW] = wrench[2]
-    miss = np.abs(wrench - expected_wrench)
-    return float(max(miss[0], miss[1], miss[3]))

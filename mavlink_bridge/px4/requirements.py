@@ -3,20 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from mavlink_bridge.problem import Problem as Problem
 from mavlink_bridge.px4.mixer import Values
 from mavlink_bridge.px4.parameters import same_value
 
 MIN_FIRMWARE = (1, 15, 0)
 EXCEPT_OFFBOARD = 4  # a bit of COM_RCL_EXCEPT and COM_DLL_EXCEPT
 STICKS_LEAVE_OFFBOARD = 2  # a bit of COM_RC_OVERRIDE
-
-
-@dataclass(frozen=True)
-class Problem:
-    text: str  # at most 39 characters, to fit a STATUSTEXT after "not ready: "
-    fix: str
-    stops_takeover: bool = True  # if not, the vehicle should not take off, but is still rescued if it does
-    stops_watching: bool = False  # it cannot even tell a failure
 
 
 @dataclass(frozen=True)

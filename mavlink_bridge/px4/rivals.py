@@ -11,6 +11,7 @@ from mavlink_bridge.link.wire import AUTOPILOT, Message, Wire, mavlink
 from mavlink_bridge.px4.modes import Mode
 from mavlink_bridge.px4.offboard import Offboard
 from mavlink_bridge.px4.requirements import Problem
+from spinhold.structs import Struct, shared
 
 _NOTHING = 0  # PX4's own test command: its commander takes it, and does not answer
 # The two programs' setpoints then take turns, so the outputs stray on and off. A lost packet does it once.
@@ -28,7 +29,10 @@ _SENDS_RATES = Problem(
 )
 
 
-class Rivals:
+class Rivals(Struct):
+    _strayed_s: float
+    _prompted_s: float
+
     def __init__(self, wire: Wire, system_id: int) -> None:
         self._wire, self._system_id = wire, system_id
         self._mode: int | None = None
@@ -58,18 +62,19 @@ class Rivals:
         by_rates = self._flies and not message.base_mode & mavlink.MAV_MODE_FLAG_STABILIZE_ENABLED
         self._rate_heartbeats = self._rate_heartbeats + 1 if by_rates else 0
 
-    def on_outputs(self, gap: float, now_s: float) -> None:
-        """In a takeover: how far the outputs are from those that were commanded."""
-        if gap > _STRAYS_BY and now_s - self._prompted_s > _ANSWER_S:
-            if now_s - self._strayed_s < _AGAIN_WITHIN_S:
-                self._prompt(now_s)
-            self._strayed_s = now_s
+    @shared
+    def need_a_prompt(self, gap: float, now_s: float) -> bool:
+        """In a takeover, by how far the outputs are from those that were commanded."""
+        if not (gap > _STRAYS_BY and now_s - self._prompted_s > _ANSWER_S):
+            return False
+        again, self._strayed_s = now_s - self._strayed_s < _AGAIN_WITHIN_S, now_s
+        return again
 
     def poll(self, now_s: float) -> None:
         if self._due_s and now_s >= self._due_s[0]:
             self._due_s.pop(0)
-            self._prompt(now_s)
+            self.prompt(now_s)
 
-    def _prompt(self, now_s: float) -> None:
+    def prompt(self, now_s: float) -> None:
         self._prompted_s = now_s
         self._wire.mav.command_long_send(self._system_id, AUTOPILOT, _NOTHING, *[0] * 8)

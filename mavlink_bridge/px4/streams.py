@@ -53,6 +53,10 @@ class Streams:
     def rate_hz(self, sample_type: type) -> float:
         return self._rates_hz.get(sample_type, 0.0)
 
+    def is_measuring(self, now_s: float) -> bool:
+        """The next `poll` turns the `counts` into rates."""
+        return now_s - self._window_s >= _WINDOW_S
+
     def ask_again(self) -> None:
         self._waiting = self._waiting or list(_ASKED_HZ)
 
@@ -75,7 +79,7 @@ class Streams:
             self._wire.mav.command_long_send(
                 self._system_id, AUTOPILOT, _INTERVAL, 0, self._waiting[0], interval_us, 0, 0, 0, 0, 0
             )
-        if now_s - self._window_s >= _WINDOW_S:
+        if self.is_measuring(now_s):
             self._rates_hz = {kind: count / (now_s - self._window_s) for kind, count in self.counts.items()}
             self._window_s = now_s
             self.counts.clear()

@@ -3,30 +3,39 @@
 import math
 
 from mavlink_bridge.link.wire import Wire
+from mavlink_bridge.px4.command import CommandStruct, MotorCommand
 from mavlink_bridge.px4.failsafes import Failsafes
 from mavlink_bridge.px4.modes import Mode
 from mavlink_bridge.px4.offboard import Offboard
-from mavlink_bridge.px4.rate_loop import MotorCommand, RateLoop
+from mavlink_bridge.px4.rate_loop import RateLoop
 from mavlink_bridge.px4.rivals import Rivals
 from mavlink_bridge.px4.steering import Steering
 from mavlink_bridge.px4.survey import Survey
 from mavlink_bridge.px4.telemetry import Telemetry
 from mavlink_bridge.px4.versions import throttle_starts_at_zero
-from spinhold.samples import GoTo, MotorOutputs, OperatorOrder, Order, Sticks
+from spinhold.sample_structs import OutputsStruct
+from spinhold.samples import GoTo, OperatorOrder, Order, Sticks
+from spinhold.structs import Struct, shared
 
 
-class Takeover:
+class Takeover(Struct):
     """For one boot of the board."""
+
+    offboard: Offboard
+    rivals: Rivals
+    rate_loop: RateLoop | None  # it and the failsafes come once the parameters are read
+    _stalls_until_s: float
+    _has_left: bool
+    _is_contested: bool
 
     def __init__(self, wire: Wire, system_id: int, telemetry: Telemetry) -> None:
         self.offboard, self.rivals = Offboard(wire, system_id), Rivals(wire, system_id)
         self.steering = Steering()
-        self.rate_loop: RateLoop | None = None  # these two come once the parameters are read
         self.failsafes: Failsafes | None = None
         self.recovered = False  # the vehicle can ride out the stall that a parameter write may bring
         self.disarming = False
-        self._telemetry = telemetry
-        self._disarmed_s = self._terminated_s = -math.inf
+        self._wire, self._telemetry = wire, telemetry
+        self._disarmed_s = self._terminated_s = self._stalls_until_s = -math.inf
 
     @property
     def is_prepared(self) -> bool:
@@ -50,8 +59,18 @@ class Takeover:
         if not self.offboard.taken:
             self.recovered = False
             self.offboard.take(now_s)
-        may_stall = self.failsafes is not None and self.failsafes.may_stall(now_s)
-        self.offboard.command(self.rate_loop.setpoint(command, may_stall), command.idle_motor > 0, now_s)
+        self.encode(CommandStruct.of(command), now_s)
+        self._wire.send_encoded()
+
+    @shared
+    def encode(self, command: CommandStruct, now_s: float) -> bool:
+        """Leave its frame in the encoder. False if the board has yet to be taken over, by `command`."""
+        rate_loop = self.rate_loop
+        if rate_loop is None or not self.offboard.taken:
+            return False
+        setpoint = rate_loop.invert(command, now_s < self._stalls_until_s)
+        self.offboard.encode_command(setpoint, command.idle_motor > 0, now_s)
+        return True
 
     def disarm(self, now_s: float, timeout_s: float) -> None:
         if now_s - self._disarmed_s > timeout_s:
@@ -63,11 +82,21 @@ class Takeover:
             self._terminated_s = now_s
             self.offboard.terminate()
 
-    def on_outputs(self, sample: MotorOutputs, armed: bool, now_s: float) -> None:
-        self.offboard.on_outputs(sample.outputs, now_s)
-        if self.rate_loop and armed:
-            self.rate_loop.correct(sample, self.offboard.active)
-            self.rivals.on_outputs(self.rate_loop.gap, now_s)
+    @shared
+    def on_outputs(self, sample: OutputsStruct, armed: bool, now_s: float) -> bool:
+        """True if they show that PX4 may not be following our setpoints. Then `insist` is due."""
+        rate_loop = self.rate_loop
+        self._has_left, self._is_contested = self.offboard.seems_to_have_left(sample.outputs), False
+        if rate_loop is not None and armed:
+            rate_loop.learn(sample.t_s, sample.outputs, self.offboard.active)
+            self._is_contested = self.rivals.need_a_prompt(rate_loop.gap, now_s)
+        return self._has_left or self._is_contested
+
+    def insist(self, now_s: float) -> None:
+        if self._has_left:
+            self.offboard.ask_for_mode(now_s)
+        if self._is_contested:
+            self.rivals.prompt(now_s)
 
     def on_mode(
         self, mode: int, intended: int | None, armed: bool, now_s: float, board_s: float
@@ -91,3 +120,4 @@ class Takeover:
                 self.failsafes.stand_by(now_s, armed)
         elif self.failsafes and self.recovered:
             self.failsafes.turn_off(now_s)
+        self._stalls_until_s = self.failsafes.saved_s if self.failsafes else -math.inf

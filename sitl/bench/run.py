@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sitl.bench import simulator
+from sitl.bench import simulator, slowed
 from sitl.bench.baselines import bare_opencv_ms, compare_event_frames, compare_solvers
 from sitl.bench.echo import echo_cpu_s_per_s, echo_latencies_s
 from sitl.bench.live import play_live, soak
@@ -52,6 +52,13 @@ def print_simulator_bench(seed: int, as_json: bool) -> None:
         print(f"{name:20}{speed.times_real_time:18.1f}{speed.own_ms_per_s:18.1f}")
 
 
+def print_slowed_bench(seed: int, as_json: bool) -> None:
+    _tell(f"flying the square {slowed.SLOWDOWN:g} times slower")
+    figures = slowed.measure(seed)
+    lines = (f"{name:40}{value:8.3g}" for name, value in figures.items())
+    print(json.dumps(figures, indent=2) if as_json else "\n".join(lines))
+
+
 def _measure(seed: int) -> dict[str, Any]:
     figures: dict[str, Any] = {"stages_ms": {}}
     for camera in ("frames", "events"):
@@ -89,12 +96,12 @@ def _measure(seed: int) -> dict[str, Any]:
             figures |= compare_event_frames(images[-_BASELINE_SAMPLES:], timings.estimates, calibration)
             figures["event_frame_cost_vs_dv"] = figures["event_frame_ms"] / figures["dv_frame_ms"]
     _tell(f"flying the square {_SLOWDOWN:g} times slower")
-    slowed = fly(load_scenario(None, {"cpu_slowdown": _SLOWDOWN}), seed)
+    square = fly(load_scenario(None, {"cpu_slowdown": _SLOWDOWN}), seed)
     return figures | {
-        "slowed_square_landed": float(slowed.outcome == "landed"),
-        "slowed_worst_setpoint_m": max(slowed.setpoint_errors_m, default=0.0),
-        "slowed_control_load": slowed.control_load or 0.0,
-        "slowed_sidecar_load": slowed.sidecar_load or 0.0,
+        "slowed_square_landed": float(square.outcome == "landed"),
+        "slowed_worst_setpoint_m": max(square.setpoint_errors_m, default=0.0),
+        "slowed_control_load": square.control_load or 0.0,
+        "slowed_sidecar_load": square.sidecar_load or 0.0,
     }
 
 

@@ -51,7 +51,7 @@ def time_flight(keys: Mapping[str, Any], seed: int) -> Speed:
 
     started_s = time.perf_counter()
     with open_flight(scenario, seed) as flight:
-        for part, methods in (("companion", ("receive", "poll", "add_vision")), ("sight", ("process",))):
+        for part, methods in (("companion", ("receive", "poll", "add_vision")), ("vision", ("process",))):
             if owner := getattr(flight.world.onboard, part, None):
                 vars(owner).update({method: timed(getattr(owner, method)) for method in methods})
         flight.run(flight.script.run())

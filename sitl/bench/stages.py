@@ -11,13 +11,10 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from companion.control.controller import Controller
-from companion.core import Core
-from companion.estimation.navigator import Navigator
 from companion.results import Estimate
 from companion.runtime.app import Companion
-from companion.runtime.sight import Sight
-from companion.supervision.detector import FailureDetector
+from companion.runtime.vision_pipeline import VisionPipeline
+from companion.tick.sequence import Tick
 from companion.vision import solver
 from companion.vision.events import EventFramer
 from companion.vision.tracker import Tracker
@@ -29,15 +26,11 @@ from sitl.hosts.onboard import LockstepCompanion
 
 WHOLE_FRAME = "whole VIO frame"
 _STAGES = {
-    "MAVLink in, a packet": (Board, "receive"),
-    "inner loop": (Core, "react"),
-    "command out": (Board, "command"),
-    "rest of the tick": (Core, "step"),
-    "  detector": (FailureDetector, "update"),
-    "  estimator": (Navigator, "update"),
-    "  outer loops and planner": (Controller, "update"),
+    "a packet": (Companion, "receive"),
+    "  supervision, in Python": (Tick, "serve"),
+    "  a rare message, in Python": (Board, "handle"),
     "timers and telemetry": (Companion, "poll"),
-    WHOLE_FRAME: (Sight, "process"),
+    WHOLE_FRAME: (VisionPipeline, "process"),
     "  level view": (LevelView, "draw"),
     "  event filter": (EventFramer, "add_events"),
     "  event frame": (EventFramer, "frame"),

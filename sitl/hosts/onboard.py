@@ -1,84 +1,27 @@
 """Hosts the companion inside the simulator's process, in lockstep."""
 
+import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
 from companion.config import CompanionConfig
-from companion.events import Event
+from companion.logs import encoded
 from companion.logs.flight_log import FlightLog
-from companion.results import CameraFit, Decision, Evidence, Innovation, Reset, Uncertainty, VisionResult
+from companion.results import Decision, VisionResult
 from companion.runtime.app import Companion
 from companion.runtime.launcher import CHORES_PERIOD_S
 from companion.runtime.learned import Keeper
-from companion.runtime.sight import IMU_MARGIN_S, Sight
+from companion.runtime.vision_pipeline import IMU_MARGIN_S, VisionPipeline
 from mavlink_bridge.link.wire import mavlink, message_id
+from sitl.hosts.record import Record as Record
 from sitl.hosts.slow_computer import SlowComputer
-from spinhold.rotations import Array
-from spinhold.samples import (
-    AutopilotAttitude,
-    BaroSample,
-    BoardStatus,
-    CameraSample,
-    GpsSample,
-    ImuSample,
-    MotorOutputs,
-    RangeSample,
-)
+from spinhold.samples import CameraSample, ImuSample
 
 _VISION_COMPUTE_S = 0.02
 _SETPOINT = mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET
-# The frequent records, which `Record` alone wants, or nothing but a log.
-_NOT_KEPT = {
-    Decision,
-    ImuSample,
-    MotorOutputs,
-    RangeSample,
-    BaroSample,
-    GpsSample,
-    AutopilotAttitude,
-    Evidence,
-    Innovation,
-}
-
-
-@dataclass
-class Record:
-    """What the companion decided, for scoring."""
-
-    decisions: list[Decision] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
-    camera_fit: CameraFit | None = None
-    boot_s: float = 0.0  # when the board's clock last started, on the simulator's
-    clock_error_s: float = 0.0  # of the companion's idea of the board's clock
-    detected_s: float | None = None  # when it knew, on the simulator's clock
-    takeover_s: float | None = None  # when it knew that the board obeys it
-    control_load: float | None = None  # on a slow computer, the shares of a core from the detection on
-    sidecar_load: float | None = None
-    thrusts_of_packet: dict[bytes, Array] = field(default_factory=dict)  # of the commands on their way
-    uncertainties: list[tuple[Decision, Uncertainty]] = field(default_factory=list)
-    resets: int = 0
-
-    def note(self, item: object, now_s: float | None = None) -> None:
-        """Without `now_s`, as for a log, an event is timed by the IMU sample before it."""
-        if type(item) is Decision:
-            if self.boot_s:
-                item = replace(item, estimate=replace(item.estimate, t_s=item.estimate.t_s + self.boot_s))
-            self.decisions.append(item)
-            if item.failed_motor and self.detected_s is None:
-                self.detected_s = item.estimate.t_s if now_s is None else now_s
-        elif isinstance(item, BoardStatus) and item.in_pass_through and self.takeover_s is None:
-            self.takeover_s = item.t_s if now_s is None else now_s
-        elif isinstance(item, Uncertainty) and self.decisions:
-            self.uncertainties.append((self.decisions[-1], item))
-        elif isinstance(item, Reset):
-            self.resets += 1
-        elif isinstance(item, CameraFit):
-            self.camera_fit = item
-        elif isinstance(item, Event):
-            self.events.append(replace(item, t_s=item.t_s + self.boot_s))
 
 
 class Onboard(Protocol):
@@ -107,17 +50,25 @@ class LockstepCompanion:
         self._log = FlightLog(log_path, config, lossless=True) if log_path else None
         self._tap, self._keeper = tap, Keeper(config)
         self._computer = SlowComputer(slowdown, config, self._write) if slowdown else None
-        self._hears_all = bool(self._log or tap or self._computer)
-        self.sight = Sight(config, self._note_vision) if config.camera.kind != "none" else None
-        self.companion = Companion(config, self._note_control, self.sight)
+        self.vision = VisionPipeline(config, self._note_vision) if config.camera.kind != "none" else None
+        self.companion = Companion(config, self._note_control, self.vision, takes_bytes=True)
         self.companion.on_command = self._send
+        self.record.catch_up = self._flush
         self._waiting: deque[tuple[float, bytes]] = deque()
         self._leaving: list[tuple[float, bytes]] = []
         self._sent: list[bytes] = []  # in the present turn
         self._images: deque[tuple[float, CameraSample]] = deque(maxlen=4)
         self._results: deque[tuple[float, VisionResult]] = deque()
+        self._unseen: list[object] = []  # the control loop's records, until the end of the step
+        self._imu: ImuSample | None = None
+        self._polled_s, self._entering = -math.inf, False
         self._now_s = self._control_free_s = self._vision_free_s = 0.0
         self._charged_at_takeover_s: tuple[float, float] | None = None
+
+    @property
+    def sight(self) -> VisionPipeline | None:
+        """As release 0.2 named it."""
+        return self.vision
 
     def show(self, delivered_s: float, sample: CameraSample) -> None:
         """The camera stamps on the companion's clock, and TIMESYNC maps that to the board's, as in flight."""
@@ -137,16 +88,25 @@ class LockstepCompanion:
                 computer.wake(data, asleep=arrival_s >= self._control_free_s)
             while self._results and self._results[0][0] <= now_s:
                 companion.add_vision(self._results.popleft()[1])
-            companion.receive(data, now_s)
-            companion.poll(now_s)
-            self._send()
+            has_served, has_chores = companion.receive(data, now_s), now_s - self._polled_s > CHORES_PERIOD_S
+            if has_served or has_chores or self._entering:  # as in the launcher
+                if has_chores:
+                    self._polled_s = now_s
+                    companion.flush(now_s)
+                self._entering = companion.board.entering(now_s)
+                if has_chores or self._entering:
+                    companion.poll(now_s)
+                self._send()
             self._control_free_s = now_s
             if computer:
                 self._control_free_s += computer.finish_turn(now_s)
                 companion.overload.note_cost(self._control_free_s - now_s)
             while self._sent:
-                if message_id(packet := self._sent.pop()) == _SETPOINT and companion.decision:
-                    self.record.thrusts_of_packet[packet] = companion.decision.thrusts_n
+                if message_id(packet := self._sent.pop()) == _SETPOINT:
+                    self.record.thrusts_of_packet[packet] = companion.thrusts_n
+        if self.vision or self._tap:
+            self._flush()
+            self._show_records()
         if companion.board.backup:
             companion.board.backup.wait()
         if self._images:
@@ -157,10 +117,14 @@ class LockstepCompanion:
         return leaving
 
     def close(self) -> None:
+        self._flush()
         if self._computer:
             self._computer.close()
         if self._log:
             self._log.close()
+
+    def _flush(self) -> None:
+        self.companion.flush(self._now_s)
 
     def _send(self) -> None:
         if not (packets := self.companion.board.drain()) and not self._computer:
@@ -171,21 +135,21 @@ class LockstepCompanion:
             self._sent.append(packet)
 
     def _look(self, now_s: float) -> None:
-        sight, computer = self.sight, self._computer
-        if sight is None or self._vision_free_s > now_s:
+        vision, computer = self.vision, self._computer
+        if vision is None or self._vision_free_s > now_s:
             return
-        while len(self._images) > 1 and self._images[1][1].t_s + IMU_MARGIN_S <= sight.imu_s:
+        while len(self._images) > 1 and self._images[1][1].t_s + IMU_MARGIN_S <= vision.imu_s:
             self._images.popleft()  # behind: skip to the newest that can be used
         delivered_s, sample = self._images[0]
-        if sample.t_s + IMU_MARGIN_S > sight.imu_s:
+        if sample.t_s + IMU_MARGIN_S > vision.imu_s:
             return
         self._images.popleft()
         if computer:
             computer.look(sample)
-        result, ready_s = sight.process(sample), delivered_s + _VISION_COMPUTE_S
+        result, ready_s = vision.process(sample), delivered_s + _VISION_COMPUTE_S
         if computer:
             cost_s, logging_s = computer.finish_look()
-            sight.note_cost(cost_s)
+            vision.note_cost(cost_s)
             self._vision_free_s = now_s + cost_s + logging_s
             # On average the IMU's samples wait half a period on their way there, and the result on its way
             # back.
@@ -198,25 +162,32 @@ class LockstepCompanion:
         control_s, sidecar_s = self._charged_at_takeover_s
         if flown_s > 0.0:
             self.record.control_load = (computer.control_s - control_s) / flown_s
-            self.record.sidecar_load = (computer.sidecar_s - sidecar_s) / flown_s if self.sight else None
+            self.record.sidecar_load = (computer.sidecar_s - sidecar_s) / flown_s if self.vision else None
 
     def _note_control(self, item: object) -> None:
-        if not self._hears_all:
-            if type(item) is Decision:
-                self.record.note(item, self._now_s)
-            if type(item) in _NOT_KEPT:
-                return
-        self._note(item)
+        self.record.note(item, self._now_s)
+        if self.vision or self._tap:
+            self._unseen.append(item)
         (self._computer.records.append if self._computer else self._write)(item)
 
-    def _note_vision(self, item: object) -> None:
-        self._note(item)
-        self._write(item)
+    def _show_records(self) -> None:
+        """To the odometry and the tap."""
+        unseen, self._unseen = self._unseen, []
+        kinds = encoded.INDEX_OF if self._tap else (ImuSample, Decision)
+        for kept in unseen:
+            for item in encoded.decode(kept, kinds) if type(kept) is bytes else [kept]:
+                if self._tap:
+                    self._tap(item)
+                if type(item) is ImuSample:
+                    self._imu = item
+                elif type(item) is Decision and self.vision and self._imu:
+                    self.vision.add_imu(self._imu, item.estimate)
 
-    def _note(self, item: object) -> None:
+    def _note_vision(self, item: object) -> None:
         self.record.note(item, self._now_s)
         if self._tap:
             self._tap(item)
+        self._write(item)
 
     def _write(self, item: object) -> None:
         self._keeper.note(item)

@@ -14,12 +14,14 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from companion.config import CompanionConfig
-from companion.runtime.devices.ring import SampleRing
+from companion.drivers.ring import SampleRing
+from companion.logs import encoded
+from companion.results import Decision
 from companion.runtime.launcher import CHORES_PERIOD_S
 from companion.runtime.sidecar.channel import Channel
 from mavlink_bridge.link.transport import Transport
 from sitl.hosts.cables import TimedCable
-from spinhold.samples import CameraSample
+from spinhold.samples import CameraSample, ImuSample
 
 _NAP_S = 5e-5
 
@@ -99,6 +101,8 @@ class SlowComputer:
     def _log_records(self) -> None:
         for item in self._far.take():
             self._log(item)
+            if type(item) is bytes:  # as for the odometry
+                encoded.decode(item, (ImuSample, Decision))
 
     def _charge(self) -> float:
         started_s, self._started_s = self._started_s, time.thread_time()

@@ -16,11 +16,11 @@ from companion.analysis.report import write_report
 from companion.cli import app
 from companion.config import CompanionConfig
 from companion.config.files import load_config
+from companion.logs.dv import to_grey
 from companion.logs.readers import read_recording
 from companion.logs.recording import Recording
 from companion.preflight import board_setup
 from companion.preflight.plausibility import slips
-from companion.runtime.devices.dv import to_grey
 from mavlink_bridge.plans.plan_file import read_plan
 from sitl.flight import open_flight
 from sitl.scenario import load_scenario

@@ -6,12 +6,13 @@ import pytest
 from companion.config import CompanionConfig
 from companion.core import Core
 from companion.results import Phase
-from companion.supervision.detector import FailureDetector, Finding
+from companion.supervision.detector import NO_FINDING, FailureDetector, Finding
+from companion.supervision.residuals import Reading
 from spinhold.samples import BoardStatus, ImuSample, MotorOutputs, RangeSample
 
 
 class Hover:
-    def __init__(self, vehicle, monkeypatch):
+    def __init__(self, vehicle, patch_step):
         self.core, self.t_s, self.notices, self._finding = (
             Core(CompanionConfig(vehicle=vehicle)),
             0.0,
@@ -19,17 +20,17 @@ class Hover:
             None,
         )
         self._range_m = 3.0
-        update = FailureDetector.update
+        judge = FailureDetector.judge
 
-        def find(detector, imu, flying, spinning=False):
-            update(detector, imu, False)
-            return self._finding if flying else None
+        def find(detector, imu, flying, spinning):
+            judge(detector, imu, False, spinning)
+            return self._finding if flying else NO_FINDING
 
-        monkeypatch.setattr(FailureDetector, "update", find)
-        monkeypatch.setattr(FailureDetector, "gauge", lambda *_: None)  # these samples show no loss
+        patch_step(FailureDetector, "judge", find)
+        patch_step(FailureDetector, "gauge", lambda *_: Reading(0.0, 0.0, 0.0))  # these samples show no loss
         self.run(3.0)
 
-    def run(self, seconds, finding=None, ready=True, spin_rad_s=0.0, height_m=3.0, killed=False):
+    def run(self, seconds, finding=NO_FINDING, ready=True, spin_rad_s=0.0, height_m=3.0, killed=False):
         self._finding = finding
         self.core.accept(BoardStatus(self.t_s, True, True, killed, ready, False, 1.0, -1, 0.012))
         for _ in range(round(seconds / 0.004)):
@@ -43,8 +44,8 @@ class Hover:
 
 
 @pytest.fixture
-def hover(vehicle, monkeypatch):
-    return Hover(vehicle, monkeypatch)
+def hover(vehicle, patch_step):
+    return Hover(vehicle, patch_step)
 
 
 def test_an_upset_is_blamed_on_the_motor_that_was_last_found_weak(hover):

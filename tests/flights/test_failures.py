@@ -1,6 +1,6 @@
 """Failures as they come: at speed, high up, late, partial, and the drill."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from companion.estimation.navigator import Navigator
 from companion.results import Phase
 from sitl.campaigns.statistics import fault
 from spinhold.rotations import quat_exp, quat_multiply, tilt_rad
+from spinhold.samples import AutopilotAttitude
 from tests.flights.flying import SEED, aloft, finish, flown, opened, phase, said, shown, wait
 
 GPS_ONLY = "camera.kind=none gps=always"
@@ -101,7 +102,7 @@ def test_a_hand_back_that_never_settles_is_given_up(monkeypatch):
     ("wrong_s", "notice"),
     [(5.0, "handed back to the autopilot"), (20.0, "autopilot's tilt is wrong: no hand-back")],
 )
-def test_a_hand_back_waits_for_the_autopilots_tilt_to_come_back(autopilot, monkeypatch, wrong_s, notice):
+def test_a_hand_back_waits_for_the_autopilots_tilt_to_come_back(autopilot, patch_step, wrong_s, notice):
     add, overturn = Navigator.add_autopilot_attitude, quat_exp(np.array([1.5, 0.0, 1.5]))
     with aloft(DRILL, autopilot) as flight:
         drilling(flight)
@@ -109,10 +110,10 @@ def test_a_hand_back_waits_for_the_autopilots_tilt_to_come_back(autopilot, monke
 
         def add_overturned(navigator, sample):
             if flight.world.t_s < until_s:
-                sample = replace(sample, world_from_body=quat_multiply(overturn, sample.world_from_body))
+                sample = AutopilotAttitude(sample.t_s, quat_multiply(overturn, sample.world_from_body))
             add(navigator, sample)
 
-        monkeypatch.setattr(Navigator, "add_autopilot_attitude", add_overturned)
+        patch_step(Navigator, "add_autopilot_attitude", add_overturned)
         wait(flight, 5.0)
         assert phase(flight) is Phase.HANDING_BACK
         wait(flight, 10.0)

@@ -49,15 +49,15 @@ def test_the_configuration_says_what_follows_a_recovery(autopilot, after_recover
     assert modes[:2] == list(dict.fromkeys([Mode.MISSION, mode]))
 
 
-def test_after_a_false_alarm_the_mission_goes_on_and_the_rotor_keeps_its_good_name(autopilot, monkeypatch):
-    update, alarms_s = FailureDetector.update, []
+def test_after_a_false_alarm_the_mission_goes_on_and_the_rotor_keeps_its_good_name(autopilot, patch_step):
+    update, alarms_s = FailureDetector.judge, []
 
     def cry_wolf(detector, imu, flying, spinning=False):
         finding = update(detector, imu, flying, spinning)
         return Finding(3, 1.0, True) if alarms_s and flying and alarms_s.pop() else finding
 
-    monkeypatch.setattr(FailureDetector, "update", cry_wolf)
     with aloft(f"{X500} task=tour duration_s=60 speed_mps=5", autopilot) as flight:
+        patch_step(FailureDetector, "judge", cry_wolf)
         for _ in range(2):
             wait(flight, 1.0)
             alarms_s.append(True)

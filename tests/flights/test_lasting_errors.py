@@ -8,13 +8,14 @@ from tests.flights.flying import aloft, finish, said, wait
 
 PARTS = {
     "supervision.flight.ThreeRotorFlight.steer": "supervision",
-    "supervision.flight.ThreeRotorFlight.can_wait": "supervision",
+    "supervision.cues.Cues.can_wait": "supervision",
     "supervision.course.Course.review": "supervision",
     "guidance.reference.Guidance.update": "guidance",
+    "guidance.pursuit.Pursuit.advance": "guidance",
     "supervision.touchdown.TouchdownDetector.update": "touchdown",
-    "supervision.detector.FailureDetector.update": "detector",
+    "supervision.detector.FailureDetector.gauge": "detector",
     "control.inner_loop.InnerLoop.react": "controller",
-    "control.spinhold_law.SpinholdLaw.update": "controller",
+    "control.spinhold_law.SpinholdLaw.aim": "controller",
     "estimation.navigator.Navigator.add_baro": "estimator",
 }
 WORDS = "task=land altitude_m=8 camera.kind=none gps=always"
@@ -25,11 +26,11 @@ def broken(*_, **__):
 
 
 @pytest.mark.parametrize("target", PARTS)
-def test_from_the_steady_spin_on(monkeypatch, autopilot, target):
+def test_from_the_steady_spin_on(patch_step, autopilot, target):
     with aloft(WORDS, autopilot) as flight:
         flight.world.fail()
         wait(flight, 3.0)
-        monkeypatch.setattr(f"companion.{target}", broken)
+        patch_step(f"companion.{target}", broken)
         summary = finish(flight)
     assert summary.outcome == "landed" and f"error in {PARTS[target]}: restarted" in said(summary)
 
@@ -44,11 +45,11 @@ def test_from_the_takeover_on(monkeypatch, autopilot, target):
     assert summary.outcome == "landed" and "error in supervision: restarted" in said(summary)
 
 
-def test_with_no_estimator_it_comes_down_upright_and_slowly_wherever_it_has_drifted(monkeypatch, autopilot):
+def test_with_no_estimator_it_comes_down_upright_and_slowly_wherever_it_has_drifted(patch_step, autopilot):
     with aloft(WORDS, autopilot) as flight:
         flight.world.fail()
         wait(flight, 3.0)
-        monkeypatch.setattr("companion.estimation.navigator.Navigator.update", broken)
+        patch_step("companion.estimation.navigator.Navigator.advance", broken)
         flight.run(flight.script.fly())
         truth = flight.world.truth
         assert truth.contact.tilt_rad < math.radians(30) and truth.states[-1][5] < 2.0

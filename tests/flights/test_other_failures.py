@@ -48,9 +48,9 @@ def test_it_lands_on_two_opposite_rotors(autopilot, after_s):
     assert sum(text.endswith("failed too: landing on two") for text in said(summary)) == 1
 
 
-def test_with_a_neighbour_lost_too_it_says_so_and_falls_more_slowly_than_if_it_had_not_noticed(monkeypatch):
+def test_with_a_neighbour_lost_too_it_says_so_and_falls_more_slowly_than_if_it_had_not_noticed(patch_step):
     summary = flown(f"{ON_GPS} altitude_m=20", **also_lost(3, 5.0))
-    monkeypatch.setattr("companion.supervision.diagnosis.Diagnosis.hear", lambda *_: 0)
+    patch_step("companion.supervision.diagnosis.Diagnosis.hear", lambda *_: 0)
     alone = flown(f"{ON_GPS} altitude_m=20", **also_lost(3, 5.0))
     assert "motor 3 failed too: expect a crash" in said(summary)
     assert summary.touchdown_speed_mps < 0.75 * alone.touchdown_speed_mps

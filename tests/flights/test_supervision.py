@@ -1,6 +1,7 @@
 """Flights through the corners of the state machine, and through errors in the control loop."""
 
 import itertools
+import math
 import threading
 
 import numpy as np
@@ -8,26 +9,43 @@ import pytest
 
 from companion.analysis.replay import replay
 from companion.events import Kind
+from companion.logs.encoded import decode
 from companion.logs.readers import read_recording
 from companion.logs.recording import Recording
 from companion.results import Phase
-from mavlink_bridge.link.wire import mavlink
+from mavlink_bridge.link.wire import Wire, mavlink
 from mavlink_bridge.px4 import backup
+from spinhold.samples import ImuSample
 from tests.flights.flying import aloft, finish, flown, opened, phase, said, wait
+from tests.interpreting import interpret
 
 GPS_ONLY = "camera.kind=none gps=always"
 DRILL = f"task=land failure.motor=0 companion.drill.enabled=true companion.drill.duration_s=6 {GPS_ONLY}"
 
 
-def test_in_a_gale_it_lands_where_it_is():
-    with aloft(f"task=land altitude_m=15 wind.speed_mps=12 {GPS_ONLY}") as flight:
+def blown(wind_mps):
+    """The summary, and how far it touches down from where its descent began."""
+    with aloft(f"task=land altitude_m=15 wind.speed_mps={wind_mps} {GPS_ONLY}") as flight:
         flight.world.fail()
         wait(flight, 8.0, lambda: phase(flight) is Phase.LANDING)
         assert phase(flight) is Phase.LANDING
+        above_m = flight.world.plant.position_m[:2].copy()
+        return finish(flight), math.dist(flight.world.truth.contact.position_m[:2], above_m)
 
 
-def test_a_recovery_that_never_settles_ends_in_a_landing(monkeypatch):
-    monkeypatch.setattr("companion.control.spinhold_law._SPUN_UP", 5.0)
+def test_in_a_gale_it_lands_where_it_is():
+    summary, moved_m = blown(10)
+    assert summary.outcome == "landed" and moved_m < 2.0
+
+
+def test_in_a_wind_that_it_cannot_hold_it_still_comes_down_upright_and_soon():
+    """It may then be too fast sideways to count as landed: see docs/results.md."""
+    summary, _ = blown(12)
+    assert summary.touchdown_tilt_deg < 30 and summary.contact_s - summary.failure_s < 25.0
+
+
+def test_a_recovery_that_never_settles_ends_in_a_landing(patch_step):
+    patch_step("companion.control.spinhold_law._SPUN_UP", 5.0)
     summary = flown(f"task=hover altitude_m=6 {GPS_ONLY}")
     assert summary.outcome == "landed" and "cannot settle: landing here" in said(summary)
 
@@ -55,12 +73,12 @@ def test_a_real_failure_in_a_drill_gets_the_idle_motor_back(autopilot, motor):
     ("target", "fault", "line"),
     [
         ("supervision.detector.FailureDetector.gauge", "raises", "error in detector: restarted"),
-        ("estimation.navigator.Navigator.update", "raises", "error in estimator: restarted"),
+        ("estimation.navigator.Navigator.advance", "raises", "error in estimator: restarted"),
         ("estimation.navigator.Navigator.add_gps", "raises", "error in estimator: restarted"),
         ("guidance.reference.Guidance.update", "raises", "error in guidance: restarted"),
         ("control.inner_loop.InnerLoop.react", "raises", "error in controller: restarted"),
         ("control.inner_loop.InnerLoop.react", "gives NaN", "error in controller: restarted"),
-        ("core.Core.step", "raises", "error: ZeroDivisionError"),
+        ("tick.sequence.Tick.run", "raises", "error: ZeroDivisionError"),
     ],
 )
 def test_an_error_in_a_tick_is_logged_with_its_sample_and_survived(monkeypatch, target, fault, line):
@@ -69,16 +87,20 @@ def test_an_error_in_a_tick_is_logged_with_its_sample_and_survived(monkeypatch, 
         flight.world.fail()
         wait(flight, 3.0)
         with monkeypatch.context() as patch:
+            interpret(patch)
             patch.setattr(
                 f"companion.{target}", lambda *_, **__: 1 / 0 if fault == "raises" else np.full(4, np.nan)
             )
-            patch.setattr(companion, "record", lambda item: recorded.append(type(item).__name__))
-            send = companion.board._offboard._send
-            patch.setattr(
-                companion.board._offboard, "_send", lambda *values: sent.append(values) or send(*values)
-            )
+            patch.setattr(companion, "record", recorded.append)
+            drain = companion.board.drain
+            patch.setattr(companion.board, "drain", lambda: sent.extend(packets := drain()) or packets)
             wait(flight, 0.1)
-        assert min(recorded.count("ImuSample"), len(sent)) >= 23 and np.isfinite(sent).all()
+        samples = decode(b"".join(item for item in recorded if type(item) is bytes), [ImuSample])
+        setpoints = Wire(1, 1, {mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET}).parse(b"".join(sent))
+        assert min(len(samples), len(setpoints)) >= 23
+        assert np.isfinite(
+            [(it.body_roll_rate, it.body_pitch_rate, it.body_yaw_rate, it.thrust) for it in setpoints]
+        ).all()
         summary = finish(flight)
     assert summary.outcome == "landed" and line in said(summary)
 
@@ -121,13 +143,13 @@ def test_the_log_holds_the_events_and_the_model_and_replays_exactly(tmp_path):
     )
 
 
-def test_steady_flight_steers_at_50_hz_and_the_recovery_and_the_touchdown_at_every_sample():
+def test_the_reference_moves_at_50_hz_in_steady_flight_and_at_every_sample_in_the_recovery_and_touchdown():
     with aloft(f"task=land altitude_m=8 {GPS_ONLY}") as flight:
         finish(flight)
         decisions = flight.record.decisions
     shares = {}
     for last, decision in itertools.pairwise(decisions):
         low = decision.estimate.height_m < 1.0
-        shares.setdefault((decision.phase, low), []).append(decision.reference_m is not last.reference_m)
+        shares.setdefault((decision.phase, low), []).append((decision.reference_m != last.reference_m).any())
     assert all(shares[Phase.RECOVERING, False]) and all(shares[Phase.LANDING, True])
     assert np.mean(shares[Phase.LANDING, False]) == pytest.approx(0.2, abs=0.02)

@@ -5,6 +5,7 @@ from itertools import zip_longest
 import pytest
 
 from companion.estimation import height
+from tests.interpreting import interpret
 from tests.reference.renew import FOLDER, SCENARIOS, decisions
 
 
@@ -25,6 +26,12 @@ def test_the_decisions_are_those_of_the_reference(name):
     assert not change, f"{change}\nIf that is meant, run `make reference`, and review the difference."
 
 
-def test_a_small_change_in_the_estimator_shows(monkeypatch):
-    monkeypatch.setattr(height, "SLOPE", 1.5 * height.SLOPE)
+def test_the_step_decides_the_same_when_it_runs_as_python(monkeypatch):
+    """Tests that break a part of it rely on that."""
+    interpret(monkeypatch)
+    assert not first_change("gps-jump")
+
+
+def test_a_small_change_in_the_estimator_shows(patch_step):
+    patch_step(height, "SLOPE", 1.5 * height.SLOPE)
     assert first_change("gps-jump")

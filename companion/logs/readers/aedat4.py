@@ -12,9 +12,9 @@ import lz4.frame
 import numpy as np
 import zstandard
 
+from companion.logs.dv import to_event_batch, to_frame, to_imu_sample
+from companion.logs.event_batcher import BATCH_US
 from companion.logs.recording import Item, Recording
-from companion.runtime.devices.dv import to_event_batch, to_frame, to_imu_sample
-from companion.runtime.devices.event_batcher import BATCH_US
 from spinhold.errors import InputError
 from spinhold.rotations import Array
 from spinhold.samples import EventBatch, Frame, ImuSample

@@ -9,9 +9,9 @@ from typing import Any
 import cv2
 import numpy as np
 
+from companion.logs.dv import to_event_batch, to_grey
 from companion.logs.readers.bag_files import BagMessage, bag_messages
 from companion.logs.recording import Item, Recording
-from companion.runtime.devices.dv import to_event_batch, to_grey
 from spinhold.errors import InputError
 from spinhold.rotations import Array
 from spinhold.samples import EventBatch, Frame, ImuSample, RangeSample

@@ -72,14 +72,14 @@ class _ImuClock:
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
         self._last_s: float | None = None
-        self._doubted: ImuSample | None = None
+        self._suspect: ImuSample | None = None
 
     def admit(self, imu: ImuSample) -> Iterator[ImuSample]:
         is_as_flown = self._recording.config is not None
-        if doubted := self._doubted:
-            self._doubted = None
-            if 0 <= imu.t_s - doubted.t_s <= RESTART_S:
-                yield self._passed(doubted)
+        if suspect := self._suspect:
+            self._suspect = None
+            if 0 <= imu.t_s - suspect.t_s <= RESTART_S:
+                yield self._passed(suspect)
             else:
                 self._recording.problems.add("IMU sample with a stray timestamp skipped", self._place())
         step_s = -math.inf if self._last_s is None else imu.t_s - self._last_s
@@ -88,12 +88,12 @@ class _ImuClock:
         elif -RESTART_S <= step_s <= 0:
             self._recording.problems.add("repeated or backward IMU timestamp skipped", self._place())
         else:
-            self._doubted = imu
+            self._suspect = imu
 
     def finish(self) -> Iterator[ImuSample]:
-        if self._doubted and (self._last_s is None or 0 < self._doubted.t_s - self._last_s <= RESTART_S):
-            yield self._passed(self._doubted)
-        elif self._doubted:
+        if self._suspect and (self._last_s is None or 0 < self._suspect.t_s - self._last_s <= RESTART_S):
+            yield self._passed(self._suspect)
+        elif self._suspect:
             self._recording.problems.add("IMU sample with a stray timestamp skipped", self._place())
 
     def _passed(self, imu: ImuSample) -> ImuSample:

@@ -3,16 +3,17 @@
 import pickle
 import select
 import socket
-import struct
 from dataclasses import dataclass
 from typing import Any
 
+from companion.logs.encoded import HEAD, split
 from companion.logs.messages import CODECS
 
-_HEAD = struct.Struct("<BI")  # the codec's index, and the length
-_PICKLED = 255  # for the rare messages that are no record of the log
+_RUN, _PICKLED = 254, 255  # records that are encoded already; the rare messages that are no record of the log
 _PICKLE = _PICKLED, pickle.dumps
-_CODEC_OF = {codec.kind: (index, codec.encode) for index, codec in enumerate(CODECS)}
+_CODEC_OF: dict[type, tuple[int, Any]] = {
+    codec.kind: (index, codec.encode) for index, codec in enumerate(CODECS)
+} | {bytes: (_RUN, bytes)}
 _MAX_UNSENT_BYTES = 4_000_000  # about half a minute of flight
 _READ_BYTES = 1 << 16
 
@@ -65,7 +66,7 @@ class Channel:
         unsent = self._unsent
         for item in items:
             if not self.is_open or (len(unsent) > _MAX_UNSENT_BYTES and type(item) is not NewLog):
-                self.lost += 1
+                self.lost += sum(1 for _ in split(item)) if type(item) is bytes else 1
                 continue
             index, encode = _CODEC_OF.get(type(item), _PICKLE)
             try:
@@ -73,7 +74,7 @@ class Channel:
             except Exception:
                 self.lost += 1
             else:
-                unsent += _HEAD.pack(index, len(data)) + data
+                unsent += HEAD.pack(index, len(data)) + data
 
     def flush(self) -> bool:
         """Send what the far end has room for. True when nothing is left."""
@@ -101,13 +102,19 @@ class Channel:
             if len(data) < _READ_BYTES:
                 break
         unread, items, at = self._unread, [], 0
-        while len(unread) >= at + _HEAD.size:
-            index, length = _HEAD.unpack_from(unread, at)
-            if len(unread) < at + _HEAD.size + length:
+        while len(unread) >= at + HEAD.size:
+            index, length = HEAD.unpack_from(unread, at)
+            if len(unread) < at + HEAD.size + length:
                 break
-            at += _HEAD.size + length
+            at += HEAD.size + length
             data = unread[at - length : at]
-            items.append(pickle.loads(data) if index == _PICKLED else CODECS[index].decode(data))
+            items.append(
+                data
+                if index == _RUN
+                else pickle.loads(data)
+                if index == _PICKLED
+                else CODECS[index].decode(data)
+            )
         self._unread = unread[at:]
         return items
 

@@ -24,7 +24,7 @@ _MAX_WAITING = 30_000  # records, should the exchanges fail
 
 
 class Sidecar:
-    """To the `Companion` it is both the eyes and the recorder. If it ends or hangs, it is started again."""
+    """The `Companion`'s vision source and recorder. If it ends or hangs, it is started again."""
 
     def __init__(self, config: CompanionConfig) -> None:
         """Wait until vision is compiled and the camera is open, or raise an InputError that says why not."""

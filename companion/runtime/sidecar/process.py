@@ -1,6 +1,5 @@
 """The sidecar's process: it logs the control loop's records, and answers the camera's images with poses."""
 
-import gc
 import logging
 import math
 import socket
@@ -10,13 +9,15 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 
 from companion.config import CompanionConfig
+from companion.drivers.camera import Camera
+from companion.logs import encoded
 from companion.logs.logbook import Logbook
 from companion.results import Decision
-from companion.runtime.devices.camera import Camera
 from companion.runtime.learned import Keeper
+from companion.runtime.realtime import settle_memory
 from companion.runtime.sidecar.channel import Alive, Channel, Lost, NewLog, Notice, Started, Timing
-from companion.runtime.sight import IMU_MARGIN_S, Sight
 from companion.runtime.startup import prepare_vision
+from companion.runtime.vision_pipeline import IMU_MARGIN_S, VisionPipeline
 from spinhold.errors import InputError
 from spinhold.samples import ImuSample
 
@@ -30,7 +31,7 @@ class _Worker:
     ) -> None:
         self._channel, self._camera, self._log = channel, camera, log
         self._keeper = Keeper(config)
-        self._sight = Sight(config, self._record) if camera else None
+        self._vision = VisionPipeline(config, self._record) if camera else None
         self._imu: ImuSample | None = None
         self._offset_s = math.nan
         self._camera_problem: str | None = None
@@ -40,8 +41,8 @@ class _Worker:
         alive_s = -math.inf
         while self._channel.is_open:
             try:
-                if self._camera and self._sight:
-                    self._look(self._camera, self._sight)
+                if self._camera and self._vision:
+                    self._look(self._camera, self._vision)
                 else:
                     time.sleep(_IDLE_S)
                     self._read_records()
@@ -49,24 +50,23 @@ class _Worker:
                 _log.exception("the sidecar failed")
                 time.sleep(1.0)
                 self._read_records()
-            for text in (self._log.take_problem(), self._sight and self._sight.take_problem()):
+            for text in (self._log.take_problem(), self._vision and self._vision.take_problem()):
                 if text:
                     self._channel.put(Notice(text))
             if time.monotonic() - alive_s > _ALIVE_PERIOD_S:
                 alive_s = time.monotonic()
-                self._channel.put(Alive(bool(self._sight and self._sight.has_seen)))
+                self._channel.put(Alive(bool(self._vision and self._vision.has_seen)))
             self._channel.flush()
 
     def accept(self, items: list[object]) -> None:
         for item in items:
             match item:
-                case ImuSample():
-                    self._imu = item
+                case bytes():
                     self._log.record(item)
-                case Decision():
+                    self._feed_vision(encoded.decode(item, (ImuSample, Decision)) if self._vision else [])
+                case ImuSample() | Decision():
                     self._log.record(item)
-                    if self._sight and self._imu:
-                        self._sight.add_imu(self._imu, item.estimate)
+                    self._feed_vision([item])
                 case Timing():
                     self._offset_s = item.board_less_host_s
                 case NewLog():
@@ -76,6 +76,13 @@ class _Worker:
                 case _:
                     self._record(item)
 
+    def _feed_vision(self, items: list[ImuSample | Decision]) -> None:
+        for item in items:
+            if isinstance(item, ImuSample):
+                self._imu = item
+            elif self._vision and self._imu:
+                self._vision.add_imu(self._imu, item.estimate)
+
     def _record(self, item: object) -> None:
         self._log.record(item)
         self._keeper.note(item)
@@ -83,7 +90,7 @@ class _Worker:
     def _read_records(self, timeout_s: float = 0.0) -> None:
         self.accept(self._channel.take(timeout_s))
 
-    def _look(self, camera: Camera, sight: Sight) -> None:
+    def _look(self, camera: Camera, vision: VisionPipeline) -> None:
         sample = camera.read(_IDLE_S)
         while sample and (newer := camera.read(0.0)):  # when behind, skip to the newest
             sample = newer
@@ -96,14 +103,14 @@ class _Worker:
         if sample is None or math.isnan(self._offset_s):
             return
         sample, deadline_s = replace(sample, t_s=sample.t_s + self._offset_s), time.monotonic() + _IMU_WAIT_S
-        while sight.imu_s < sample.t_s + IMU_MARGIN_S and self._channel.is_open:
+        while vision.imu_s < sample.t_s + IMU_MARGIN_S and self._channel.is_open:
             if (left_s := deadline_s - time.monotonic()) <= 0.0:
                 break
             self._read_records(left_s)
         started_s = time.monotonic()
-        if result := sight.process(sample):
+        if result := vision.process(sample):
             self._channel.put(result)
-        sight.note_cost(time.monotonic() - started_s)
+        vision.note_cost(time.monotonic() - started_s)
 
 
 def _main(channel: Channel) -> None:
@@ -124,8 +131,7 @@ def _main(channel: Channel) -> None:
             channel.flush()
             return
         worker = _Worker(config, channel, camera, cleanup.enter_context(closing(Logbook(config, again))))
-        gc.collect()
-        gc.freeze()
+        settle_memory()
         channel.put(Started())
         worker.accept(items[1:])
         worker.run()

@@ -13,7 +13,9 @@ ZERO, LEANING = np.zeros(3), np.array([3.0, -2.0, -9.8])
 
 def flare(vehicle, height_m, sink_mps=0.5, spin_rad_s=-20.0):
     estimate = Estimate(0.0, ZERO, ZERO, np.eye(4)[0], np.array([0, 0, spin_rad_s]), height_m, True, True)
-    return Flare(VehicleModel(vehicle), estimate, Setpoint(ZERO, np.array([0, 0, sink_mps]), ZERO))
+    flare = Flare(VehicleModel(vehicle))
+    flare.look(estimate, Setpoint(ZERO, np.array([0, 0, sink_mps]), ZERO))
+    return flare
 
 
 @pytest.mark.parametrize("lean", [0.12, 0.3, 0.36])

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from companion.estimation.vertical import VerticalFilter, predict
 
 from companion.analysis.trajectory import down_in_body
 from companion.config import CompanionConfig, EstimationConfig
@@ -41,7 +40,23 @@ def test_drag_in_a_dash_is_not_averaged_away_with_the_vibration():
 
 
 @pytest.mark.parametrize("spin_rad_s", [21.0, -21.0])
-def test_the_rotation_correction_removes_the_standard_filters_error(vehicle, spin_rad_s):
+def test_with_the_imu_alone_the_tilt_holds_in_a_spin(vehicle, spin_rad_s):
+    """As it flies: with the default configuration, and a gyro whose scale is off."""
+    motion, navigator = (
+        RelaxedHover(spin_rad_s=spin_rad_s, failure_s=2.0),
+        Navigator(CompanionConfig(vehicle=vehicle)),
+    )
+    navigator.aloft = True
+    for imu, _ in motion.stream(20.0, np.random.default_rng(0), vehicle.imu_position_m, gyro_scale=1.004):
+        estimate = navigator.update(imu, imu.gyro_rad_s, False)
+    ours, true = down_in_body(np.array([estimate.world_from_body, motion.pose_at(imu.t_s)[1]]))
+    assert np.degrees(np.arccos(ours @ true)) < 2.0
+
+
+@pytest.mark.parametrize("spin_rad_s", [21.0, -21.0])
+def test_the_papers_correction_removes_the_standard_filters_error_at_a_high_gain(vehicle, spin_rad_s):
+    """The baseline's filter. At the paper's own gain the two hardly differ: see docs/results.md."""
+
     def error_deg(kind):
         motion, lever_m = RelaxedHover(spin_rad_s=spin_rad_s), vehicle.imu_position_m
         attitude = ComplementaryFilter(EstimationConfig(filter=kind, tilt_p=4.0), lever_m)
@@ -233,16 +248,16 @@ def test_gps_overrules_vision_that_runs_away(vehicle):
 
 
 @pytest.mark.parametrize("step_m", [0.17, 0.5])
-def test_a_beam_that_circles_over_an_edge_still_holds_the_height(step_m):
+def test_a_beam_that_circles_over_an_edge_still_holds_the_height(vehicle, step_m):
     """With no barometer, and an accelerometer whose bias changes as the edge comes."""
-    vertical, rng, z_m = VerticalFilter(0.1), np.random.default_rng(0), []
+    navigator, rng, z_m = Navigator(CompanionConfig(vehicle=vehicle)), np.random.default_rng(0), []
     for tick in range(5000):
-        t_s = 0.004 * tick
-        predict(vertical.memory, 0.05 * (t_s > 5), 0.004, 0.01, 0.0, 0.0)
+        t_s, still = 0.004 * tick, np.zeros(3)
+        force_mps2 = rng.normal((0.0, 0.0, -9.80665 + 0.05 * (t_s > 5)), 0.5)
+        z_m.append(navigator.update(ImuSample(t_s, still, force_mps2), still, False).position_m[2])
         if tick % 5 == 0:
             over = t_s > 5 and np.sin(21 * t_s) > 0
-            vertical.fuse_range(3.0 - step_m * over + rng.normal(0, 0.02), 0.5, 0.0)
-        z_m.append(vertical.z_m)
+            navigator.add_range(RangeSample(t_s, 3.0 - step_m * over + rng.normal(0, 0.02)))
     assert np.ptp(z_m[1000:]) < 0.15
 
 

@@ -98,7 +98,7 @@ def test_fusing_gives_the_textbooks_covariance_and_leaves_the_masked_errors_alon
     table[0, -1], total = 0.05, row @ covariance @ row + 0.3
     gain = mask * (covariance @ row) / total
     kept = np.eye(s.SIZE) - np.outer(gain, row)
-    assert fuse(kalman.memory, table, 0.3, 5.0, 1, mask, out := np.empty(6))
+    assert fuse(kalman, table, 0.3, 5.0, 1, mask, out := np.empty(6))
     assert (kalman.state - before)[: s.SIZE] == pytest.approx(0.05 * gain)
     assert out[[0, 3]] == pytest.approx([0.05, total]) and np.isnan(out[[1, 2, 4, 5]]).all()
     joseph = kept @ covariance @ kept.T + 0.3 * np.outer(gain, gain)
@@ -109,5 +109,5 @@ def test_fusing_gives_the_textbooks_covariance_and_leaves_the_masked_errors_alon
 def test_one_row_outside_the_gate_keeps_the_whole_measurement_out(vehicle, innovation):
     kalman = Filter(EstimationConfig(), VehicleModel(vehicle))
     before, table = kalman.state.copy(), models.direct(kalman.state, s.VELOCITY, np.array([1.0, innovation]))
-    assert not fuse(kalman.memory, table, 0.04, 5.0, 1, np.ones(s.SIZE), np.empty(6))
+    assert not fuse(kalman, table, 0.04, 5.0, 1, np.ones(s.SIZE), np.empty(6))
     assert np.array_equal(kalman.state, before)

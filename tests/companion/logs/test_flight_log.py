@@ -54,6 +54,7 @@ EVERYTHING = [
     s.GoTo(1.0, 47.1, 8.2),
     s.Sticks(1.0, 0.1, -0.2, 0.3),
     s.Permission(1.0, True),
+    s.Limits(1.0, 120.0, np.inf),
     Innovation(1.0, Aid.RANGE, True, V, -V),
     Reset(1.0, Aid.GPS_POSITION, 3, 0.5, V, -V, 2 * V),
     Uncertainty(1.0, 0.01, np.eye(9), V[:2]),

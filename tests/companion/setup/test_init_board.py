@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 from companion.cli import app
 from companion.config import CompanionConfig
 from companion.config.files import load_config, load_vehicle
+from companion.drivers.link import make_board
 from companion.preflight.session import Session
-from companion.runtime.link import make_board
 from mavlink_bridge.link.wire import AUTOPILOT, Wire, mavlink
 from sitl.flight import open_flight
 from sitl.hosts.cables import SerialCable, TimedCable

@@ -7,7 +7,7 @@ from companion.supervision.residuals import Reading
 from companion.supervision.rotor_trial import RotorTrial
 
 
-def tried(vehicle, gives, seconds=1.0, doubt=0.0, health=0.0):
+def tried(vehicle, gives, seconds=1.0, sigma=0.0, health=0.0):
     """`gives` is the share of its thrust that the rotor gives, by the time since the takeover."""
     model = VehicleModel(vehicle)
     model.rotors.fail(2, health)
@@ -15,7 +15,7 @@ def tried(vehicle, gives, seconds=1.0, doubt=0.0, health=0.0):
     for age_s in np.arange(0.0, seconds, 0.004):
         trial.ask(10.0 + age_s, True)
         if trial.is_listening:
-            trial.hear(Reading(asked_n, gives(age_s) * asked_n, doubt * asked_n), 10.0 + age_s)
+            trial.hear(Reading(asked_n, gives(age_s) * asked_n, sigma * asked_n), 10.0 + age_s)
     return trial, model.rotors
 
 
@@ -31,7 +31,7 @@ def test_one_that_answers_is_proved_and_a_false_alarm_is_told_from_a_return(vehi
 
 
 def test_a_reading_that_the_tumble_could_explain_is_not_believed(vehicle):
-    assert tried(vehicle, lambda _: 0.7, doubt=0.3)[1].use(2) is Use.NONE
+    assert tried(vehicle, lambda _: 0.7, sigma=0.3)[1].use(2) is Use.NONE
 
 
 def test_a_weak_reading_that_ends_with_the_tumble_is_not_believed(vehicle):

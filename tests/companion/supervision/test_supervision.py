@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from companion.config import DetectionConfig
+from companion.config import CompanionConfig
 from companion.results import Estimate
-from companion.supervision.detector import FailureDetector
 from companion.supervision.touchdown import TouchdownDetector
+from companion.tick.sequence import Tick
 from sitl.optics.ground import Ground
 from sitl.physics.disturbances import Knock
 from sitl.physics.plant import Plant, draw_body
@@ -19,22 +19,26 @@ STILL, LEVEL = np.zeros(3), np.array([1.0, 0, 0, 0])
 
 
 def first_finding(vehicle, seed, upset, profile="default", lasting=False):
-    """The delay and the finding, for a mismatched plant under a rate loop that is `upset` from 4 s on."""
+    """The delay and the finding, for a mismatched plant under a rate loop that is `upset` from 4 s on.
+
+    It is the core's own stage of detection, with the shared model that learns as it does in flight.
+    """
     rng, mix = np.random.default_rng(seed), np.linalg.inv(vehicle.effectiveness)
-    plant, detector = Plant(draw_body(vehicle, rng)), FailureDetector(vehicle, DetectionConfig())
+    plant, tick = Plant(draw_body(vehicle, rng)), Tick(CompanionConfig(vehicle=vehicle), [])
     sensors = Sensors(vehicle, profile, Ground(), (47.0, 8.0, 0.0), rng)
     plant.position_m[2], weak = -100.0, None
     while plant.t_s < 5.0:
         readings = sensors.read(plant)
-        finding = detector.update(
-            ImuSample(plant.t_s, readings.gyro_rad_s, readings.accel_mps2), plant.t_s > 0.3
-        )
+        tick.begin(ImuSample(plant.t_s, readings.gyro_rad_s, readings.accel_mps2))
+        tick.estimation.estimate.rate_rad_s, tick.estimation.is_flying = readings.gyro_rad_s, plant.t_s > 0.3
+        tick.detection.update(tick.imu, tick.estimation, tick.supervision.directive)
+        finding = tick.detection.finding if tick.detection.finding.motor else None
         weak = weak or (finding and (plant.t_s - 4.0, finding))
         if finding and finding.fatal and not (lasting and finding.brief):
             return plant.t_s - 4.0, finding
         thrusts_n = mix @ [vehicle.weight_n, *(-np.array([0.06, 0.06, 0.01]) * plant.rate_rad_s)]
         outputs = output_of_thrust(np.clip(thrusts_n / vehicle.max_thrust_n, 0, 1), vehicle.thrust_curve)
-        detector.add_outputs(MotorOutputs(plant.t_s, outputs))
+        tick.accept(MotorOutputs(plant.t_s, outputs))
         if plant.t_s >= 4.0:
             upset(plant)
         plant.velocity_mps[:] = 0

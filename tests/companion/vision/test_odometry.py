@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from companion.runtime.sight import Sight
+from companion.runtime.vision_pipeline import VisionPipeline
 from companion.vision import solver
 from companion.vision.odometry import VisualOdometry, load_solver
 from companion.vision.residuals import imu_residual, prior_residual
@@ -104,12 +104,12 @@ def test_images_that_show_nothing_true_are_not_tracked_and_it_restarts_after_the
 
 
 def test_under_overload_it_sheds_features_then_frames_and_recovers(recording):
-    sight, results = Sight(CONFIG, lambda item: None), []
+    vision, results = VisionPipeline(CONFIG, lambda item: None), []
     for imu, estimate, frame in recording:
-        sight.add_imu(imu, estimate)
+        vision.add_imu(imu, estimate)
         if frame:
-            results.append((frame.t_s, sight.process(frame), sight.shed_level))
-            sight.note_cost(0.03 if frame.t_s < 3.5 else 0.001)
+            results.append((frame.t_s, vision.process(frame), vision.shed_level))
+            vision.note_cost(0.03 if frame.t_s < 3.5 else 0.001)
     loaded = [result for t_s, result, _ in results if 2.5 < t_s < 3.5]
     assert loaded.count(None) == 25 and all(8 <= result.features <= 32 for result in loaded if result)
     assert results[-1][2] == 0

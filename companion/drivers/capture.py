@@ -14,9 +14,9 @@ from contextlib import suppress
 import cv2
 
 from companion.config import CameraConfig
-from companion.runtime.devices.dv_sources import davis_samples, dvxplorer_samples, stream_samples
-from companion.runtime.devices.opencv_sources import gstreamer_samples, v4l2_samples
-from companion.runtime.devices.ring import SampleRing
+from companion.drivers.dv_sources import davis_samples, dvxplorer_samples, stream_samples
+from companion.drivers.opencv_sources import gstreamer_samples, v4l2_samples
+from companion.drivers.ring import SampleRing
 from spinhold.errors import InputError
 from spinhold.samples import CameraSample
 

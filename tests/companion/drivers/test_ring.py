@@ -3,7 +3,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from companion.runtime.devices.ring import SampleRing
+from companion.drivers.ring import SampleRing
 from spinhold.samples import Frame
 
 

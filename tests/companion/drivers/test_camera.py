@@ -11,7 +11,7 @@ import pytest
 
 from companion.config import CameraConfig
 from companion.config.camera import CameraCalibration
-from companion.runtime.devices.camera import Camera
+from companion.drivers.camera import Camera
 from sitl.hosts.aedat4_wire import packet, stream_header
 from sitl.hosts.camera_server import CameraServer
 from spinhold.errors import InputError

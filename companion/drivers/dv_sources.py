@@ -12,10 +12,10 @@ import dv_processing as dv
 import numpy as np
 
 from companion.config import CameraKind
-from companion.runtime.devices.dv import to_event_batch, to_frame
-from companion.runtime.devices.event_batcher import EventBatcher
-from companion.runtime.devices.resolution import check_resolution
-from companion.runtime.devices.timing import ArrivalClock
+from companion.drivers.resolution import check_resolution
+from companion.drivers.timing import ArrivalClock
+from companion.logs.dv import to_event_batch, to_frame
+from companion.logs.event_batcher import EventBatcher
 from spinhold.errors import InputError
 from spinhold.samples import CameraSample
 

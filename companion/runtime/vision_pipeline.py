@@ -12,6 +12,7 @@ from companion.results import Estimate, Tracks, VisionResult
 from companion.runtime import learned
 from companion.vision.frame_clock import FrameClock
 from companion.vision.odometry import VisualOdometry
+from spinhold.aliases import moved_names
 from spinhold.samples import CameraSample, EventBatch, Frame, ImuSample
 
 _log = logging.getLogger("spinhold")
@@ -19,9 +20,10 @@ IMU_MARGIN_S = 0.002  # the odometry may place a frame this much later than its 
 _SNAPSHOT_PERIOD_S = 1.0
 _FRAME_PERIOD_S = 0.02
 _SHED_ABOVE, _RELAX_BELOW, _SETTLE_SAMPLES = 0.6, 0.3, 25  # shares of the frame period
+__getattr__ = moved_names(__name__)
 
 
-class Sight:
+class VisionPipeline:
     def __init__(self, config: CompanionConfig, record: Callable[[object], None]) -> None:
         self.has_seen = False
         self.imu_s = -math.inf

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import cv2
 
-from companion.runtime.devices.dv import to_grey
-from companion.runtime.devices.resolution import check_resolution
-from companion.runtime.devices.timing import ArrivalClock
+from companion.drivers.resolution import check_resolution
+from companion.drivers.timing import ArrivalClock
+from companion.logs.dv import to_grey
 from spinhold.errors import InputError
 from spinhold.samples import Frame
 

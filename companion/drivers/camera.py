@@ -14,7 +14,7 @@ import threading
 import time
 
 from companion.config import CameraConfig
-from companion.runtime.devices.ring import SampleRing
+from companion.drivers.ring import SampleRing
 from spinhold.errors import InputError
 from spinhold.samples import CameraSample
 
@@ -75,7 +75,7 @@ class Camera:
             pipe.send(pickle.dumps(self._config))
             shared = far_end.fileno(), self._ring.descriptor
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "companion.runtime.devices.capture", *map(str, shared)],
+                [sys.executable, "-P", "-m", "companion.drivers.capture", *map(str, shared)],
                 pass_fds=shared,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,

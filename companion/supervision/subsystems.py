@@ -11,11 +11,14 @@ from companion.guidance.destinations import Destinations
 from companion.model.vehicle_model import VehicleModel
 from companion.supervision.battery import BatteryWatch
 from companion.supervision.states import Machine
+from spinhold.aliases import moved_names
 from spinhold.samples import Limits
+
+__getattr__ = moved_names(__name__)
 
 
 @dataclass(slots=True)
-class Crew:
+class Subsystems:
     config: CompanionConfig
     model: VehicleModel
     machine: Machine

@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 
 from companion.config import CameraConfig
 from companion.config.camera import CameraCalibration
-from companion.runtime.devices import dv_sources
-from companion.runtime.devices.capture import source_samples
-from companion.runtime.devices.dv import to_event_batch, to_frame, to_grey, to_imu_sample
-from companion.runtime.devices.event_batcher import MAX_BATCH_EVENTS, EventBatcher
-from companion.runtime.devices.timing import ArrivalClock
+from companion.drivers import dv_sources
+from companion.drivers.capture import source_samples
+from companion.drivers.timing import ArrivalClock
+from companion.logs.dv import to_event_batch, to_frame, to_grey, to_imu_sample
+from companion.logs.event_batcher import MAX_BATCH_EVENTS, EventBatcher
 from spinhold.errors import InputError
 
 CALIBRATION = CameraCalibration(resolution=(8, 6), focal_px=(5, 5), centre_px=(4, 3))
@@ -100,7 +100,7 @@ def test_a_late_pipeline_frame_keeps_its_capture_time(monkeypatch):
     fake_capture(monkeypatch, [20.0, 40.0])
     arrivals_s = iter([NOW_S, NOW_S + 0.035])
     monkeypatch.setattr(
-        "companion.runtime.devices.opencv_sources.time", SimpleNamespace(monotonic=arrivals_s.__next__)
+        "companion.drivers.opencv_sources.time", SimpleNamespace(monotonic=arrivals_s.__next__)
     )
     frames = samples("gstreamer:videotestsrc ! appsink")
     assert next(frames) is None

@@ -1,1 +1,0 @@
-"""Live cameras. `companion.devices.camera.Camera` is the way in."""

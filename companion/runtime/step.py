@@ -1,0 +1,185 @@
+"""All that happens at the IMU's rate, as one compiled step: bytes in, a command and records out.
+
+It returns to Python when it has a command to send or needs something done, and then goes on where it was.
+"""
+
+import math
+from enum import IntEnum, auto
+
+from companion.logs.record_buffer import RecordBuffer
+from companion.runtime.overload import Overload
+from companion.tick.sequence import ANSWERED, FINISHED, PAUSES, Stage, Tick
+from mavlink_bridge.px4.command import CommandStruct
+from mavlink_bridge.px4.decode import IMU, OUTPUTS, RANGE
+from mavlink_bridge.px4.intake import NOTHING, Intake
+from spinhold.compiled import kernel
+from spinhold.structs import Struct, shared
+from spinhold.thrust_curve import output_of_thrust
+
+# What `Step.run` returns, beside the tick's pauses and the intake's negative findings.
+COMMAND, FIRST_COMMAND, FIRST_SAMPLE, NEWS, RECORDS = range(len(PAUSES), len(PAUSES) + 5)
+_MODEL_PERIOD_S = 0.5
+
+
+class _Part(IntEnum):
+    """Of the work for one IMU sample."""
+
+    ARRIVED = 0
+    BAROMETER = auto()
+    ADMIT = auto()
+    BEGIN = auto()
+    DECIDE = auto()
+    SEND = auto()
+    RECORD = auto()
+    DONE = auto()
+
+
+class Step(Struct):
+    tick: Tick
+    intake: Intake
+    records: RecordBuffer
+    overload: Overload
+    command: CommandStruct  # the last
+    samples: int  # that have been decided
+    skipped: int
+    has_range: bool
+    awaits_first_sample: bool
+    is_in_the_core: bool  # so an error is for the tick to survive
+    model_s: float  # when the vehicle's model was last recorded
+    _part: int  # the last that has begun
+    _is_fresh: bool
+
+    def __init__(self, tick: Tick, intake: Intake, overload: Overload) -> None:
+        self.tick, self.intake, self.overload = tick, intake, overload
+        self.records, self.command = RecordBuffer(), CommandStruct()
+        self.model_s, self._part = -math.inf, _Part.DONE
+
+    @kernel
+    def run(self, data: bytes, now_s: float) -> int:
+        """Call it again with no data until it returns `FINISHED`."""
+        self.intake.framer.feed(data)
+        while True:
+            need = self._work_on_sample(now_s)
+            if need != FINISHED:
+                return need
+            if self.records.is_full:
+                return RECORDS
+            found = self.intake.next(now_s)
+            if found < 0:
+                return FINISHED if found == NOTHING else found
+            self._pass_on(found)
+
+    def give_up_sample(self) -> None:
+        """After an error that no part survived. The last command goes again, or PX4 would leave Offboard."""
+        if self._part == _Part.DECIDE:
+            self.tick.stage, self._is_fresh = Stage.DONE, False
+            self.tick.control.is_unsent = self.intake.takeover.offboard.taken
+
+    @shared
+    def _pass_on(self, number: int) -> None:
+        decoder, estimation = self.intake.decoder, self.tick.estimation
+        self.is_in_the_core = True
+        if number == IMU:
+            self._part = _Part.ARRIVED.value
+        elif number == OUTPUTS:
+            self.records.add_outputs(decoder.motors)
+            self.tick.detection.model.add_outputs(decoder.motors)
+        elif number == RANGE:
+            self.has_range = True
+            self.records.add_range(decoder.range)
+            estimation.add_range(decoder.range)
+        else:
+            self.records.add_attitude(decoder.attitude)
+            estimation.add_autopilot_attitude(decoder.attitude)
+        self.is_in_the_core = False
+
+    @shared
+    def _work_on_sample(self, now_s: float) -> int:
+        if self._begins(_Part.BAROMETER) and self.intake.decoder.has_baro:
+            self._pass_on_barometer()
+        if self._begins(_Part.ADMIT) and self._admits() and self.awaits_first_sample:
+            return FIRST_SAMPLE
+        if self._begins(_Part.BEGIN):
+            self._begin()
+        while self._part <= _Part.DECIDE:
+            pause = self._decide()
+            if pause == FINISHED:
+                break
+            need = self._send(now_s) if pause == ANSWERED else pause
+            if need != FINISHED:
+                return need
+        if self._begins(_Part.SEND) and self.tick.control.is_unsent:
+            need = self._send(now_s)
+            if need != FINISHED:
+                return need
+        if self._begins(_Part.RECORD) and not self._record():
+            return NEWS
+        self._part = _Part.DONE.value
+        return FINISHED
+
+    @shared
+    def _begins(self, part: _Part) -> bool:
+        if self._part >= part.value:
+            return False
+        self._part = part.value
+        return True
+
+    @shared
+    def _pass_on_barometer(self) -> None:
+        self.records.add_baro(self.intake.decoder.baro)
+        self.is_in_the_core = True
+        self.tick.estimation.add_baro(self.intake.decoder.baro)
+        self.is_in_the_core = False
+
+    @shared
+    def _admits(self) -> bool:
+        if self.overload.skips_sample(self.intake.decoder.imu.t_s) and self.intake.takeover.offboard.taken:
+            self._part, self.skipped = _Part.DONE.value, self.skipped + 1
+        return self._part != _Part.DONE
+
+    @shared
+    def _begin(self) -> None:
+        """A sample that is no newer than the last gets the last command again."""
+        self.records.add_imu(self.intake.decoder.imu)
+        self._is_fresh, self.samples = self.tick.begin(self.intake.decoder.imu), self.samples + 1
+        self.tick.control.is_unsent = not self._is_fresh and self.tick.supervision.directive.is_engaged
+
+    @shared
+    def _decide(self) -> int:
+        self._part, self.is_in_the_core = _Part.DECIDE.value, True
+        pause = self.tick.run(Stage.DONE.value) if self._is_fresh else FINISHED
+        self.is_in_the_core = False
+        return pause
+
+    @shared
+    def _send(self, now_s: float) -> int:
+        control, model, command = self.tick.control, self.tick.detection.model, self.command
+        control.is_unsent = False
+        if not self.intake.armed:  # the sample came in one read with the disarming
+            return FINISHED
+        command.imu.fill(self.intake.decoder.imu)
+        command.outputs = output_of_thrust(control.thrusts_n / model.present.max_thrust_n, model.thrust_curve)
+        command.expected_rad_s, command.delay_s = (
+            control.expected_gyro_rad_s,
+            self.tick.status.command_delay_s,
+        )
+        command.idle_motor = control.idle_motor
+        command.wakes_soon = control.idle_motor != self.tick.supervision.directive.motor
+        return COMMAND if self.intake.takeover.encode(command, now_s) else FIRST_COMMAND
+
+    @shared
+    def _record(self) -> bool:
+        """False if there is more to record than this can, so that it is all left to Python."""
+        tick, records = self.tick, self.records
+        estimation, supervision, directive = tick.estimation, tick.supervision, tick.supervision.directive
+        if self._is_fresh and (tick.journal.has_news or abs(tick.imu.t_s - self.model_s) >= _MODEL_PERIOD_S):
+            return False
+        reference_m, (motor, loss) = supervision.setpoint.position_m, tick.detection.detector.evidence
+        records.add_decision(
+            estimation.estimate, directive.phase.value, directive.motor, tick.control.thrusts_n, reference_m
+        )
+        if self._is_fresh and motor:
+            records.add_evidence(tick.imu.t_s, motor, loss)
+        if self._is_fresh:
+            records.add_audit(estimation.navigator.ledger)
+        return True
