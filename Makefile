@@ -1,18 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
 FLIGHTS := tests/flights tests/sitl/autopilots tests/sitl/hosts tests/sitl/testing
+UNITS := tests/companion/estimation tests/companion/control tests/companion/supervision tests/sitl/physics
 
-.PHONY: fly test regression reference sabotage
+.PHONY: fly test kernels units regression reference sabotage
 
 fly: .venv/.flight
 	$(BIN)/spinhold-sitl fly
 
+# The flights' kernels compile on one core, while the other does all that needs none of them.
 test: .venv/.test
+	$(MAKE) -j 2 kernels units
+	$(BIN)/pytest -n 2 -m "not regression" $(UNITS:%=--ignore=%)
+
+kernels: .venv/.test
+	$(BIN)/spinhold compile
+
+units: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n 2 -m "not regression"
+	$(BIN)/pytest -m "not regression" $(UNITS)
 
 regression: .venv/.test
 	$(BIN)/pytest -n 2 $(FLIGHTS) -m "not realtime"

@@ -147,6 +147,8 @@ class Struct(_Base):
                 setattr(self, f"held {name}", None)
         return self
 
+    __hash__ = object.__hash__  # ctypes has none
+
     def __reduce__(self) -> tuple[Any, ...]:
         """By its fields, as a copy of its bytes would point into the original."""
         kind: Any = type(self)

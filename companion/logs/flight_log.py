@@ -25,7 +25,7 @@ from spinhold.textfile import user_path
 
 _log = logging.getLogger("spinhold")
 _MB = 1_000_000
-_MAX_QUEUED, _MAX_QUEUED_CAMERA_BYTES = 30_000, 48 * _MB  # 30 s of a stalled disk; 10 s of frames
+_MAX_QUEUED, _MAX_QUEUED_CAMERA_BYTES = 30_000, 48 * _MB  # two minutes of a stalled disk; 10 s of frames
 _WAKE_S, _SYNC_S, _CLOSE_S = 0.1, 0.4, 10.0
 _RECORDS_A_STRETCH = 64  # between two offers of the interpreter to the other threads
 _IMU_INDEX, _TIME = INDEX_OF[ImuSample], struct.Struct("<d")

@@ -31,7 +31,9 @@ def rehearse(config: CompanionConfig) -> None:
     warm_up()
     core.accept(GpsSample(0.0, 0.0, 0.0, 0.0, 0.0, 1.0))
     core.accept(VisionResult(0.0, True, 0, _STILL, _STILL, _LEVEL, 0.02, 50, 0.0, 1.0))
-    core.tick.estimation.navigator.resume(coast(estimate, imu := ImuSample(0.004, _STILL, _STILL), _STILL))
+    core.tick.estimation.navigator.resume(
+        coast(estimate, imu := ImuSample(0.004, _STILL, np.ones(3)), _STILL)
+    )
     if core.errors:
         raise core.errors[0]
     if config.estimation.attitude == "paper":

@@ -135,6 +135,7 @@ class Tick(Struct):
             supervision.steer(self.imu)
         elif stage in (Stage.WATCH, Stage.PACE, Stage.SUPERVISE):
             supervision.guard.survive(error)
+            self.stage = Stage.KEEP_AIM if stage == Stage.PACE else stage  # so that it aims afresh
         elif stage in (Stage.REACT, Stage.KEEP_AIM, Stage.AIM):
             self.control.guard.survive(error)
             if stage == Stage.AIM:

@@ -75,7 +75,8 @@ class Supervision(Struct):
         # After a hand-back, what PX4 does once it is in its former mode. With None, it holds instead.
         self.afterwards: Order | None = None
         self._status, self._route = NO_BOARD, list[Route]()
-        self._law_rotors = Use.NONE, 0  # the failed one's use and any second one, as the law was started with
+        # The failed rotor's use and any second one, as the law was started with.
+        self._law_rotors: tuple[Use, int] | None = None
         self._stand_by_afresh(parts.config.protection.mode == "act")
         self._publish(math.inf)
 
@@ -288,6 +289,7 @@ class Supervision(Struct):
     def _stand_by_afresh(self, may_act: bool) -> None:
         self.flight, self._model.margin, self.terminating = None, math.inf, False
         self.setpoint.position_m[:] = math.nan
+        self._law_rotors = None
         self._reset_parachute()
         self._standby = Standby(self.parts.config, self._model, self._machine, self._journal)
         self._standby.may_act, self._watch = may_act, self._standby.watch

@@ -86,6 +86,14 @@ class _Signing(mavlink.MAVLinkSigning):
         self.signer = encoder.signer
         super().__init__()
 
+    @property
+    def secret_key(self) -> bytes | None:
+        return self._key
+
+    @secret_key.setter
+    def secret_key(self, key: bytes | None) -> None:
+        self._key, self.signer.key = key, np.frombuffer(key or bytes(32), np.uint8)
+
 
 class _Mavlink(mavlink.MAVLink):
     """Its sequence and its signatures' clock are the encoder's, so the frames of both are in order."""
@@ -138,7 +146,6 @@ class Wire:
         """Sign all that is sent. What arrives with a valid signature then says so in `get_signed()`."""
         signing = self.mav.signing
         signing.secret_key, signing.sign_outgoing = key, True
-        self.encoder.signer.key = np.frombuffer(key, np.uint8)
         signing.timestamp = max(0, int((unix_time_s - 1_420_070_400) * 1e5))  # 10 us units since 2015
         signing.allow_unsigned_callback = lambda *_: True
 

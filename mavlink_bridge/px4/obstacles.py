@@ -1,6 +1,10 @@
-"""Reasons not to be ready that lie in the link, or in what an earlier takeover left on the board."""
+"""Why a board is not ready for a takeover, in the order in which the operator should hear it."""
 
-from mavlink_bridge.px4.requirements import Problem
+from dataclasses import replace
+
+from mavlink_bridge.problem import Problem
+from mavlink_bridge.px4.boot import Boot
+from mavlink_bridge.px4.pass_through import has_pass_through_gains
 from mavlink_bridge.px4.streams import Streams
 from spinhold.samples import ImuSample, MotorOutputs
 
@@ -23,6 +27,23 @@ SLOW_LINK = Problem(
     "link is too slow",
     f"The round trip must be under {MAX_ROUND_TRIP_S * 1e3:.0f} ms: wire the board directly.",
 )
+
+
+def problems_of(boot: Boot, vetoes: list[Problem], may_write: bool, has_backup: bool) -> list[Problem]:
+    """Of one that is heard."""
+    if not (boot.survey.complete and boot.clock.synchronised):
+        return [UNANSWERED]
+    problems = boot.survey.problems + [replace(veto, stops_watching=True) for veto in vetoes]
+    problems += boot.health.problems + boot.rivals.problems
+    restoring = boot.takeover.left_changed and may_write
+    if restoring and not boot.status.armed:
+        problems.append(RESTORING)
+    elif boot.takeover.left_changed and not may_write:
+        problems.append(LEFT_CHANGED)
+    elif has_pass_through_gains(boot.parameters.values):
+        problems.append(left_in_pass_through(has_backup and not restoring))
+    problems += slow_streams(boot.streams) + [NO_MODE] * (boot.offboard.intended is None)
+    return problems + [SLOW_LINK] * (boot.clock.round_trip_s > MAX_ROUND_TRIP_S)
 
 
 def silence(system_id: int) -> Problem:
