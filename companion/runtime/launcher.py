@@ -22,7 +22,7 @@ from mavlink_bridge.px4.requirements import Problem
 _log = logging.getLogger("spinhold")
 _RESTORE_S, _AFTER_FLIGHT_S, _IDLE_LOG_S = 5.0, 5.0, 120.0
 CHORES_PERIOD_S = 0.0175  # the sidecar and the timers get their turn after every fifth sample
-_LATE_CHORES_S, _HOUSEKEEPING_S = 0.024, 0.25
+LATE_CHORES_S, _HOUSEKEEPING_S = 0.024, 0.25
 _NO_PRIORITY = Problem(
     "no real-time priority", "Other programs can delay its commands. Run it as the service in configs/tx2."
 )
@@ -69,7 +69,7 @@ def _loop(
         samples, data = step.samples, transport.read(0.002 if entering else 0.01)
         has_served = companion.receive(data, now_s := time.monotonic())
         # All else is done just after a tick, when the next IMU sample is furthest away.
-        has_chores = now_s - done_s > (_LATE_CHORES_S if step.samples == samples else CHORES_PERIOD_S)
+        has_chores = now_s - done_s > (LATE_CHORES_S if step.samples == samples else CHORES_PERIOD_S)
         if has_served or has_chores or entering:
             if intake.heard_s == now_s:
                 transport.answer_last_sender()

@@ -12,7 +12,7 @@ from companion.logs import encoded
 from companion.logs.flight_log import FlightLog
 from companion.results import Decision, VisionResult
 from companion.runtime.app import Companion
-from companion.runtime.launcher import CHORES_PERIOD_S
+from companion.runtime.launcher import CHORES_PERIOD_S, LATE_CHORES_S
 from companion.runtime.learned import Keeper
 from companion.runtime.vision_pipeline import IMU_MARGIN_S, VisionPipeline
 from mavlink_bridge.link.wire import mavlink, message_id
@@ -79,6 +79,7 @@ class LockstepCompanion:
 
     def run(self, arrivals: list[tuple[float, bytes]], until_s: float) -> list[tuple[float, bytes]]:
         companion, computer, waiting = self.companion, self._computer, self._waiting
+        step = companion.step
         waiting += arrivals or ([] if waiting else [(until_s, b"")])
         # A busy computer takes the packets that have piled up one after another, with no sleep between them.
         while waiting and (not computer or self._control_free_s <= until_s):
@@ -88,7 +89,10 @@ class LockstepCompanion:
                 computer.wake(data, asleep=arrival_s >= self._control_free_s)
             while self._results and self._results[0][0] <= now_s:
                 companion.add_vision(self._results.popleft()[1])
-            has_served, has_chores = companion.receive(data, now_s), now_s - self._polled_s > CHORES_PERIOD_S
+            samples, has_served = step.samples, companion.receive(data, now_s)
+            has_chores = now_s - self._polled_s > (
+                LATE_CHORES_S if step.samples == samples else CHORES_PERIOD_S
+            )
             if has_served or has_chores or self._entering:  # as in the launcher
                 if has_chores:
                     self._polled_s = now_s
