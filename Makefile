@@ -11,7 +11,7 @@ fly: .venv/.flight
 # The flights' kernels compile on one core, while the other does all that needs none of them.
 test: .venv/.test
 	$(MAKE) -j 2 kernels units
-	$(BIN)/pytest -n 2 -m "not regression" $(UNITS:%=--ignore=%)
+	$(BIN)/pytest -n 2 --dist worksteal -m "not regression" $(UNITS:%=--ignore=%)
 
 kernels: .venv/.test
 	$(BIN)/spinhold compile

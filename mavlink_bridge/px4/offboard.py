@@ -43,6 +43,8 @@ class Offboard(Struct):
     taken: bool  # Offboard is the wanted mode
     _encoder: Encoder
     _system_id: int
+    _taken_s: float
+    _held: bool  # the board has been in Offboard since the takeover
     _sent_s: float
     _setpoint: _Setpoint
     _idle_commands: int
@@ -55,7 +57,6 @@ class Offboard(Struct):
         self._next: Mode | None = None  # once the board is in the wanted mode
         self._mode_before: int = Mode.HOLD  # the takeover
         self._ordered: Mode | None = None  # by the operator, since the takeover
-        self._held = False  # the board has been in Offboard since the takeover
         self._asked_s = self._sent_s = -math.inf
         self._setpoint = _Setpoint(0.0, 0.0, 0.0, 0.5)
         self._taken_s = self._given_s = -math.inf
@@ -132,6 +133,11 @@ class Offboard(Struct):
 
     def entering(self, now_s: float) -> bool:
         return now_s - self._taken_s < _ENTERING_S and self.taken
+
+    @shared
+    def is_unconfirmed(self, now_s: float) -> bool:
+        """The board should be in Offboard by now, and the message that said so may have been lost."""
+        return self.taken and not self._held and now_s - self._taken_s >= _ENTERING_S
 
     def repeat(self, now_s: float) -> None:
         """PX4 drops the setpoints that come before it is in Offboard, so do not wait for the next sample."""

@@ -87,7 +87,8 @@ class Takeover(Struct):
         """True if they show that PX4 may not be following our setpoints. Then `insist` is due."""
         rate_loop = self.rate_loop
         self._has_left, self._is_contested = self.offboard.seems_to_have_left(sample.outputs), False
-        if rate_loop is not None and armed:
+        # Outputs that may be ours or PX4's own would mislead the copy of its rate loop.
+        if rate_loop is not None and armed and not self.offboard.is_unconfirmed(now_s):
             rate_loop.learn(sample.t_s, sample.outputs, self.offboard.active)
             self._is_contested = self.rivals.need_a_prompt(rate_loop.gap, now_s)
         return self._has_left or self._is_contested

@@ -170,6 +170,7 @@ def test_params_apply_never_turns_flight_termination_off(bench):
     assert board_values(bench.flight, *names) == pytest.approx([0, 0.3])
 
 
+@pytest.mark.regression
 def test_params_apply_leaves_a_geometry_that_disagrees_and_says_which_is_likelier_wrong(bench):
     wait(bench.flight, 2.0)
     for n, moment in enumerate((-0.05, -0.05, 0.05, 0.05)):

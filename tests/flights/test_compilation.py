@@ -54,7 +54,7 @@ prepare_control(scenario("companion.estimation.attitude=paper").config)
 parts = ("companion.runtime.app", "companion.core", "companion.control", "companion.estimation")
 parts += ("companion.supervision", "companion.guidance", "companion.model", "mavlink_bridge")
 parts += ("companion.tick", "companion.runtime.step")
-elsewhere = ("Knowledge.begin_spin", "Vibration.steady")  # for other programs, and the odometry
+elsewhere = ("Knowledge.begin_spin", "Navigator.update", "Vibration.steady")  # for other programs, and vision
 for names in [vars(module) for name, module in sys.modules.items() if name.startswith(parts)]:
     own = [item for item in names.values() if getattr(item, "__module__", "") == names["__name__"]]
     members = [member for item in own if inspect.isclass(item) for member in vars(item).values()]

@@ -37,6 +37,7 @@ def test_vibration_gusts_and_steep_dashes_are_no_upset(vehicle):
     assert summary.takeover_s is None and believed_deg < summary.max_tilt_deg + 8
 
 
+@pytest.mark.regression
 def test_it_rides_through_a_saturated_gyro():
     with aloft("task=hover duration_s=12 altitude_m=6") as flight:
         flight.world.fail()
@@ -79,6 +80,7 @@ DRILL = f"task=hover altitude_m=5 companion.drill.enabled=true companion.drill.d
 
 
 @pytest.mark.parametrize("after_s", [1.25, 1.8])
+@pytest.mark.regression
 def test_a_motor_that_dies_while_it_stops_the_spin_is_not_handed_back(autopilot, after_s):
     with aloft(DRILL, autopilot) as flight:
         drilling(flight)
@@ -89,6 +91,7 @@ def test_a_motor_that_dies_while_it_stops_the_spin_is_not_handed_back(autopilot,
         assert "motor 1 is dead: no hand-back" in said(flight.conclude())
 
 
+@pytest.mark.regression
 def test_a_hand_back_that_never_settles_is_given_up(monkeypatch):
     monkeypatch.setattr("companion.supervision.hand_back._CALM_S", 100.0)
     with aloft(DRILL) as flight:
@@ -102,6 +105,7 @@ def test_a_hand_back_that_never_settles_is_given_up(monkeypatch):
     ("wrong_s", "notice"),
     [(5.0, "handed back to the autopilot"), (20.0, "autopilot's tilt is wrong: no hand-back")],
 )
+@pytest.mark.regression
 def test_a_hand_back_waits_for_the_autopilots_tilt_to_come_back(autopilot, patch_step, wrong_s, notice):
     add, overturn = Navigator.add_autopilot_attitude, quat_exp(np.array([1.5, 0.0, 1.5]))
     with aloft(DRILL, autopilot) as flight:
@@ -120,6 +124,7 @@ def test_a_hand_back_waits_for_the_autopilots_tilt_to_come_back(autopilot, patch
         assert flight.world.truth.contact is None and notice in said(flight.conclude())
 
 
+@pytest.mark.regression
 def test_a_motor_that_fails_just_after_a_hand_back_is_taken_over(autopilot):
     with aloft(DRILL, autopilot) as flight:
         drilling(flight)
@@ -133,6 +138,7 @@ def test_a_motor_that_fails_just_after_a_hand_back_is_taken_over(autopilot):
 
 
 @pytest.mark.parametrize("motor_dies", [False, True])
+@pytest.mark.regression
 def test_a_land_during_a_hand_back_is_flown_whichever_way_that_ends(autopilot, motor_dies):
     with aloft(f"{DRILL} failure.motor=0 altitude_m=8", autopilot) as flight:
         drilling(flight)
@@ -149,6 +155,7 @@ def test_a_land_during_a_hand_back_is_flown_whichever_way_that_ends(autopilot, m
     assert (summary.handed_back_s is None) == motor_dies
 
 
+@pytest.mark.regression
 def test_a_hand_back_that_fails_goes_on_with_the_land_that_came_before_it(autopilot):
     orders = [{"after_s": 8, "action": "land"}, {"after_s": 9.5, "action": "hand_back"}]
     summary = flown(f"task=hover altitude_m=12 {GPS_ONLY}", autopilot, operator=orders)

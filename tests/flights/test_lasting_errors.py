@@ -25,7 +25,13 @@ def broken(*_, **__):
     raise RuntimeError("it lasts")
 
 
-@pytest.mark.parametrize("target", PARTS)
+@pytest.mark.parametrize(
+    "target",
+    [
+        each if each.startswith("supervision") else pytest.param(each, marks=pytest.mark.regression)
+        for each in PARTS
+    ],
+)
 def test_from_the_steady_spin_on(patch_step, autopilot, target):
     with aloft(WORDS, autopilot) as flight:
         flight.world.fail()

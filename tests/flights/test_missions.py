@@ -46,6 +46,7 @@ def landed_at_m(flight):
     return flight.world.truth.contact.position_m[:2]
 
 
+@pytest.mark.regression
 def test_the_survey_completes_untouched_when_healthy(autopilot, shared_data):
     plan = str(shared_data / "plans/survey.plan")
     with aloft("task=mission failure.motor=0 camera.kind=none", autopilot, plan=plan) as flight:

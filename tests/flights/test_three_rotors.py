@@ -62,6 +62,7 @@ def test_a_stall_as_the_dead_motor_is_tested_again_does_not_upset_the_outputs(sh
     assert summary.transient_output_error_rms < 0.02
 
 
+@regression
 def test_the_heading_stays_with_the_cameras_through_the_spin():
     def heading_error_deg():
         estimate, truth = flight.record.decisions[-1].estimate, flight.world.truth
@@ -105,7 +106,8 @@ def test_an_x500_lands_on_px4s_default_gains(autopilot, cutoff_hz):
     assert max(summary.output_error_rms, summary.transient_output_error_rms) < 0.02
 
 
-@pytest.mark.parametrize("motor", [1, pytest.param(3, marks=regression)])
+@regression
+@pytest.mark.parametrize("motor", [1, 3])
 def test_events_hold_at_ten_lux(motor):
     summary = flown(f"task=hover duration_s=10 camera.kind=events light_lux=10 failure.motor={motor}")
     assert_holds(summary, motor, 0.25)
@@ -143,6 +145,7 @@ def test_a_healthy_flight_is_never_taken_over(autopilot):
 
 
 @pytest.mark.parametrize("after_s", [8, 3], ids=["in the hover", "at the failure"])
+@regression
 def test_a_camera_that_stops_is_known_within_half_a_second(after_s):
     with aloft(f"task=hover wind.speed_mps=2 camera.stops_after_s={after_s}") as flight:
         summary, stopped_s = finish(flight), flight.script.at_altitude_s + after_s
@@ -164,6 +167,7 @@ def test_vision_that_flickers_in_the_landing_is_no_news():
 @pytest.mark.parametrize(
     "words", ["light_lux=1", pytest.param("light_lux=30 ground.texture=bare", marks=regression)]
 )
+@regression
 def test_with_nothing_to_see_it_lands_nearby(words):
     with aloft(f"task=hover {words}") as flight:
         summary = finish(flight)
