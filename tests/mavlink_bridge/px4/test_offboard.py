@@ -29,15 +29,6 @@ def test_standby_setpoints_leave_another_programs_offboard_and_its_failsafe_alon
 
 
 @pytest.mark.parametrize(("intended", "order"), [(Mode.HOLD, Order.HOLD), (Mode.OFFBOARD, None)])
-def test_an_entry_that_was_never_confirmed_is_told_from_one_that_was_undone():
-    offboard = Offboard(Wire(1, 191), 1)
-    offboard.take(1.0)
-    assert [offboard.is_unconfirmed(t_s) for t_s in (1.02, 1.1)] == [False, True]
-    for mode in (Mode.OFFBOARD, Mode.HOLD):
-        offboard.on_mode(mode, mode, 1.2)
-        assert not offboard.is_unconfirmed(1.3)
-
-
 def test_a_mode_change_is_undone_and_a_failsafes_is_no_order(wire, intended, order):
     offboard = Offboard(wire, 1)
     offboard.take(0.0)
@@ -85,3 +76,12 @@ def test_the_board_gets_its_former_mode_back_and_then_what_follows(wire, before,
         offboard.on_mode(modes[-1], modes[-1], 1.0)
     offboard.poll(5.0, False, 0.02)
     assert modes == asked and not sent(wire) and not offboard.taken
+
+
+def test_an_entry_that_was_never_confirmed_is_told_from_one_that_was_undone():
+    offboard = Offboard(Wire(1, 191), 1)
+    offboard.take(1.0)
+    assert [offboard.is_unconfirmed(t_s) for t_s in (1.02, 1.1)] == [False, True]
+    for mode in (Mode.OFFBOARD, Mode.HOLD):
+        offboard.on_mode(mode, mode, 1.2)
+        assert not offboard.is_unconfirmed(1.3)
