@@ -63,11 +63,11 @@ BREAKAGES = [
         "flights/test_watch.py watch_only_asks_and_tells",
     ),
     Breakage(
-        "A drill is refused unless it is enabled",
+        "A drill is refused in watch mode",
         f"{_STANDBY}._drill_refusal",
-        "not self._config.drill.enabled",
+        "not self.may_act",
         "False",
-        "flights/test_failures.py off_unless_configured",
+        "flights/test_watch.py watch_refuses_a_drill",
     ),
     Breakage(
         "A kill near the ground is final",

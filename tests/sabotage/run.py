@@ -6,6 +6,7 @@ Nothing on disk changes. Each breakage is made in a process of its own, where th
 import inspect
 import os
 import pkgutil
+import signal
 import sys
 import textwrap
 from contextlib import redirect_stdout
@@ -15,6 +16,8 @@ import pytest
 
 from tests.interpreting import interpret
 from tests.sabotage.breakages import BREAKAGES
+
+_MOST_S = 300  # a broken flight may never end, and that counts as a miss
 
 
 def broken(breakage):
@@ -31,6 +34,7 @@ def broken(breakage):
 def _status_of_test(breakage, breaks):
     if child := os.fork():
         return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    signal.alarm(_MOST_S)
     patch, (path, _, words) = pytest.MonkeyPatch(), breakage.test.partition(" ")
     interpret(patch)
     if breaks:
