@@ -123,7 +123,7 @@ BREAKAGES = [
         "companion.supervision.hand_back.HandBack.probe",
         "if works else",
         "if True else",
-        "flights/test_failures.py a_dead_motor_is_never",
+        "companion/supervision/test_hand_back.py the_probe_finds",
     ),
     Breakage(
         "A rotor that failed twice is not handed back",
