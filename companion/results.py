@@ -188,6 +188,13 @@ class Decision:
     events: tuple[Event, ...] = ()  # what those lines were made from; a log has them as records of their own
 
 
+@dataclass(slots=True)
+class Late:
+    """The computer is behind, so the outer loops leave out the IMU sample of this time, which comes next."""
+
+    t_s: float
+
+
 CoreInput = (
     RangeSample
     | BaroSample
@@ -203,6 +210,7 @@ CoreInput = (
     | Permission
     | Route
     | Limits
+    | Late
     | VisionResult
 )
 """All that the core takes between two IMU samples."""

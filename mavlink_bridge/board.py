@@ -6,7 +6,8 @@ There is no socket and no clock here. `now_s` is the caller's own monotonic time
 import math
 
 from mavlink_bridge.link.clock import Clock
-from mavlink_bridge.link.framer import MOST_FED
+from mavlink_bridge.link.encoder import Encoder
+from mavlink_bridge.link.framer import in_parts
 from mavlink_bridge.link.health import LinkHealth
 from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Wire
 from mavlink_bridge.problem import Problem
@@ -41,6 +42,7 @@ class Board:
     survey: Survey = delegated("_boot", "survey")
     status: BoardStatus = delegated("_boot", "status")
     problems: list[Problem] = delegated("_boot", "problems")
+    encoder: Encoder = delegated("_wire", "encoder")
     heard_s = delegated("intake", "heard_s")  # when the autopilot last sent anything
 
     def __init__(self, settings: BoardSettings, unix_time_s: float = 0.0) -> None:
@@ -106,8 +108,8 @@ class Board:
     def receive(self, data: bytes, now_s: float) -> list[BoardSample]:
         """In flight a compiled caller drives the `intake` in its place, and comes to `handle`."""
         samples: list[BoardSample] = []
-        for at in range(0, len(data), MOST_FED):
-            self.intake.framer.feed(bytes(data[at : at + MOST_FED]))
+        for part in in_parts(data):
+            self.intake.framer.feed(part)
             while (found := self.intake.next(now_s)) != NOTHING:
                 samples += self._decoder.samples(found) if found >= 0 else self.handle(found, now_s)
         return samples

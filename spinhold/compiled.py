@@ -36,7 +36,7 @@ class _Entry(_Whole):
 
     @property
     def _numba_type_(self) -> Any:
-        return callee(self.py_func)._numba_type_
+        return callee(self.py_func, self.targetoptions.get("forceinline", False))._numba_type_
 
     def add_overload(self, result: Any) -> None:
         super().add_overload(result)
@@ -53,15 +53,20 @@ def long_kernel(function: _Function) -> _Function:
     return kernel(function, nogil=True)
 
 
+def inlined_kernel(function: _Function) -> _Function:
+    """For the body of a loop that the processor should run for several values at once."""
+    return kernel(function, forceinline=True)
+
+
 def large_kernel(function: _Function) -> _Function:
     """For one that takes minutes to compile. A kernel that calls it takes it from the cache."""
     return _cached(_Whole, function, {})
 
 
 @functools.cache
-def callee(function: Callable[..., Any]) -> Any:
+def callee(function: Callable[..., Any], is_inlined: bool = False) -> Any:
     """The form of a function that kernels call."""
-    options = _OPTIONS | {"no_cpython_wrapper": True}
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": is_inlined}
     return _Callee(function, targetoptions=options, pipeline_class=CalleeCompiler)
 
 

@@ -94,7 +94,7 @@ class SpinholdLaw(Struct):
         return self.thrusts_n.copy() if self.answer(t_s, gyro_rad_s) else None
 
     def carry_on(self, estimate: AnyEstimate) -> Array | None:
-        return self.thrusts_n.copy() if self.keeps_aim(estimate) else None
+        return self.thrusts_n.copy() if self.keeps_aim(estimate, False) else None
 
     def update(self, estimate: AnyEstimate, setpoint: AnySetpoint, delay_s: float) -> Array:
         self.answer(estimate.t_s, estimate.rate_rad_s)
@@ -120,9 +120,9 @@ class SpinholdLaw(Struct):
         return self.has_answered
 
     @shared
-    def keeps_aim(self, estimate: AnyEstimate) -> bool:
-        """In place of `aim`. False if that is needed."""
-        if not self.has_answered or self._inner.planned_share:
+    def keeps_aim(self, estimate: AnyEstimate, is_late: bool) -> bool:
+        """In place of `aim`. False if that is needed. The planner needs it, unless the sample is late."""
+        if not self.has_answered or (self._inner.planned_share > 0.0 and not is_late):
             return False
         self.has_answered = False
         self._inner.follow(estimate)

@@ -17,6 +17,7 @@ from companion.results import (
     Estimate,
     Evidence,
     Innovation,
+    Late,
     Phase,
     Reset,
     TrackedImage,
@@ -45,7 +46,8 @@ from spinhold.samples import (
 )
 
 FORMAT_NAME, FORMAT_VERSION = "spinhold", 3
-# Version 2 adds /event and /model, and names the code that flew. Version 3 adds /permission and /limits.
+# Version 2 adds /event and /model, and names the code that flew. Version 3 adds /permission, /limits,
+# /estimator and /late.
 READABLE_VERSIONS = ("1", "2", "3")
 _CODES = {"float64": "d", "bool": "?", "int32": "i", "int16": "h", "int8": "b", "uint8": "B"}
 _FLOAT = np.dtype("d")
@@ -280,5 +282,6 @@ CODECS = (
         "/estimator/uncertainty",
         "float64 t_s, float64 height_m2, float64[] motion 9, float64[2] wind_mps",
     ),
+    Codec(Late, "/late", "float64 t_s"),
 )
 CODEC_OF = {codec.kind: codec for codec in CODECS}

@@ -8,7 +8,7 @@ from companion.estimation import state as s
 from companion.estimation.ledger import MOST_ENTRIES, Ledger
 from companion.logs.encoded import HEAD, INDEX_OF
 from companion.logs.messages import CODEC_OF
-from companion.results import Decision, EstimateStruct, Evidence, Innovation, Reset, Uncertainty
+from companion.results import Decision, EstimateStruct, Evidence, Innovation, Late, Reset, Uncertainty
 from spinhold.records import Record
 from spinhold.rotations import Array
 from spinhold.sample_structs import AttitudeStruct, BaroStruct, ImuStruct, OutputsStruct, RangeStruct
@@ -25,7 +25,7 @@ def _form(kind: type, *tail: tuple[str, str], **lengths: int) -> tuple[np.dtype[
 
 
 _IMU, _RANGE, _BARO = _form(ImuSample), _form(RangeSample), _form(BaroSample)
-_OUTPUTS, _ATTITUDE = _form(MotorOutputs), _form(AutopilotAttitude)
+_OUTPUTS, _ATTITUDE, _LATE = _form(MotorOutputs), _form(AutopilotAttitude), _form(Late)
 _DECISION, _EVIDENCE = _form(Decision, ("notices_count", "I")), _form(Evidence)
 _INNOVATION, _RESET, _UNCERTAINTY = _form(Innovation), _form(Reset), _form(Uncertainty, motion=s.MOTION**2)
 _HEAD_BYTES, _FULL_BYTES = HEAD.size, 1 << 14
@@ -51,6 +51,10 @@ class RecordBuffer(Struct):
         row = self._add(_IMU, imu.t_s)
         store(row.gyro_rad_s, 0, imu.gyro_rad_s)
         store(row.accel_mps2, 0, imu.accel_mps2)
+
+    @shared
+    def add_late(self, t_s: float) -> None:
+        self._add(_LATE, t_s)
 
     @shared
     def add_range(self, sample: RangeStruct) -> None:

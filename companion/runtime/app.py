@@ -5,7 +5,6 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
 
 from companion.config import CompanionConfig
 from companion.core import Core
@@ -13,15 +12,17 @@ from companion.drivers.link import make_board
 from companion.logs import encoded
 from companion.model.vehicle_model import ModelPrior
 from companion.preflight.plausibility import disagreement
-from companion.results import Decision, Estimate, Phase, VisionResult
+from companion.results import Decision, Phase, VisionResult
 from companion.runtime import learned
+from companion.runtime.inertial_feed import InertialFeed, VisionSource
 from companion.runtime.overload import Overload
 from companion.runtime.readiness import Readiness
 from companion.runtime.reminder import Reminder
 from companion.runtime.step import COMMAND, FIRST_COMMAND, FIRST_SAMPLE, NEWS, RECORDS, Step
 from companion.tick.sequence import FINISHED
 from mavlink_bridge.board import BoardSample
-from mavlink_bridge.link.framer import MOST_FED
+from mavlink_bridge.link.framer import MOST_FED, in_parts
+from mavlink_bridge.link.port import Port
 from mavlink_bridge.px4.requirements import Problem
 from spinhold.aliases import moved_names
 from spinhold.rotations import Array
@@ -34,18 +35,8 @@ _REVIEW_PERIOD_S, _REMINDER_PERIOD_S = 0.045, 0.17
 __getattr__ = moved_names(__name__)
 
 
-class VisionSource(Protocol):
-    """The odometry's side: a `VisionPipeline`, or the sidecar that holds one."""
-
-    has_seen: bool
-
-    def add_imu(self, imu: ImuSample, estimate: Estimate) -> None: ...
-
-    def take_problem(self) -> str: ...
-
-
 class Companion:
-    """No socket, thread or clock: `now_s` is the caller's monotonic time; `board.drain()` has the output."""
+    """It opens no socket and reads no clock: `now_s` is the caller's. `board.drain()` has the output."""
 
     def __init__(
         self,
@@ -68,7 +59,7 @@ class Companion:
         self.step = Step(self._core.tick, self.board.intake, self.overload)
         self.step.awaits_first_sample = self._prior is not None
         self._boots, self._reminder, self._readiness = 0, Reminder(), Readiness(config, self.board)
-        self._imu: ImuSample | None = None
+        self._feed = InertialFeed(eyes)
         self._news: Decision | None = None  # the last that Python recorded
         self._disagreed = False
         self._odometry_s = self._reviewed_s = self._reminded_s = self._error_s = -math.inf
@@ -86,19 +77,23 @@ class Companion:
         """The last decision's."""
         return self._core.tick.control.thrusts_n.copy()
 
+    def use(self, port: Port) -> None:
+        """From now on `receive` waits for more bytes from it, and the commands leave by it."""
+        self.step.port, self.step.encoder = port, self.board.encoder
+
     def receive(self, data: bytes, now_s: float) -> bool:
         """It never raises: the core survives its parts' errors, and this survives the rest.
 
         False if the compiled step has dealt with all of it. Then there is nothing but commands to send.
         """
         if len(data) > MOST_FED or type(data) is not bytes:
-            parts = (bytes(data[at : at + MOST_FED]) for at in range(0, len(data), MOST_FED))
-            return sum(self.receive(part, now_s) for part in parts) > 0
+            return sum(self.receive(part, now_s) for part in in_parts(data)) > 0
         step, errors, has_served = self.step, 0, False
         while errors < _MOST_ERRORS:
             try:
                 unread, data = data, b""
-                if (need := step.run(unread, now_s)) == FINISHED:
+                need, now_s = step.run(unread, now_s), step.now_s
+                if need == FINISHED:
                     break
                 if need == COMMAND:
                     self.board.send_encoded()
@@ -107,7 +102,7 @@ class Companion:
                     has_served = True
                     self._serve(need, now_s)
             except Exception as error:
-                errors, has_served = errors + 1, True
+                errors, has_served, now_s = errors + 1, True, step.now_s
                 self._survive(error, now_s)
         if not self._takes_bytes:
             self.flush(now_s)
@@ -232,10 +227,8 @@ class Companion:
 
     def _pass_on(self, item: object) -> None:
         self.record(item)
-        if type(item) is ImuSample:
-            self._imu = item
-        elif type(item) is Decision and self._vision and self._imu:
-            self._vision.add_imu(self._imu, item.estimate)
+        if not self._takes_bytes:
+            self._feed.add(item)
 
     def _record_news(self, now_s: float) -> None:
         """The records of a sample that has events, or at which the vehicle's model is due."""

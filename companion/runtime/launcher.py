@@ -12,6 +12,8 @@ from contextlib import ExitStack, closing
 
 from companion.config import CompanionConfig
 from companion.runtime.app import Companion
+from companion.runtime.chores import CHORES_PERIOD_S as CHORES_PERIOD_S  # release 0.2 had it here
+from companion.runtime.loop import ControlLoop
 from companion.runtime.realtime import PRIORITY, AwakeCores, set_priority, stop_collector
 from companion.runtime.sidecar.handle import Sidecar
 from companion.runtime.startup import prepare_control
@@ -21,8 +23,7 @@ from mavlink_bridge.px4.requirements import Problem
 
 _log = logging.getLogger("spinhold")
 _RESTORE_S, _AFTER_FLIGHT_S, _IDLE_LOG_S = 5.0, 5.0, 120.0
-CHORES_PERIOD_S = 0.0175  # the sidecar and the timers get their turn after every fifth sample
-LATE_CHORES_S, _HOUSEKEEPING_S = 0.024, 0.25
+_HOUSEKEEPING_S = 0.25
 _NO_PRIORITY = Problem(
     "no real-time priority", "Other programs can delay its commands. Run it as the service in configs/tx2."
 )
@@ -37,7 +38,6 @@ def run(config: CompanionConfig) -> None:
         prepare_control(config)
         sidecar = cleanup.enter_context(closing(Sidecar(config)))
         companion = Companion(config, sidecar.record, sidecar, takes_bytes=True)
-        companion.on_command = lambda: transport.write(companion.board.drain())
         stop: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda number, _: stop.append(number))
@@ -56,33 +56,30 @@ def _loop(
     housekeeping: "_Housekeeping",
     stop: list[int],
 ) -> None:
-    board, step, intake = companion.board, companion.step, companion.board.intake
+    board, step, port, flown_s = companion.board, companion.step, transport.port, -math.inf
+
+    def send() -> None:
+        if board.heard_s == step.now_s:
+            transport.answer_last_sender()
+        transport.write(board.drain())
 
     def exchange(now_s: float) -> None:
         companion.flush(now_s)
         for result in sidecar.exchange(board.clock, now_s):
             companion.add_vision(result)
 
-    flown_s = done_s = -math.inf
-    overload, entering, now_s = companion.overload, False, time.monotonic()
-    while not stop or board.engaged or (board.restoring and now_s - flown_s < _RESTORE_S):
-        samples, data = step.samples, transport.read(0.002 if entering else 0.01)
-        has_served = companion.receive(data, now_s := time.monotonic())
-        # All else is done just after a tick, when the next IMU sample is furthest away.
-        has_chores = now_s - done_s > (LATE_CHORES_S if step.samples == samples else CHORES_PERIOD_S)
-        if has_served or has_chores or entering:
-            if intake.heard_s == now_s:
-                transport.answer_last_sender()
-            if has_chores:
-                transport.write(board.drain())
-                done_s, flown_s = now_s, now_s if board.engaged else flown_s
-                _survive(board.status.armed, exchange, now_s)
-                _survive(board.status.armed, housekeeping.poll, now_s)
-            if (entering := board.entering(now_s)) or has_chores:
-                companion.poll(now_s)
-            transport.write(board.drain())
-        overload.backlog_s += time.monotonic() - now_s
-    companion.flush(now_s)
+    def do_chores(now_s: float) -> None:
+        nonlocal flown_s
+        flown_s = now_s if board.engaged else flown_s
+        _survive(board.status.armed, exchange, now_s)
+        _survive(board.status.armed, housekeeping.poll, now_s)
+
+    loop = ControlLoop(companion, send, do_chores)
+    companion.use(port)
+    while not stop or board.engaged or (board.restoring and step.now_s - flown_s < _RESTORE_S):
+        data = transport.read(1e-3 * step.chores.longest_wait_ms) if port.has_trouble else b""
+        loop.turn(data, time.monotonic())
+    companion.flush(step.now_s)
 
 
 def _survive(armed: bool, work: Callable[[float], None], now_s: float) -> None:

@@ -1,18 +1,22 @@
 """All that happens at the IMU's rate, as one compiled step: bytes in, a command and records out.
 
-It returns to Python when it has a command to send or needs something done, and then goes on where it was.
+It returns to Python when it needs something done, and then goes on where it was. In flight it has a port, and
+reads and writes the link by itself. Without one, Python brings each packet and takes each command.
 """
 
 import math
 from enum import IntEnum, auto
 
 from companion.logs.record_buffer import RecordBuffer
+from companion.runtime.chores import Chores
 from companion.runtime.overload import Overload
 from companion.tick.sequence import ANSWERED, FINISHED, PAUSES, Stage, Tick
+from mavlink_bridge.link.encoder import Encoder
+from mavlink_bridge.link.port import Port
 from mavlink_bridge.px4.command import CommandStruct
 from mavlink_bridge.px4.decode import IMU, OUTPUTS, RANGE
 from mavlink_bridge.px4.intake import NOTHING, Intake
-from spinhold.compiled import kernel
+from spinhold.compiled import long_kernel
 from spinhold.structs import Struct, shared
 from spinhold.thrust_curve import output_of_thrust
 
@@ -39,8 +43,13 @@ class Step(Struct):
     intake: Intake
     records: RecordBuffer
     overload: Overload
+    chores: Chores
+    port: Port | None
+    encoder: Encoder  # it comes with the port
+    now_s: float  # when the bytes in hand came
     command: CommandStruct  # the last
     samples: int  # that have been decided
+    late: int  # of those, that the outer loops have left out
     skipped: int
     has_range: bool
     awaits_first_sample: bool
@@ -48,32 +57,53 @@ class Step(Struct):
     model_s: float  # when the vehicle's model was last recorded
     _part: int  # the last that has begun
     _is_fresh: bool
+    _has_finished: bool  # the last run
+    _is_alone: bool  # Python has had no part in this turn, and so has nothing waiting to be sent
 
     def __init__(self, tick: Tick, intake: Intake, overload: Overload) -> None:
         self.tick, self.intake, self.overload = tick, intake, overload
-        self.records, self.command = RecordBuffer(), CommandStruct()
+        self.records, self.command, self.chores = RecordBuffer(), CommandStruct(), Chores()
         self.model_s, self._part = -math.inf, _Part.DONE
 
-    @kernel
+    @long_kernel
     def run(self, data: bytes, now_s: float) -> int:
-        """Call it again with no data until it returns `FINISHED`."""
+        """Call it again with no data, and its own `now_s`, until it returns `FINISHED`."""
+        self.now_s, self._is_alone, self._has_finished = now_s, self._has_finished, False
         self.intake.framer.feed(data)
+        may_wait = self._is_alone
         while True:
-            need = self._work_on_sample(now_s)
+            need = self._work_on_sample(self.now_s)
             if need != FINISHED:
                 return need
             if self.records.is_full:
                 return RECORDS
-            found = self.intake.next(now_s)
-            if found < 0:
-                return FINISHED if found == NOTHING else found
-            self._pass_on(found)
+            found = self.intake.next(self.now_s)
+            if found >= 0:
+                self._pass_on(found)
+            elif found != NOTHING:
+                return found
+            elif may_wait and self._wait_for_bytes():
+                may_wait = not self.chores.are_urgent
+            else:
+                self._has_finished = True
+                return FINISHED
 
     def give_up_sample(self) -> None:
         """After an error that no part survived. The last command goes again, or PX4 would leave Offboard."""
         if self._part == _Part.DECIDE:
             self.tick.stage, self._is_fresh = Stage.DONE, False
             self.tick.control.is_unsent = self.intake.takeover.offboard.taken
+
+    @shared
+    def _wait_for_bytes(self) -> bool:
+        """False if it is Python's turn instead."""
+        port = self.port
+        if port is None or port.has_trouble or self.chores.are_due(self.now_s):
+            return False
+        self.overload.note_cost(port.now_s() - port.woke_s)
+        self.intake.framer.feed(port.receive(self.chores.longest_wait_ms))
+        self.now_s = port.woke_s
+        return True
 
     @shared
     def _pass_on(self, number: int) -> None:
@@ -133,14 +163,21 @@ class Step(Struct):
 
     @shared
     def _admits(self) -> bool:
-        if self.overload.skips_sample(self.intake.decoder.imu.t_s) and self.intake.takeover.offboard.taken:
+        t_s = self.intake.decoder.imu.t_s
+        if not (self.overload.skips_sample(t_s) and self.intake.takeover.offboard.taken):
+            return True
+        if self.overload.is_swamped:
             self._part, self.skipped = _Part.DONE.value, self.skipped + 1
-        return self._part != _Part.DONE
+            return False
+        self.records.add_late(t_s)
+        self.tick.late_s, self.late = t_s, self.late + 1
+        return True
 
     @shared
     def _begin(self) -> None:
         """A sample that is no newer than the last gets the last command again."""
         self.records.add_imu(self.intake.decoder.imu)
+        self.chores.ticked_s = self.now_s
         self._is_fresh, self.samples = self.tick.begin(self.intake.decoder.imu), self.samples + 1
         self.tick.control.is_unsent = not self._is_fresh and self.tick.supervision.directive.is_engaged
 
@@ -165,7 +202,13 @@ class Step(Struct):
         )
         command.idle_motor = control.idle_motor
         command.wakes_soon = control.idle_motor != self.tick.supervision.directive.motor
-        return COMMAND if self.intake.takeover.encode(command, now_s) else FIRST_COMMAND
+        if not self.intake.takeover.encode(command, now_s):
+            return FIRST_COMMAND
+        port = self.port
+        if port is None or not self._is_alone:  # packets must leave in the order of their signatures
+            return COMMAND
+        port.send(self.encoder.frame[: self.encoder.length])
+        return FINISHED
 
     @shared
     def _record(self) -> bool:

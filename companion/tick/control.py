@@ -58,9 +58,9 @@ class Control(Struct):
         return True
 
     @shared
-    def keeps_aim(self) -> bool:
+    def keeps_aim(self, is_late: bool) -> bool:
         law = self._law
-        return law is not None and law.keeps_aim(self._estimate)
+        return law is not None and law.keeps_aim(self._estimate, is_late)
 
     @property
     @shared

@@ -7,7 +7,7 @@ from companion.config import CompanionConfig
 from companion.events import Journal
 from companion.guidance.destinations import Destinations
 from companion.model.vehicle_model import ModelPrior, VehicleModel
-from companion.results import CoreInput, Decision, Evidence, Phase
+from companion.results import CoreInput, Decision, Evidence, Late, Phase
 from companion.supervision.states import Machine
 from companion.supervision.subsystems import Subsystems
 from companion.tick.control import Control
@@ -45,6 +45,7 @@ FINISHED, ANSWERED, HEED, STEER, PAPER_FILTER, PAPER_LAW = PAUSES = range(6)
 
 class Tick(Struct):
     stage: int  # the last that has begun
+    late_s: float  # the outer loops leave out the sample of this time
     imu: ImuStruct
     status: StatusStruct
     journal: Journal
@@ -56,7 +57,7 @@ class Tick(Struct):
     def __init__(self, config: CompanionConfig, errors: list[Exception]) -> None:
         model, journal = VehicleModel(config.vehicle, config.control.spin_share), Journal()
         self.imu, self.status, self.journal, self.stage = ImuStruct(), StatusStruct(), journal, Stage.DONE
-        self.imu.t_s = -math.inf
+        self.imu.t_s = self.late_s = -math.inf
         self.status.fill(NO_BOARD, is_known=False)
         self.estimation = Estimation(config, model, self.status, journal, errors)
         self.detection = Detection(config.detection, model, journal, errors)
@@ -89,7 +90,7 @@ class Tick(Struct):
             self.detection.update(imu, estimation, directive)
         if self._begins(Stage.WATCH, last_stage) and supervision.is_alarmed():
             return HEED
-        if self._begins(Stage.PACE, last_stage) and directive.is_engaged and not supervision.can_wait():
+        if self._begins(Stage.PACE, last_stage) and directive.is_engaged and not self._can_wait():
             self.stage = Stage.KEEP_AIM.value
         if self._begins(Stage.KEEP_AIM, last_stage) and self._needs_no_aim():
             self.stage = Stage.DONE.value
@@ -154,6 +155,8 @@ class Tick(Struct):
         elif isinstance(item, EscSpeeds):
             with detection.guard:
                 detection.detector.add_esc_speeds(item)
+        elif isinstance(item, Late):
+            self.late_s = item.t_s
         elif isinstance(item, ModelPrior):
             with detection.guard:
                 detection.model.resume(item)
@@ -187,10 +190,19 @@ class Tick(Struct):
         directive = self.supervision.directive
         return directive.is_engaged and directive.phase is not Phase.LANDED
 
+    @property
+    @shared
+    def _is_late(self) -> bool:
+        return self.imu.t_s == self.late_s
+
+    @shared
+    def _can_wait(self) -> bool:
+        return self._is_late or self.supervision.can_wait()
+
     @shared
     def _needs_no_aim(self) -> bool:
         if self.supervision.directive.is_engaged:
-            return self.control.keeps_aim()
+            return self.control.keeps_aim(self._is_late)
         self.control.release()
         return True
 

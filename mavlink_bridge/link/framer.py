@@ -16,6 +16,11 @@ _NUMBERS = np.array(sorted(KINDS))
 _CRC_EXTRAS = np.array([KINDS[number].crc_extra for number in _NUMBERS.tolist()])
 
 
+def in_parts(data: bytes) -> list[bytes]:
+    """Each of which a `Framer` can be fed whole."""
+    return [bytes(data[at : at + MOST_FED]) for at in range(0, len(data), MOST_FED)]
+
+
 class Framer(Struct):
     # Of the frame that `next` has found.
     number: int
@@ -47,7 +52,7 @@ class Framer(Struct):
         return self._bytes[self._first : self._at]
 
     @kernel
-    def feed(self, data: bytes) -> None:
+    def feed(self, data: bytes | Array) -> None:
         """After `next` has found no more. Beyond `MOST_FED`, bytes may be lost."""
         if len(data):
             left = self._end - self._at

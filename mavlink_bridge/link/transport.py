@@ -13,6 +13,7 @@ from typing import Any
 
 import serial
 
+from mavlink_bridge.link.port import Peer, Port
 from spinhold.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
@@ -49,10 +50,11 @@ class Transport:
 
     def __init__(self, url: str, flow_control: bool = False) -> None:
         self._address, self._flow_control = Address.parse(url), flow_control
-        self._peer: tuple[str, int] | None = None
-        self._sender: tuple[str, int] | None = None
+        self._peer: Peer | None = None
+        self._sender: Peer | None = None
         self._is_udp, self._closed_s = self._address.scheme.startswith("udp"), 0.0
         self._is_udpin = self._address.scheme == "udpin"
+        self.port = Port(self._is_udp)  # a kernel may read and write through this instead
         try:
             self._channel: Any = self._watched(self._open())
         except (OSError, ValueError) as error:
@@ -64,6 +66,7 @@ class Transport:
             raise InputError(f"link.url: {url}: {cause}") from None
 
     def read(self, timeout_s: float) -> bytes:
+        self.port.has_trouble = self._channel is None
         try:
             if self._channel is None:
                 time.sleep(timeout_s)
@@ -90,7 +93,9 @@ class Transport:
 
     def answer_last_sender(self) -> None:
         """On `udpin`, say that the last datagram came from the board, whatever else talks to this port."""
-        self._peer = self._sender or self._peer
+        if self._is_udpin and (sender := self.port.take_new_sender() or self._sender):
+            self._aim_at(sender)
+        self._sender = None
 
     def write(self, packets: Sequence[bytes]) -> None:
         if not packets or self._channel is None:
@@ -109,10 +114,16 @@ class Transport:
         if self._channel is not None:
             self._channel.close()
         self._channel, self._closed_s = None, time.monotonic()
+        self.port.use(-1)
+
+    def _aim_at(self, peer: Peer) -> None:
+        self._peer = peer
+        self.port.aim_at(peer)
 
     def _watched(self, channel: Any) -> Any:
         self._poller, self._descriptor = select.poll(), channel.fileno()
         self._poller.register(channel, select.POLLIN)
+        self.port.use(self._descriptor)
         return channel
 
     def _open(self) -> Any:
@@ -129,7 +140,7 @@ class Transport:
             channel = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
             host = socket.gethostbyname(place)
             if scheme == "udpout":
-                self._peer = host, number
+                self._aim_at((host, number))
             channel.bind(
                 (host, number) if scheme == "udpin" else (host if host.startswith("127.") else "", 0)
             )

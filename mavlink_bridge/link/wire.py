@@ -9,7 +9,7 @@ import numpy as np
 
 from mavlink_bridge.link.dialect import KINDS, EscStatus, mavlink
 from mavlink_bridge.link.encoder import Encoder
-from mavlink_bridge.link.framer import HEADER_BYTES, MOST_FED, V2, Framer
+from mavlink_bridge.link.framer import HEADER_BYTES, V2, Framer, in_parts
 from spinhold.structs import delegated
 
 __all__ = ["AUTOPILOT", "COMPANION", "EscStatus", "Message", "Wire", "mavlink", "message_id"]
@@ -169,8 +169,8 @@ class Wire:
     def parse(self, data: bytes) -> list[Message]:
         """The wanted messages that these bytes complete."""
         framer, messages = self.framer, []
-        for at in range(0, len(data), MOST_FED):
-            framer.feed(bytes(data[at : at + MOST_FED]))
+        for part in in_parts(data):
+            framer.feed(part)
             while framer.next():
                 if (self._wanted is None or framer.number in self._wanted) and (message := self.message()):
                     messages.append(message)

@@ -89,9 +89,6 @@ class Failsafes:
         """When the board will surely have saved the last write."""
         return self._written_s + _SAVED_WITHIN_S
 
-    def may_stall(self, now_s: float) -> bool:
-        return now_s < self.saved_s
-
     def turn_off(self, now_s: float) -> None:
         """Call all through the spin: PX4 or a ground station may turn one on again."""
         if now_s - self._written_s < _PACE_S or not self._keeper.holds(self._uid, self._originals):

@@ -1,6 +1,5 @@
 """Hosts the companion inside the simulator's process, in lockstep."""
 
-import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,15 +9,17 @@ from typing import Protocol
 from companion.config import CompanionConfig
 from companion.logs import encoded
 from companion.logs.flight_log import FlightLog
-from companion.results import Decision, VisionResult
+from companion.results import VisionResult
 from companion.runtime.app import Companion
-from companion.runtime.launcher import CHORES_PERIOD_S, LATE_CHORES_S
+from companion.runtime.chores import CHORES_PERIOD_S
+from companion.runtime.inertial_feed import InertialFeed
 from companion.runtime.learned import Keeper
+from companion.runtime.loop import ControlLoop
 from companion.runtime.vision_pipeline import IMU_MARGIN_S, VisionPipeline
 from mavlink_bridge.link.wire import mavlink, message_id
 from sitl.hosts.record import Record as Record
 from sitl.hosts.slow_computer import SlowComputer
-from spinhold.samples import CameraSample, ImuSample
+from spinhold.samples import CameraSample
 
 _VISION_COMPUTE_S = 0.02
 _SETPOINT = mavlink.MAVLINK_MSG_ID_SET_ATTITUDE_TARGET
@@ -52,7 +53,7 @@ class LockstepCompanion:
         self._computer = SlowComputer(slowdown, config, self._write) if slowdown else None
         self.vision = VisionPipeline(config, self._note_vision) if config.camera.kind != "none" else None
         self.companion = Companion(config, self._note_control, self.vision, takes_bytes=True)
-        self.companion.on_command = self._send
+        self._loop = ControlLoop(self.companion, self._send, self._exchange)
         self.record.catch_up = self._flush
         self._waiting: deque[tuple[float, bytes]] = deque()
         self._leaving: list[tuple[float, bytes]] = []
@@ -60,8 +61,7 @@ class LockstepCompanion:
         self._images: deque[tuple[float, CameraSample]] = deque(maxlen=4)
         self._results: deque[tuple[float, VisionResult]] = deque()
         self._unseen: list[object] = []  # the control loop's records, until the end of the step
-        self._imu: ImuSample | None = None
-        self._polled_s, self._entering = -math.inf, False
+        self._feed = InertialFeed(self.vision)
         self._now_s = self._control_free_s = self._vision_free_s = 0.0
         self._charged_at_takeover_s: tuple[float, float] | None = None
 
@@ -79,7 +79,6 @@ class LockstepCompanion:
 
     def run(self, arrivals: list[tuple[float, bytes]], until_s: float) -> list[tuple[float, bytes]]:
         companion, computer, waiting = self.companion, self._computer, self._waiting
-        step = companion.step
         waiting += arrivals or ([] if waiting else [(until_s, b"")])
         # A busy computer takes the packets that have piled up one after another, with no sleep between them.
         while waiting and (not computer or self._control_free_s <= until_s):
@@ -89,21 +88,10 @@ class LockstepCompanion:
                 computer.wake(data, asleep=arrival_s >= self._control_free_s)
             while self._results and self._results[0][0] <= now_s:
                 companion.add_vision(self._results.popleft()[1])
-            samples, has_served = step.samples, companion.receive(data, now_s)
-            has_chores = now_s - self._polled_s > (
-                LATE_CHORES_S if step.samples == samples else CHORES_PERIOD_S
-            )
-            if has_served or has_chores or self._entering:  # as in the launcher
-                if has_chores:
-                    self._polled_s = now_s
-                    companion.flush(now_s)
-                self._entering = companion.board.entering(now_s)
-                if has_chores or self._entering:
-                    companion.poll(now_s)
-                self._send()
+            self._loop.turn(data, now_s)
             self._control_free_s = now_s
             if computer:
-                self._control_free_s += computer.finish_turn(now_s)
+                self._control_free_s += computer.finish_turn()
                 companion.overload.note_cost(self._control_free_s - now_s)
             while self._sent:
                 if message_id(packet := self._sent.pop()) == _SETPOINT:
@@ -129,6 +117,11 @@ class LockstepCompanion:
 
     def _flush(self) -> None:
         self.companion.flush(self._now_s)
+
+    def _exchange(self, now_s: float) -> None:
+        self.companion.flush(now_s)
+        if self._computer:
+            self._computer.exchange()
 
     def _send(self) -> None:
         if not (packets := self.companion.board.drain()) and not self._computer:
@@ -177,15 +170,11 @@ class LockstepCompanion:
     def _show_records(self) -> None:
         """To the odometry and the tap."""
         unseen, self._unseen = self._unseen, []
-        kinds = encoded.INDEX_OF if self._tap else (ImuSample, Decision)
         for kept in unseen:
-            for item in encoded.decode(kept, kinds) if type(kept) is bytes else [kept]:
-                if self._tap:
+            self._feed.add(kept)
+            if self._tap:
+                for item in encoded.decode(kept) if type(kept) is bytes else [kept]:
                     self._tap(item)
-                if type(item) is ImuSample:
-                    self._imu = item
-                elif type(item) is Decision and self.vision and self._imu:
-                    self.vision.add_imu(self._imu, item.estimate)
 
     def _note_vision(self, item: object) -> None:
         self.record.note(item, self._now_s)

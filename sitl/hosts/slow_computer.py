@@ -7,7 +7,6 @@ All of it is charged at a multiple of the processor time that it takes here.
 """
 
 import gc
-import math
 import socket
 import time
 from collections.abc import Callable
@@ -17,7 +16,6 @@ from companion.config import CompanionConfig
 from companion.drivers.ring import SampleRing
 from companion.logs import encoded
 from companion.results import Decision
-from companion.runtime.launcher import CHORES_PERIOD_S
 from companion.runtime.sidecar.channel import Channel
 from mavlink_bridge.link.transport import Transport
 from sitl.hosts.cables import TimedCable
@@ -33,7 +31,7 @@ class SlowComputer:
         self.control_s = self.sidecar_s = 0.0  # all that each has been charged
         self.records: list[object] = []  # on their way to the log
         self._factor, self._log = factor, log
-        self._started_s, self._exchanged_s, self._others_s = 0.0, -math.inf, _other_threads_s()
+        self._started_s, self._has_exchanged, self._others_s = 0.0, False, _other_threads_s()
         self._owed_s = 0.0  # by the sidecar
         self._cleanup = cleanup = ExitStack()
         self._cable = cleanup.enter_context(closing(TimedCable()))
@@ -59,15 +57,18 @@ class SlowComputer:
         self._link.write(packets)
         return self._factor * (time.thread_time() - self._started_s)
 
-    def finish_turn(self, now_s: float) -> float:
-        """Returns how long the turn took."""
-        if exchanging := now_s - self._exchanged_s > CHORES_PERIOD_S:
-            self._exchanged_s = now_s
-            self._send_records()
-            self._near.take()
+    def exchange(self) -> None:
+        """With the sidecar, as one of a turn's chores."""
+        self._has_exchanged = True
+        self._send_records()
+        self._near.take()
+
+    def finish_turn(self, now_s: float = 0.0) -> float:
+        """Returns how long the turn took. Release 0.2 gave it the time, which it no longer needs."""
         cost_s = self._charge()
         self.control_s += cost_s
-        if exchanging:
+        if self._has_exchanged:
+            self._has_exchanged = False
             self._log_records()
             self._owed_s += self._charge()
         return cost_s

@@ -1,13 +1,19 @@
 """The compiled step in a flight."""
 
+import select
 from collections import Counter
+from contextlib import closing
 
+import numpy as np
 import pytest
 
 from companion.core import Core
 from companion.logs.messages import CODEC_OF
-from companion.results import CoreInput, Decision, Evidence, Innovation, Phase, Reset, Uncertainty
+from companion.results import CoreInput, Decision, Evidence, Innovation, Late, Phase, Reset, Uncertainty
 from companion.tick.sequence import Tick
+from mavlink_bridge.link.transport import Transport
+from mavlink_bridge.link.wire import Wire, message_id
+from sitl.hosts.cables import TimedCable
 from spinhold.samples import ImuSample
 from tests.flights.flying import aloft, finish, opened, phase, wait
 
@@ -40,11 +46,47 @@ def test_a_touchdown_wakes_supervision_at_once_and_the_motors_are_cut(altitude_m
         assert flight.record.decisions[-1].thrusts_n.tolist() == [0.0] * 4
 
 
-def test_its_records_have_the_bytes_that_the_core_and_the_codecs_give():
+def test_with_a_port_the_commands_leave_without_python_and_in_the_order_of_their_numbers():
+    with aloft(WORDS) as flight, closing(TimedCable()) as cable, closing(Transport(cable.url)) as link:
+        flight.world.fail()
+        wait(flight, 2.0)
+        companion, packets, by_python = flight.world.onboard.companion, [], []
+        companion.use(link.port)
+        link.port.has_trouble = True  # so that it goes on reading from the simulator
+        board, drain = companion.board, companion.board.drain
+        board.drain = lambda: link.write(sent := drain()) or by_python.extend(sent) or []
+        for _ in range(50):
+            flight.world.step()
+            while select.select([cable], [], [], 0.0)[0]:
+                packets += Wire(1, 1).parse(cable.read()[1])
+    commands = [packet for packet in packets if packet.get_type() == "SET_ATTITUDE_TARGET"]
+    assert len(commands) >= 45 and sum(message_id(each) == commands[0].id for each in by_python) < 15
+    assert set(np.diff([packet.get_msgbuf()[4] for packet in packets]) % 256) == {1}
+
+
+def test_a_stall_in_the_recovery_costs_no_sample_but_a_lasting_overload_does():
+    with aloft(WORDS) as flight:
+        companion = flight.world.onboard.companion
+        flight.world.fail()
+        wait(flight, 1.0, lambda: phase(flight) is Phase.RECOVERING)
+        for cost_s in [0.03] + [0.003] * 100:
+            companion.overload.note_cost(cost_s)
+            flight.world.step()
+        assert companion.step.late > 10 and not companion.step.skipped
+        for _ in range(200):
+            companion.overload.note_cost(0.005)
+            flight.world.step()
+        assert companion.step.skipped > 50 and finish(flight).outcome == "landed"
+
+
+def test_its_records_have_the_bytes_that_the_core_and_the_codecs_give_even_when_it_is_behind():
     items = []
     with opened(WORDS) as flight:
         flight.start_companion(items.append)
-        flight.run(flight.script.run())
+        for step, _ in enumerate(flight.script.run()):
+            flight.world.onboard.companion.overload.note_cost(0.02 * (step % 50 == 0))
+            flight.world.step()
+    assert any(type(item) is Late for item in items)
     core, replayed = Core(flight.config), []
     for item in items:
         if isinstance(item, ImuSample):

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 from companion.config import CompanionConfig
 from companion.drivers.camera import Camera
-from companion.logs import encoded
 from companion.logs.logbook import Logbook
 from companion.results import Decision
+from companion.runtime.inertial_feed import InertialFeed
 from companion.runtime.learned import Keeper
 from companion.runtime.realtime import settle_memory
 from companion.runtime.sidecar.channel import Alive, Channel, Lost, NewLog, Notice, Started, Timing
@@ -32,7 +32,7 @@ class _Worker:
         self._channel, self._camera, self._log = channel, camera, log
         self._keeper = Keeper(config)
         self._vision = VisionPipeline(config, self._record) if camera else None
-        self._imu: ImuSample | None = None
+        self._feed = InertialFeed(self._vision)
         self._offset_s = math.nan
         self._camera_problem: str | None = None
 
@@ -61,12 +61,9 @@ class _Worker:
     def accept(self, items: list[object]) -> None:
         for item in items:
             match item:
-                case bytes():
+                case bytes() | ImuSample() | Decision():
                     self._log.record(item)
-                    self._feed_vision(encoded.decode(item, (ImuSample, Decision)) if self._vision else [])
-                case ImuSample() | Decision():
-                    self._log.record(item)
-                    self._feed_vision([item])
+                    self._feed.add(item)
                 case Timing():
                     self._offset_s = item.board_less_host_s
                 case NewLog():
@@ -75,13 +72,6 @@ class _Worker:
                     self._log.note_lost(item.records)
                 case _:
                     self._record(item)
-
-    def _feed_vision(self, items: list[ImuSample | Decision]) -> None:
-        for item in items:
-            if isinstance(item, ImuSample):
-                self._imu = item
-            elif self._vision and self._imu:
-                self._vision.add_imu(self._imu, item.estimate)
 
     def _record(self, item: object) -> None:
         self._log.record(item)

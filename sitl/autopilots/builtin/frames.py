@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mavlink_bridge.link.digests import checksum
 from mavlink_bridge.link.wire import AUTOPILOT, mavlink
 from spinhold.compiled import kernel
 from spinhold.rotations import Array
@@ -68,7 +69,10 @@ def _unpack_setpoint(slot: Array, setpoint: Array) -> bool:
     end = _PAYLOAD + size
     is_setpoint = (header[0], header[1], header[2]) == (_V2, size, 0) and header[7] == number
     is_ours = slot[_PAYLOAD + _TARGET_AT] == 1 and slot[_PAYLOAD + _TARGET_AT + 1] == AUTOPILOT
-    is_sound = header[8] == header[9] == 0 and _checksum(slot, end, extra) == slot[end] + 256 * slot[end + 1]
+    is_sound = (
+        header[8] == header[9] == 0
+        and checksum(slot[START + 1 : end], extra) == slot[end] + 256 * slot[end + 1]
+    )
     if not (is_setpoint and is_ours and is_sound):
         return False
     values = slot[_PAYLOAD + _RATES_AT : _PAYLOAD + _TARGET_AT].view(np.float32)
@@ -85,16 +89,5 @@ def _seal(slot: Array, facts: tuple[int, int, int], sequence: int) -> int:
     for i, value in enumerate((_V2, size, 0, 0, sequence % 256, 1, AUTOPILOT, number, 0, 0)):
         slot[START + i] = value
     end = _PAYLOAD + size
-    slot[end + 1], slot[end] = divmod(_checksum(slot, end, extra), 256)
+    slot[end + 1], slot[end] = divmod(checksum(slot[START + 1 : end], extra), 256)
     return end + 2
-
-
-@kernel
-def _checksum(slot: Array, end: int, extra: int) -> int:
-    """CRC-16/MCRF4XX, of all after the marker and then the message's own extra byte."""
-    crc = 0xFFFF
-    for i in range(START + 1, end + 1):
-        byte = ((int(slot[i]) if i < end else extra) ^ crc) & 0xFF
-        byte = (byte ^ byte << 4) & 0xFF
-        crc = crc >> 8 ^ byte << 8 ^ byte << 3 ^ byte >> 4
-    return crc
