@@ -41,5 +41,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/.test: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[test]"
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e ".[test]"
 	touch $@ .venv/.flight

@@ -190,7 +190,7 @@ class Decision:
 
 @dataclass(slots=True)
 class Late:
-    """The computer is behind, so the outer loops leave out the IMU sample of this time, which comes next."""
+    """The IMU sample of this time, which comes next, finds the computer behind. All that can wait does."""
 
     t_s: float
 

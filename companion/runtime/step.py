@@ -49,7 +49,7 @@ class Step(Struct):
     now_s: float  # when the bytes in hand came
     command: CommandStruct  # the last
     samples: int  # that have been decided
-    late: int  # of those, that the outer loops have left out
+    late: int  # of those, while the loop was behind
     skipped: int
     has_range: bool
     awaits_first_sample: bool
@@ -163,10 +163,12 @@ class Step(Struct):
 
     @shared
     def _admits(self) -> bool:
-        t_s = self.intake.decoder.imu.t_s
-        if not (self.overload.skips_sample(t_s) and self.intake.takeover.offboard.taken):
+        t_s, overload = self.intake.decoder.imu.t_s, self.overload
+        can_skip = overload.skips_sample(t_s)
+        self.chores.can_wait = overload.is_behind and self.intake.takeover.offboard.taken
+        if not self.chores.can_wait:
             return True
-        if self.overload.is_swamped:
+        if can_skip and overload.is_swamped:
             self._part, self.skipped = _Part.DONE.value, self.skipped + 1
             return False
         self.records.add_late(t_s)

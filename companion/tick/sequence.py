@@ -45,7 +45,7 @@ FINISHED, ANSWERED, HEED, STEER, PAPER_FILTER, PAPER_LAW = PAUSES = range(6)
 
 class Tick(Struct):
     stage: int  # the last that has begun
-    late_s: float  # the outer loops leave out the sample of this time
+    late_s: float  # the sample of this time finds the computer behind, so all that can wait does
     imu: ImuStruct
     status: StatusStruct
     journal: Journal
@@ -90,7 +90,11 @@ class Tick(Struct):
             self.detection.update(imu, estimation, directive)
         if self._begins(Stage.WATCH, last_stage) and supervision.is_alarmed():
             return HEED
-        if self._begins(Stage.PACE, last_stage) and directive.is_engaged and not self._can_wait():
+        if (
+            self._begins(Stage.PACE, last_stage)
+            and directive.is_engaged
+            and not supervision.can_wait(self._is_late)
+        ):
             self.stage = Stage.KEEP_AIM.value
         if self._begins(Stage.KEEP_AIM, last_stage) and self._needs_no_aim():
             self.stage = Stage.DONE.value
@@ -196,10 +200,6 @@ class Tick(Struct):
         return self.imu.t_s == self.late_s
 
     @shared
-    def _can_wait(self) -> bool:
-        return self._is_late or self.supervision.can_wait()
-
-    @shared
     def _needs_no_aim(self) -> bool:
         if self.supervision.directive.is_engaged:
             return self.control.keeps_aim(self._is_late)
@@ -208,7 +208,7 @@ class Tick(Struct):
 
     @shared
     def _needs_steering(self) -> bool:
-        return self.supervision.is_due() or (self._flies and self.control.needs_python)
+        return self.supervision.is_due(self._is_late) or (self._flies and self.control.needs_python)
 
     @shared
     def _aim(self) -> bool:

@@ -101,8 +101,11 @@ class Supervision(Struct):
         return self._verdict.motor > 0 or can_place or estimation.estimate.t_s >= self._due_s
 
     @shared
-    def can_wait(self) -> bool:
-        return self._cues.can_wait(self._estimation.estimate, self._estimation.navigator.has_range)
+    def can_wait(self, is_late: bool) -> bool:
+        estimate = self._estimation.estimate
+        if is_late:
+            return estimate.t_s - self._cues.t_s <= CALM_PERIOD_S
+        return self._cues.can_wait(estimate, self._estimation.navigator.has_range)
 
     @shared
     def look(self, imu: ImuStruct) -> None:
@@ -112,11 +115,12 @@ class Supervision(Struct):
         self._cues.look(imu, self.estimate, navigator.has_range, self._control.settled)
 
     @shared
-    def is_due(self) -> bool:
+    def is_due(self, is_late: bool) -> bool:
         """To `steer`."""
         rotors = self._model.rotors
         has_changed = rotors.use(self.directive.motor) is not self._use or rotors.second != self._second
-        return has_changed or self._cues.are_urgent or self.estimate.t_s > self._due_s
+        due_s = self._due_s + (CALM_PERIOD_S if is_late else 0.0)
+        return has_changed or self._cues.are_urgent or self.estimate.t_s > due_s
 
     @shared
     def carry_setpoint_on(self) -> None:

@@ -19,7 +19,7 @@ def measure(first_seed: int) -> dict[str, float]:
         "control_load_median": statistics.median(flight["control_load"] for flight in flights),
         "control_load_worst": max(flight["control_load"] for flight in flights),
         "sidecar_load_median": statistics.median(flight["sidecar_load"] for flight in flights),
-        "samples_without_outer_loops": sum(flight["late"] for flight in flights),
+        "samples_late": sum(flight["late"] for flight in flights),
         "samples_left_out": sum(flight["left_out"] for flight in flights),
         "samples_left_out_in_recoveries": sum(flight["left_out_in_recovery"] for flight in flights),
         "recoveries_with_none_left_out": sum(not flight["left_out_in_recovery"] for flight in flights),

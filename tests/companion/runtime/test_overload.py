@@ -16,19 +16,22 @@ def test_it_leaves_out_just_enough_samples_and_never_more_than_half(cost_s, shar
     assert sum(skips([cost_s] * 1000)) == pytest.approx(1000 * share, abs=2 if share else 0)
 
 
-def test_one_long_stall_costs_only_a_few_samples():
-    assert sum(skips([0.5] + [0.0005] * 100)) == 4
+def test_of_one_long_stall_it_makes_up_for_a_tenth_of_a_second():
+    assert sum(skips([0.5] + [0.0005] * 100)) == 13
 
 
 def swamped(costs_s):
     overload, found = Overload(), []
     for cost_s in costs_s:
-        overload.note_cost(0.0 if overload.skips_sample() else cost_s)
+        overload.note_cost(0.0 if overload.skips_sample() and overload.is_swamped else cost_s)
         found.append(overload.is_swamped)
     return found
 
 
-def test_it_is_swamped_only_by_a_lasting_backlog_and_until_it_keeps_up_again():
-    assert not any(swamped(([0.5] + [0.003] * 100) * 5))
-    found = swamped([0.02] * 100 + [0.005] * 500 + [0.001] * 300)
-    assert not any(found[:50]) and all(found[75:800]) and not found[-1]
+def test_stalls_do_not_swamp_it():
+    assert not any(swamped(([0.5] + [0.003] * 150) * 5))
+
+
+def test_too_much_work_swamps_it_for_as_long_as_that_lasts():
+    found = swamped([0.006] * 1000 + [0.003] * 300)
+    assert not any(found[:20]) and all(found[40:1000]) and not found[-1]
