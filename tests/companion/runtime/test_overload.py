@@ -20,18 +20,21 @@ def test_of_one_long_stall_it_makes_up_for_a_tenth_of_a_second():
     assert sum(skips([0.5] + [0.0005] * 100)) == 13
 
 
-def swamped(costs_s):
-    overload, found = Overload(), []
+def dropped(costs_s):
+    """As the step does it. Then the backlog at each sample."""
+    overload, drops, backlogs_s = Overload(), [], []
     for cost_s in costs_s:
-        overload.note_cost(0.0 if overload.skips_sample() and overload.is_swamped else cost_s)
-        found.append(overload.is_swamped)
-    return found
+        drops.append(overload.skips_sample() and overload.is_swamped)
+        backlogs_s.append(overload.backlog_s)
+        overload.note_cost(0.0 if drops[-1] else cost_s)
+    return drops, backlogs_s
 
 
-def test_stalls_do_not_swamp_it():
-    assert not any(swamped(([0.5] + [0.003] * 150) * 5))
+def test_stalls_cost_no_sample():
+    assert not any(dropped(([0.5] + [0.003] * 150) * 5)[0])
 
 
-def test_too_much_work_swamps_it_for_as_long_as_that_lasts():
-    found = swamped([0.006] * 1000 + [0.003] * 300)
-    assert not any(found[:20]) and all(found[40:1000]) and not found[-1]
+def test_too_much_work_costs_just_enough_samples_for_as_long_as_it_lasts():
+    drops, backlogs_s = dropped([0.006] * 1100 + [0.003] * 300)
+    assert sum(drops[200:1100]) == pytest.approx(300, abs=2) and not any(drops[1110:])
+    assert max(backlogs_s[200:]) < 0.012
