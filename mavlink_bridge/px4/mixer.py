@@ -14,6 +14,7 @@ Values = Mapping[str, int | float]
 ROTOR_NAMES = tuple(f"CA_ROTOR{n}_{field}" for n in range(4) for field in ("PX", "PY", "KM", "CT"))
 _BANKS = ("PWM_MAIN", "PWM_AUX")
 FUNCTION_NAMES = tuple(f"{bank}_FUNC{channel}" for bank in _BANKS for channel in range(1, 9))
+IO_WITNESS = "PWM_MAIN_FAIL1"  # beside an AUX bank, in use only if the IO chip's driver runs
 _MOTOR_1_FUNCTION = 101
 _DSHOT_MAX = 1999
 _DSHOT_TIMERS = range(-8, -1)  # the values of PWM_*_TIMn that select a DShot speed
@@ -43,6 +44,11 @@ def motor_channels(values: Values) -> tuple[str, tuple[int, ...]] | None:
         if all(channels):
             return bank, channels
     return None
+
+
+def aux_channels(values: Values) -> tuple[str, tuple[int, ...]] | None:
+    """With no IO chip the MAIN outputs do not exist, whatever is assigned to them, and AUX is port 0."""
+    return motor_channels({name: values[name] for name in values if name.startswith("PWM_AUX")})
 
 
 def range_names(bank: str, channels: tuple[int, ...]) -> list[str]:

@@ -9,7 +9,15 @@ from mavlink_bridge.link.wire import AUTOPILOT, Message, Wire, mavlink
 from mavlink_bridge.px4 import termination
 from mavlink_bridge.px4.failsafes import FAILSAFE_NAMES
 from mavlink_bridge.px4.limits import LIMIT_NAMES
-from mavlink_bridge.px4.mixer import FUNCTION_NAMES, OutputMap, motor_channels, range_names, rotor_geometry
+from mavlink_bridge.px4.mixer import (
+    FUNCTION_NAMES,
+    IO_WITNESS,
+    OutputMap,
+    aux_channels,
+    motor_channels,
+    range_names,
+    rotor_geometry,
+)
 from mavlink_bridge.px4.parameters import Parameters
 from mavlink_bridge.px4.pass_through import PASS_THROUGH_VALUES
 from mavlink_bridge.px4.rate_loop import ALLOCATOR_NAMES, LOOP_NAMES, Gains
@@ -32,7 +40,6 @@ from mavlink_bridge.px4.versions import (
 _NEEDED = (*LOOP_NAMES, "COM_ARMABLE", *termination.NAMES, *(setting.name for setting in REQUIRED))
 _GPS_DELAYS = ("EKF2_GPS_DELAY", "SENS_GPS0_DELAY")
 SELECTOR_NAME = "EKF2_SEL_ERR_RED"  # in use only while PX4 chooses between several IMUs' estimators
-_IO_WITNESS = "PWM_MAIN_FAIL1"  # beside an AUX bank, in use only if the IO chip's driver runs
 
 
 class Survey:
@@ -77,13 +84,12 @@ class Survey:
         if parameters.reading or (parameters.revision, armed) == self._surveyed:
             return False
         values = parameters.values
-        on_aux = motor_channels({name: values[name] for name in values if name.startswith("PWM_AUX")})
+        on_aux = aux_channels(values)
         if on_aux and not self._asked_for_io:
             self._asked_for_io = True
-            parameters.read([_IO_WITNESS])
+            parameters.read([IO_WITNESS])
             return False
-        # With no IO chip the MAIN outputs do not exist, whatever is assigned to them, and AUX is port 0.
-        lacks_io = bool(on_aux) and _IO_WITNESS not in parameters.in_use
+        lacks_io = bool(on_aux) and IO_WITNESS not in parameters.in_use
         channels = on_aux if lacks_io else motor_channels(values)
         if channels and channels != self._channels:
             self._channels = channels

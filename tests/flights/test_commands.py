@@ -155,6 +155,9 @@ def test_params_compares_applies_with_a_backup_and_restores(bench):
     assert board_values(bench.flight, "CA_R1_SLEW") == [0.0]
     assert bench.spinhold("params", "restore")[0] == 0
     assert board_values(bench.flight, "CA_R1_SLEW") == [0.5]
+    (untyped := bench.config.with_name("mavproxy.parm")).write_text("NAV_RCL_ACT 3.000000\n")
+    assert bench.spinhold("params", "restore", "--file", untyped)[0] == 0
+    assert board_values(bench.flight, "NAV_RCL_ACT") == [3]
 
 
 def test_params_apply_never_turns_flight_termination_off(bench):

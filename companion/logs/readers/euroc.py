@@ -116,6 +116,8 @@ def _rows(folder: Path, width: int, recording: Recording) -> Iterator[tuple[floa
                 else:
                     last_s = t_s
                     yield t_s, fields[:width], place
+        if last_s == -math.inf:
+            recording.problems.add("no samples in it", name)
     except OSError as error:
         recording.problems.add(str(error.strerror), name)
 

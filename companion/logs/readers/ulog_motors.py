@@ -5,12 +5,20 @@ parameters say how those were mixed.
 """
 
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 
 from companion.logs.recording import Recording
-from mavlink_bridge.px4.mixer import ROTOR_NAMES, OutputMap, mixing_matrix, motor_channels
+from mavlink_bridge.px4.mixer import (
+    IO_WITNESS,
+    ROTOR_NAMES,
+    OutputMap,
+    aux_channels,
+    mixing_matrix,
+    motor_channels,
+)
 from spinhold.rotations import Array
 from spinhold.samples import MotorOutputs
 from spinhold.thrust_curve import output_of_thrust
@@ -63,6 +71,8 @@ class MotorSources:
 
     def _output_map(self) -> OutputMap:
         values = self._recording.parameters
+        if not self._map and IO_WITNESS not in values and (on_aux := aux_channels(values)):
+            self._map = replace(OutputMap.of(values, *on_aux), port=0)  # a log has only the parameters in use
         self._map = self._map or OutputMap.of(values, *(motor_channels(values) or ("PWM_MAIN", (1, 2, 3, 4))))
         return self._map
 

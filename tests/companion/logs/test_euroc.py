@@ -134,3 +134,10 @@ def test_a_time_with_thousands_separators_is_not_taken_for_a_nanosecond(tmp_path
     items, recording = read(tmp_path)
     assert not any(type(item) is RangeSample for item in items)
     assert "more columns than the header" in recording.problems.lines()[0]
+
+
+@pytest.mark.parametrize("text", ["", "#timestamp [ns],range [m]\n"])
+def test_a_file_with_no_samples_is_named(tmp_path, text):
+    (write_folder(tmp_path) / "range0/data.csv").write_text(text)
+    (line,) = read(tmp_path)[1].problems.lines()
+    assert "no samples" in line and "range0/data.csv" in line
