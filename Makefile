@@ -3,6 +3,9 @@ BIN := .venv/bin
 FLIGHTS := tests/flights tests/sitl/autopilots tests/sitl/hosts tests/sitl/testing
 UNITS := tests/companion/estimation tests/companion/control tests/companion/supervision tests/sitl/physics
 
+# Many tests start a process, and each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: fly test kernels units regression reference sabotage
 
 fly: .venv/.flight

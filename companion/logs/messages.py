@@ -97,7 +97,8 @@ class Codec:
             else:
                 self._scalars.append(name)
                 codes += _CODES[base]
-        self._head, self._values = struct.Struct(codes), attrgetter(*paths)
+        self._head, get = struct.Struct(codes), attrgetter(*paths)
+        self._values: Callable[[Any], Any] = get if len(paths) > 1 else lambda item: (get(item),)
         # Most messages have no lists, and only float vectors. Those are packed and unpacked in one piece.
         self._slices, self._floats = {}, 0
         self._is_fixed = all(length and dtype is _FLOAT for _, dtype, length, _ in self._arrays)
