@@ -1,6 +1,5 @@
 PYTHON ?= python3
 BIN := .venv/bin
-FLIGHTS := tests/flights tests/sitl/autopilots tests/sitl/hosts tests/sitl/testing
 UNITS := tests/companion/estimation tests/companion/control tests/companion/supervision tests/sitl/physics
 
 # Many tests start a process, and each would compile every module again.
@@ -18,6 +17,7 @@ test: .venv/.test
 
 kernels: .venv/.test
 	$(BIN)/spinhold compile
+	$(BIN)/python -m tests.flights.warm_up
 
 units: .venv/.test
 	$(BIN)/ruff check .
@@ -27,8 +27,8 @@ units: .venv/.test
 	$(BIN)/pytest -m "not regression" $(UNITS)
 
 regression: .venv/.test
-	$(BIN)/pytest -n 2 $(FLIGHTS) -m "not realtime"
-	$(BIN)/pytest $(FLIGHTS) -m realtime
+	$(BIN)/pytest -n 2 --dist worksteal -m "not realtime"
+	$(BIN)/pytest -m realtime
 
 reference: .venv/.test
 	$(BIN)/python -m tests.reference.renew

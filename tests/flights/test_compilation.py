@@ -34,7 +34,8 @@ for keys in ({}, drill | {"gps": "always", "duration_s": 20}, stuck | {"esc_tele
 """
 
 
-@pytest.mark.parametrize("camera", ["frames", pytest.param("events", marks=pytest.mark.regression)])
+@pytest.mark.regression
+@pytest.mark.parametrize("camera", ["frames", "events"])
 def test_nothing_compiles_after_ready(camera, pytestconfig):
     line = [sys.executable, "-c", PROGRAM, camera]
     done = subprocess.run(line, capture_output=True, text=True, cwd=pytestconfig.rootpath, check=False)

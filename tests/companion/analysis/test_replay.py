@@ -100,7 +100,7 @@ def test_reading_ten_times_the_log_takes_no_more_memory(tmp_path):
     assert peaks[1] < 1.2 * peaks[0]
 
 
-@pytest.mark.parametrize("name", ["spin-outdoor", "spin-long"])
+@pytest.mark.parametrize("name", ["spin-outdoor", pytest.param("spin-long", marks=pytest.mark.regression)])
 def test_real_spins_are_within_three_degrees_of_the_onboard_tilt(shared_data, tmp_path, name):
     summary = replay(shared_data / "ulog" / f"{name}.ulg", tmp_path)
     estimate, onboard = (read_trajectory(tmp_path / f"{table}.csv") for table in ("estimate", "onboard"))

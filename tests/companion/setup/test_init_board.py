@@ -22,7 +22,7 @@ from tests.flights.flying import SEED, command, scenario, wait
 INIT = ["init", "--mass-kg", "2", "--diagonal-m", "0.5", "--propeller-in", "10"]
 
 
-@pytest.mark.parametrize("cable_kind", [TimedCable, SerialCable])
+@pytest.mark.parametrize("cable_kind", [pytest.param(TimedCable, marks=pytest.mark.regression), SerialCable])
 def test_the_board_gives_the_frame_and_the_thrust_and_the_link_is_one_to_fly_on(
     cable_kind, tmp_path, monkeypatch
 ):

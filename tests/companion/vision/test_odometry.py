@@ -72,6 +72,7 @@ def test_it_starts_by_itself_and_tracks_through_the_spin_up(recording):
     assert results[-1].gyro_scale == pytest.approx(1 / GYRO_SCALE, abs=5e-4)
 
 
+@pytest.mark.regression
 def test_the_heading_holds_while_px4_moves_the_bias_that_it_subtracts():
     biased = []
     for imu, estimate, frame in record(25.0, light_lux=100.0):
@@ -115,6 +116,7 @@ def test_under_overload_it_sheds_features_then_frames_and_recovers(recording):
     assert results[-1][2] == 0
 
 
+@pytest.mark.regression
 def test_both_solvers_reach_the_same_minimum(windows):
     pytest.importorskip("pyceres")
     for window in windows:

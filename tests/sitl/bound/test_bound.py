@@ -83,6 +83,7 @@ def folder(tmp_path_factory):
     return out
 
 
+@pytest.mark.regression
 def test_a_flight_loses_more_than_its_bound_and_a_late_start_costs_height(folder):
     first, late = (json.loads(bound(folder, "--json", *more)) for more in ((), ("--from-takeover",)))
     assert first["least_touchdown_speed_mps"] == 0.0 < first["touchdown_speed_mps"]
@@ -120,6 +121,7 @@ def test_a_campaigns_gaps_keep_apart_those_that_could_stop():
     assert found["median_extra_loss_m"] == 2.0 and found["median_speed_ratio"] == 1.5
 
 
+@pytest.mark.regression
 def test_a_campaigns_flights_are_each_solved_and_kept(tmp_path, monkeypatch):
     keys = "task: land, vehicle: h250, camera.kind: none, gps: always"
     (file := tmp_path / "one.yaml").write_text(f"version: 1\nflights: 1\nscenario: {{{keys}}}\n")

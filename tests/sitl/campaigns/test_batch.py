@@ -67,6 +67,7 @@ def test_a_folder_that_is_anothers_in_use_or_damaged_is_refused(tmp_path):
         run(tmp_path, [1])
 
 
+@pytest.mark.regression
 def test_a_real_dask_cluster_gives_the_same_results(tmp_path):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

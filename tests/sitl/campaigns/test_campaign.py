@@ -67,6 +67,7 @@ def test_the_command_compares_variants_on_one_seed_and_each_row_can_be_flown_aga
         run_campaign(str(path), out)
 
 
+@pytest.mark.regression
 def test_a_resumed_campaign_says_when_its_vehicle_has_changed(tmp_path):
     path, vehicle = tmp_path / "short.yaml", tmp_path / "mine.yaml"
     path.write_text(SHORT)
@@ -78,6 +79,7 @@ def test_a_resumed_campaign_says_when_its_vehicle_has_changed(tmp_path):
     assert stale == [False, False, True]
 
 
+@pytest.mark.regression
 def test_everyday_flies_each_seed_both_ways(tmp_path):
     result = run_campaign("everyday", tmp_path, 1, 500, overrides={"duration_s": 5}, workers=1)
     assert [(row["variant"], row["seed"]) for row in result.rows] == [

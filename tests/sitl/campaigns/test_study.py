@@ -59,6 +59,7 @@ def test_a_blind_or_crashed_hover_adds_no_error_figure_and_is_not_hidden(tmp_pat
     assert "out of memory" in text
 
 
+@pytest.mark.regression
 def test_one_trial_flies_draws_and_resumes(tmp_path):
     name = "hover-frames-500-0"
     trials = {name: plan_study(0, 1, 6.0)[name]}

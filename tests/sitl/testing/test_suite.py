@@ -75,6 +75,7 @@ def test_pytest_collects_a_scenario_however_it_was_saved(tmp_path):
     ]
 
 
+@pytest.mark.regression
 def test_pytest_collects_the_files_and_keeps_the_report_of_the_one_that_fails(suite, tmp_path):
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "suite"], cwd=tmp_path, capture_output=True, text=True
