@@ -216,4 +216,18 @@ BREAKAGES = [
         "max(now_s,",
         f"{_BOARD} failsafes_go_off",
     ),
+    Breakage(
+        "A stall in the recovery costs no sample",
+        f"{_STEP}._admits",
+        " and overload.is_swamped",
+        "",
+        "flights/test_step.py a_stall_in_the_recovery",
+    ),
+    Breakage(
+        "A command never overtakes a packet that Python has numbered and signed",
+        f"{_STEP}._send",
+        " or not self._is_alone",
+        "",
+        "flights/test_step.py with_a_port",
+    ),
 ]
