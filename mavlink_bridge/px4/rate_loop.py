@@ -58,6 +58,7 @@ _PINNING_LEAD, _LEAD, _STALLING_LEAD = 10.0, 1.5, 0.25
 _NO_INTEGRATION_RAD_S = math.radians(400.0)
 _CORRECTION, _FILTER_CORRECTION_S, _MAX_GAP = 0.02, 0.002, 0.1
 _RUNNING = 0.02  # of full thrust: a motor that should be pinned, and is not
+_AT_AN_END, _SOME_TORQUE = 0.002, 0.05
 _KEPT = 32  # commands
 
 
@@ -98,6 +99,7 @@ class RateLoop(Struct):
     # The copy's state.
     _filtered: Array = array((3, 9))
     _integrals: Array = array(3)
+    _short: Array = array(3)  # the sign of each torque that the allocator could not give, by the last outputs
     _yaw_torque: float  # filtered
     _sample_s: float
     _outputs_s: float
@@ -143,10 +145,10 @@ class RateLoop(Struct):
         for axis in range(3):
             feedback = gains.p[axis] * seen[axis, RATE] + gains.d[axis] * seen[axis, SLOPE] - integrals[axis]
             rates[axis] = (wrench[axis] + feedback) / (gains.p[axis] + gains.ff[axis])
-            if axis < 2 or pinned < 0:  # PX4 does not integrate toward a torque that it cannot give
-                integrals[axis] = integrate(
-                    gains, axis, integrals[axis], rates[axis] - seen[axis, RATE], dt_s
-                )
+            error_rad_s = rates[axis] - seen[axis, RATE]
+            # PX4 does not integrate toward a torque that it cannot give.
+            if (axis < 2 or pinned < 0) and self._short[axis] * error_rad_s <= 0.0:
+                integrals[axis] = integrate(gains, axis, integrals[axis], error_rad_s, dt_s)
         wrench[2] = self._yaw_torque
         if math.isfinite(rates.sum() + wrench[3]):
             self._remember(command.imu.t_s + command.delay_s, pinned, wrench)
@@ -159,6 +161,7 @@ class RateLoop(Struct):
         """From what the motors got. Unless our setpoints are `obeyed`, PX4 follows its own."""
         dt_s, self._outputs_s, self.gap = min(abs(t_s - self._outputs_s), _MAX_STEP_S), t_s, 0.0
         thrusts = thrust_of_output(outputs, self._curve)
+        self._note_saturation(thrusts)
         if not obeyed:
             self._follow(self._wrench(thrusts), dt_s)
             return
@@ -234,6 +237,16 @@ class RateLoop(Struct):
         for axis in range(3):
             error_rad_s = (wrench[axis] - integrals[axis]) / (gains.p[axis] + gains.ff[axis])
             integrals[axis] = integrate(gains, axis, integrals[axis], error_rad_s, dt_s)
+
+    @shared
+    def _note_saturation(self, thrusts: Array) -> None:
+        """With motors at both ends of their range, the roll or pitch that parts them is surely cut short."""
+        ends = np.empty(4)
+        for i in range(4):
+            ends[i] = 1.0 if thrusts[i] > 1.0 - _AT_AN_END else -1.0 if thrusts[i] < _AT_AN_END else 0.0
+        for axis in range(2):
+            torque = dot(self._wrench_from_motors[axis], ends) if ends.max() > 0.0 > ends.min() else 0.0
+            self._short[axis] = math.copysign(1.0, torque) if abs(torque) > _SOME_TORQUE else 0.0
 
     @shared
     def _compare(self, thrusts: Array, expected_wrench: Array, pinned: int) -> None:

@@ -9,7 +9,7 @@ from mavlink_bridge.px4.mixer import mixing_matrix
 from mavlink_bridge.px4.rate_loop import LOOP_NAMES, MotorCommand, RateLoop
 from sitl.scenario import load_scenario
 from sitl.world.boot import boot_parameters
-from spinhold.samples import ImuSample
+from spinhold.samples import ImuSample, MotorOutputs
 
 MIX = mixing_matrix(
     boot_parameters(load_scenario(None, {"vehicle": "deadcat"})) | {f"CA_ROTOR{n}_CT": 6.5 for n in range(4)}
@@ -72,3 +72,18 @@ def test_while_the_link_may_stall_the_idle_motor_is_let_go_softly():
         return abs(yaws[-1] - yaws[-2])
 
     assert yaw_jump(True) < 0.25 * yaw_jump(False)
+
+
+@pytest.mark.parametrize(("reported", "held"), [((0.3, 0.0, 0.6, 1.0), True), ((0.3, 0.0, 0.6, 0.9), False)])
+def test_while_the_motors_are_at_both_ends_the_copy_stops_integrating_as_px4_does(reported, held):
+    values = boot_parameters(load_scenario(None, {"vehicle": "x500"}))
+    gains = {f"MC_{axis}RATE_{term}": 0.2 for axis in ("ROLL", "PITCH", "YAW") for term in "PI"}
+    gains |= {f"MC_{axis}RATE_K": 1.0 for axis in ("ROLL", "PITCH", "YAW")}
+    gains |= {f"MC_{axis}R_INT_LIM": 0.3 for axis in "RPY"} | {f"CA_ROTOR{n}_CT": 6.5 for n in range(4)}
+    loop, still = RateLoop(dict.fromkeys(LOOP_NAMES, 0.0) | values | gains), np.zeros(3)
+    loop.correct(MotorOutputs(0.0, np.array(reported)), True)
+    first, *_, last = (
+        loop.setpoint(MotorCommand(np.array(reported), ImuSample(0.004 * n, still, still), still, 0.0))
+        for n in range(20)
+    )
+    assert (first[0] == last[0]) == held and first[1] != last[1]  # motors 2 and 4 differ in roll
