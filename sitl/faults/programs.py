@@ -13,6 +13,7 @@ from sitl.world import World
 _COMPONENT = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER2
 _VELOCITY_ONLY, _ATTITUDE_ONLY = 0b110111000111, 0b111
 _ASKS_AFTER_S = 0.5
+_THRUST_PER_MPS = 0.1  # of sinking, for a program that must hold the height by itself
 
 
 class OffboardProgram(PassingFault):
@@ -35,7 +36,7 @@ class _Running:
     def __init__(self, keys: OffboardProgram, world: World) -> None:
         self._keys, self._world, self._wire = keys, world, Wire(1, _COMPONENT)
         self._due_s, self._asks_s = world.t_s, world.t_s + _ASKS_AFTER_S if keys.flies else math.inf
-        self._thrust = float(world.outputs.mean())
+        self._thrust = float(world.truth.outputs[-100:].mean())
         self._attitude = world.plant.world_from_body.tolist()
 
     def packets(self) -> list[bytes]:
@@ -51,7 +52,8 @@ class _Running:
         else:
             is_rates = keys.setpoints == "rates"
             mask = mavlink.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE if is_rates else _ATTITUDE_ONLY
-            mav.set_attitude_target_send(0, 1, AUTOPILOT, mask, self._attitude, 0.0, 0.0, 0.0, self._thrust)
+            thrust = min(max(self._thrust + _THRUST_PER_MPS * world.plant.velocity_mps.item(2), 0.1), 0.9)
+            mav.set_attitude_target_send(0, 1, AUTOPILOT, mask, self._attitude, 0.0, 0.0, 0.0, thrust)
         if world.t_s >= self._asks_s:
             self._asks_s, mode = math.inf, Mode.OFFBOARD.command_params
             mav.command_long_send(1, AUTOPILOT, mavlink.MAV_CMD_DO_SET_MODE, 0, *mode, 0, 0, 0, 0)
