@@ -9,6 +9,7 @@ from companion.config import CompanionConfig
 from companion.config.camera import CameraCalibration
 from companion.config.kalibr import from_kalibr, kalibr_cameras
 from companion.config.lens_files import from_lens, lens_keys, parse_opencv_xml
+from companion.config.plugin_classes import plugin_classes
 from companion.model.vehicle import Vehicle
 from spinhold.errors import InputError
 from spinhold.settings import find_file, parse_yaml, read_yaml, validate, with_value
@@ -82,7 +83,9 @@ def build_config(data: Mapping[str, Any], source: object, beside: Path, prefix: 
     for key in _PATH_KEYS:
         if isinstance(value := _lookup(data, key), str):
             data = with_value(data, key, str(beside / user_path(value)))
-    return validate(CompanionConfig, data, source, prefix)
+    config = validate(CompanionConfig, data, source, prefix)
+    plugin_classes(config.plugins, f"{source}: {prefix}plugins.")
+    return config
 
 
 def _lookup(data: Any, dotted_key: str) -> Any:

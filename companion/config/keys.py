@@ -117,6 +117,14 @@ class LogConfig(Settings):
     images: Literal["all", "samples"] = "all"
 
 
+class PluginsConfig(Settings):
+    """Parts that other packages offer by these names, and that fly in place of ours."""
+
+    law: str | None = None
+    detector: str | None = None
+    estimator: str | None = None
+
+
 class CompanionConfig(Settings):
     version: Literal[1] = 1
     vehicle: Vehicle
@@ -130,5 +138,6 @@ class CompanionConfig(Settings):
     guidance: GuidanceConfig = GuidanceConfig()
     drill: DrillConfig = DrillConfig()
     log: LogConfig = LogConfig()
+    plugins: PluginsConfig = PluginsConfig()
     keep_learned: bool = True  # in learned.json, beside the backup
     backup_file: str = "~/.local/state/spinhold/pass-through-originals.json"

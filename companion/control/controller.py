@@ -2,12 +2,16 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from companion.config import ControlConfig
 from companion.control.law import AnySetpoint, Law, Setpoint, Takeover
 from companion.control.paper_law import PaperLaw
+from companion.control.plugin_law import PluginLaw
 from companion.control.spinhold_law import SpinholdLaw
 from companion.control.weak_rotor import surplus_n
 from companion.model.vehicle import Vehicle
@@ -24,9 +28,18 @@ _LASTING_ERRORS, _LASTING_WITHIN_S = 6, 0.5
 class Controller:
     """For each sample, `react` gives the command at once, and `update` or `carry_on` prepares the next."""
 
-    def __init__(self, vehicle: Vehicle | VehicleModel, config: ControlConfig) -> None:
+    def __init__(
+        self,
+        vehicle: Vehicle | VehicleModel,
+        config: ControlConfig,
+        plugin: Callable[[int], Any] | None = None,
+    ) -> None:
+        """A `plugin` makes another package's law for a failed motor, which flies in place of ours."""
         self._model = VehicleModel.of(vehicle, config.spin_share)
-        self._law_type: type[PaperLaw | SpinholdLaw] = PaperLaw if config.law == "paper" else SpinholdLaw
+        ours = PaperLaw if config.law == "paper" else SpinholdLaw
+        self._law_type: Callable[[VehicleModel, Takeover], Law] = (
+            partial(PluginLaw, plugin) if plugin else ours
+        )
         self._errors_s: deque[float] = deque(maxlen=_LASTING_ERRORS)
         self.start(1, 0.0, np.zeros(3), np.zeros(4), np.zeros(4))
 
@@ -66,7 +79,7 @@ class Controller:
 
     @property
     def can_test_motor(self) -> bool:
-        return self._law_type is not PaperLaw
+        return self._law_type is SpinholdLaw
 
     @property
     def settled(self) -> bool:

@@ -4,18 +4,16 @@ Its misprints are mended, and its attitude gains scale with the rotors' lag, as 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from companion.control.allocation import allocate_clipped
 from companion.control.attitude import angle_between, reduced_attitude_law
+from companion.control.expected_rate import ExpectedRate
 from companion.control.law import SETTLED_RAD, AnySetpoint, Takeover
 from companion.control.position import wobble
-from companion.control.prediction import Observed, look_ahead, observe
-from companion.model.airframe import Airframe, AirframeNumbers, free_torque, push_targets, response_s
+from companion.model.airframe import Airframe, AirframeNumbers, free_torque, response_s
 from companion.model.relaxed_hover import hover_at_lean
-from companion.model.tuning import LoopTuning
 from companion.model.vehicle_model import VehicleModel
 from companion.results import AnyEstimate
 from spinhold.compiled import kernel
@@ -34,8 +32,7 @@ class PaperLaw:
         self._hover = hover_at_lean(model.airframe, takeover.failed_motor, _LEAN)
         self._high_n = model.airframe.max_thrust_n * (np.arange(4) != takeover.failed_motor - 1)
         self._integrals = np.zeros((2, 3))  # of the position's error, and of the attitude's
-        start = takeover.rate_rad_s, takeover.speeds, takeover.targets
-        self._observed = tuple(Observed.start(*start, model.missed_rad_s2))
+        self._expected = ExpectedRate(model, takeover)
 
     def react(self, t_s: float, gyro_rad_s: Array) -> Array | None:
         return None
@@ -60,8 +57,7 @@ class PaperLaw:
         )
         thrusts_n[failed], self.idles_one = fourth_n, not fourth_n
         self.idle_motor = 0 if fourth_n else failed + 1
-        records = model.numbers, tuple(model.tuning.loop), self._observed
-        self.expected_rad_s = _expect(records, attitude, rate_rad_s, thrusts_n, (estimate.t_s, dt_s, delay_s))
+        self.expected_rad_s = self._expected.after(thrusts_n, estimate, delay_s)
         return thrusts_n
 
     def _force(self, estimate: AnyEstimate, setpoint: AnySetpoint, axis: Array, dt_s: float) -> Array:
@@ -96,18 +92,3 @@ def _wrench(
     torque = airframe.inertia_kg_m2 * acceleration - free_torque(airframe, rate, np.zeros(4))
     thrust_n = -airframe.mass_kg * force_mps2[2] / max(rotate(attitude, vector(0.0, 0.0, 1.0))[2], 0.7)
     return np.array([thrust_n, torque[0], torque[1], 0.0]), angle_between(down, axis)
-
-
-@kernel
-def _expect(
-    records: tuple[Any, Any, Any],
-    attitude: Array,
-    rate: Array,
-    thrusts_n: Array,
-    times: tuple[float, float, float],
-) -> Array:
-    """The law makes no use of this. The bridge needs it, to pass the thrusts through PX4's rate loop."""
-    airframe, observed, (t_s, dt_s, delay_s) = Airframe(*records[0]), Observed(*records[2]), times
-    observe(airframe, LoopTuning(*records[1]), observed, rate, t_s, dt_s)
-    push_targets(observed.timeline, t_s + delay_s, np.sqrt(thrusts_n / airframe.max_thrust_n))
-    return look_ahead(airframe, observed, attitude, t_s, delay_s)[2]

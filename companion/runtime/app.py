@@ -5,12 +5,14 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from typing import get_args
 
 from companion.config import CompanionConfig
 from companion.core import Core
 from companion.drivers.link import make_board
 from companion.logs import encoded
 from companion.model.vehicle_model import ModelPrior
+from companion.plugins import Sample
 from companion.preflight.plausibility import disagreement
 from companion.results import Decision, Phase, VisionResult
 from companion.runtime import learned
@@ -32,6 +34,7 @@ _log = logging.getLogger("spinhold")
 _ERROR_PERIOD_S, _MOST_ERRORS = 10.0, 1000  # the second is in one read, so that none can hold the loop
 _ODOMETRY_PERIOD_S = 0.13  # PX4 forwards it to the radio, and EKF2 wants one in every 0.2 s
 _REVIEW_PERIOD_S, _REMINDER_PERIOD_S = 0.045, 0.17
+_PLUGINS_HEAR = get_args(Sample)
 __getattr__ = moved_names(__name__)
 
 
@@ -169,6 +172,8 @@ class Companion:
             step.awaits_first_sample = False
             self._accept(replace(self._prior, t_s=step.intake.decoder.imu.t_s))
         else:
+            if step.tick.has_listeners:
+                self._flush()
             step.is_in_the_core = True
             step.tick.serve(need)
             step.is_in_the_core = False
@@ -213,16 +218,23 @@ class Companion:
         elif type(sample) is Route or type(sample) is Limits:
             self._standing[type(sample)] = sample
         try:
+            if self.step.tick.has_listeners:  # so that they hear the samples in the log's order
+                self._flush()
             self._core.accept(sample)
         finally:
             self._flush()
             self.record(sample)
 
     def _flush(self) -> None:
-        if self.step.records.size and self._takes_bytes:
-            self.record(self.step.records.take())
-        elif self.step.records.size:
-            for item in encoded.decode(self.step.records.take()):
+        if not self.step.records.size:
+            return
+        run, tick = self.step.records.take(), self.step.tick
+        for sample in encoded.decode(run, _PLUGINS_HEAR) if tick.has_listeners else ():
+            tick.tell_plugins(sample)
+        if self._takes_bytes:
+            self.record(run)
+        else:
+            for item in encoded.decode(run):
                 self._pass_on(item)
 
     def _pass_on(self, item: object) -> None:

@@ -87,6 +87,8 @@ class Standby:
             return "only watching"
         if self._config.control.law == "paper" and not self._config.drill.lands:
             return "the paper's law cannot hand back"
+        if self._config.plugins.law and not self._config.drill.lands:
+            return "a plugin's law cannot hand back"
         if not status.ready or self.watch.weak_motor or self.motor:
             return "not ready"
         if not placed:

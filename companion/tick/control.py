@@ -1,6 +1,7 @@
 """The stage that turns a setpoint into rotor thrusts."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from companion.control.law import SetpointStruct
 from companion.control.spinhold_law import SpinholdLaw
 from companion.events import Journal
 from companion.model.vehicle_model import VehicleModel
+from companion.plugins import ControlLaw
 from companion.results import EstimateStruct
 from companion.supervision.guard import Guard
 from spinhold.rotations import Array
@@ -23,7 +25,7 @@ class Control(Struct):
     idle_motor: int
     is_unsent: bool  # whoever sends the thrusts clears it
     settled: bool
-    _law: SpinholdLaw | None  # None while the paper's flies, which is Python's
+    _law: SpinholdLaw | None  # None while the paper's or a plugin's flies, which are Python's
     _estimate: EstimateStruct
     _gyro_range_rad_s: float
 
@@ -34,9 +36,10 @@ class Control(Struct):
         estimate: EstimateStruct,
         journal: Journal,
         errors: list[Exception],
+        plugin: Callable[[int], ControlLaw] | None = None,
     ) -> None:
         self.controller, self.guard = (
-            Controller(model, config),
+            Controller(model, config, plugin),
             Guard("controller", self._reset, journal, errors),
         )
         self._model, self._estimate, self._journal = model, estimate, journal
@@ -75,7 +78,7 @@ class Control(Struct):
 
     @shared
     def aim(self, estimate: EstimateStruct, setpoint: SetpointStruct, delay_s: float) -> bool:
-        """False if it is for `aim_by_the_paper` to do."""
+        """False if it is for `aim_in_python` to do."""
         law = self._law
         if law is None:
             return False
@@ -86,7 +89,7 @@ class Control(Struct):
             self._take(law.thrusts_n, law.expected_rad_s, law.idle_motor)
         return True
 
-    def aim_by_the_paper(self, estimate: EstimateStruct, setpoint: SetpointStruct, delay_s: float) -> None:
+    def aim_in_python(self, estimate: EstimateStruct, setpoint: SetpointStruct, delay_s: float) -> None:
         law = self.controller.law
         self._take(law.update(estimate, setpoint, delay_s), law.expected_rad_s, law.idle_motor)
         self.settled = law.settled

@@ -1,8 +1,11 @@
 """The stage that learns the vehicle, and finds which motor has failed."""
 
+from collections.abc import Callable
+
 from companion.config import DetectionConfig
 from companion.events import Journal
 from companion.model.vehicle_model import VehicleModel
+from companion.plugins import Detector, Sample
 from companion.results import Phase
 from companion.supervision.detector import NO_FINDING, FailureDetector, Finding
 from companion.supervision.guard import Guard
@@ -18,12 +21,19 @@ class Detection(Struct):
     finding: Finding  # of the last sample
     model: VehicleModel
     detector: FailureDetector
+    has_plugin: bool  # which alone names a motor while the autopilot flies
 
     def __init__(
-        self, config: DetectionConfig, model: VehicleModel, journal: Journal, errors: list[Exception]
+        self,
+        config: DetectionConfig,
+        model: VehicleModel,
+        journal: Journal,
+        errors: list[Exception],
+        plugin: Callable[[], Detector] | None = None,
     ) -> None:
         self._config, self.model, self.detector = config, model, FailureDetector(model, config)
         self.guard = Guard("detector", self._reset, journal, errors)
+        self._make_plugin, self._plugin, self.has_plugin = plugin, plugin() if plugin else None, bool(plugin)
 
     @shared
     def update(self, imu: ImuStruct, estimation: Estimation, directive: Directive) -> None:
@@ -37,6 +47,18 @@ class Detection(Struct):
             other = diagnosis.listen(self.detector, imu, directive.phase is Phase.LANDED)
             self.finding = Finding(other, 1.0, True, False, False, 0.0) if other else NO_FINDING
 
+    def tell_plugin(self, sample: Sample) -> None:
+        if self._plugin:
+            with self.guard:
+                self._plugin.add(sample)
+
+    def ask_plugin(self, imu: ImuStruct, estimation: Estimation) -> None:
+        assert self._plugin
+        motor = self._plugin.update(imu.snapshot(), estimation.estimate.snapshot())
+        if motor not in range(5):
+            raise ValueError(f"the detector named motor {motor!r:.20}")
+        self.finding = Finding(int(motor), 1.0, True) if motor and estimation.is_flying else NO_FINDING
+
     @shared
     def _may_learn(self, t_s: float, directive: Directive) -> bool:
         if not directive.is_engaged:
@@ -49,3 +71,4 @@ class Detection(Struct):
     def _reset(self) -> None:
         self.model.forget_errors()
         self.detector, self.finding = FailureDetector(self.model, self._config), NO_FINDING
+        self._plugin = self._make_plugin() if self._make_plugin else None

@@ -1,6 +1,7 @@
 """The stage that turns samples into an estimate."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,14 +12,15 @@ from companion.estimation.navigator import Navigator, Stance
 from companion.estimation.saturation import SpinExtrapolator
 from companion.events import Journal
 from companion.model.vehicle_model import VehicleModel
-from companion.results import EstimateStruct, VisionResult
+from companion.plugins import Estimator, Sample
+from companion.results import Estimate, EstimateStruct, VisionResult
 from companion.supervision.coasting import coast
 from companion.supervision.ground_watch import GroundWatch
-from companion.supervision.guard import Guard
+from companion.supervision.guard import Guard, require_finite
 from companion.supervision.quarantine import Quarantine
 from spinhold.rotations import norm
 from spinhold.sample_structs import AnyAttitude, AnyBaro, AnyRange, ImuStruct, StatusStruct
-from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, RangeSample
+from spinhold.samples import AutopilotAttitude, BaroSample, GpsSample, ImuSample, RangeSample
 from spinhold.structs import Struct, shared
 
 Measurement = VisionResult | GpsSample | RangeSample | BaroSample | AutopilotAttitude
@@ -29,7 +31,7 @@ class Estimation(Struct):
     estimate: EstimateStruct  # at the last sample
     has_estimate: bool
     is_flying: bool  # armed and clear of the ground
-    has_paper_filter: bool
+    is_replaced: bool  # by the paper's filter or a plugin, which are Python's
     taking: int  # the kind of sample that is being added, to blame for an error
     navigator: Navigator
     spin: SpinExtrapolator
@@ -46,15 +48,19 @@ class Estimation(Struct):
         status: StatusStruct,
         journal: Journal,
         errors: list[Exception],
+        plugin: Estimator | None = None,
     ) -> None:
         self.estimate, self.navigator = EstimateStruct(), Navigator(config, model, journal)
         self.spin, self._ground, self._quarantine = SpinExtrapolator(model), GroundWatch(model), Quarantine()
         self.guard = Guard("estimator", self._reset, journal, errors)
         self._config, self._model, self._status, self._journal = config, model, status, journal
         self._min_height_m = config.detection.min_height_m
-        self.has_paper_filter = config.estimation.attitude == "paper"
-        if self.has_paper_filter:
-            self._paper = PaperAttitude(config.estimation, config.vehicle.imu_position_m)
+        self._plugin, self.is_replaced = plugin, bool(plugin) or config.estimation.attitude == "paper"
+        self._replace: Callable[[ImuSample, Estimate], Estimate]
+        if plugin:
+            self._replace = plugin.update
+        elif self.is_replaced:
+            self._replace = PaperAttitude(config.estimation, config.vehicle.imu_position_m).replace
 
     @shared
     def add_range(self, sample: AnyRange) -> None:
@@ -106,9 +112,18 @@ class Estimation(Struct):
         self.estimate.fill(navigator.estimate)
         self.has_estimate = True
 
-    def use_paper_filter(self, imu: ImuStruct) -> None:
+    def tell_plugin(self, sample: Sample) -> None:
+        if self._plugin and self.is_replaced:
+            with self.guard:
+                self._plugin.add(sample)
+
+    def replace_estimate(self, imu: ImuStruct) -> None:
         with self.guard:
-            self.estimate.fill(self._paper.replace(imu.snapshot(), self.estimate.snapshot()))
+            other = self._replace(imu.snapshot(), self.estimate.snapshot())
+            vectors = other.position_m, other.velocity_mps, other.world_from_body, other.rate_rad_s
+            require_finite(np.concatenate(vectors).reshape(13).sum() + other.height_m)
+            self.estimate.fill(other)
+            self.estimate.t_s = imu.t_s
 
     def coast(self, imu: ImuStruct) -> None:
         """After an error, the IMU alone carries the estimate on, and the new navigator starts from that."""
@@ -142,6 +157,6 @@ class Estimation(Struct):
         navigator.origin, navigator.ledger.resets = broken.origin, broken.ledger.resets
         navigator.spun_s, navigator.autopilot_tilt_agrees = broken.spun_s, broken.autopilot_tilt_agrees
         self.spin, self.taking = SpinExtrapolator(model), 0
-        self.has_paper_filter = False  # it may be what broke, and it cannot start again in a spin
+        self.is_replaced = False  # it may be what broke, and it cannot start again in a spin
         if self.has_estimate:
             navigator.resume(self.estimate.snapshot())

@@ -2,11 +2,14 @@
 
 import math
 from enum import IntEnum, auto
+from functools import partial
 
 from companion.config import CompanionConfig
+from companion.config.plugin_classes import plugin_classes
 from companion.events import Journal
 from companion.guidance.destinations import Destinations
 from companion.model.vehicle_model import ModelPrior, VehicleModel
+from companion.plugins import Sample
 from companion.results import CoreInput, Decision, Evidence, Late, Phase
 from companion.supervision.states import Machine
 from companion.supervision.subsystems import Subsystems
@@ -40,7 +43,7 @@ class Stage(IntEnum):
 
 
 # Why `Tick.run` has returned. Each but the first two is for `Tick.serve`.
-FINISHED, ANSWERED, HEED, STEER, PAPER_FILTER, PAPER_LAW = PAUSES = range(6)
+FINISHED, ANSWERED, HEED, STEER, OTHER_FILTER, OTHER_DETECTOR, OTHER_LAW = PAUSES = range(7)
 
 
 class Tick(Struct):
@@ -59,9 +62,14 @@ class Tick(Struct):
         self.imu, self.status, self.journal, self.stage = ImuStruct(), StatusStruct(), journal, Stage.DONE
         self.imu.t_s = self.late_s = -math.inf
         self.status.fill(NO_BOARD, is_known=False)
-        self.estimation = Estimation(config, model, self.status, journal, errors)
-        self.detection = Detection(config.detection, model, journal, errors)
-        self.control = Control(config.control, model, self.estimation.estimate, journal, errors)
+        plugins = {part: partial(kind, config) for part, kind in plugin_classes(config.plugins).items()}
+        self.has_listeners = "detector" in plugins or "estimator" in plugins  # they need `tell_plugins`
+        estimator = plugins["estimator"]() if "estimator" in plugins else None
+        self.estimation = Estimation(config, model, self.status, journal, errors, estimator)
+        self.detection = Detection(config.detection, model, journal, errors, plugins.get("detector"))
+        self.control = Control(
+            config.control, model, self.estimation.estimate, journal, errors, plugins.get("law")
+        )
         navigator, controller = self.estimation.navigator, self.control.controller
         parts = Subsystems(config, model, Machine(), journal, errors, navigator, controller, Destinations())
         self.supervision = Supervision(parts, self.estimation, self.detection, self.control)
@@ -84,10 +92,12 @@ class Tick(Struct):
             return ANSWERED
         if self._begins(Stage.ESTIMATE, last_stage):
             estimation.update(imu, directive.is_engaged)
-            if estimation.has_paper_filter:
-                return PAPER_FILTER
+            if estimation.is_replaced:
+                return OTHER_FILTER
         if self._begins(Stage.DETECT, last_stage):
             self.detection.update(imu, estimation, directive)
+            if self.detection.has_plugin and not directive.is_engaged:
+                return OTHER_DETECTOR
         if self._begins(Stage.WATCH, last_stage) and supervision.is_alarmed():
             return HEED
         if (
@@ -105,7 +115,7 @@ class Tick(Struct):
         if self._begins(Stage.GUIDE, last_stage) and self._flies:
             supervision.carry_setpoint_on()
         if self._begins(Stage.AIM, last_stage) and not self._aim():
-            return PAPER_LAW
+            return OTHER_LAW
         self._begins(Stage.DONE, last_stage)
         return FINISHED
 
@@ -116,10 +126,12 @@ class Tick(Struct):
             supervision.steer(self.imu)
         elif pause == HEED:
             supervision.heed()
-        elif pause == PAPER_FILTER:
-            self.estimation.use_paper_filter(self.imu)
-        elif pause == PAPER_LAW:
-            self.control.aim_by_the_paper(
+        elif pause == OTHER_FILTER:
+            self.estimation.replace_estimate(self.imu)
+        elif pause == OTHER_DETECTOR:
+            self.detection.ask_plugin(self.imu, self.estimation)
+        elif pause == OTHER_LAW:
+            self.control.aim_in_python(
                 supervision.estimate, supervision.setpoint, self.status.command_delay_s
             )
 
@@ -148,8 +160,14 @@ class Tick(Struct):
         else:
             raise error
 
+    def tell_plugins(self, sample: Sample) -> None:
+        self.estimation.tell_plugin(sample)
+        self.detection.tell_plugin(sample)
+
     def accept(self, item: CoreInput) -> None:
         estimation, detection = self.estimation, self.detection
+        if self.has_listeners and isinstance(item, Sample):
+            self.tell_plugins(item)
         if isinstance(item, Measurement):
             with estimation.guard:
                 estimation.add(item)

@@ -92,7 +92,9 @@ class Supervision(Struct):
                 finding.fatal and finding.motor != directive.motor
             )
         self._verdict = NO_VERDICT
-        if directive.watches:
+        if directive.watches and detection.has_plugin:
+            self._verdict = Verdict(detection.finding.motor, 0.0, 0.0)
+        elif directive.watches:
             flying = estimation.is_flying
             self._verdict = self._watch.judge(
                 estimation.estimate, detection.finding, flying, detection.detector

@@ -2,10 +2,12 @@
 
 import dataclasses
 import hashlib
+import inspect
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from companion.config.plugin_classes import plugin_classes
 from sitl.campaigns.batch import JOURNAL, Result, run_batch
 from sitl.campaigns.files import BASELINE, Campaign, PlannedFlight
 from sitl.campaigns.report import REPORT, CampaignResult, write_results
@@ -92,11 +94,13 @@ def _fly(flight: PlannedFlight) -> Result:
 
 
 def _fingerprint(scenario: Scenario) -> str:
-    """Of the code, and of what the scenario's files hold."""
+    """Of the code, of what the scenario's files hold, and of each plugin's module."""
     texture = Path(scenario.keys.ground.texture)
     digest = hashlib.sha256(texture.read_bytes() if texture.is_file() else b"")
     digest.update(f"{code_fingerprint()}{scenario.config.model_dump_json()}{scenario.plan}".encode())
     digest.update(f"{scenario.other_vehicle}{scenario.other_camera}{scenario.px4_params}".encode())
+    for kind in plugin_classes(scenario.config.plugins).values():
+        digest.update(Path(inspect.getfile(kind)).read_bytes())
     return digest.hexdigest()[:12]
 
 

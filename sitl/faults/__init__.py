@@ -4,14 +4,14 @@ Another package adds a kind through the entry point group `spinhold.faults`: see
 """
 
 from collections.abc import Mapping
-from importlib.metadata import entry_points
 from typing import Any
 
 from sitl.faults import equipment, loads, programs, rotors, surroundings, wear
 from sitl.faults.fault import Fault, PassingFault
 from sitl.faults.rotors import RotorFault
+from spinhold.entry_points import load_offered
 from spinhold.errors import InputError
-from spinhold.settings import nearest, validate
+from spinhold.settings import validate
 
 __all__ = ["KINDS", "Fault", "PassingFault", "RotorFault", "read_fault"]
 
@@ -39,18 +39,9 @@ def read_fault(data: Mapping[str, Any], source: object, prefix: str) -> Fault:
 
 
 def _added_kind(name: str, place: str) -> type[Fault]:
-    """Only the package that offers this name is imported, so a broken one spoils no other scenario."""
-    offered = {point.name.lower(): point for point in entry_points(group=_GROUP)}
-    if name not in offered:
-        names = [*KINDS, *offered]
-        cause = f"unknown fault {name!r:.40}; did you mean {nearest(name, names)}?" if name else "missing"
-        raise InputError(f"{place}: {cause}")
-    point = offered[name]
-    try:
-        kind: type[Fault] = point.load()
-    except Exception as error:
-        cause = " ".join(f"{type(error).__name__}: {error}".split())
-        raise InputError(f"{place}: {point.value} does not load: {cause:.200}") from None
+    if not name:
+        raise InputError(f"{place}: missing")
+    kind: type[Fault] = load_offered(_GROUP, name, place, "fault", KINDS)
     if _kind_of(kind) != name:
-        raise InputError(f"{place}: {point.value} should be a `sitl.faults.Fault` whose kind is {name}")
+        raise InputError(f"{place}: {kind!r:.80} should be a `sitl.faults.Fault` whose kind is {name}")
     return kind
