@@ -2,7 +2,7 @@
 
 import typer
 
-from companion.cli import calibrate, check, init, params, plan, replay, report, run, screen
+from companion.cli import calibrate, check, export, init, params, plan, replay, report, run, screen
 from companion.cli.compile import compile_kernels
 from spinhold.console import run_command
 from spinhold.threads import limit_library_threads
@@ -24,6 +24,7 @@ for command in (
     replay.replay,
     calibrate.calibrate,
     report.report,
+    export.export,
 ):
     app.command()(command)
 app.command("compile")(compile_kernels)

@@ -1,0 +1,1 @@
+"""`spinhold export`: a flight as one table, in files that other tools open."""
