@@ -17,6 +17,7 @@ from sitl.hosts.onboard import LockstepCompanion, Onboard, Record
 from sitl.hosts.process_companion import ProcessCompanion
 from sitl.scenario import Scenario
 from sitl.scenario.everyday import for_seed
+from sitl.scenario.expect import misses
 from sitl.scoring.score import Summary, score, truth_rows
 from sitl.script import Script, Steps
 from sitl.world import World
@@ -58,6 +59,8 @@ class Flight:
                 cleanup.callback(lambda: write_whole(out / "px4.txt", board.console()))
         self.script = Script(self.world)
         self.record = Record()
+        self.is_a_test = bool(scenario.keys.expect)  # so its summary says what it missed
+        self._planned_faults = scenario.faults  # everyday events are drawn for times that it may not reach
         self._seed, self._autopilot, self._out, self._realtime = seed, autopilot, out, realtime
         self._epoch_s: float | None = None
         self._lag_s = 0.0
@@ -99,11 +102,16 @@ class Flight:
         summary = score(self.world, self.script, self.record, self._seed, self._autopilot)
         summary.control_load, summary.sidecar_load = self.record.control_load, self.record.sidecar_load
         summary.lag_s = self._lag_s if self._realtime else None
+        summary.never_happened, keys = (
+            self.script.never_happened(self._planned_faults),
+            self.world.scenario.keys,
+        )
+        summary.misses = misses(summary, keys.expect, keys.task) if self.is_a_test else []
         if out := self._out:
             write_trajectory(out / "truth.csv", truth_rows(self.world)[::_ROW_STEPS])
             rows = [estimate_row(decision.estimate) for decision in self.record.decisions[::_ROW_STEPS]]
             write_trajectory(out / "estimate.csv", rows)
-            fields = asdict(summary) | {"scenario": self.world.scenario.keys.model_dump(mode="json")}
+            fields = asdict(summary) | {"scenario": keys.model_dump(mode="json")}
             write_whole(out / "summary.json", json.dumps(fields, indent=2, allow_nan=False) + "\n")
         return summary
 
@@ -137,10 +145,15 @@ def fly(
     out: Path | None = None,
     realtime: bool = False,
     progress: Callable[[str, float], None] | None = None,
+    as_a_test: bool = False,
 ) -> Summary:
-    """With no `out`, nothing is written. `progress` hears the stage and the simulated time."""
+    """With no `out`, nothing is written. `progress` hears the stage and the simulated time.
+
+    A scenario that has an `expect` is always flown as a test.
+    """
     with locked(out) if out else nullcontext():
         with open_flight(scenario, seed, autopilot, out, realtime) as flight:
+            flight.is_a_test |= as_a_test
             flight.run(flight.script.run(), progress)
             summary = flight.conclude()
         if out:

@@ -4,7 +4,7 @@ Each step of the script is a generator that yields once for each step of the wor
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from mavlink_bridge.link.wire import mavlink
 from mavlink_bridge.plans.missions import make_route
@@ -14,6 +14,7 @@ from mavlink_bridge.px4.parameters import same_value
 from mavlink_bridge.px4.rate_loop import LOOP_NAMES
 from mavlink_bridge.px4.termination import IN_SPIN
 from mavlink_bridge.px4.versions import names_of
+from sitl.faults import Fault
 from sitl.faults.schedule import Schedule
 from sitl.hosts.ground_station import GroundStation
 from sitl.scenario import OperatorAction, Scenario
@@ -45,12 +46,14 @@ class Script:
         self.at_altitude_s = math.inf
         self._world, self._keys = world, world.scenario.keys
         self._actions = sorted(self._keys.operator, key=lambda action: action.after_s)
-        self._schedule = Schedule(world.scenario.faults, world)
+        self.schedule = Schedule(world.scenario.faults, world)
         self._failure_s = max((fault.after_s or 0.0 for fault in world.scenario.rotor_faults), default=0.0)
         self._dash_s = 0.0
         self._originals: dict[str, int | float] = {}
         plan = world.scenario.plan
-        self._waypoints = make_route(0.0, [list(plan.items), [], []], world.home).waypoints if plan else None
+        lists = [list(plan.items), list(plan.fence), []] if plan else [[], [], []]
+        self.route = make_route(0.0, lists, world.home)
+        self._waypoints = self.route.waypoints if plan else None
 
     @property
     def gains_changed(self) -> bool:
@@ -59,6 +62,13 @@ class Script:
         return any(
             name in LOOP_NAMES and not same_value(self._originals.get(name), value) for name, value in told
         )
+
+    def never_happened(self, faults: Collection[Fault]) -> list[str]:
+        """A line for each of these faults, and for each of the operator's actions, that is still to come."""
+        left = [fault for fault in self.schedule.waiting if fault in faults]
+        return [f"the fault {fault.kind} {fault.when}" for fault in left] + [
+            f"the operator's {action.action} after {action.after_s:g} s" for action in self._actions
+        ]
 
     def run(self) -> Steps:
         yield from self.prepare()
@@ -135,7 +145,7 @@ class Script:
         self.stage = "flying"
         if keys.uses_sticks:
             world.station.move_sticks(0.0, 0.0, 0.0, 0.0)
-        station, schedule, sag = world.station, self._schedule, keys.battery_sag
+        station, schedule, sag = world.station, self.schedule, keys.battery_sag
         ends_s = _FLIGHT_TIMEOUT_S + keys.duration_s
         hover_s = keys.duration_s if keys.task == "hover" else math.inf
         while truth.contact is None and world.t_s < ends_s:
@@ -188,7 +198,7 @@ class Script:
 
     def _with_faults(self, steps: Steps) -> Steps:
         for _ in steps:
-            self._schedule.poll(-1.0)
+            self.schedule.poll(-1.0)
             yield
 
     def _launch(self) -> Steps:

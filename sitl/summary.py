@@ -59,3 +59,7 @@ class Summary:
     moved_after_fault_m: float | None = None
     at_failure: dict[str, Any] | None = None
     at_takeover: dict[str, Any] | None = None
+    waypoints_reached: int | None = None
+    fence_breach_m: float | None = None
+    never_happened: list[str] = field(default_factory=list)
+    misses: list[str] = field(default_factory=list)

@@ -57,7 +57,7 @@ def _write_report(folder: Path) -> Path:
     texts += _notes(flight)
     if above:
         texts = [page.columns(page.section("From above", page.figure(above, "Top view")), page.stack(*texts))]
-    parts = [_verdict(flight), page.tiles(_figures(flight)), *texts]
+    parts = [_verdict(flight), *_misses(flight), page.tiles(_figures(flight)), *texts]
     if history:
         parts.append(
             page.section(
@@ -101,6 +101,11 @@ def _verdict(flight: FlightFolder) -> page.Html:
     if not len(flight.truth):
         details.append("no ground truth: every figure is an estimate")
     return page.verdict(headline, " · ".join(str(detail) for detail in details if detail), tone)
+
+
+def _misses(flight: FlightFolder) -> Iterator[page.Html]:
+    if lines := flight.entries("misses"):
+        yield page.verdict("Not as its scenario expects", "; ".join(map(str, lines)), "bad")
 
 
 def _figures(flight: FlightFolder) -> Iterator[tuple[str, str]]:
@@ -148,6 +153,6 @@ def _pictures(flight: FlightFolder, folder: Path) -> Iterator[page.Html]:
 
 def _summary_rows(flight: FlightFolder) -> Iterator[tuple[str, str]]:
     for key, value in list(flight.summary.items())[:MAX_LINES]:
-        if value not in (None, "", []) and key not in ("notices", "faults", *dict(_NOTES)):
+        if value not in (None, "", []) and key not in ("notices", "faults", "misses", *dict(_NOTES)):
             shown = json.loads(json.dumps(value), parse_float=lambda text: round(float(text), 5))
             yield key, (value if isinstance(value, str) else json.dumps(shown, ensure_ascii=False))[:400]

@@ -13,7 +13,9 @@ from sitl.scenario import Scenario
 from sitl.scoring.score import Summary
 
 
-def fly_and_tell(scenario: Scenario, seed: int, autopilot: str, out: Path, realtime: bool) -> Summary:
+def fly_and_tell(
+    scenario: Scenario, seed: int, autopilot: str, out: Path, realtime: bool, as_a_test: bool = False
+) -> Summary:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwind, so that PX4 and its folder go too
     console = Console(stderr=True)
     columns = SpinnerColumn(), TextColumn("{task.description:36}"), BarColumn(), TimeElapsedColumn()
@@ -24,11 +26,13 @@ def fly_and_tell(scenario: Scenario, seed: int, autopilot: str, out: Path, realt
             total_s = max(_expected_s(scenario), 1.05 * t_s)
             bar.update(task, description=f"{t_s:5.1f} s  {stage}", completed=t_s, total=total_s)
 
-        summary = fly(scenario, seed, autopilot, out, realtime, show)
+        summary = fly(scenario, seed, autopilot, out, realtime, show, as_a_test)
     board = "PX4 SITL" if autopilot == "px4" else "the built-in board"
     print(f"{summary.outcome} on {board}, seed {seed}" + (f": {summary.cause}" if summary.cause else ""))
     for line in _figures(summary):
         print(f"  {line}")
+    for line in summary.misses:
+        print(f"not as expected: {line}")
     print(f"report: {out / 'report.html'}")
     return summary
 

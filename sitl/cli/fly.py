@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-_CRASHED = 3
+_CRASHED, NOT_MET = 3, 4
 
 
 class Autopilot(StrEnum):
@@ -21,11 +21,14 @@ def fly(
     seed: Annotated[int, typer.Option(min=0)] = 0,
     realtime: Annotated[bool, typer.Option("--realtime", help="Keep to the clock; QGC can watch.")] = False,
     out: Path = Path("out/flight"),
+    as_a_test: Annotated[bool, typer.Option("--test", help="Exit as `spinhold-sitl test` would.")] = False,
 ) -> None:
-    """One simulated flight. Exits 0 if it ends well, and 3 if it crashes."""
+    """One simulated flight. Exits 0 if it ends well, 3 if it crashes, and 4 if it misses its `expect`."""
     from sitl.cli.console import fly_and_tell
     from sitl.scenario import load_scenario, parse_overrides
 
     loaded = load_scenario(scenario, parse_overrides(assignments or []))
-    summary = fly_and_tell(loaded, seed, autopilot.value, out, realtime)
-    raise typer.Exit(_CRASHED if summary.outcome in ("crashed", "diverged") else 0)
+    summary = fly_and_tell(loaded, seed, autopilot.value, out, realtime, as_a_test)
+    if summary.outcome in ("crashed", "diverged") and not as_a_test:
+        raise typer.Exit(_CRASHED)
+    raise typer.Exit(NOT_MET if summary.misses else 0)

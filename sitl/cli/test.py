@@ -1,13 +1,13 @@
 """`spinhold-sitl test`."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sitl.cli.fly import Autopilot
-
-_NOT_MET = 4
+from sitl.cli.fly import NOT_MET, Autopilot
+from spinhold.errors import InputError
 
 
 def test(
@@ -24,10 +24,16 @@ def test(
 ) -> None:
     """Fly scenarios against their `expect`. Exits 4 if one is not met."""
     from sitl.scenario import parse_overrides
-    from sitl.testing.suite import run_suite, table, write_junit
+    from sitl.testing.suite import run_suite, table, write_junit, write_refusal
 
-    overrides = parse_overrides(assignments or [])
-    rows = run_suite(paths, autopilot.value, range(seed, seed + seeds), out, overrides, workers)
+    try:
+        overrides = parse_overrides(assignments or [])
+        rows = run_suite(paths, autopilot.value, range(seed, seed + seeds), out, overrides, workers)
+    except (InputError, OSError) as error:
+        if junit:
+            with suppress(OSError):  # the first error is the one to tell
+                write_refusal(str(error), junit)
+        raise
     failed = [row for row in rows if not row.passed]
     typer.echo("\n".join(table(rows)))
     for row in failed:
@@ -35,4 +41,4 @@ def test(
     typer.echo(f"\n{len(rows) - len(failed)} passed, {len(failed)} failed")
     if junit:
         write_junit(rows, junit)
-    raise typer.Exit(_NOT_MET if failed else 0)
+    raise typer.Exit(NOT_MET if failed else 0)

@@ -23,6 +23,12 @@ class Fault(Settings):
             raise ValueError("give one of after_s, at_waypoint and from_takeoff")
         return self
 
+    @property
+    def when(self) -> str:
+        if self.after_s is not None:
+            return f"after {self.after_s:g} s"
+        return "from the take-off" if self.from_takeoff else f"at waypoint {self.at_waypoint}"
+
     def objection(self, setup: Setup) -> str:
         """Why it cannot happen in that flight, as `key: cause`, or nothing."""
         return ""

@@ -10,7 +10,7 @@ from sitl.world import World
 
 class Schedule:
     def __init__(self, faults: Iterable[Fault], world: World) -> None:
-        self._waiting, self._world = list(faults), world
+        self.waiting, self._world = list(faults), world
         self._ending: list[tuple[float, PassingFault, dict[str, Any]]] = []
         self._next_s = -math.inf  # before this elapsed time, none can be due
 
@@ -22,12 +22,12 @@ class Schedule:
             self._end()
 
     def _begin(self, elapsed_s: float) -> None:
-        for fault in [fault for fault in self._waiting if self._is_due(fault, elapsed_s)]:
-            self._waiting.remove(fault)
+        for fault in [fault for fault in self.waiting if self._is_due(fault, elapsed_s)]:
+            self.waiting.remove(fault)
             entry = self._world.bring_about(fault)
             if isinstance(fault, PassingFault) and fault.duration_s:
                 self._ending.append((self._world.t_s + fault.duration_s, fault, entry))
-        times_s = (-math.inf if fault.after_s is None else fault.after_s for fault in self._waiting)
+        times_s = (-math.inf if fault.after_s is None else fault.after_s for fault in self.waiting)
         self._next_s = min(times_s, default=math.inf)
 
     def _end(self) -> None:

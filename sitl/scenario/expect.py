@@ -12,7 +12,7 @@ from spinhold.errors import InputError
 from spinhold.settings import nearest
 
 OUTCOMES = ("landed", "completed", "holding", "crashed", "diverged")
-_TYPES: dict[str, Any] = {field.name: field.type for field in fields(Summary)}
+_TYPES: dict[str, Any] = {field.name: field.type for field in fields(Summary) if field.name != "misses"}
 
 
 def read_expect(expect: Mapping[str, Any], source: object) -> dict[str, Any]:
@@ -57,8 +57,11 @@ def _typed(value: Any, kind: Any, place: str) -> Any:
 
 
 def misses(summary: Summary, expect: Mapping[str, Any], task: str) -> list[str]:
-    """A line for each thing that is not as expected. Unless an outcome is named, the flight must end well."""
-    lines = []
+    """A line for each thing that is not as expected.
+
+    Unless `expect` says otherwise, the flight must end well, and all that its scenario plans must happen.
+    """
+    lines = [] if "never_happened" in expect else [f"{what} never came" for what in summary.never_happened]
     if "outcome" not in expect:
         if summary.outcome in ("crashed", "diverged"):
             lines.append(f"outcome is {summary.outcome}: {summary.cause}")

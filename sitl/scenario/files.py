@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from companion.config import CompanionConfig
 from companion.config.camera import CameraCalibration
-from companion.config.files import build_config, split_choice
+from companion.config.files import build_config, load_config, split_choice
 from companion.model.vehicle import Vehicle
 from mavlink_bridge.plans.plan import Plan
 from mavlink_bridge.plans.plan_file import read_plan
@@ -21,6 +21,7 @@ from sitl.optics.rig import Camera
 from sitl.physics.engine import engine_class
 from sitl.physics.wind import Wind
 from sitl.scenario.expect import read_expect
+from sitl.scenario.owners_config import with_config
 from sitl.scenario.px4_params import checked, from_file
 from sitl.world.setup import WorldKeys
 from spinhold.errors import InputError
@@ -87,6 +88,7 @@ class ScenarioKeys(WorldKeys):
     expect: dict[str, Any] = Field(default_factory=dict)
     operator: tuple[OperatorAction, ...] = ()
     cpu_slowdown: float = Field(0.0, ge=0, le=50)
+    config: str | None = None
     companion: dict[str, Any] = Field(default_factory=dict)
 
     @property
@@ -158,12 +160,15 @@ def load_scenario(name_or_path: str | None = None, overrides: Mapping[str, Any] 
         path = find_file("scenarios", name_or_path)
         data, beside = merged({}, read_yaml(path)), path.parent
         source = f"{path} with --set" if overrides else str(path)
-    keys = validate(ScenarioKeys, merged(data, overrides or {}), source)
+    data = merged(data, overrides or {})
+    keys = validate(ScenarioKeys, data, source)
 
     def placed(name: str) -> str:
         is_beside = any((beside / file).is_file() for file in (name, split_choice(name)[0]))
         return str(beside / name) if is_beside and name not in (overrides or {}).values() else name
 
+    if keys.config:
+        keys = validate(ScenarioKeys, with_config(data, load_config(user_path(placed(keys.config)))), source)
     ground = keys.ground.model_copy(update={"texture": placed(keys.ground.texture)})
     keys = keys.model_copy(update={"ground": ground, "expect": read_expect(keys.expect, source)})
     engine_class(keys.physics)

@@ -10,6 +10,7 @@ from companion.results import Decision, Phase
 from sitl.hosts.onboard import Record
 from sitl.scoring.consistency import mean_nees
 from sitl.scoring.margin import thrust_to_weight, true_margin
+from sitl.scoring.route import fence_breach_m, waypoints_reached
 from sitl.script import SOFT_SPEED_MPS, SOFT_TILT_RAD, Script
 from sitl.summary import Summary
 from sitl.world import World
@@ -68,6 +69,10 @@ def score(world: World, script: Script, record: Record, seed: int, autopilot: st
         summary.camera_error_deg = math.dist(np.degrees(record.camera_fit.values[:2]), turn_deg[:2])
     _score_motion(summary, world, script, rows, flown, failure)
     end_s = truth.contact.t_s if truth.contact else world.t_s
+    if not truth.diverged:
+        path_m, route = rows[rows[:, 0] <= end_s, 1:4], script.route
+        summary.waypoints_reached = waypoints_reached(path_m, route) if len(route.waypoints) else None
+        summary.fence_breach_m = fence_breach_m(path_m, route, world.scenario.px4_params)
     if record.uncertainties:
         summary.estimator_resets = record.resets
         summary.tilt_nees, summary.velocity_nees, summary.height_nees = mean_nees(world, record, end_s)

@@ -11,7 +11,6 @@ from companion.analysis.report import write_report
 from sitl.campaigns.files import set_options
 from sitl.flight import open_flight
 from sitl.scenario import Scenario, load_scenario
-from sitl.scenario.expect import misses
 from sitl.summary import Summary
 
 
@@ -24,9 +23,9 @@ class Case:
 
     @property
     def command(self) -> str:
-        """Flies it again, alone."""
+        """Flies it again, alone, and fails if the test would."""
         words = ["spinhold-sitl", "fly", *filter(None, [self.scenario]), "--autopilot", self.autopilot]
-        return shlex.join([*words, "--seed", str(self.seed), *set_options(self.overrides)])
+        return shlex.join([*words, "--seed", str(self.seed), *set_options(self.overrides), "--test"])
 
     def load(self) -> Scenario:
         return load_scenario(self.scenario, self.overrides)
@@ -48,12 +47,12 @@ def run_case(case: Case, out: Path) -> Verdict:
     with open_flight(
         scenario.with_sampled_images(), case.seed, case.autopilot, out, scenario.keys.companion_process
     ) as flight:
+        flight.is_a_test = True
         flight.run(flight.script.run())
         summary = flight.conclude()
-    found = misses(summary, scenario.keys.expect, scenario.keys.task)
-    if found:
+    if summary.misses:
         write_report(out)
     else:
         for name in ("flight.mcap", "estimate.csv", "estimate.tum", "truth.csv", "truth.tum", "px4.txt"):
             (out / name).unlink(missing_ok=True)
-    return Verdict(summary, found, time.monotonic() - started_s)
+    return Verdict(summary, summary.misses, time.monotonic() - started_s)

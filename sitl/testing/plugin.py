@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from sitl.testing.collection import is_a_test
 from spinhold.errors import InputError
-from spinhold.textfile import read_text
 from spinhold.threads import limit_library_threads
 
 if TYPE_CHECKING:
@@ -41,17 +41,9 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Col
     """A YAML file that has an `expect`, or that is named on the command line."""
     if file_path.suffix.lower() not in (".yaml", ".yml"):
         return None
-    if parent.session.isinitpath(file_path) or _has_expect(file_path):
+    if parent.session.isinitpath(file_path) or is_a_test(file_path):
         return ScenarioFile.from_parent(parent, path=file_path)
     return None
-
-
-def _has_expect(path: Path) -> bool:
-    try:
-        text = read_text(path)
-    except InputError:  # if it is a scenario, its test fails with the cause
-        text = path.read_text("utf-8-sig", "replace")
-    return re.search(r"""^["']?expect["'\s.:]""", text, re.MULTILINE) is not None
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:

@@ -14,6 +14,7 @@ from companion.config.lens_files import lens_keys
 from sitl.autopilots.px4_process import build_folder
 from sitl.campaigns.batch import Result, run_batch
 from sitl.testing.case import Case, run_case
+from sitl.testing.collection import is_like_expect
 from spinhold.errors import InputError
 from spinhold.folder_lock import locked
 from spinhold.settings import find_file, merged
@@ -41,7 +42,7 @@ class Row:
 
 
 def find_scenarios(paths: Sequence[str]) -> dict[str, Path]:
-    """By name. In a folder, the vehicle, camera and campaign files are passed over."""
+    """By name. In a folder, the vehicle, camera, configuration and campaign files are passed over."""
     files: list[Path] = []
     for given in paths:
         if not Path(given).is_dir():
@@ -51,7 +52,16 @@ def find_scenarios(paths: Sequence[str]) -> dict[str, Path]:
         visible = [
             path for path in listed if not any(part[0] == "." for part in path.relative_to(given).parts)
         ]
-        if not (found := [path for path in visible if _is_scenario(read_any_yaml(path))]):
+        contents = {path: read_any_yaml(path) for path in visible}
+        configs = {
+            (path.parent / str(data["config"])).resolve()
+            for path, data in contents.items()
+            if "config" in data
+        }
+        found = [
+            path for path, data in contents.items() if _is_scenario(data) and path.resolve() not in configs
+        ]
+        if not found:
             raise InputError(f"{given}: no scenario files here")
         files += found
     named: dict[str, Path] = {}
@@ -65,9 +75,8 @@ def find_scenarios(paths: Sequence[str]) -> dict[str, Path]:
 
 def _is_scenario(data: Mapping[str, Any]) -> bool:
     """One with an `expect` is, whatever slips it has: to pass over it would pass for a success."""
-    return "expect" in merged({}, data) or not (
-        _OTHER_KEYS & data.keys() or kalibr_cameras(data) or lens_keys(data)
-    )
+    is_other = _OTHER_KEYS & data.keys() or kalibr_cameras(data) or lens_keys(data)
+    return any(map(is_like_expect, merged({}, data))) or not is_other
 
 
 def run_suite(
@@ -119,24 +128,36 @@ def table(rows: Sequence[Row]) -> list[str]:
 
 
 def write_junit(rows: Sequence[Row], path: Path) -> None:
-    errors = sum("error" in row.result for row in rows)
-    counts = {"tests": len(rows), "failures": sum(not row.passed for row in rows) - errors, "errors": errors}
-    root = ElementTree.Element("testsuites")
-    suite = ElementTree.SubElement(
-        root, "testsuite", {key: str(n) for key, n in counts.items()}, name="spinhold"
-    )
+    cases = []
     for row in rows:
         name, seconds = _plain(f"{row.name}[seed {row.case.seed}]"), f"{row.result.get('seconds', 0.0):.2f}"
-        element = ElementTree.SubElement(
-            suite, "testcase", classname=row.case.autopilot, name=name, time=seconds
-        )
+        cases.append(ElementTree.Element("testcase", classname=row.case.autopilot, name=name, time=seconds))
         if not row.passed:
-            kind, text = "error" if "error" in row.result else "failure", _plain(row.explanation)
-            ElementTree.SubElement(element, kind, message=text.splitlines()[0]).text = text
+            _add_cause(cases[-1], "error" if "error" in row.result else "failure", row.explanation)
+    _write_cases(cases, path)
+
+
+def write_refusal(cause: str, path: Path) -> None:
+    """A JUnit file for bad input. Without one, CI would show no tests, or those of an earlier run."""
+    case = ElementTree.Element("testcase", classname="spinhold", name="reading the scenarios", time="0")
+    _add_cause(case, "error", cause)
+    _write_cases([case], path)
+
+
+def _add_cause(case: ElementTree.Element, kind: str, text: str) -> None:
+    ElementTree.SubElement(case, kind, message=_plain(text).partition("\n")[0]).text = _plain(text)
+
+
+def _write_cases(cases: list[ElementTree.Element], path: Path) -> None:
+    root = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(root, "testsuite", name="spinhold", tests=str(len(cases)))
+    suite.extend(cases)
+    for kind in ("failure", "error"):
+        suite.set(f"{kind}s", str(len(suite.findall(f"*/{kind}"))))
     with whole_file(path) as file:
         ElementTree.ElementTree(root).write(file, "utf-8", xml_declaration=True)
 
 
 def _plain(text: str) -> str:
     """XML cannot hold control characters."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f]", "?", text)
+    return re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]", "?", text)
