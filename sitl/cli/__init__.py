@@ -2,7 +2,7 @@
 
 import typer
 
-from sitl.cli import animate, assess, attach, bench, bound, campaign, fly, study, test
+from sitl.cli import animate, assess, attach, bench, bound, campaign, fly, serve, study, test
 from spinhold.console import run_command
 from spinhold.threads import limit_library_threads
 
@@ -14,6 +14,7 @@ app = typer.Typer(
 )
 for command in (
     fly.fly,
+    serve.serve,
     assess.assess,
     test.test,
     attach.attach,

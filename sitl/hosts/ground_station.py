@@ -1,26 +1,24 @@
 """The ground station: MAVSDK gives the orders, and a listener beside it notes what an operator would see."""
 
 import math
-import socket
 import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import suppress
 
 from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Wire, mavlink
-from mavlink_bridge.plans.missions import FENCE, MISSION, RALLY, integer_position
+from mavlink_bridge.plans.missions import FENCE, MISSION, RALLY, integer_position, item_of
 from mavlink_bridge.plans.plan import MissionItem, Plan
 from mavlink_bridge.px4.modes import Mode
 from mavlink_bridge.px4.orders import COMMAND_OF_ORDER, DRILL_COMMAND
 from mavlink_bridge.px4.parameters import Parameters, unpack_value
 from sitl.autopilots.interface import Autopilot
+from sitl.hosts.ports import STATION_PORT, Ports
 from sitl.hosts.sdk import Action, MissionRaw, RawItem, mavsdk
 from spinhold.errors import InputError
 from spinhold.samples import Order
 
 _SYSTEM_ID, _COMPONENT_ID = 255, mavlink.MAV_COMP_ID_MISSIONPLANNER
-_QGC = ("127.0.0.1", 14550)
 _RESEND_S, _QGC_ANSWER_S, _QGC_RETRY_S = 0.3, 0.15, 1.3
 _MODE_OF_ORDER = {Order.LAND: Mode.LAND, Order.RETURN: Mode.RETURN, Order.CONTINUE: Mode.MISSION}
 _WATCHED = {
@@ -62,10 +60,8 @@ class GroundStation:
         self._sdk = mavsdk.Mavsdk(mavsdk.Configuration.create_manual(_SYSTEM_ID, _COMPONENT_ID, True))
         self._sdk.subscribe_raw_bytes_to_be_sent(self._outgoing.append)
         self._sdk.add_any_connection("raw://")
-        self._qgc = socket.socket(socket.AF_INET, socket.SOCK_DGRAM) if relay_to_qgc else None
-        if self._qgc:
-            self._qgc.bind((_QGC[0], 0))
-            self._qgc.setblocking(False)
+        self._own_ports = Ports([STATION_PORT]) if relay_to_qgc else None
+        self.ports = self._own_ports  # others who share its link
 
     @property
     def busy(self) -> bool:
@@ -106,7 +102,7 @@ class GroundStation:
             self.wire.mav.rc_channels_override_send(1, AUTOPILOT, *self._channels_us)
         if busy := self.busy:
             time.sleep(0.0005)  # PX4's timeouts run on simulated time, and MAVSDK needs real time
-        if busy or steps % 10 == 0:
+        if busy or steps % (2 if self.ports else 10) == 0:
             self.parameters.poll(t_s, 0.1)
             self._relay()
 
@@ -126,7 +122,17 @@ class GroundStation:
             self.mission.upload_geofence(_raw_items(plan.fence, FENCE))
         if plan.rally:
             self.mission.upload_rally_points(_raw_items(plan.rally, RALLY))
-        self.mission.upload_mission(_raw_items(plan.items, MISSION))
+        if plan.items:
+            self.mission.upload_mission(_raw_items(plan.items, MISSION))
+
+    def download(self) -> Plan:
+        lists = (
+            self.mission.download_mission,
+            self.mission.download_rallypoints,
+            self.mission.download_geofence,
+        )
+        items, rally, fence = (tuple(map(item_of, download())) for download in lists)
+        return Plan(items, rally, fence)
 
     def drill(self, motor: int) -> None:
         self._tell_companion(DRILL_COMMAND, motor)
@@ -176,8 +182,8 @@ class GroundStation:
             time.sleep(0.01)
         self._worker.shutdown()
         self._sdk.destroy()
-        if self._qgc:
-            self._qgc.close()
+        if self._own_ports:
+            self._own_ports.close()
 
     def _tell_companion(self, command: int, first: int) -> None:
         """Sent again until it is acknowledged, as a ground station does."""
@@ -188,15 +194,13 @@ class GroundStation:
         packets = self.wire.drain()
         while self._outgoing:
             packets.append(self._outgoing.popleft())
-        if self._qgc:
-            with suppress(OSError):
-                packets.append(self._qgc.recv(65536))
+        if self.ports:
+            packets += self.ports.receive()
         data = self._autopilot.exchange_with_ground(b"".join(packets))
         if not data:
             return
-        if self._qgc:
-            with suppress(OSError):
-                self._qgc.sendto(data, _QGC)
+        if self.ports:
+            self.ports.send(data)
         messages = self.wire.parse(data)
         # Between orders MAVSDK gets no telemetry, as waking its threads for each packet is slow.
         if needed := data if self.busy else b"".join(message.get_msgbuf() for message in messages):

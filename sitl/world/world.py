@@ -78,7 +78,9 @@ class World(Generic[_Setup]):
         self.autopilot: Autopilot = (
             Px4Board(values, realism.save_stall_s or 0.0, step_s)
             if autopilot == "px4"
-            else BuiltinBoard(values, save_stall_s=realism.save_stall_s or SAVE_STALL_S, step_s=step_s)
+            else BuiltinBoard(
+                values, save_stall_s=realism.save_stall_s or SAVE_STALL_S, step_s=step_s, watched=watched
+            )
         )
         cleanup.callback(self.autopilot.close)
         self.station = GroundStation(self.autopilot, watched)

@@ -6,7 +6,7 @@ from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Message, Wire, mavlin
 from mavlink_bridge.px4.mixer import Values
 from mavlink_bridge.px4.modes import Mode
 from mavlink_bridge.px4.versions import Version, allocator_reloads_in_flight, throttle_starts_at_zero
-from sitl.autopilots.builtin import streams
+from sitl.autopilots.builtin import instruments, streams
 from sitl.autopilots.builtin.commander import Commander
 from sitl.autopilots.builtin.estimator import Estimator
 from sitl.autopilots.builtin.frames import SETPOINT_BYTES, SetpointReader
@@ -29,6 +29,10 @@ SAVE_STALL_S = 0.03
 _RELEASE = mavlink.FIRMWARE_VERSION_TYPE_OFFICIAL
 _CAPABILITIES = mavlink.MAV_PROTOCOL_CAPABILITY_MISSION_INT | mavlink.MAV_PROTOCOL_CAPABILITY_MAVLINK2
 _READ, _OFFBOARD = mavlink.MAVLINK_MSG_ID_PARAM_REQUEST_READ, int(Mode.OFFBOARD)
+_ASKS_FOR_VERSION = (
+    (mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION),
+    (mavlink.MAV_CMD_REQUEST_AUTOPILOT_CAPABILITIES, 1),
+)
 _FORWARDED = {
     mavlink.MAVLINK_MSG_ID_HEARTBEAT,
     mavlink.MAVLINK_MSG_ID_STATUSTEXT,
@@ -45,8 +49,10 @@ class BuiltinBoard:
         version: Version = (1, 16, 0),
         save_stall_s: float = SAVE_STALL_S,
         step_s: float = STEP_S,
+        watched: bool = False,
     ) -> None:
-        """It has the parameters of that release of PX4."""
+        """It has the parameters of that release of PX4. A `watched` one sends what people look at."""
+        self._watched = watched
         self.forwarded_bytes = 0  # of the companion's broadcasts, which PX4 passes on to the radio
         self.version, self._save_stall_s = version, save_stall_s
         self._step_s, self._command_steps = step_s, round(_COMMAND_S / step_s)
@@ -129,6 +135,8 @@ class BuiltinBoard:
             self._streams.send_fast(imu_end, outputs_end)
             self._streams.send_slow(t_s, readings)
         self._send_slow_streams(steps)
+        if self._watched and readings.gps:
+            instruments.send_fix(self._ground, t_s, readings.gps)
         self._steps = steps + 1
         for packet in () if stalled else wire.drain():
             leaving.append((readings.t_s + _SEND_DELAY_S, packet))
@@ -177,11 +185,15 @@ class BuiltinBoard:
         elif steps % 250 == 3:
             for wire in (self._companion, self._ground):
                 streams.send_heartbeat(wire, commander)
-                streams.send_health(wire, estimator, self.battery_percent)
+            streams.send_health(self._companion, estimator, self.battery_percent)
+            send_health = instruments.send_condition if self._watched else streams.send_health
+            send_health(self._ground, estimator, self.battery_percent)
 
     def _send_state(self) -> None:
         streams.send_attitude(self._ground, self._t_s, self._estimator)
         streams.send_position(self._ground, self._t_s, self._estimator)
+        if self._watched:
+            instruments.send_motion(self._ground, self._t_s, self._estimator, self._commander)
         self._missions.announce(self._companion, self._commander.mission_index)
         streams.send_landed_state(self._companion, self._commander)
         if self._parameters.enforce_airmode():
@@ -221,7 +233,14 @@ class BuiltinBoard:
                 if name := self._parameters.handle(message, wire):
                     self._on_change(name, (self._ground if wire is self._companion else self._companion,))
             case "MISSION_REQUEST_LIST" | "MISSION_REQUEST_INT" | "MISSION_COUNT" | "MISSION_ITEM_INT":
-                self._missions.handle(message, wire)
+                if self._missions.handle(message, wire):
+                    self._commander.go_on_from(0)
+            case "MISSION_CLEAR_ALL":
+                self._missions.clear(message, wire)
+            case "MISSION_SET_CURRENT":
+                self._commander.command(mavlink.MAV_CMD_DO_SET_MISSION_CURRENT, (message.seq,))
+            case "SET_MODE":
+                self._commander.set_mode(message.custom_mode)
             case "COMMAND_LONG" | "COMMAND_INT":
                 result = self._command(message, wire)
                 wire.mav.command_ack_send(
@@ -237,10 +256,7 @@ class BuiltinBoard:
         if message.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
             if wire is self._companion:
                 self._streams.set_interval(int(params[0]), params[1])
-        elif (message.command, params[0]) == (
-            mavlink.MAV_CMD_REQUEST_MESSAGE,
-            mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION,
-        ):
+        elif (message.command, params[0]) in _ASKS_FOR_VERSION:
             version = int.from_bytes(bytes([*self.version, _RELEASE]))
             wire.mav.autopilot_version_send(_CAPABILITIES, version, 0, 0, 0, *[bytes(8)] * 3, 0, 0, 1)
         else:

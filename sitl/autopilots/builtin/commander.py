@@ -38,7 +38,7 @@ class Commander:
         self._setpoint = setpoint
         self._targets: list[tuple[int, Array]] = []  # each with its mission index, or -1
         self._then = Mode.HOLD  # after the last target
-        self._heading_rad = math.nan
+        self._heading_rad = self._takeoff_m = math.nan
         self._still_s, self._trigger = 0.0, TiltTrigger(values)
 
     @property
@@ -61,6 +61,8 @@ class Commander:
             case mavlink.MAV_CMD_DO_FLIGHTTERMINATION if params[0] > 0.5 and self.armed:
                 return self._terminate()
             case mavlink.MAV_CMD_NAV_TAKEOFF:
+                height_m = params[6] - self._estimator.origin_altitude_m
+                self._takeoff_m = height_m if height_m > 0.0 else math.nan
                 return self.set_mode(Mode.TAKEOFF)
             case mavlink.MAV_CMD_NAV_LAND:
                 return self.set_mode(Mode.LAND)
@@ -68,6 +70,8 @@ class Commander:
                 return self.set_mode(Mode.RETURN)
             case mavlink.MAV_CMD_MISSION_START:
                 return self.set_mode(Mode.MISSION)
+            case mavlink.MAV_CMD_DO_SET_MISSION_CURRENT if 0 <= params[0] < len(self._lists[MISSION]):
+                return self.go_on_from(int(params[0]))
             case mavlink.MAV_CMD_DO_REPOSITION if origin and math.isfinite(params[4] + params[5]):
                 if self.set_mode(Mode.HOLD) == _REFUSED:
                     return _REFUSED
@@ -81,6 +85,10 @@ class Commander:
                 return self.set_mode(Mode.HOLD)
         return mavlink.MAV_RESULT_UNSUPPORTED
 
+    def go_on_from(self, mission_index: int) -> int:
+        self.mission_index = mission_index
+        return self.set_mode(Mode.MISSION) if self.mode == Mode.MISSION else _DONE
+
     def set_mode(self, mode: int) -> int:
         if Mode.TERMINATION in (mode, self.mode):
             return _REFUSED
@@ -92,7 +100,8 @@ class Commander:
         elif mode not in tuple(Mode) or (mode != Mode.LAND and not self._estimator.has_position):
             return _REFUSED
         elif mode == Mode.TAKEOFF:
-            targets = [(-1, vector(here_m[0], here_m[1], -self._values["MIS_TAKEOFF_ALT"]))]
+            height_m = self._values["MIS_TAKEOFF_ALT"] if math.isnan(self._takeoff_m) else self._takeoff_m
+            targets = [(-1, vector(here_m[0], here_m[1], -height_m))]
         elif mode == Mode.RETURN:
             targets, then = [(-1, here_m * (0, 0, 1))], Mode.LAND
         elif mode == Mode.MISSION:

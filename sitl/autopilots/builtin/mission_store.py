@@ -4,7 +4,7 @@ import struct
 import zlib
 
 from mavlink_bridge.link.wire import Message, Wire, mavlink
-from mavlink_bridge.plans.missions import integer_position, item_of
+from mavlink_bridge.plans.missions import MISSION, integer_position, item_of
 from mavlink_bridge.plans.plan import MissionItem
 
 
@@ -25,10 +25,18 @@ class MissionStore:
     def announce(self, wire: Wire, index: int) -> None:
         wire.send_plain(_MissionCurrent, index, len(self.lists[0]), 0, 0, *self._ids)
 
-    def handle(self, message: Message, wire: Wire) -> None:
+    def clear(self, message: Message, wire: Wire) -> None:
+        for kind in range(len(self.lists)):
+            if message.mission_type in (kind, mavlink.MAV_MISSION_TYPE_ALL):
+                self.lists[kind], self._ids[kind] = [], 0
+        sender = message.get_srcSystem(), message.get_srcComponent()
+        wire.mav.mission_ack_send(*sender, mavlink.MAV_MISSION_ACCEPTED, message.mission_type)
+
+    def handle(self, message: Message, wire: Wire) -> bool:
+        """True if a new mission is complete."""
         kind, sender = message.mission_type, (message.get_srcSystem(), message.get_srcComponent())
         if kind >= len(self.lists):
-            return
+            return False
         if message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_REQUEST_LIST:
             wire.mav.mission_count_send(*sender, len(self.lists[kind]), kind)
         elif message.get_msgId() == mavlink.MAVLINK_MSG_ID_MISSION_REQUEST_INT:
@@ -48,3 +56,5 @@ class MissionStore:
             else:
                 self.lists[kind], self._ids[kind] = self._incoming, zlib.crc32(repr(self._incoming).encode())
                 wire.mav.mission_ack_send(*sender, mavlink.MAV_MISSION_ACCEPTED, kind)
+                return bool(kind == MISSION)
+        return False

@@ -73,6 +73,8 @@ class ParameterStore:
             return None
         name, changed = message.param_id, False
         name = name if isinstance(name, str) else name.partition(b"\0")[0].decode("latin-1")
+        if 0 <= getattr(message, "param_index", -1) < len(self.values):
+            name = list(self.values)[message.param_index]
         if name not in self.values:
             return None
         if message.get_msgId() == mavlink.MAVLINK_MSG_ID_PARAM_SET:

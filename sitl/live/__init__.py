@@ -1,0 +1,1 @@
+"""`spinhold-sitl serve`: a simulated vehicle that other people's programs fly in real time."""
