@@ -14,6 +14,8 @@ Values = Mapping[str, int | float]
 ROTOR_NAMES = tuple(f"CA_ROTOR{n}_{field}" for n in range(4) for field in ("PX", "PY", "KM", "CT"))
 _BANKS = ("PWM_MAIN", "PWM_AUX")
 FUNCTION_NAMES = tuple(f"{bank}_FUNC{channel}" for bank in _BANKS for channel in range(1, 9))
+_GAZEBO_BANK = "SIM_GZ_EC"
+GAZEBO_NAMES = tuple(f"{_GAZEBO_BANK}_FUNC{channel}" for channel in range(1, 9))
 IO_WITNESS = "PWM_MAIN_FAIL1"  # beside an AUX bank, in use only if the IO chip's driver runs
 _MOTOR_1_FUNCTION = 101
 _DSHOT_MAX = 1999
@@ -38,7 +40,7 @@ def mixing_matrix(values: Values) -> Array:
 
 def motor_channels(values: Values) -> tuple[str, tuple[int, ...]] | None:
     """The bank that holds all four motors, and the channel of each."""
-    for bank in _BANKS:
+    for bank in (*_BANKS, _GAZEBO_BANK):
         channel_of = {values.get(f"{bank}_FUNC{channel}"): channel for channel in range(8, 0, -1)}
         channels = tuple(channel_of.get(_MOTOR_1_FUNCTION + n, 0) for n in range(4))
         if all(channels):
@@ -79,7 +81,7 @@ class OutputMap:
         idle, full = np.where(flipped, full, idle), np.where(flipped, idle, full)
         fields = tuple(f"servo{channel}_raw" for channel in channels)
         span = np.where(full == idle, 1, full - idle)
-        return cls(_BANKS.index(bank), fields, tuple(idle.tolist()), tuple(span.tolist()))
+        return cls(int(bank == "PWM_AUX"), fields, tuple(idle.tolist()), tuple(span.tolist()))
 
     @property
     def esc_order(self) -> Array:

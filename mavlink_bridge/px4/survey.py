@@ -11,6 +11,7 @@ from mavlink_bridge.px4.failsafes import FAILSAFE_NAMES
 from mavlink_bridge.px4.limits import LIMIT_NAMES
 from mavlink_bridge.px4.mixer import (
     FUNCTION_NAMES,
+    GAZEBO_NAMES,
     IO_WITNESS,
     OutputMap,
     aux_channels,
@@ -58,7 +59,7 @@ class Survey:
         self.problems: list[Problem] = []
         self.warnings: list[Problem] = []
         self._wire, self._system_id, self._parameters = wire, system_id, parameters
-        self._asked_s, self._asked_for_io = -math.inf, False
+        self._asked_s, self._asked_for_io, self._asked_for_gazebo = -math.inf, False, False
         self._channels: tuple[str, tuple[int, ...]] | None = None
         self._first_values: dict[str, int | float] = {}
         self._surveyed = (-1, False)  # the parameters' revision, and whether armed
@@ -91,6 +92,10 @@ class Survey:
             return False
         lacks_io = bool(on_aux) and IO_WITNESS not in parameters.in_use
         channels = on_aux if lacks_io else motor_channels(values)
+        if not (channels or self._asked_for_gazebo):
+            self._asked_for_gazebo = True
+            parameters.read(GAZEBO_NAMES)
+            return False
         if channels and channels != self._channels:
             self._channels = channels
             parameters.read(range_names(*channels))
