@@ -12,7 +12,7 @@ from companion.analysis.out_folder import prepare_folder
 from companion.analysis.report import write_report
 from companion.analysis.trajectory import estimate_row, write_trajectory
 from companion.runtime.startup import prepare_process
-from sitl.autopilots.px4 import Px4Board
+from sitl.autopilots.px4_links import Px4Links
 from sitl.hosts.onboard import LockstepCompanion, Onboard, Record
 from sitl.hosts.process_companion import ProcessCompanion
 from sitl.scenario import Scenario
@@ -55,7 +55,7 @@ class Flight:
         if out:
             prepare_folder(out)
             (out / "truth.csv").touch()  # the log of a flight that is cut short must not pass for a real one
-            if isinstance(board := self.world.autopilot, Px4Board):
+            if isinstance(board := self.world.autopilot, Px4Links):
                 cleanup.callback(lambda: write_whole(out / "px4.txt", board.console()))
         self.script = Script(self.world)
         self.record = Record()

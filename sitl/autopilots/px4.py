@@ -7,48 +7,32 @@ sleep on it.
 
 import select
 import socket
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 import numpy as np
 
-from mavlink_bridge.link.wire import Wire, mavlink, message_id
+from mavlink_bridge.link.wire import Wire, mavlink
 from mavlink_bridge.px4.mixer import Values
-from mavlink_bridge.px4.modes import Mode
 from sitl.autopilots.builtin.streams import send_range
 from sitl.autopilots.interface import BoardStep, gps_course, gps_position
-from sitl.autopilots.px4_process import Px4Process, build_version
-from sitl.autopilots.serial_port import SerialPort
+from sitl.autopilots.px4_links import LOOPBACK, Px4Links
 from sitl.physics.plant import STEP_S
 from sitl.sensors.suite import Readings
-from spinhold.errors import InputError
-from spinhold.rotations import Array
 
-_LOOPBACK = "127.0.0.1"
 _IMU_FIELDS, _FIELD_FIELDS, _BARO_FIELDS = 0x3F, 0x1C0, 0x1A00
-_STREAMED = (mavlink.MAVLINK_MSG_ID_HIGHRES_IMU, mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW)
-_BOOT_TIMEOUT_S, _STEP_TIMEOUT_S, _MAX_SILENT_STEPS = 30.0, 1.0, 10
+_BOOT_TIMEOUT_S = 30.0
 _GYRO_LIMIT_RAD_S = 34.9  # PX4 SITL keeps a sample in 16 bits, scaled to 2000 degrees a second
 
 
-class Px4Board:
-    needs_time_to_answer = True
-
+class Px4Board(Px4Links):
     def __init__(self, boot_values: Values, save_stall_s: float = 0.0, step_s: float = STEP_S) -> None:
-        """SITL saves parameters in no time. With `save_stall_s`, its link stalls as a real board's does."""
-        self._port, self._t_s = SerialPort(save_stall_s), 0.0
         self._step_s = step_s
-        self._held: list[bytes] = []
-        self._to_ground, self._ground_wire = b"", Wire(0, 0, {mavlink.MAVLINK_MSG_ID_CURRENT_MODE})
-        self.version = build_version() or (1, 16, 0)
         self._boot_s: float | None = None
-        self._outputs: Array = np.zeros(4)
-        self._armed = self._in_lockstep = False
-        self._silent_steps = 0
         with ExitStack() as cleanup:
-            self._listener = cleanup.enter_context(socket.create_server((_LOOPBACK, 0)))
+            self._listener = cleanup.enter_context(socket.create_server((LOOPBACK, 0)))
             self._listener.settimeout(_BOOT_TIMEOUT_S)
-            self._companion, self._ground = (cleanup.enter_context(_udp_socket()) for _ in range(2))
-            self._process = Px4Process(cleanup)
+            companion, ground = (cleanup.enter_context(_udp_socket()) for _ in range(2))
+            super().__init__(companion, ground, save_stall_s, cleanup)
             self._boot(boot_values)
             cleanup.callback(lambda: self._hil.close())
             self._cleanup = cleanup.pop_all()
@@ -58,29 +42,11 @@ class Px4Board:
         self._hil.close()
         self._boot({})
 
-    def close(self) -> None:
-        self._cleanup.close()
-
-    def console(self) -> str:
-        return self._process.console()
-
-    def exchange_with_ground(self, data: bytes) -> bytes:
-        if data:
-            self._note_writes(data)
-            self._ground.sendto(data, self._ground_peer)
-        self._listen_to_ground()
-        data, self._to_ground = self._to_ground, b""
-        return data
-
     def step(self, readings: Readings, from_companion: list[bytes]) -> BoardStep:
         if self._boot_s is None:
             self._boot_s = readings.t_s
         time_us = round((readings.t_s - self._boot_s) * 1e6)
-        packets, self._t_s = [], readings.t_s
-        if data := self._port.read(readings.t_s, b"".join(from_companion)):
-            self._note_writes(data)
-            self._companion.sendto(data, self._companion_peer)
-            packets += self._answers(readings.t_s)
+        packets = self._deliver(readings.t_s, from_companion)
         if self._in_lockstep:
             self._read_outputs(0.0)  # one that came late would pass for this step's
         self._send_sensors(readings, time_us)
@@ -90,33 +56,9 @@ class Px4Board:
         self._send()
         return BoardStep(self._outputs, self._armed, packets + self._answers(readings.t_s + self._step_s / 2))
 
-    def _answers(self, t_s: float) -> list[tuple[float, bytes]]:
-        if self._in_lockstep:
-            self._process.wait_until_idle()
-        packets = _waiting(self._companion)
-        if self._port.is_stalled(self._t_s):  # replies wait, and a stream's samples are never sent
-            self._held += [packet for packet in packets if message_id(packet) not in _STREAMED]
-            return []
-        packets, self._held = self._held + packets, []
-        return [(t_s, packet) for packet in packets]
-
-    def _listen_to_ground(self) -> None:
-        """Once it has terminated the flight, PX4 runs no controller, and so sends no more outputs."""
-        self._to_ground += (data := b"".join(_waiting(self._ground)))
-        if any(message.custom_mode == Mode.TERMINATION for message in self._ground_wire.parse(data)):
-            self._outputs, self._in_lockstep = np.zeros(4), False
-
-    def _note_writes(self, data: bytes) -> None:
-        if self._port.stall_s and Wire(0, 0, {mavlink.MAVLINK_MSG_ID_PARAM_SET}).parse(data):
-            self._port.note_write(self._t_s)
-
     def _boot(self, values: Values) -> None:
         with _udp_socket() as first, _udp_socket() as second:
-            self._companion_peer, self._ground_peer = first.getsockname(), second.getsockname()
-        links = [
-            (self._companion_peer[1], self._companion.getsockname()[1], "-m onboard -r 90000"),
-            (self._ground_peer[1], self._ground.getsockname()[1], "-r 400000"),
-        ]
+            links = self._links(first.getsockname()[1], second.getsockname()[1])
         self._process.start(values, self._listener.getsockname()[1], links)
         try:
             self._hil = self._listener.accept()[0]
@@ -153,15 +95,6 @@ class Px4Board:
         except OSError:
             raise self._failure("stopped") from None
 
-    def _await_outputs(self) -> None:
-        """PX4 needs the clock to move while it boots, and when it sleeps to retry a save of parameters."""
-        answered = self._read_outputs(_STEP_TIMEOUT_S if self._in_lockstep else STEP_S / 2)
-        if not answered:
-            self._listen_to_ground()
-        self._silent_steps = self._silent_steps + 1 if self._in_lockstep and not answered else 0
-        if self._silent_steps == _MAX_SILENT_STEPS:
-            raise self._failure("stopped answering")
-
     def _read_outputs(self, timeout_s: float) -> bool:
         while select.select([self._hil], [], [], timeout_s)[0]:
             try:
@@ -177,21 +110,9 @@ class Px4Board:
                 return True
         return False
 
-    def _failure(self, what: str) -> InputError:
-        last_line = (self.console().strip().splitlines() or ["nothing"])[-1]
-        return InputError(f"PX4 SITL {what}; it last printed: {last_line}")
-
 
 def _udp_socket() -> socket.socket:
     channel = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-    channel.bind((_LOOPBACK, 0))
+    channel.bind((LOOPBACK, 0))
     channel.setblocking(False)
     return channel
-
-
-def _waiting(channel: socket.socket) -> list[bytes]:
-    datagrams = []
-    with suppress(BlockingIOError):
-        while True:
-            datagrams.append(channel.recv(65536))
-    return datagrams

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -52,9 +53,20 @@ class Px4Process:
         cleanup.callback(self.stop)
 
     def start(self, values: Values, simulator_port: int, links: list[tuple[int, int, str]]) -> None:
-        """Each link is PX4's port, ours, and options. PX4's start-up finds our two scripts on its PATH."""
+        """Each link is PX4's port, ours, and options."""
+        self.start_with(f"simulator_mavlink start -t 127.0.0.1 {simulator_port}", _AIRFRAME, values, links)
+
+    def start_with(
+        self,
+        bridge: str,
+        airframe: str,
+        values: Values,
+        links: list[tuple[int, int, str]],
+        wrapper: Sequence[str] = (),
+    ) -> None:
+        """`bridge` is the command that joins a simulator. PX4 finds our two scripts on its PATH."""
         simulator = [f"param set {name} {value}" for name, value in {"MAV_SYS_ID": 1, **values}.items()]
-        simulator.append(f"simulator_mavlink start -t 127.0.0.1 {simulator_port}")
+        simulator.append(bridge)
         (self._folder / "px4-rc.simulator").write_text("\n".join(simulator) + "\n")
         mavlink = [
             f"mavlink start -f -u {theirs} -o {ours} -t 127.0.0.1 {options}\n"
@@ -63,12 +75,13 @@ class Px4Process:
         (self._folder / "px4-rc.mavlink").write_text("".join(mavlink))
         environment = {name: value for name, value in os.environ.items() if not name.startswith("PX4_")}
         environment |= {
-            "PX4_SYS_AUTOSTART": _AIRFRAME,
+            "PX4_SYS_AUTOSTART": airframe,
             "PATH": f"{self._folder}{os.pathsep}{os.environ['PATH']}",
         }
         with (self._folder / "console.txt").open("ab") as console:
             self._process = subprocess.Popen(
                 [
+                    *wrapper,
                     self._build / "bin/px4",
                     "-d",
                     "-i",

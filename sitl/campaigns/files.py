@@ -56,6 +56,7 @@ class Campaign(Settings):
     description: str = ""
     flights: int = Field(20, ge=1, le=MAX_FLIGHTS)
     seed: int = Field(1000, ge=0)  # of the first flight; the others count up from it
+    base: str | None = None  # a scenario, shipped or a file, that the keys below change
     scenario: dict[str, JsonValue] = Field(default_factory=dict)
     draws: dict[str, Draw] = Field(default_factory=dict)
     variants: dict[str, dict[str, JsonValue]] = Field(default_factory=dict)
@@ -82,7 +83,7 @@ class Campaign(Settings):
         keys = (
             _dotted(self.scenario) | _dotted(drawn) | _dotted(overrides) | _dotted(self.all_variants[variant])
         )
-        return PlannedFlight(variant, seed, autopilot, _into_faults(keys))
+        return PlannedFlight(variant, seed, autopilot, _into_faults(keys), self.base)
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,11 +92,13 @@ class PlannedFlight:
     seed: int
     autopilot: str
     keys: dict[str, Any]  # dotted scenario keys
+    base: str | None = None  # the scenario that they change
 
     @property
     def command(self) -> str:
         """Flies this flight again, alone."""
-        words = ["spinhold-sitl", "fly", "--seed", str(self.seed), "--autopilot", self.autopilot]
+        words = ["spinhold-sitl", "fly", *filter(None, [self.base])]
+        words += "--seed", str(self.seed), "--autopilot", self.autopilot
         return shlex.join([*words, *set_options(self.keys)])
 
 

@@ -46,7 +46,7 @@ def run_campaign(
         "campaign": campaign.model_dump(include={"scenario", "draws", "variants"}, exclude={"draws": unused}),
         "--autopilot": autopilot,
         "--set": overrides,
-    }
+    } | ({"base": campaign.base} if campaign.base else {})
     with locked(out):
         summaries = run_batch(_fly, planned, out, identity, workers, scheduler)
         rows = [_row(flight, summaries[name]) for name, flight in planned.items()]
@@ -62,7 +62,7 @@ def _notes(
     notes.append(f"Seeds {campaign.seed} to {campaign.seed + campaign.flights - 1}, autopilot {autopilot}.")
     flown = ((summaries[name].get("code"), flight) for name, flight in planned.items())
     if stale := sum(
-        code not in (None, _fingerprint(load_scenario(None, flight.keys))) for code, flight in flown
+        code not in (None, _fingerprint(load_scenario(flight.base, flight.keys))) for code, flight in flown
     ):
         notes.append(f"{stale} of these flights had other code or files. Use a new folder to fly them again.")
     return notes
@@ -80,7 +80,7 @@ def _plan(
         for seed in range(campaign.seed, campaign.seed + campaign.flights):
             flight = planned[f"{variant}/{seed}"] = campaign.flight(seed, variant, overrides, autopilot)
             try:
-                load_scenario(None, flight.keys)
+                load_scenario(flight.base, flight.keys)
             except InputError as error:
                 cause = str(error).removeprefix("--set: ")
                 raise InputError(f"{path}: flight {variant}/{seed}: {cause}") from None
@@ -88,7 +88,7 @@ def _plan(
 
 
 def _fly(flight: PlannedFlight) -> Result:
-    scenario = load_scenario(None, flight.keys)
+    scenario = load_scenario(flight.base, flight.keys)
     code = _fingerprint(scenario)
     return dataclasses.asdict(fly(scenario, flight.seed, flight.autopilot)) | {"code": code}
 

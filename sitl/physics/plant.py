@@ -68,7 +68,7 @@ class Plant:
         self.world_from_body[[0, 3]] = math.cos(heading_rad / 2), math.sin(heading_rad / 2)
         self.specific_force_mps2[2], self._history[:] = -GRAVITY_MPS2, self.state
         self._track, self._tracked = np.empty((1024, 17)), 0
-        self._engine = None if engine == "builtin" else engine_class(engine)()
+        self.engine: Engine | None = None if engine == "builtin" else engine_class(engine)()
 
     @property
     def body(self) -> Body:
@@ -115,7 +115,7 @@ class Plant:
             self.disturbances = [each for each in self.disturbances if each.act(self)]
         if self._tracked == len(self._track):
             self._track = np.concatenate([self._track, np.empty_like(self._track)])
-        if self._engine is None:
+        if self.engine is None:
             self.on_ground, self.diverged = _step(
                 self.record,
                 self.rotors.record,
@@ -132,7 +132,7 @@ class Plant:
             self._track[self._tracked] = *self.state, *outputs
             speeds = self.rotors.step(self.body, self.effects, outputs, powered)
             around = wind_mps + self.gust_mps, ground_z_m, boxes, self.push, self.footing
-            self._advance(self._engine, Loads(self.body, self.effects, speeds, self.propeller_share, *around))
+            self._advance(self.engine, Loads(self.body, self.effects, speeds, self.propeller_share, *around))
         self.steps += 1
         self._tracked += 1
 

@@ -21,6 +21,7 @@ from sitl.optics.rig import Camera
 from sitl.physics.engine import engine_class
 from sitl.physics.wind import Wind
 from sitl.scenario.expect import read_expect
+from sitl.scenario.gazebo_limits import gazebo_objection
 from sitl.scenario.owners_config import with_config
 from sitl.scenario.px4_params import checked, from_file
 from sitl.world.setup import WorldKeys
@@ -171,7 +172,8 @@ def load_scenario(name_or_path: str | None = None, overrides: Mapping[str, Any] 
         keys = validate(ScenarioKeys, with_config(data, load_config(user_path(placed(keys.config)))), source)
     ground = keys.ground.model_copy(update={"texture": placed(keys.ground.texture)})
     keys = keys.model_copy(update={"ground": ground, "expect": read_expect(keys.expect, source)})
-    engine_class(keys.physics)
+    if keys.physics != "gazebo":
+        engine_class(keys.physics)
     plan = read_plan(user_path(placed(keys.plan))) if keys.plan else None
     if plan and not plan.items:
         raise InputError(f"{source}: plan: {keys.plan} has no mission items to fly")
@@ -190,6 +192,10 @@ def _refuse_the_impossible(scenario: Scenario, source: str) -> None:
     unloaded = 4.0 * vehicle.max_thrust_n / vehicle.weight_n
     if keys.thrust_to_weight and keys.thrust_to_weight > round(unloaded, 2):
         raise InputError(f"{source}: thrust_to_weight: with no load this vehicle has only {unloaded:.2f}")
+    if keys.physics == "gazebo" and (
+        cause := gazebo_objection(keys, vehicle, scenario.config, scenario.faults)
+    ):
+        raise InputError(f"{source}: {cause}")
     for number, fault in enumerate(scenario.faults[len(scenario.faults) - len(keys.faults) :]):
         if objection := fault.objection(scenario):
             raise InputError(f"{source}: faults.{number}.{objection}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from companion.config import CompanionConfig
 from companion.model.vehicle import Vehicle
-from sitl.physics.body import draw_body, hover_speed
+from sitl.physics.body import Body, draw_body, hover_speed
 from sitl.physics.payload import load_for_ratio_kg, loaded_vehicle, with_load
 from sitl.physics.plant import Plant
 from sitl.world.realism import Realism, draw_field, owners_file
@@ -32,6 +32,8 @@ def draw_aircraft(
 ) -> Aircraft:
     keys, in_field = setup.keys, setup.keys.realism == "field"
     body, vehicle, told, planted = draw_body(setup.vehicle, body_rng), setup.vehicle, setup.config.vehicle, {}
+    if in_gazebo := keys.physics == "gazebo":  # its model is the same in every flight
+        body = _as_filed(body, vehicle)
     if keys.thrust_to_weight:
         planted["load_kg"] = load_kg = load_for_ratio_kg(body, keys.thrust_to_weight)
         body = with_load(body, load_kg, np.zeros(2))[0]
@@ -39,10 +41,21 @@ def draw_aircraft(
     realism = _as_chosen(draw_field(vehicle, field_rng) if in_field else Realism(), setup)
     if in_field and setup.other_vehicle is None:
         told = owners_file(vehicle, owner_rng)
-    plant = Plant(body, body_rng.uniform(-math.pi, math.pi), realism.effects, keys.physics)
+    plant = Plant(
+        body, body_rng.uniform(-math.pi, math.pi), realism.effects, "builtin" if in_gazebo else keys.physics
+    )
     plant.rotors.fit_battery(keys.battery.charge, 60.0 * keys.battery.hover_min, hover_speed(setup.vehicle))
     config = setup.config.model_copy(update={"vehicle": told})
     return Aircraft(plant, vehicle, realism, config, planted | (_planted(realism) if in_field else {}))
+
+
+def _as_filed(body: Body, vehicle: Vehicle) -> Body:
+    return body._replace(
+        mass_kg=vehicle.mass_kg,
+        inertia_kg_m2=np.array(vehicle.inertia_kg_m2),
+        rotor_position_m=np.array([rotor.position_m for rotor in vehicle.rotors]),
+        max_thrust_n=np.full(4, vehicle.max_thrust_n),
+    )
 
 
 def _as_chosen(realism: Realism, setup: Setup) -> Realism:

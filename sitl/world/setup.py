@@ -22,7 +22,7 @@ class WorldKeys(Settings):
     """docs/simulation.md describes each."""
 
     realism: Literal["lab", "field"] = "lab"
-    physics: Literal["builtin", "rotorpy", "mujoco"] = "builtin"
+    physics: Literal["builtin", "rotorpy", "mujoco", "gazebo"] = "builtin"
     thrust_to_weight: float | None = Field(None, ge=1.1, le=20)
     battery: Battery = Battery()
     imu_rate_hz: float | None = Field(None, ge=180, le=400)

@@ -8,12 +8,16 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from companion.config.camera import CameraCalibration
 from mavlink_bridge.link.wire import Wire, mavlink, message_id
 from mavlink_bridge.plans.plan import FRAME_MISSION
+from mavlink_bridge.px4.mixer import Values
 from mavlink_bridge.px4.parameters import unpack_value
 from sitl.autopilots.builtin.board import SAVE_STALL_S, BuiltinBoard
 from sitl.autopilots.interface import Autopilot
 from sitl.autopilots.px4 import Px4Board
+from sitl.gazebo.parts import GazeboBoard, GazeboCamera, start_gazebo
+from sitl.gazebo.world_file import Fitting
 from sitl.hosts.ground_station import GroundStation
 from sitl.hosts.line import Line, stranger_packets
 from sitl.hosts.onboard import Onboard
@@ -28,6 +32,7 @@ from sitl.world.moment import Moment
 from sitl.world.realism import mounted_camera
 from sitl.world.setup import Happening, Setup
 from sitl.world.truth import Condition, Contact, RotorFailure, Truth
+from spinhold.errors import InputError
 from spinhold.rotations import norm, tilt_rad
 from spinhold.samples import CameraSample
 
@@ -65,23 +70,32 @@ class World(Generic[_Setup]):
         self.sensors.full_rpm = 60 * full_speed_hz(vehicle) if keys.esc_telemetry else 0.0
         self.gps_jammed, self._gps_is_gone = False, keys.gps == "never"
         self._gps_will_go = False  # at the takeover
-        self.camera: CameraRig | None = None
         calibration = scenario.other_camera or self.config.camera.calibration
         if keys.companion_on and self.config.camera.kind != "none" and calibration:
             calibration, turn_rad = mounted_camera(
                 calibration, realism.flaws.imu_turn_rad, keys.realism == "field", keys.camera.error_deg, mount
             )
             self.planted["camera_turn_deg"] = np.degrees(turn_rad).tolist()
-            true_camera = self.config.camera.model_copy(update={"calibration": calibration})
-            self.camera = CameraRig(true_camera, self.ground, keys.light_lux, camera, realism.timing)
+        else:
+            calibration = None
         values = boot_parameters(scenario, realism.gyro_cutoff_hz, vehicle)
-        self.autopilot: Autopilot = (
-            Px4Board(values, realism.save_stall_s or 0.0, step_s)
-            if autopilot == "px4"
-            else BuiltinBoard(
-                values, save_stall_s=realism.save_stall_s or SAVE_STALL_S, step_s=step_s, watched=watched
+        self.camera: CameraRig | GazeboCamera | None = None
+        self.autopilot: Autopilot
+        if keys.physics == "gazebo":
+            if autopilot != "px4":
+                raise InputError("physics: gazebo needs --autopilot px4")
+            self._use_gazebo(vehicle.max_thrust_n, calibration, values, seed, cleanup)
+        else:
+            if calibration:
+                true_camera = self.config.camera.model_copy(update={"calibration": calibration})
+                self.camera = CameraRig(true_camera, self.ground, keys.light_lux, camera, realism.timing)
+            self.autopilot = (
+                Px4Board(values, realism.save_stall_s or 0.0, step_s)
+                if autopilot == "px4"
+                else BuiltinBoard(
+                    values, save_stall_s=realism.save_stall_s or SAVE_STALL_S, step_s=step_s, watched=watched
+                )
             )
-        )
         cleanup.callback(self.autopilot.close)
         self.station = GroundStation(self.autopilot, watched)
         cleanup.callback(self.station.close)
@@ -159,6 +173,22 @@ class World(Generic[_Setup]):
                 self._send_up(packet, left_s)
             if truth.failure_s and not truth.at_takeover and onboard.record.takeover_s is not None:
                 truth.at_takeover = self._moment()
+
+    def _use_gazebo(
+        self,
+        max_thrust_n: float,
+        camera: CameraCalibration | None,
+        values: Values,
+        seed: int,
+        cleanup: ExitStack,
+    ) -> None:
+        w, _, _, z = self.plant.world_from_body.tolist()
+        place = 2.0 * math.atan2(z, w), self.home, self.ground.texture
+        server = start_gazebo(
+            self.plant, Fitting(max_thrust_n, *place, camera, self.sensors.has_range), seed, cleanup
+        )
+        self.camera = GazeboCamera(server, camera) if camera else None
+        self.autopilot = GazeboBoard(server, values, lambda: self.sensors.has_gps)
 
     def _moment(self) -> Moment:
         ground_z_m = self.ground.surface_z_m(self.plant.state.item(0), self.plant.state.item(1))

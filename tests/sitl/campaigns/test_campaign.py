@@ -29,7 +29,7 @@ def test_every_shipped_flight_is_a_valid_scenario(path):
     shipped = validate(Campaign, read_yaml(path), path)
     for seed, variant in enumerate(list(shipped.all_variants) * 4):
         keys = shipped.flight(seed, variant, {}, "builtin").keys
-        assert load_scenario(None, keys).keys.altitude_m == keys["altitude_m"]
+        assert load_scenario(shipped.base, keys).keys.altitude_m == keys["altitude_m"]
 
 
 @pytest.mark.parametrize(
