@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import lsq_linear
 from scipy.spatial.transform import Rotation
 
 from spinhold.samples import MotorOutputs, RangeSample
@@ -26,7 +27,8 @@ class IncrementalLaw:
     Each torque is a step from the one that the gyro shows now, so it needs no model of the spin.
     """
 
-    SMOOTHING_S, LEAN, TILT_GAIN, RATE_GAIN = 0.02, 0.2, 6.0, 25.0
+    SMOOTHING_S, LEAN, TILT_GAIN, RATE_GAIN = 0.02, 0.25, 4.0, 30.0
+    THRUST_WEIGHT_M = 0.06
 
     def __init__(self, config, failed_motor):
         self.vehicle, self.good = config.vehicle, np.arange(1, 5) != failed_motor
@@ -59,8 +61,12 @@ class IncrementalLaw:
         )
 
         thrust_n = -vehicle.mass_kg * push[2] / max(turn[2, 2], 0.7)
-        wrench = [thrust_n, *(self.effect[1:] @ self.smooth_n + step_nm)]
-        self.asked_n = np.linalg.solve(self.effect, wrench).clip(0.0, vehicle.max_thrust_n)
+        wrench = np.array([thrust_n, *(self.effect[1:] @ self.smooth_n + step_nm)])
+        weights = np.array(
+            [self.THRUST_WEIGHT_M, 1.0, 1.0]
+        )  # when it cannot have both, the attitude comes first
+        bounds_n = 0.0, vehicle.max_thrust_n
+        self.asked_n = lsq_linear(weights[:, None] * self.effect, weights * wrench, bounds_n, "bvls").x
         thrusts_n = np.zeros(4)
         thrusts_n[self.good] = self.asked_n
         return thrusts_n

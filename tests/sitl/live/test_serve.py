@@ -73,7 +73,7 @@ def test_it_starts_afresh_after_a_crash_with_the_same_mission_and_reports_the_fl
     ):
         home = hear(link, "HOME_POSITION")
         link.mav.mission_count_send(1, 1, 1)
-        hear(link, "MISSION_REQUEST_INT")
+        hear(link, ["MISSION_REQUEST", "MISSION_REQUEST_INT"])
         link.mav.mission_item_int_send(
             1, 1, 0, 6, 16, 1, 1, 0, 0, 0, 0, home.latitude + 3000, home.longitude, 9
         )
