@@ -9,11 +9,12 @@ from spinhold.rotations import Array
 from spinhold.samples import Route
 
 _NEAR_M = 5.0  # PX4 turns 2 m short of a waypoint, and GPS wanders by as much
+_EVERY = 10  # of the rows, which at any speed leaves them under a metre apart
 
 
 def waypoints_reached(path_m: Array, route: Route) -> int:
     """Those that it came near in their order. The path's rows are north, east and down from home."""
-    origin, reached = Origin(*route.home), 0
+    origin, reached, path_m = Origin(*route.home), 0, path_m[::_EVERY]
     for _, latitude_deg, longitude_deg, height_m in route.waypoints:
         gaps_m = np.nan_to_num(path_m - (*origin.to_local(latitude_deg, longitude_deg), -height_m))
         if len(near := np.flatnonzero(np.linalg.norm(gaps_m, axis=1) < _NEAR_M)):
