@@ -8,7 +8,8 @@ import numpy as np
 
 from sitl.bound.dynamics import AIR, DROP, RATE, WIND, step_function
 from sitl.bound.first_guess import first_guess
-from sitl.bound.shooting import Path, Problem, improve
+from sitl.bound.program import Problem
+from sitl.bound.shooting import Path, improve
 from sitl.world.moment import Moment
 
 _RECOVERY_S, _LONGEST_S = 3.0, 9.0

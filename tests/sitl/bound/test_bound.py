@@ -3,6 +3,7 @@
 import json
 import math
 
+import casadi as ca
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -11,6 +12,7 @@ from companion.config.files import load_vehicle
 from sitl.bound.dynamics import DROP, RATE, start_of, step_function
 from sitl.bound.folders import gaps
 from sitl.bound.least import bound_of
+from sitl.bound.program import Problem, Program
 from sitl.bound.time_limit import within
 from sitl.cli import app
 from sitl.flight import fly
@@ -138,3 +140,21 @@ def test_a_campaigns_flights_are_each_solved_and_kept(tmp_path, monkeypatch):
 def test_a_solver_that_never_returns_is_given_up():
     assert within(0.2, lambda: all(iter(lambda: True, False))) is None
     assert within(5.0, lambda: 7) == 7
+
+
+def test_the_stages_derivatives_are_those_of_the_whole_program():
+    problem = Problem(
+        lambda state, throttles, free: ca.sin(state * free) * ca.sumsqr(throttles) + state[::-1] ** 2,
+        lambda state, free: ca.vertcat(free - state[0] ** 2, state[1] * state[2]),
+        lambda state, free: state[3] * free,
+        lambda state, free: ca.sumsqr(state) * free,
+    )
+    program, rng = Program(problem, np.ones(9), 3), np.random.default_rng(0)
+    x, cost, values = program.parts.values()
+    at, weights = rng.normal(size=x.numel()), rng.normal(size=values.numel())
+    hessian, gradient = ca.hessian(0.7 * cost + ca.dot(weights, values), x)
+    expected = ca.Function("whole", [x], [ca.jacobian(values, x), gradient, hessian, ca.triu(hessian)])(at)
+    ours, ipopts = program.derivatives("fatrop"), program.derivatives("ipopt")
+    found = ours["nlp_jac_g"](at, [])[1], *ours["nlp_hess_l"](at, [], 0.7, weights)
+    for mine, theirs in zip((*found, ipopts["nlp_hess_l"](at, [], 0.7, weights)), expected, strict=True):
+        assert np.allclose(mine.full(), theirs.full())
