@@ -92,6 +92,8 @@ class Boot:
                 self.survey.handle_version(message)
             case mavlink.MAVLINK_MSG_ID_COMMAND_ACK if message.target_component == COMPANION:
                 self.streams.handle_ack(message)
+                if (message.command, message.result) == (mavlink.MAV_CMD_DO_SET_MODE, 0):
+                    self.offboard.on_mode_accepted(now_s)
                 accepted = (message.command, message.result) == (mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0)
                 if accepted and self.takeover.disarming:
                     self._set_armed(False)

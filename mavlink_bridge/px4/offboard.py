@@ -185,6 +185,10 @@ class Offboard(Struct):
             self.note_order(order)
         return order
 
+    def on_mode_accepted(self, now_s: float) -> None:
+        """It was not refused, then. If the word of the change was lost, the next may be half a second off."""
+        self._given_s = now_s
+
     def on_outputs(self, outputs: Array, now_s: float) -> None:
         if self.seems_to_have_left(outputs):
             self.ask_for_mode(now_s)

@@ -47,6 +47,16 @@ def test_a_hand_back_asks_for_land_when_hold_is_refused(wire):
     assert sent(wire)[-1].param3 == Mode.LAND.command_params[2]
 
 
+def test_a_mode_that_is_accepted_is_not_taken_for_refused_when_the_word_of_it_is_lost(wire):
+    offboard = Offboard(wire, 1)
+    offboard.on_mode(Mode.OFFBOARD, Mode.OFFBOARD, 0.0)
+    offboard.give_back(1.0)
+    for step in range(12):
+        offboard.on_mode_accepted(1.01 + 0.05 * step)
+        offboard.poll(1.05 + 0.05 * step, True, 0.02)
+        assert sent(wire)[-1].param3 == Mode.HOLD.command_params[2]
+
+
 @pytest.mark.parametrize(
     ("before", "ordered", "afterwards", "asked"),
     [
