@@ -12,7 +12,7 @@ from companion.logs.messages import CODEC_OF
 from companion.results import CoreInput, Decision, Evidence, Innovation, Late, Phase, Reset, Uncertainty
 from companion.tick.sequence import Tick
 from mavlink_bridge.link.transport import Transport
-from mavlink_bridge.link.wire import Wire, message_id
+from mavlink_bridge.link.wire import Wire, mavlink, message_id
 from sitl.hosts.cables import TimedCable
 from spinhold.samples import ImuSample
 from tests.flights.flying import aloft, finish, opened, phase, wait
@@ -55,12 +55,21 @@ def test_with_a_port_the_commands_leave_without_python_and_in_the_order_of_their
         link.port.has_trouble = True  # so that it goes on reading from the simulator
         board, drain = companion.board, companion.board.drain
         board.drain = lambda: link.write(sent := drain()) or by_python.extend(sent) or []
-        for _ in range(50):
+        (operator := Wire(255, 190)).mav.command_long_send(1, 191, mavlink.MAV_CMD_NAV_LAND, *[0] * 8)
+        run, order = flight.world.onboard.run, operator.drain()[0]
+
+        def run_after_an_order(arrivals, until_s):
+            """In one read with the sample, so that the answer is numbered before the command."""
+            return run([(until_s, order + b"".join(packet for _, packet in arrivals))], until_s)
+
+        for step in range(50):
+            flight.world.onboard.run = run_after_an_order if step % 20 == 5 else run
             flight.world.step()
             while select.select([cable], [], [], 0.0)[0]:
                 packets += Wire(1, 1).parse(cable.read()[1])
     commands = [packet for packet in packets if packet.get_type() == "SET_ATTITUDE_TARGET"]
     assert len(commands) >= 45 and sum(message_id(each) == commands[0].id for each in by_python) < 15
+    assert sum(packet.get_type() == "COMMAND_ACK" for packet in packets) == 3
     assert set(np.diff([packet.get_msgbuf()[4] for packet in packets]) % 256) == {1}
 
 
