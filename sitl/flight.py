@@ -60,6 +60,7 @@ class Flight:
         self.script = Script(self.world)
         self.record = Record()
         self.is_a_test = bool(scenario.keys.expect)  # so its summary says what it missed
+        self.makes_up_time = True  # in real time, by hurrying after a delay
         self._planned_faults = scenario.faults  # everyday events are drawn for times that it may not reach
         self._seed, self._autopilot, self._out, self._realtime = seed, autopilot, out, realtime
         self._epoch_s: float | None = None
@@ -120,7 +121,7 @@ class Flight:
         lag_s = time.time() - self._wall_time_s(self.world.t_s)
         if self.world.armed:
             self._lag_s = max(self._lag_s, lag_s)
-        elif lag_s > _STALL_S:
+        if lag_s > _STALL_S and not (self.world.armed and self.makes_up_time):
             self._epoch_s = time.time() - self.world.t_s
         time.sleep(max(0.0, -lag_s))
 

@@ -66,7 +66,7 @@ def serve(
                 return
             folder = _next_folder(out)
             with open_flight(scenario, seed, options.autopilot, folder, realtime=True) as flight:
-                flight.is_a_test, session = False, Session(flight, ports, tell)
+                session = Session(flight, ports, tell)
                 session.boot(plan)
                 if options.surprise_s:
                     session.injector.surprise(options.surprise_s)

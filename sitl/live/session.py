@@ -23,6 +23,7 @@ class Session:
         self.plan = Plan(())  # what the board held at the end
         self._flight, self._world, self._script = flight, flight.world, flight.script
         self._ports, self._tell = ports, tell
+        flight.is_a_test = flight.makes_up_time = False  # nobody could fly a vehicle that hurries
 
     def boot(self, plan: Plan | None) -> None:
         """As fast as it can, and unseen. `plan` is what the last vehicle's board held."""
