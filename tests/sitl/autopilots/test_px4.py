@@ -11,7 +11,7 @@ def test_it_steps_over_a_few_missing_outputs_and_gives_up_on_many(px4, monkeypat
     def silence(steps):
         with monkeypatch.context() as patch:  # with no IMU sample, PX4 computes no output
             patch.setattr("sitl.autopilots.px4._IMU_FIELDS", 0)
-            patch.setattr("sitl.autopilots.px4._STEP_TIMEOUT_S", 0.05)
+            patch.setattr("sitl.autopilots.px4_links._STEP_TIMEOUT_S", 0.05)
             for _ in range(steps):
                 flight.world.step()
 
