@@ -7,7 +7,8 @@ import math
 from collections.abc import Callable, Collection, Iterator
 
 from mavlink_bridge.link.wire import mavlink
-from mavlink_bridge.plans.missions import make_route
+from mavlink_bridge.plans.missions import route_of
+from mavlink_bridge.plans.plan import Plan
 from mavlink_bridge.px4.failsafes import FAILSAFE_NAMES
 from mavlink_bridge.px4.modes import Mode
 from mavlink_bridge.px4.parameters import same_value
@@ -51,8 +52,7 @@ class Script:
         self._dash_s = 0.0
         self._originals: dict[str, int | float] = {}
         plan = world.scenario.plan
-        lists = [list(plan.items), list(plan.fence), []] if plan else [[], [], []]
-        self.route = make_route(0.0, lists, world.home)
+        self.route = route_of(plan or Plan(()), world.home)
         self._waypoints = self.route.waypoints if plan else None
 
     @property

@@ -6,7 +6,13 @@ import struct
 import numpy as np
 
 from mavlink_bridge.link.wire import AUTOPILOT, COMPANION, Message, Wire, mavlink
-from mavlink_bridge.plans.plan import FRAMES_ABOVE_HOME, FRAMES_ABOVE_SEA, POSITION_COMMANDS, MissionItem
+from mavlink_bridge.plans.plan import (
+    FRAMES_ABOVE_HOME,
+    FRAMES_ABOVE_SEA,
+    POSITION_COMMANDS,
+    MissionItem,
+    Plan,
+)
 from spinhold.samples import Route
 
 MISSION, FENCE, RALLY = range(3)  # MAV_MISSION_TYPE
@@ -42,6 +48,10 @@ def integer_position(item: MissionItem) -> tuple[int, int]:
         round(value * scale) if abs(value * scale) < 2**31 - 1 else 2**31 - 1 for value in item.params[4:6]
     )
     return x, y
+
+
+def route_of(plan: Plan, home: tuple[float, float, float]) -> Route:
+    return make_route(0.0, [list(plan.items), list(plan.fence), list(plan.rally)], home)
 
 
 def make_route(t_s: float, lists: list[list[MissionItem]], home: tuple[float, float, float]) -> Route:

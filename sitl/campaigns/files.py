@@ -12,6 +12,7 @@ import numpy as np
 import yaml
 from pydantic import BaseModel, Field, JsonValue, model_validator
 
+from sitl.scenario import Scenario, load_scenario
 from spinhold.settings import Settings
 
 MAX_FLIGHTS = 100_000
@@ -93,6 +94,9 @@ class PlannedFlight:
     autopilot: str
     keys: dict[str, Any]  # dotted scenario keys
     base: str | None = None  # the scenario that they change
+
+    def load(self) -> Scenario:
+        return load_scenario(self.base, self.keys)
 
     @property
     def command(self) -> str:

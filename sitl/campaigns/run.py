@@ -12,7 +12,7 @@ from sitl.campaigns.batch import JOURNAL, Result, run_batch
 from sitl.campaigns.files import BASELINE, Campaign, PlannedFlight
 from sitl.campaigns.report import REPORT, CampaignResult, write_results
 from sitl.flight import fly
-from sitl.scenario import Scenario, load_scenario
+from sitl.scenario import Scenario
 from spinhold.errors import InputError
 from spinhold.fingerprint import code_fingerprint
 from spinhold.folder_lock import locked
@@ -61,9 +61,7 @@ def _notes(
     notes = [campaign.description] if campaign.description else []
     notes.append(f"Seeds {campaign.seed} to {campaign.seed + campaign.flights - 1}, autopilot {autopilot}.")
     flown = ((summaries[name].get("code"), flight) for name, flight in planned.items())
-    if stale := sum(
-        code not in (None, _fingerprint(load_scenario(flight.base, flight.keys))) for code, flight in flown
-    ):
+    if stale := sum(code not in (None, _fingerprint(flight.load())) for code, flight in flown):
         notes.append(f"{stale} of these flights had other code or files. Use a new folder to fly them again.")
     return notes
 
@@ -80,7 +78,7 @@ def _plan(
         for seed in range(campaign.seed, campaign.seed + campaign.flights):
             flight = planned[f"{variant}/{seed}"] = campaign.flight(seed, variant, overrides, autopilot)
             try:
-                load_scenario(flight.base, flight.keys)
+                flight.load()
             except InputError as error:
                 cause = str(error).removeprefix("--set: ")
                 raise InputError(f"{path}: flight {variant}/{seed}: {cause}") from None
@@ -88,7 +86,7 @@ def _plan(
 
 
 def _fly(flight: PlannedFlight) -> Result:
-    scenario = load_scenario(flight.base, flight.keys)
+    scenario = flight.load()
     code = _fingerprint(scenario)
     return dataclasses.asdict(fly(scenario, flight.seed, flight.autopilot)) | {"code": code}
 

@@ -17,7 +17,6 @@ from sitl.campaigns.batch import JOURNAL, Result, run_batch
 from sitl.campaigns.files import BASELINE, PlannedFlight
 from sitl.campaigns.study_figures import CAMERAS, REPORT, write_study_report
 from sitl.flight import open_flight
-from sitl.scenario import load_scenario
 from sitl.scoring.score import truth_rows
 from spinhold.errors import InputError
 from spinhold.fingerprint import code_fingerprint
@@ -133,7 +132,7 @@ def run_trials(
 
 def _fly(job: tuple[Trial, Path]) -> Result:
     trial, image_path = job
-    scenario = load_scenario(None, trial.flight.keys)
+    scenario = trial.flight.load()
     imu: list[ImuSample] = []
     images: list[TrackedImage] = []
     with open_flight(scenario, trial.flight.seed) as flight:

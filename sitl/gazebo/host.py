@@ -31,8 +31,7 @@ class Host:
         self._link: Any = None
         self._state: list[float] = []
         self._speeds: tuple[float, ...] | None = None
-        self._images: list[tuple[float, bytes]] = []
-        self._image_s = -1.0
+        self._image_s, self._image = -1.0, b""
         self._fixture = sim8.TestFixture(world_file)
         self._fixture.on_pre_update(self._find_link)
         self._fixture.on_post_update(self._read_state)
@@ -63,15 +62,14 @@ class Host:
             speeds, self._speeds = self._speeds, None
         return speeds
 
-    def take_images(self, due_s: float) -> list[tuple[float, bytes]]:
+    def await_image(self, due_s: float) -> tuple[float, bytes]:
         """Waits for the one of that time, as they are rendered in a thread."""
         with self._news:
             if not self._news.wait_for(lambda: self._image_s >= due_s, _IMAGE_TIMEOUT_S):
                 raise TimeoutError(
                     "it renders no image; try camera.kind=none, range_sensor=false and gps=always"
                 )
-            images, self._images = self._images, []
-        return images
+            return self._image_s, self._image
 
     def _subscribe(self, topic: str, take: Callable[[bytes], None]) -> None:
         def deliver(data: int, size: int, *_: object) -> None:
@@ -89,7 +87,7 @@ class Host:
         image = _fields(message)
         stamp = _fields(_fields(image[1]).get(1, b""))
         self._image_s = stamp.get(1, 0) + 1e-9 * stamp.get(2, 0)
-        self._images.append((self._image_s, image[5]))
+        self._image = image[5]
 
     def _find_link(self, info: Any, entities: Any) -> None:
         if self._link is None:
@@ -101,10 +99,11 @@ class Host:
 
     def _read_state(self, info: Any, entities: Any) -> None:
         link = self._link
-        pose, turn = link.world_pose(entities), link.world_pose(entities).rot()
+        pose = link.world_pose(entities)
+        turn = pose.rot()
         vectors = pose.pos(), link.world_linear_velocity(entities), link.world_angular_velocity(entities)
         self._state = [value for each in vectors for value in (each.x(), each.y(), each.z())]
-        self._state += turn.x(), turn.y(), turn.z(), turn.w()
+        self._state += turn.w(), turn.x(), turn.y(), turn.z()
 
 
 def _fields(message: bytes) -> dict[int, Any]:

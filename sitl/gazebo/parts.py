@@ -92,8 +92,8 @@ class GazeboEngine:
     def advance(self, motion: Motion, loads: Loads) -> bool:
         """Gazebo has its own rotors and air. Of ours it takes only each motor's share of power."""
         server, plant = self._server, self._plant
-        state = server.run_until(plant.t_s + STEP_S - SUBSTEP_S, server.asked_rad_s * plant.motor_share)
-        motion.state[:] = motion.path[:] = state
+        server.run_until(plant.t_s + STEP_S - SUBSTEP_S, server.asked_rad_s * plant.motor_share)
+        motion.state[:] = motion.path[:] = server.state
         lowest_m = motion.state[2] + (self._corners_m @ quat_matrix(motion.state[6:10])[2]).max()
         return bool(lowest_m > -_TOUCHING_M)
 
@@ -109,7 +109,7 @@ class GazeboCamera:
     def due(self, plant: Plant) -> Callable[[], tuple[float, CameraSample]] | None:
         if self._next_s + _DELIVERY_S > plant.t_s:
             return None
-        t_s, pixels = self._server.images(self._next_s - SUBSTEP_S / 2)[-1]
+        t_s, pixels = self._server.image(self._next_s - SUBSTEP_S / 2)
         self._next_s = t_s + IMAGE_PERIOD_S
         image = cv2.cvtColor(np.frombuffer(pixels, np.uint8).reshape(self._shape), cv2.COLOR_RGB2GRAY)
         return (lambda: (t_s + _DELIVERY_S, Frame(t_s, image, 0.0))) if self.running else None

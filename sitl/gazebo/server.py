@@ -1,6 +1,5 @@
 """Gazebo's server as a process that takes one order at a time, and its frames turned into ours."""
 
-import math
 import os
 import socket
 import subprocess
@@ -13,16 +12,18 @@ import numpy as np
 
 from sitl.gazebo.installation import gazebo_python
 from sitl.gazebo.world_file import MODEL, SUBSTEP_S
+from spinhold.axes import swap_frames
 from spinhold.errors import InputError
 from spinhold.rotations import Array, unrotate
 
-_NED_FROM_ENU, _HALF = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]]), math.sqrt(0.5)
+_NED_FROM_ENU = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]])
 
 
 class Server:
     def __init__(self, world_file: Path, seed: int, cleanup: ExitStack) -> None:
         self.asked_rad_s = np.zeros(4)  # of each motor, by PX4
         self._console, self._steps, self._speeds_rad_s = world_file.with_name("console.txt"), 0, [0.0] * 4
+        self._state: list[float] = []
         # Gazebo and PX4 meet by these, and nothing else is in their namespace.
         self._environment = {"GZ_IP": "127.0.0.1", "GZ_PARTITION": "spinhold"}
         near, far = socket.socketpair()
@@ -65,17 +66,17 @@ class Server:
         words = "nsenter", "--target", str(self._process.pid), "--user", "--net", "--preserve-credentials"
         return [*words, "env", *(f"{name}={value}" for name, value in self._environment.items())]
 
-    def run_until(self, t_s: float, speeds_rad_s: Array | None = None) -> Array | None:
-        """Returns the state then, as a plant has it, or None if that time has come already."""
+    def run_until(self, t_s: float, speeds_rad_s: Array | None = None) -> None:
         if speeds_rad_s is not None:
             self._speeds_rad_s = speeds_rad_s.tolist()
-        steps = round(t_s / SUBSTEP_S) - self._steps
-        if steps <= 0:
-            return None
-        self._steps, found = self._steps + steps, self._call("run", steps, self._speeds_rad_s)
-        position_m, velocity_mps, rate_rad_s = np.reshape(found[:9], (3, 3)) @ _NED_FROM_ENU
-        x, y, z, w = (_HALF * value for value in found[9:])
-        attitude = np.array([w + z, x + y, x - y, w - z])
+        if (steps := round(t_s / SUBSTEP_S) - self._steps) > 0:
+            self._steps, self._state = self._steps + steps, self._call("run", steps, self._speeds_rad_s)
+
+    @property
+    def state(self) -> Array:
+        """As a plant has it."""
+        position_m, velocity_mps, rate_rad_s = np.reshape(self._state[:9], (3, 3)) @ _NED_FROM_ENU
+        attitude = np.array(swap_frames(*self._state[9:]))
         return np.concatenate([position_m, velocity_mps, attitude, unrotate(attitude, rate_rad_s)])
 
     def hear_px4(self, timeout_s: float) -> bool:
@@ -84,9 +85,10 @@ class Server:
             self.asked_rad_s = np.array(speeds)
         return bool(speeds)
 
-    def images(self, due_s: float) -> list[tuple[float, bytes]]:
-        """Those up to that time which have not been taken: each with its time, and three bytes a pixel."""
-        return list(self._call("take_images", due_s))
+    def image(self, due_s: float) -> tuple[float, bytes]:
+        """The newest, which is no older than that: its time, and three bytes a pixel."""
+        t_s, pixels = self._call("await_image", due_s)
+        return t_s, pixels
 
     def _call(self, name: str, *arguments: object) -> Any:
         try:

@@ -80,6 +80,6 @@ class Injector:
             return
         self._failed[motor], world = kind, self._world
         world.power_motor(motor, 1.0)
-        world.plant.rotors.record["stuck"][0, motor - 1] = math.nan
+        world.plant.rotors.free(motor - 1)
         if kind != _OK:
             world.bring_about((Motor if kind == _OFF else Stuck)(motor=motor, from_takeoff=True))

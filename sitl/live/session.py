@@ -1,10 +1,9 @@
 """One flight that somebody else flies, from the board's boot to the landing or the crash."""
 
 from collections.abc import Callable
-from typing import Any
 
 from companion.analysis.timeline import describe_fault
-from mavlink_bridge.plans.missions import make_route
+from mavlink_bridge.plans.missions import route_of
 from mavlink_bridge.plans.plan import Plan
 from sitl.flight import Flight
 from sitl.hosts.ground_station import GroundStation
@@ -35,8 +34,7 @@ class Session:
 
     def fly(self, is_stopped: Callable[[], bool]) -> None:
         ports, world = self._ports, self._world
-        ports.is_for_the_board = lambda frame: False
-        ports.receive()  # these were meant for the last vehicle
+        ports.discard()  # these were meant for the last vehicle
         ports.is_for_the_board, world.station.ports = self.injector.is_for_the_board, ports
         self._script.landing_ordered = True  # whatever flew it, a soft touchdown was meant
         self._flight.run(self._watched(self._until_down(), is_stopped))
@@ -49,9 +47,7 @@ class Session:
             self.plan = station.download()
 
         self._hurry(self._script.order(download))
-        self._script.route = make_route(
-            0.0, [list(self.plan.items), list(self.plan.fence), []], self._world.home
-        )
+        self._script.route = route_of(self.plan, self._world.home)
 
     def _hurry(self, steps: Steps) -> None:
         for _ in steps:
@@ -79,15 +75,15 @@ class Session:
     def _watched(self, steps: Steps, is_stopped: Callable[[], bool]) -> Steps:
         """Brings the faults about, and tells of them and of all that the companion says."""
         world, truth, schedule = self._world, self._world.truth, self._script.schedule
-        faults, texts = list[dict[str, Any]](), len(world.station.companion_texts)
+        faults, texts = 0, len(world.station.companion_texts)
         for _ in steps:
             if is_stopped():
                 return
             if world.armed:
                 schedule.poll(world.t_s - truth.took_off_s if truth.took_off_s else -1.0)
             self.injector.poll()
-            for fault in truth.faults[len(faults) :]:
-                faults.append(fault)
+            for fault in truth.faults[faults:]:
+                faults += 1
                 self._tell(describe_fault(fault))
             for _t_s, text in world.station.companion_texts[texts:]:
                 texts += 1

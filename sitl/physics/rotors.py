@@ -54,6 +54,9 @@ class Rotors:
         kept = min(self.speed[index] / max(supply, 1e-9), 1.0) if thrust is None else math.sqrt(thrust)
         self.record["stuck"][0, index] = kept
 
+    def free(self, index: int) -> None:
+        self.record["stuck"][0, index] = math.nan
+
     def step(self, body: Body, effects: Effects, outputs: Array, powered: bool) -> Array:
         """A row of speeds for the step's start, and one for the end of each substep."""
         _spin_alone(self.record, (body.thrust_curve, body.rotor_lag_s), tuple(effects), outputs, powered)

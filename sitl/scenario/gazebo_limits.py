@@ -25,8 +25,9 @@ def gazebo_objection(
     keys: BaseModel, vehicle: Vehicle, config: CompanionConfig, faults: Iterable[Fault]
 ) -> str:
     """As `key: cause`, or nothing."""
+    defaults = type(keys)()
     for key in _OURS_ALONE:
-        if attrgetter(key)(keys) != attrgetter(key)(type(keys)()):
+        if attrgetter(key)(keys) != attrgetter(key)(defaults):
             return f"{key}: physics gazebo does not model it"
     if kind := next((fault.kind for fault in faults if fault.kind not in _FAULTS), None):
         return f"faults: physics gazebo has no {kind}, but only {', '.join(_FAULTS)}"

@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 from mcap.writer import Writer
 
 from companion.analysis.export.table import NAMES, VERSION, FlightTable
+from spinhold.axes import swap_frames
 from spinhold.geodesy import Origin
 
 _Row = dict[str, Any]
@@ -87,8 +88,8 @@ def _poses(row: _Row) -> Iterator[tuple[str, str, _Row]]:
     for name in ("truth", "estimate", "reference"):
         if f"{name}_north_m" in row and f"{name}_down_m" in row:
             position = {"x": row[f"{name}_east_m"], "y": row[f"{name}_north_m"], "z": -row[f"{name}_down_m"]}
-            w, x, y, z = (math.sqrt(0.5) * row.get(f"{name}_q{axis}", float(axis == "w")) for axis in "wxyz")
-            turn = {"x": x + y, "y": x - y, "z": w - z, "w": w + z}
+            attitude = (row.get(f"{name}_q{axis}", float(axis == "w")) for axis in "wxyz")
+            turn = dict(zip("wxyz", swap_frames(*attitude), strict=True))
             pose = {"position": position, "orientation": turn}
             yield f"/{name}/pose", "foxglove.PoseInFrame", {"frame_id": "world", "pose": pose}
             frames = {"parent_frame_id": "world", "child_frame_id": name}

@@ -20,7 +20,7 @@ _PLACED = (
     | mavlink.MAV_SYS_STATUS_SENSOR_XY_POSITION_CONTROL
     | mavlink.MAV_SYS_STATUS_PREARM_CHECK
 )
-_NO_CELL, _MILLIVOLTS = 0xFFFF, 16000
+_NO_CELL = 0xFFFF
 
 
 def send_motion(wire: Wire, t_s: float, estimator: Estimator, commander: Commander) -> None:
@@ -46,13 +46,9 @@ def send_fix(wire: Wire, t_s: float, fix: GpsFix) -> None:
 
 
 def send_condition(wire: Wire, estimator: Estimator, battery_percent: int) -> None:
-    """In place of `streams.send_health`, which names no sensor."""
-    present = _INERTIAL | _PLACED
-    healthy = present if estimator.has_position else _INERTIAL
-    wire.mav.sys_status_send(present, present, healthy, 0, _MILLIVOLTS, -1, battery_percent, *[0] * 6)
-    wire.mav.battery_status_send(0, 0, 0, 0x7FFF, [_MILLIVOLTS, *[_NO_CELL] * 9], -1, -1, -1, battery_percent)
-    if origin := estimator.origin:
-        home = round(origin.latitude_deg * 1e7), round(origin.longitude_deg * 1e7)
-        wire.mav.home_position_send(
-            *home, round(estimator.origin_altitude_m * 1e3), 0, 0, 0, (1, 0, 0, 0), 0, 0, 0
-        )
+    """The board's health with its sensors named, and its battery's cells."""
+    present, cells = _INERTIAL | _PLACED, [streams.MILLIVOLTS, *[_NO_CELL] * 9]
+    streams.send_health(
+        wire, estimator, battery_percent, present, present if estimator.has_position else _INERTIAL
+    )
+    wire.mav.battery_status_send(0, 0, 0, 0x7FFF, cells, -1, -1, -1, battery_percent)

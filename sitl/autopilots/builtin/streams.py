@@ -103,6 +103,9 @@ def pack_fast_streams(
     return imu_end, outputs_end
 
 
+MILLIVOLTS = 16000
+
+
 def send_range(wire: Wire, t_s: float, range_m: float) -> None:
     kind = mavlink.MAVLink_distance_sensor_message
     wire.send_plain(kind, round(t_s * 1e3), *_RANGE_LIMITS_CM, round(100 * range_m), *_RANGE_KIND)
@@ -122,8 +125,11 @@ def send_landed_state(wire: Wire, commander: Commander) -> None:
     wire.send_plain(mavlink.MAVLink_extended_sys_state_message, mavlink.MAV_VTOL_STATE_UNDEFINED, landed)
 
 
-def send_health(wire: Wire, estimator: Estimator, battery_percent: int) -> None:
-    wire.mav.sys_status_send(0, 0, 0, 0, 16000, -1, battery_percent, 0, 0, 0, 0, 0, 0)
+def send_health(
+    wire: Wire, estimator: Estimator, battery_percent: int, present: int = 0, healthy: int = 0
+) -> None:
+    """`present` and `healthy` are sets of MAV_SYS_STATUS_SENSOR."""
+    wire.mav.sys_status_send(present, present, healthy, 0, MILLIVOLTS, -1, battery_percent, 0, 0, 0, 0, 0, 0)
     if origin := estimator.origin:
         home = round(origin.latitude_deg * 1e7), round(origin.longitude_deg * 1e7)
         wire.mav.home_position_send(
