@@ -1,6 +1,6 @@
 """The published law, as a baseline: its own gains and fixed lean, no look-ahead, and a clipped allocation.
 
-Its misprints are mended, and its attitude gains scale with the rotors' lag, as its authors would retune them.
+Its misprints are mended, and it is retuned as its authors would: docs/method.md says how.
 """
 
 import math
@@ -21,6 +21,7 @@ from spinhold.rotations import GRAVITY_MPS2, Array, dot, norm, rotate, unrotate,
 
 _LEAN = 0.15
 _POSITION_P, _POSITION_D, _POSITION_I = np.array([[1.0, 1.0, 10.0], [2.0, 2.0, 8.0], [0.2, 0.2, 0.5]])
+_INTEGRAL_PER_S = 0.05, 0.5  # the attitude's I over its P: before the spin, and in it
 _MAX_TILT_RAD, _MAX_VERTICAL_MPS2 = 0.42, 4.0
 
 
@@ -83,11 +84,12 @@ def _wrench(
     integral_rad_s2: Array,
     dt_s: float,
 ) -> tuple[Array, float]:
-    """Thrust and torque by P 200, D 30 and I 10 at a lag of 30 ms, and the angle that the axis is off."""
+    """Thrust and torque by P 200 and D 30 at a lag of 30 ms, and the angle that the axis is off."""
     airframe, down = Airframe(*numbers), unrotate(attitude, -force_mps2 / norm(force_mps2))
     gain_p, gain_d = 0.18 / response_s(airframe) ** 2, 0.9 / response_s(airframe)
-    integral_rad_s2[0] -= 0.05 * gain_p * (down[1] - axis[1]) * dt_s
-    integral_rad_s2[1] += 0.05 * gain_p * (down[0] - axis[0]) * dt_s
+    gain_i = gain_p * max(_INTEGRAL_PER_S[0], _INTEGRAL_PER_S[1] * math.hypot(axis[0], axis[1]) / _LEAN)
+    integral_rad_s2[0] -= gain_i * (down[1] - axis[1]) * dt_s
+    integral_rad_s2[1] += gain_i * (down[0] - axis[0]) * dt_s
     acceleration = reduced_attitude_law(down, axis, rate, gain_p, gain_d) + integral_rad_s2
     torque = airframe.inertia_kg_m2 * acceleration - free_torque(airframe, rate, np.zeros(4))
     thrust_n = -airframe.mass_kg * force_mps2[2] / max(rotate(attitude, vector(0.0, 0.0, 1.0))[2], 0.7)
