@@ -54,7 +54,8 @@ class _Running:
             mask = mavlink.ATTITUDE_TARGET_TYPEMASK_ATTITUDE_IGNORE if is_rates else _ATTITUDE_ONLY
             thrust = min(max(self._thrust + _THRUST_PER_MPS * world.plant.velocity_mps.item(2), 0.1), 0.9)
             mav.set_attitude_target_send(0, 1, AUTOPILOT, mask, self._attitude, 0.0, 0.0, 0.0, thrust)
-        if world.t_s >= self._asks_s:
+        # At the end of a take-off PX4 goes to Hold, which would undo the request.
+        if world.t_s >= self._asks_s and world.station.mode != Mode.TAKEOFF:
             self._asks_s, mode = math.inf, Mode.OFFBOARD.command_params
             mav.command_long_send(1, AUTOPILOT, mavlink.MAV_CMD_DO_SET_MODE, 0, *mode, 0, 0, 0, 0)
         return self._wire.drain()
