@@ -37,6 +37,17 @@ th,td{text-align:left;padding:3px 14px 3px 0;border-bottom:1px solid #edf0f3;ver
 canvas{width:100%;height:130px;display:block;touch-action:pan-y;cursor:grab}
 button{padding:6px 10px;margin-bottom:8px}th{color:#66707e;font-weight:500}
 .scroll{overflow:auto;max-height:460px}ul{margin:0;padding-left:20px}
+p{margin:0 0 8px}p:last-child{margin:0}code{display:block;font-size:12px;color:#66707e;margin:-6px 0 10px}
+@media(max-width:600px){body{padding:10px}section{padding:10px}.verdict b{font-size:20px}
+table{font-size:13px}th,td{padding-right:8px}}
+@page{margin:14mm}
+@media print{body{background:#fff;padding:0;font-size:11px;print-color-adjust:exact}
+button{display:none}.scroll{overflow:visible;max-height:none}.verdict b{font-size:18px}.tile b{font-size:13px}
+figcaption,.tile span,small,code{font-size:9px}
+.columns{grid-template-columns:repeat(auto-fit,minmax(300px,1fr))}
+h2{font-size:13px;break-after:avoid}
+tr,li,figure,.tiles,.verdict,.columns section,section>div{break-inside:avoid}
+section>.scroll,#charts{break-inside:auto}#charts>div{break-inside:avoid}}
 """
 
 
@@ -93,6 +104,19 @@ def stack(*parts: Html) -> Html:
     return Html(f"<div>{_markup(*parts)}</div>")
 
 
+def paragraph(text: str) -> Html:
+    return Html(f"<p>{_markup(text)}</p>")
+
+
+def unbroken(*pieces: str) -> Html:
+    """A line may break between these, and not within one."""
+    return Html(" ".join(f'<span style="white-space:nowrap">{_markup(piece)}</span>' for piece in pieces))
+
+
+def code(text: str) -> Html:
+    return Html(f"<code>{_markup(text)}</code>")
+
+
 def note(text: str) -> Html:
     return Html(f"<small>{_markup(text)}</small>")
 
@@ -104,7 +128,7 @@ def bullets(lines: Iterable[object]) -> Html:
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
     head = "".join(f"<th>{_markup(cell)}</th>" for cell in header)
     body = "".join("<tr>" + "".join(f"<td>{_markup(cell)}</td>" for cell in row) + "</tr>" for row in rows)
-    return Html(f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>')
+    return Html(f'<div class="scroll"><table><thead><tr>{head}</tr></thead>{body}</table></div>')
 
 
 def picture(png: bytes, description: str, caption: str = "") -> Html:

@@ -9,6 +9,8 @@ import numpy as np
 
 from companion.analysis import page
 from companion.analysis.screen import Screened
+from companion.model.vehicle import Vehicle
+from companion.preflight.records import vehicle_digest
 from spinhold.whole_files import write_together
 
 FILES = ("screen.json", "report.html")
@@ -33,9 +35,14 @@ def outcome(log: Screened) -> str:
     return f"would take over: {takeovers}" if takeovers else f"no takeover; closest {log.closest:.2f}"
 
 
-def write_screening(logs: Sequence[Screened], out: Path) -> None:
+def write_screening(logs: Sequence[Screened], out: Path, vehicle: Vehicle | None = None) -> None:
     entries = [{key: value for key, value in asdict(log).items() if key != "trace"} for log in logs]
-    content = {"version": _VERSION, "judged_s": sum(log.judged_s for log in logs), "logs": entries}
+    content: dict[str, object] = {
+        "version": _VERSION,
+        "judged_s": sum(log.judged_s for log in logs),
+        "logs": entries,
+    }
+    content |= {"vehicle": vehicle_digest(vehicle)} if vehicle else {}
     text = json.dumps(content, indent=2, allow_nan=False) + "\n"
     write_together({out / FILES[0]: text, out / FILES[1]: _report(logs)})
 

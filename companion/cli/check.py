@@ -1,11 +1,19 @@
 """`spinhold check`: is this vehicle fit to be guarded?"""
 
-from typing import Annotated
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from companion.cli.options import ConfigOption
+from companion.cli.options import ConfigOption, say
 from spinhold.errors import InputError
+
+if TYPE_CHECKING:
+    from companion.config import CompanionConfig
+    from companion.preflight.checks import Findings
+    from companion.preflight.records import Flown
 
 
 def check(
@@ -14,6 +22,10 @@ def check(
     bench: Annotated[
         bool, typer.Option("--bench", help="With the propellers off: arm, and drive each motor through PX4.")
     ] = False,
+    assessment: Annotated[
+        Path | None,
+        typer.Option(help="What `assess` wrote; by default `assessment` beside the configuration."),
+    ] = None,
 ) -> None:
     """Preflight check of vehicle, board, link and camera. Exits 1 if unfit."""
     from companion.config.files import load_config
@@ -22,10 +34,12 @@ def check(
 
     if bench and no_board:
         raise InputError("--bench needs the board, so it does not go with --no-board")
-    loaded, problems = load_config(config), 0
-    sections, verdict = [check_airframe, check_board, check_camera], "Fit to fly."
+    loaded, problems, lines = load_config(config), 0, []
+    airframe = partial(check_airframe, flown=_flown(assessment, config, loaded))
+    sections: list[Callable[[CompanionConfig], Findings]] = [airframe, check_board, check_camera]
+    verdict = "Fit to fly."
     if no_board:
-        sections = [check_airframe]
+        sections = [airframe]
         verdict = "The airframe is fit. `spinhold-sitl assess` says how well it lands."
     elif bench:
         _confirm_propellers_are_off()
@@ -33,14 +47,40 @@ def check(
     for section in sections:
         for finding in section(loaded):
             if isinstance(finding, str):
-                print(f"      {finding}")
+                lines.append(f"      {finding}")
             elif isinstance(finding, Caution):
-                print(f"WARN  {finding.problem.text}\n      Fix: {finding.problem.fix}")
+                lines.append(f"WARN  {finding.problem.text}\n      Fix: {finding.problem.fix}")
             else:
                 problems += 1
-                print(f"FAIL  {finding.text}\n      Fix: {finding.fix}")
+                lines.append(f"FAIL  {finding.text}\n      Fix: {finding.fix}")
+            print(lines[-1])
+    if bench:
+        _keep(loaded, not problems, lines)
     print(f"Not fit: {problems} to fix." if problems else verdict)
     raise typer.Exit(1 if problems else 0)
+
+
+def _flown(given: Path | None, config_path: Path, config: "CompanionConfig") -> "Flown | None":
+    """One that was not asked for never stops the check."""
+    from companion.preflight.records import ASSESSMENT_FILE, read_flown
+
+    if given:
+        return read_flown(given, config)
+    usual = config_path.parent / "assessment" / ASSESSMENT_FILE
+    try:
+        return read_flown(usual, config) if usual.exists() else None
+    except InputError as error:
+        say([f"      not used: {error}"])
+        return None
+
+
+def _keep(config: "CompanionConfig", passed: bool, lines: list[str]) -> None:
+    from companion.preflight.records import keep_bench_test
+
+    try:
+        say([f"      on record in {keep_bench_test(config, passed, [line.strip() for line in lines])}"])
+    except OSError as error:
+        say([f"warning: the result is not on record: {error}"], err=True)
 
 
 def _confirm_propellers_are_off() -> None:

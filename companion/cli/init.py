@@ -29,6 +29,7 @@ def init(
     """Write a vehicle's file and a configuration."""
     from companion.config.files import load_config
     from companion.logs.finding import find_logs
+    from companion.preflight.capacity import owners_terms
     from companion.preflight.checks import Caution, check_airframe
     from companion.setup import board_link, figures, guesses, log_survey, pooling, writing
     from mavlink_bridge.px4.param_file import read_params
@@ -65,7 +66,9 @@ def init(
         _refuse_to_replace(paths[:2])
         write_together(dict(zip(paths, texts, strict=True)))
     say([*(f"wrote {path}" for path in paths), f"The motors are from {draft.rotors_source}.", *draft.notes])
-    for finding in check_airframe(load_config(paths[1])):
+    config = load_config(paths[1])
+    say(f"{label}: {text}" for label, text in owners_terms(config))
+    for finding in check_airframe(config):
         if not isinstance(finding, str):
             problem = finding.problem if isinstance(finding, Caution) else finding
             say([f"warning: {problem.text}. {problem.fix}"])

@@ -31,5 +31,5 @@ def screen(
         for result in screen_logs(logs, loaded, workers):
             results.append(result)
             say([f"{result.file}: {outcome(result)}"])
-        write_screening(results, out)
+        write_screening(results, out, loaded.vehicle)
     say([headline(results), f"report: {out / FILES[1]}"])

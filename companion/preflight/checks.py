@@ -10,6 +10,7 @@ import numpy as np
 
 from companion.config import CompanionConfig
 from companion.drivers.camera import Camera
+from companion.preflight.capacity import owners_terms
 from companion.preflight.computer import describe_cores
 from companion.preflight.fitness import (
     NO_RANGE,
@@ -21,6 +22,7 @@ from companion.preflight.fitness import (
 )
 from companion.preflight.plausibility import doubts, slips
 from companion.preflight.ranges import setting_doubts
+from companion.preflight.records import Flown
 from companion.preflight.session import Session
 from mavlink_bridge.px4.requirements import GPS_DENIED, Problem, parameter_problems
 from spinhold.errors import InputError
@@ -39,7 +41,8 @@ _MEASURE_S = 1.5
 _MIN_RANGE_HZ, _MIN_CAMERA_HZ = 15, 28
 
 
-def check_airframe(config: CompanionConfig) -> Findings:
+def check_airframe(config: CompanionConfig, flown: Flown | None = None) -> Findings:
+    """`flown` is what an assessment found."""
     vehicle = config.vehicle
     yield from slips(config)
     yield from map(Caution, doubts(vehicle) + setting_doubts(config))
@@ -51,8 +54,12 @@ def check_airframe(config: CompanionConfig) -> Findings:
             f"leans {math.degrees(math.asin(hover.lean)):.0f} degrees, "
             f"thrust margin {hover.margin:.2f}"
         )
+    yield from (f"{label}: {text}" for label, text in owners_terms(config, flown))
     yield from airframe_problems(config)
     yield from map(Caution, airframe_warnings(config))
+    if flown and flown.verdict != "lands":
+        doubt = "is not known to land" if flown.verdict == "unknown" else "often does not land"
+        yield Caution(Problem(f"by its assessment, it {doubt}", "The assessment's report says why."))
 
 
 def check_board(config: CompanionConfig) -> Findings:

@@ -1,31 +1,32 @@
-"""What the flights of an assessment add up to."""
+"""What the failures of an assessment add up to."""
 
-import itertools
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from companion.config import CompanionConfig
-from companion.preflight.fitness import SURE_THRUST_MARGIN, hovers
-from sitl.assessment.flights import FASTEST_MPS, HIGHEST_M
+from companion.preflight.capacity import capacity
+from sitl.assessment.claims import Claim
+from sitl.assessment.evidence import SPEEDS_MPS, Evidence, band_of, failures_in, landed
+from sitl.assessment.flights import FASTEST_MPS
 from sitl.campaigns.batch import Result
 
-Verdict = Literal["lands", "descends", "crashes"]
-_LANDS_SHARE, _DESCENDS_MPS = 0.9, 6.0
-_SPEEDS_MPS = (0.0, 3.0, 6.0, FASTEST_MPS)
-_SPARE, _SPARE_M = 1.25, 1.5  # on the worst that was seen
+Verdict = Literal["lands", "descends", "crashes", "unknown"]
+DESCENDS_MPS = 6.0
 
 
 @dataclass(frozen=True)
 class Band:
-    """Failures at up to this speed. A slower flight's worst counts too, so that no limit eases with speed."""
+    """Failures at up to this speed. None stands for "not known"."""
 
     speed_mps: float
     flights: int
-    least_safe_height_m: float | None  # None if no height that was flown is safe
-    stopping_distance_m: float | None  # from the failure to the place of rest
+    least_safe_height_m: float | None
+    stopping_distance_m: float | None  # the furthest that any came down, crashes and slower flights too
+    fastest_mps: float | None = None  # these two are of the flights in it
+    highest_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -38,51 +39,69 @@ class Envelope:
     thrust_margin: float
     payload_kg: float  # that leaves a sure margin; negative if that much should come off
     bands: list[Band]
+    slowed: Claim = field(default_factory=Claim)  # arrive at `DESCENDS_MPS` or less
+    within: Claim = field(default_factory=Claim)  # come down within the stopping distance
+    evidence: Evidence = field(default_factory=Evidence, compare=False, repr=False)
+    remedy: str = "see the crashes"  # for where it surely does not land
+
+    @property
+    def lands(self) -> Claim:
+        return Claim(self.landed, self.flights)
+
+    @property
+    def protected(self) -> Band | None:
+        """The fastest that has a safe height."""
+        return next((band for band in self.bands[::-1] if band.least_safe_height_m is not None), None)
 
     def at(self, speed_mps: float) -> Band | None:
         return next((band for band in self.bands if speed_mps <= band.speed_mps and band.flights), None)
 
 
-def envelope(config: CompanionConfig, rows: list[Result]) -> Envelope:
-    """A flight that could not be flown counts as one that did not land."""
-    landed = sum(row.get("outcome") == "landed" for row in rows)
+def envelope(config: CompanionConfig, rows: list[Result], probes: list[Result] | None = None) -> Envelope:
+    """A flight that could not be flown counts as one that did not land.
+
+    `probes` were flown to try a limit. They count for the limits, and not for the verdict.
+    """
+    rows = failures_in(rows)
+    evidence, lands = Evidence(rows + failures_in(probes or [])), Claim.of(map(landed, rows))
     contacts_mps = [row["touchdown_speed_mps"] for row in rows if row.get("touchdown_speed_mps") is not None]
-    median_mps = statistics.median(contacts_mps) if contacts_mps else None
-    verdict: Verdict = "lands" if landed >= _LANDS_SHARE * len(rows) else "crashes"
-    if verdict == "crashes" and median_mps is not None and median_mps <= _DESCENDS_MPS:
-        verdict = "descends"
-    bands = [_band(rows, low, high) for low, high in itertools.pairwise(_SPEEDS_MPS)]
-    worst_mps = max(contacts_mps, default=None)
+    slowed = Claim.of(speed_mps <= DESCENDS_MPS for speed_mps in contacts_mps)
+    last = band_of(evidence.speeds_mps.max(initial=FASTEST_MPS))
+    bands, figures = [_band(evidence, number) for number in range(last + 1)], capacity(config)
+    # Each band's distance is one flight's. All but one of those flights are spent on setting them.
+    came_down, spent = int(np.isfinite(evidence.spreads_m).sum()), sum(band.flights > 0 for band in bands) - 1
     return Envelope(
-        verdict, len(rows), landed, median_mps, worst_mps, _margin(config, 0.0), _payload_kg(config), bands
+        _verdict(lands, slowed),
+        lands.total,
+        lands.count,
+        statistics.median(contacts_mps) if contacts_mps else None,
+        max(contacts_mps, default=None),
+        figures.thrust_margin,
+        figures.payload_kg,
+        bands,
+        slowed,
+        Claim(max(came_down - max(spent, 0), 0), came_down),
+        evidence,
     )
 
 
-def _band(rows: list[Result], low_mps: float, high_mps: float) -> Band:
-    counted = [row for row in rows if row["speed_mps"] <= high_mps]
-    good = [row for row in counted if row.get("outcome") == "landed"]
-    fallen_m = [row["altitude_m"] + _SPARE_M for row in counted if row.get("outcome") != "landed"]
-    height_m = max(
-        [_SPARE * (row["altitude_loss_m"] or 0.0) + _SPARE_M for row in good] + fallen_m, default=np.inf
-    )
-    drifts_m = [row["drift_m"] for row in good or counted if row.get("drift_m") is not None]
+def _verdict(lands: Claim, slowed: Claim) -> Verdict:
+    if lands.holds() is None:
+        return "unknown"
+    return "lands" if lands.holds() else "crashes" if slowed.holds(0.5) is False else "descends"
+
+
+def _band(evidence: Evidence, number: int) -> Band:
+    top_mps, is_in = SPEEDS_MPS[number], evidence.bands == number
+    if not is_in.any():
+        return Band(top_mps, 0, None, None)
+    fastest_mps = float(evidence.speeds_mps[is_in].max())
+    spreads_m = evidence.spreads_m[(evidence.bands <= number) & np.isfinite(evidence.spreads_m)]
     return Band(
-        high_mps,
-        sum(row["speed_mps"] > low_mps or not low_mps for row in counted),
-        round(height_m, 1)
-        if any(row["altitude_m"] > height_m for row in good) and height_m < HIGHEST_M
-        else None,
-        round(max(drifts_m), 1) if drifts_m else None,
+        top_mps,
+        int(is_in.sum()),
+        evidence.least_safe_height_m(fastest_mps),
+        float(np.ceil(10.0 * spreads_m.max()) / 10.0) if len(spreads_m) else None,
+        fastest_mps,
+        float(evidence.heights_m[is_in].max()),
     )
-
-
-def _margin(config: CompanionConfig, payload_kg: float) -> float:
-    vehicle = config.vehicle.model_copy(update={"mass_kg": config.vehicle.mass_kg + payload_kg})
-    return round(min(hover.margin for hover in hovers(config.model_copy(update={"vehicle": vehicle}))), 2)
-
-
-def _payload_kg(config: CompanionConfig) -> float:
-    """With the thrust one standard deviation below the file's."""
-    needed = SURE_THRUST_MARGIN * (1.0 + config.vehicle.uncertainty.get("max_thrust_n", 0.0))
-    payloads_kg = (config.vehicle.mass_kg * np.linspace(-0.8, 2.0, 141)).tolist()
-    return round(max((kg for kg in payloads_kg if _margin(config, kg) >= needed), default=payloads_kg[0]), 2)

@@ -1,25 +1,28 @@
-"""An assessment in words, as a page, and as JSON."""
+"""An envelope in words, in parts of a page, and as JSON."""
 
 import json
-from dataclasses import asdict
+import math
+import re
+from dataclasses import asdict, fields
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from companion.analysis import page
-from sitl.assessment.envelope import Envelope
+from companion.preflight.records import ASSESSMENT_FILE
+from sitl.assessment.claims import CONFIDENCE, SHARE, Claim
+from sitl.assessment.envelope import DESCENDS_MPS, Envelope
+from sitl.assessment.plots import failures_plot
 from sitl.campaigns.batch import Result
-from spinhold.whole_files import write_whole
+from spinhold.whole_files import write_together
 
 _VERDICTS: dict[str, tuple[str, page.Tone]] = {
     "lands": ("It lands after losing a rotor", "good"),
-    "descends": ("It slows the fall, but do not count on a landing", "neutral"),
+    "descends": ("Do not count on a landing after it loses a rotor", "bad"),
     "crashes": ("It crashes after losing a rotor", "bad"),
+    "unknown": ("It is not known whether it lands after losing a rotor", "neutral"),
 }
-_METHOD = (
-    "Simulated on the built-in board, with the flaws of a real vehicle and with a range sensor. "
-    "Nothing here has flown on hardware. The limits are the worst that these flights showed."
-)
+_BULK = "notices", "planted", "at_failure", "at_takeover"
+_MOST_CRASHES = 100
+NOT_KNOWN = "not known"
 BAND_HEADER = ("speed, up to", "least safe height", "stopping distance", "flights")
 
 
@@ -30,98 +33,119 @@ def headline(found: Envelope) -> str:
     )
 
 
-def figures(found: Envelope) -> list[tuple[str, str]]:
-    payload = (
-        ("payload to spare", f"{found.payload_kg:g} kg")
-        if found.payload_kg >= 0
-        else ("too heavy for a sure landing, by", f"{-found.payload_kg:g} kg")
+def confidence(found: Envelope) -> str:
+    low, high = math.floor(100 * found.lands.low()), math.ceil(100 * found.lands.high())
+    return (
+        f"Of failures like these, at least {low} % land, and at most {high} %. Each such bound holds with "
+        f"{100 * CONFIDENCE:.0f} % confidence. To say that it lands, or that a place is safe, takes at least "
+        f"{100 * SHARE:.0f} %."
     )
+
+
+def touchdowns(found: Envelope) -> list[tuple[str, str]]:
     return [
-        ("touchdown speed, median", _shown(found.touchdown_median_mps, "m/s")),
-        ("touchdown speed, worst", _shown(found.touchdown_worst_mps, "m/s")),
+        ("touchdown speed, median", shown(found.touchdown_median_mps, "m/s")),
+        ("touchdown speed, worst", shown(found.touchdown_worst_mps, "m/s")),
+        (f"arrive at {DESCENDS_MPS:g} m/s or less", str(found.slowed)),
+    ]
+
+
+def figures(found: Envelope) -> list[tuple[str, str]]:
+    """The last two come from the vehicle's file."""
+    load = "payload to spare" if found.payload_kg >= 0 else "too heavy for a sure landing, by"
+    return [
+        *touchdowns(found),
         ("thrust margin", f"{found.thrust_margin:.2f}"),
-        payload,
+        (load, f"{abs(found.payload_kg):g} kg"),
     ]
 
 
 def band_rows(found: Envelope) -> list[tuple[str, ...]]:
     return [
         (
-            f"{band.speed_mps:g} m/s",
-            _shown(band.least_safe_height_m, "m"),
-            _shown(band.stopping_distance_m, "m"),
+            f"{band.speed_mps if band.fastest_mps is None else band.fastest_mps:g} m/s",
+            shown(band.least_safe_height_m, "m"),
+            shown(band.stopping_distance_m, "m"),
             str(band.flights),
         )
         for band in found.bands
     ]
 
 
+def limits_table(found: Envelope) -> list[tuple[str, ...]]:
+    """The header, and a row for each band that was flown."""
+    rows = zip(found.bands, band_rows(found), strict=True)
+    return [
+        (*BAND_HEADER, "highest flown"),
+        *((*row, shown(band.highest_m, "m")) for band, row in rows if band.flights),
+    ]
+
+
+def cell(claim: Claim) -> page.Html:
+    """It breaks only before its bounds."""
+    return page.unbroken(*re.split(r" (?=\()", str(claim)))
+
+
+def shown(value: float | None, unit: str) -> str:
+    return NOT_KNOWN if value is None else f"{value:.1f} {unit}"
+
+
+def banner(found: Envelope) -> page.Html:
+    return page.verdict(headline(found), confidence(found), _VERDICTS[found.verdict][1])
+
+
+def limits(found: Envelope, rows: list[Result]) -> page.Html:
+    header, *table = limits_table(found)
+    meaning = (
+        f"From the least safe height up to the highest flown, at least {100 * SHARE:.0f} % land. At least "
+        f"{math.floor(100 * found.within.low())} % come down within the stopping distance, crashes too. "
+        'Nothing higher or faster was flown, and "not known" does not mean that there is no limit.'
+    )
+    return page.columns(
+        page.section("Limits", page.table(header, table), page.note(meaning)),
+        page.section("Each failure", page.figure(failures_plot(found, rows), "Height against speed")),
+    )
+
+
+def crashes(heading: str, rows: list[Result]) -> page.Html:
+    """Of these flights, each that went wrong, with the command that flies it again."""
+    wrong = [row for row in rows if row.get("outcome") not in ("landed", "completed")]
+    lines = [
+        page.stack(
+            page.paragraph(
+                f"Seed {row.get('seed')}, {row['altitude_m']:g} m, {row['speed_mps']:g} m/s: "
+                f"{row.get('cause') or row.get('error') or row['outcome']}"
+            ),
+            page.code(row.get("command", "")),
+        )
+        for row in wrong[:_MOST_CRASHES]
+    ]
+    if len(wrong) > _MOST_CRASHES:
+        lines.append(page.note(f"{ASSESSMENT_FILE} has the other {len(wrong) - _MOST_CRASHES}."))
+    return page.section(heading, *lines) if lines else page.Html()
+
+
+def without_bulk(rows: list[Result]) -> list[Result]:
+    return [{key: value for key, value in row.items() if key not in _BULK} for row in rows]
+
+
+def write_files(out: Path, found: Envelope, rows: list[Result], more: dict[str, object], html: str) -> None:
+    plain = {item.name: getattr(found, item.name) for item in fields(found) if item.name != "evidence"}
+    claims = {name: getattr(found, name).data() for name in ("lands", "slowed", "within")}
+    data = {"version": 1, **plain, **claims, "bands": [asdict(band) for band in found.bands], **more}
+    text = json.dumps(data | {"results": without_bulk(rows)}, indent=1) + "\n"
+    write_together({out / ASSESSMENT_FILE: text, out / "report.html": html})
+
+
 def write_assessment(
     out: Path, found: Envelope, rows: list[Result], parts: list[page.Html], more: dict[str, object]
 ) -> None:
-    """`parts` and `more` are a plan's forecast, for the page and for the JSON."""
-    flights = [
-        {key: value for key, value in row.items() if key not in ("notices", "planted")} for row in rows
-    ]
-    write_whole(
-        out / "assessment.json",
-        json.dumps({"version": 1, **asdict(found), **more, "results": flights}, indent=1) + "\n",
+    """An envelope's own page, with no safety case around it. `parts` and `more` are a plan's forecast."""
+    body = banner(found), page.tiles(figures(found)), *parts, limits(found, rows)
+    write_files(
+        out,
+        found,
+        rows,
+        more,
+        page.page("Spinhold assessment", *body, crashes("Those that did not land", rows)),
     )
-    crashes = [
-        (
-            row.get("seed", ""),
-            f"{row['altitude_m']} m",
-            f"{row['speed_mps']} m/s",
-            row.get("cause") or row.get("error", ""),
-        )
-        for row in rows
-        if row.get("outcome") != "landed"
-    ]
-    html = page.page(
-        "Spinhold assessment",
-        page.verdict(headline(found), _METHOD, _VERDICTS[found.verdict][1]),
-        page.tiles(figures(found)),
-        *parts,
-        page.columns(
-            page.section("Limits", page.table(BAND_HEADER, band_rows(found))),
-            page.section("Each failure", page.figure(_scatter(found, rows), "Height against speed")),
-        ),
-        *(
-            [
-                page.section(
-                    "Those that did not land", page.table(("seed", "height", "speed", "cause"), crashes)
-                )
-            ]
-            if crashes
-            else []
-        ),
-    )
-    write_whole(out / "report.html", html)
-
-
-def _shown(value: float | None, unit: str) -> str:
-    return "none found" if value is None else f"{value:.1f} {unit}"
-
-
-def _scatter(found: Envelope, rows: list[Result]) -> Figure:
-    drawing, (axes,) = page.new_figure(5.4, 3.6)
-    for label, style, colour in (("landed", "o", page.COLOURS[2]), ("did not", "X", page.COLOURS[1])):
-        chosen = [row for row in rows if (row.get("outcome") == "landed") == (label == "landed")]
-        axes.plot(
-            [row["speed_mps"] for row in chosen],
-            [row["altitude_m"] for row in chosen],
-            style,
-            color=colour,
-            label=label,
-        )
-    heights_m = [band.least_safe_height_m or float("nan") for band in found.bands]
-    axes.stairs(
-        heights_m,
-        [0.0, *(band.speed_mps for band in found.bands)],
-        baseline=None,
-        color=page.INK,
-        label="least safe height",
-    )
-    axes.set(xlabel="speed at the failure (m/s)", ylabel="height (m)", ylim=0)
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    return drawing

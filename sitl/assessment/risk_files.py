@@ -8,26 +8,31 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from companion.analysis import page
-from companion.analysis.route_map import draw_route
+from companion.analysis.route_map import draw_route, label_route
+from sitl.assessment.claims import CONFIDENCE, SHARE
 from sitl.assessment.forecast import Forecast, Stretch
+from sitl.assessment.report import cell
 from spinhold.rotations import Array
 from spinhold.whole_files import whole_file, write_whole
 
 _COLOURS = {"safe": page.COLOURS[2], "unknown": page.COLOURS[4], "at risk": page.COLOURS[1]}
-_MOST_ROWS = 300
+_MOST_ROWS = 60
 
 
 def describe(outlook: Forecast) -> list[str]:
     stretches = outlook.stretches
     advice = Counter(line for stretch in stretches for line in stretch.advice)
-    count = (
-        [f"{sum(stretch.safe for stretch in stretches)} of {len(stretches)} stretches are safe."]
-        if stretches
-        else []
-    )
+    risks = Counter(map(_risk, stretches))
+    count = [
+        f"{risks['safe']} of {len(stretches)} stretches are safe, {risks['at risk']} at risk, and "
+        f"{risks['unknown']} not known.",
+        f"On a safe stretch, at least {100 * SHARE:.0f} % of failures land, "
+        f"with {100 * CONFIDENCE:.0f} % confidence.",
+    ] * bool(stretches)
     return [*count, *(f"On {n} of them, {line}." for line, n in advice.most_common()), *outlook.notes]
 
 
@@ -55,22 +60,25 @@ def write_risk(out: Path, outlook: Forecast, name: str) -> tuple[list[page.Html]
         worst_first = sorted(outlook.stretches, key=lambda stretch: stretch.safe)[:_MOST_ROWS]
         rows = [
             (
-                s.item + 1,
-                f"{s.height_m:.0f} m".replace("nan m", ""),
-                _risk(s),
+                s.item,
+                "-".join(f"{end.height_m:g}" for end in s.ends) + " m" * bool(s.ends),
+                _risk(s).replace("unknown", "not known"),
+                cell(s.lands),
                 s.destination,
                 "; ".join(s.advice),
             )
             for s in worst_first
         ]
-        table = page.table(("to item", "height", "forecast", "lands", "to mend it"), rows)
-        caption = "The shaded areas are where the vehicle would come to rest."
-        parts.append(
-            page.columns(
-                page.section("Map", page.figure(_map(outlook), "The mission", caption)),
-                page.section("Stretches", table),
-            )
+        table = page.table(("to item", "height", "forecast", "landings", "where", "to mend it"), rows)
+        caption = (
+            "The shaded areas are the footprints. Items are numbered from 0, as spinhold plan lists them."
         )
+        drawn = page.section("Map", page.figure(_map(outlook), "The mission", caption))
+        left_out = len(outlook.stretches) - len(rows)
+        rest = (
+            page.note(f"The worst come first, and risk.geojson has the other {left_out}.") if left_out else ""
+        )
+        parts = [page.columns(*parts, drawn), page.section("Stretches", table, rest)]
     return parts, {"stretches": [_facts(stretch) for stretch in outlook.stretches], "notes": outlook.notes}
 
 
@@ -89,9 +97,11 @@ def _facts(stretch: Stretch) -> dict[str, object]:
         "destination",
         "speed_mps",
         "advice",
+        "payload_kg",
     )
     height_m = None if math.isnan(stretch.height_m) else round(stretch.height_m, 1)
     facts = {key: getattr(stretch, key) for key in keys} | {"height_m": height_m, "risk": _risk(stretch)}
+    facts["lands"] = stretch.lands.data()
     return {key: value.item() if isinstance(value, np.generic) else value for key, value in facts.items()}
 
 
@@ -133,13 +143,20 @@ def _map(outlook: Forecast) -> Figure:
     draw_route(axes, outlook.route, outlook.origin)
     for risk, colour in _COLOURS.items():
         if chosen := [stretch for stretch in outlook.stretches if _risk(stretch) == risk]:
-            for ring in {
-                ring.tobytes(): ring for stretch in chosen for ring in stretch.footprints_m
-            }.values():
-                axes.fill(ring[:, 1], ring[:, 0], color=colour, alpha=0.1, linewidth=0)
+            rings = {ring.tobytes(): ring[:, ::-1] for stretch in chosen for ring in stretch.footprints_m}
+            axes.add_collection(
+                PolyCollection(list(rings.values()), facecolor=colour, alpha=0.12, linewidth=0)
+            )
             points = np.vstack([[stretch.start_m, stretch.end_m, np.full(2, np.nan)] for stretch in chosen])
-            axes.plot(points[:, 1], points[:, 0], color=colour, linewidth=2, label=risk)
+            axes.plot(
+                points[:, 1],
+                points[:, 0],
+                color=colour,
+                linewidth=2,
+                label=risk.replace("unknown", "not known"),
+            )
+    label_route(axes, outlook.route, outlook.origin)
     axes.set(xlabel="east (m)", ylabel="north (m)")
     axes.set_aspect("equal", adjustable="datalim")
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
     return drawing

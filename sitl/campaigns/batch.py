@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, closing, contextmanager
+from itertools import takewhile
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -37,22 +38,40 @@ def run_batch(
     identity: Mapping[str, Any],
     workers: int | None = None,
     scheduler: str | None = None,
+    enough: Callable[[list[Result]], bool] | None = None,
+    label: str = "running",
 ) -> dict[str, Result]:
     """`work(job)` for each named job, as plain JSON data. `work` must be a module's own function.
 
     A job that raises or whose process dies gives `{"error": cause}`. Results are journalled in `out` as they
     come, so a later call with the same `identity` runs only the jobs that are missing or gave an error.
+
+    `enough` is shown the first jobs' results, up to one that is not in yet. Once it is content no other job
+    begins, and only such a run of results is returned: a quick job must not be likelier to count.
     """
     with locked(out), naming(out / JOURNAL), (out / JOURNAL).open("a+b") as journal:
         results = _resume(journal, out, identity)
         todo = {name: job for name, job in jobs.items() if name not in results or "error" in results[name]}
-        finished = _on_cluster(work, todo, scheduler) if scheduler else _on_cores(work, todo, workers)
-        with closing(finished), _progress(len(jobs), len(jobs) - len(todo)) as advance:
+
+        def unbroken() -> list[str]:
+            return list(takewhile(results.__contains__, jobs))
+
+        def wanted() -> bool:
+            return not (enough and enough([results[name] for name in unbroken()]))
+
+        todo = todo if wanted() else {}
+        finished = (
+            _on_cluster(work, todo, scheduler, wanted)
+            if scheduler
+            else _on_cores(work, todo, workers, wanted)
+        )
+        counts = (None, len(unbroken())) if enough else (len(jobs), len(jobs) - len(todo))
+        with closing(finished), _progress(label, *counts) as advance:
             for name, result in finished:
                 _append(journal, {"job": name, "result": result})
                 results[name] = result
                 advance()
-    return {name: results[name] for name in jobs}
+    return {name: results[name] for name in unbroken()}
 
 
 def _resume(journal: BinaryIO, out: Path, identity: Mapping[str, Any]) -> dict[str, Result]:
@@ -97,19 +116,24 @@ def _append(journal: BinaryIO, entry: Mapping[str, Any]) -> None:
 
 
 @contextmanager
-def _progress(total: int, done: int) -> Iterator[Callable[[], None]]:
-    """A bar on a terminal, and a line for each tenth in a log."""
-    console = Console(stderr=True)
-    if done:
-        console.print(f"resuming: {done} of {total} done")
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console) as bar:
-        task = bar.add_task("running", total=total, completed=done)
+def _progress(label: str, total: int | None, done: int) -> Iterator[Callable[[], None]]:
+    """A bar on a terminal, and a line now and then in a log."""
+    console, of_total = Console(stderr=True), f" of {total}" if total else ""
+    if done and total:
+        console.print(f"resuming: {done}{of_total} done")
+    with Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=console,
+        disable=not (total or console.is_terminal),
+    ) as bar:
+        task = bar.add_task(label, total=total, completed=done)
 
         def advance() -> None:
             bar.advance(task)
             count = int(bar.tasks[0].completed)
-            if not console.is_terminal and count < total and count % max(total // 10, 1) == 0:
-                console.print(f"{count} of {total} done")
+            if not console.is_terminal and count != total and count % max((total or 100) // 10, 1) == 0:
+                console.print(f"{count}{of_total} done" if total else f"{label}: {count} done")
 
         yield advance
 
@@ -132,7 +156,9 @@ def _end_with_parent() -> None:
     threading.Thread(target=watch, args=[multiprocessing.parent_process()], daemon=True).start()
 
 
-def _on_cores(work: Work, jobs: Mapping[str, Any], workers: int | None) -> Generator[tuple[str, Result]]:
+def _on_cores(
+    work: Work, jobs: Mapping[str, Any], workers: int | None, wanted: Callable[[], bool]
+) -> Generator[tuple[str, Result]]:
     """Each worker is a pool of its own, so that a process's death is charged to the right job."""
     waiting = list(jobs)[::-1]
     running: dict[Future[Result], tuple[str, ProcessPoolExecutor]] = {}
@@ -153,13 +179,15 @@ def _on_cores(work: Work, jobs: Mapping[str, Any], workers: int | None) -> Gener
                 name, pool = running.pop(future)
                 died = isinstance(future.exception(), BrokenProcessPool)
                 yield name, {"error": "the worker process died"} if died else future.result()
-                if waiting:
+                if waiting and wanted():
                     start(None if died else pool)
                 else:
                     pool.shutdown()
 
 
-def _on_cluster(work: Work, jobs: Mapping[str, Any], scheduler: str) -> Generator[tuple[str, Result]]:
+def _on_cluster(
+    work: Work, jobs: Mapping[str, Any], scheduler: str, wanted: Callable[[], bool]
+) -> Generator[tuple[str, Result]]:
     try:
         import distributed
     except ImportError:
@@ -178,3 +206,5 @@ def _on_cluster(work: Work, jobs: Mapping[str, Any], scheduler: str) -> Generato
             except Exception as error:  # not the job's, which `_attempt` catches
                 raise InputError(f"--scheduler {scheduler}: the cluster failed: {error!r:.200}") from None
             yield names[future], result
+            if not wanted():
+                return

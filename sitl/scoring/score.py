@@ -20,6 +20,7 @@ from spinhold.thrust_curve import thrust_of_output
 
 __all__ = ["Summary", "score", "truth_rows"]
 
+LOST_BY_AUTOPILOT = "the autopilot had lost control"  # in the cause of a crash that began before the failure
 _UPSET_RAD, _UPSET_RAD_S, _FALLING_MPS = math.radians(65.0), 8.0, 5.0
 _SETTLED_S = 5.0  # after the takeover
 _TRANSIENT_S, _MEAN_S = 2.0, 0.3
@@ -210,7 +211,7 @@ def _earlier_trouble(world: World, record: Record) -> str:
         return "" if drilled else "the companion had taken over a healthy vehicle"
     state = _state_at(truth.failure_s, world)
     upset = tilt_rad(state[6:10]) > _UPSET_RAD or norm(state[10:13]) > _UPSET_RAD_S or state[5] > _FALLING_MPS
-    return "the autopilot had lost control" if upset else ""
+    return LOST_BY_AUTOPILOT if upset else ""
 
 
 def _state_at(t_s: float, world: World) -> Array:

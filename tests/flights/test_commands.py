@@ -13,6 +13,8 @@ from PIL import Image
 from companion.analysis.calibrate import calibrate
 from companion.analysis.out_folder import prepare_folder
 from companion.analysis.replay import replay
+from companion.config.files import load_config
+from sitl.assessment.records import read_records
 from sitl.flight import fly, open_flight
 from sitl.hosts.cables import TimedCable
 from sitl.hosts.onboard import Record
@@ -202,6 +204,8 @@ def test_the_bench_test_drives_each_motor_only_after_a_yes_and_ends_disarmed(ben
         for word in ("delay from", "output error", "longest gap")
     )
     assert 4 < delay_ms < 30 and error < 0.02 and gap_ms > 3
+    (record,) = read_records([], load_config(bench.config), bench.config)
+    assert record.result.startswith("Passed on") and record.same_vehicle
 
 
 def test_check_with_no_board_still_judges_the_airframe(tmp_path):

@@ -4,6 +4,7 @@ It wrote the log and the summary in `0.2/`. Each line of `names.txt` is one of i
 """
 
 import importlib.util
+import json
 import shutil
 from collections import Counter
 from pathlib import Path
@@ -12,8 +13,14 @@ from mcap.reader import make_reader
 
 from companion.analysis.replay import replay
 from companion.analysis.report import write_report
+from companion.config import CompanionConfig
 from companion.logs.readers import read_recording
 from companion.logs.recording import Recording
+from sitl.assessment import report
+from sitl.assessment.envelope import envelope
+from sitl.assessment.forecast import forecast
+from sitl.assessment.risk_files import write_risk
+from tests.sitl.assessment.made_up import plan, rows
 
 STORED = Path(__file__).with_name("0.2")
 
@@ -41,5 +48,16 @@ def test_its_flight_log_opens_whole_and_its_configuration_acts(tmp_path):
 def test_its_flight_folder_gets_a_report(tmp_path):
     for name in ("flight.mcap", "summary.json"):
         shutil.copy(STORED / name, tmp_path)
-    report = write_report(tmp_path).read_text()
-    assert "the motor fails" in report and "to detect" in report
+    page = write_report(tmp_path).read_text()
+    assert "the motor fails" in page and "to detect" in page
+
+
+def test_a_program_that_judges_its_own_flights_gets_its_files(tmp_path, vehicle):
+    config, flown = CompanionConfig(vehicle=vehicle), rows()
+    found = envelope(config, flown)
+    parts, more = write_risk(tmp_path, forecast(config, found, plan((30, 0, 20)), 1200.0), "a.plan")
+    report.write_assessment(tmp_path, found, flown, parts, more)
+    stored = json.loads((tmp_path / "assessment.json").read_text())
+    assert (stored["version"], stored["verdict"], stored["stretches"][0]["safe"]) == (1, "lands", True)
+    assert [band["speed_mps"] for band in stored["bands"]] == [3.0, 6.0, 8.0]
+    assert "payload to spare" in dict(report.figures(found)) and len(report.band_rows(found)[0]) == 4

@@ -1,0 +1,105 @@
+"""Which of the failures that were flown speak for a height, a speed and a load."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sitl.assessment.claims import CONFIDENCE, Claim
+from sitl.campaigns.batch import Result
+from sitl.scoring.score import LOST_BY_AUTOPILOT
+from spinhold.rotations import Array
+
+SPEEDS_MPS = (3.0, 6.0, 8.0, 12.0, 16.0, 20.0)  # the top of each band
+LIKE_HEIGHTS = 1.25  # as a ratio
+_SPARE, _SPARE_M = 1.25, 1.5  # on the height that a recovery lost
+_ROUNDING, _STEP_M = 0.051, 0.5
+
+
+class Point(NamedTuple):
+    height_m: float
+    speed_mps: float
+    payload_kg: float = 0.0
+
+
+def band_of(speed_mps: float) -> int:
+    return sum(speed_mps > top for top in SPEEDS_MPS)
+
+
+def landed(row: Result) -> bool:
+    return row.get("outcome") == "landed"
+
+
+def failures_in(rows: Iterable[Result]) -> list[Result]:
+    """Without the flights that were lost before their rotor failed. One that could not be flown stays."""
+    return [
+        row
+        for row in rows
+        if row.get("failure_s", 0.0) is not None and LOST_BY_AUTOPILOT not in row.get("cause", "")
+    ]
+
+
+class Evidence:
+    """A flight speaks for its own conditions, and for a lower, slower or lighter one that was flown too."""
+
+    def __init__(self, rows: Sequence[Result] = ()) -> None:
+        def column(*keys: str, default: float = 0.0) -> Array:
+            found = (next((row[key] for key in keys if row.get(key) is not None), default) for row in rows)
+            return np.fromiter(found, float)
+
+        self.heights_m, self.speeds_mps = column("altitude_m"), column("cruise_mps", "speed_mps")
+        self.payloads_kg = column("payload_kg")
+        self.spreads_m = column("spread_m", "drift_m", default=math.nan)
+        self.bands = np.searchsorted(SPEEDS_MPS, self.speeds_mps)
+        self._landed = np.array([landed(row) for row in rows], bool)
+        enough_m = np.minimum(_SPARE * column("altitude_loss_m") + _SPARE_M, self.heights_m)
+        self._needed_m = np.where(self._landed, enough_m, math.inf)
+
+    def judge(self, point: Point, confidence: float = CONFIDENCE) -> tuple[bool | None, Claim]:
+        """Whether it lands from there, and the flights that say so. None is "not known"."""
+        own = self._like(point)
+        if (lands := own.holds(confidence=confidence)) is False:
+            return False, own
+        if not (own.total and self._surrounds(point)):
+            return None, Claim()
+        if lands:
+            return True, own
+        borrowed = self._no_easier(point)
+        return (True, borrowed) if borrowed.holds(confidence=confidence) else (None, own)
+
+    def _surrounds(self, point: Point) -> bool:
+        """Whether failures were flown that fast, both that high and that low."""
+        heights_m = self.heights_m[self.speeds_mps + _ROUNDING >= point.speed_mps]
+        return bool(
+            len(heights_m) and heights_m.min() - _ROUNDING <= point.height_m <= heights_m.max() + _ROUNDING
+        )
+
+    def enough_height_m(self, speed_mps: float, from_m: float = 0.0) -> float | None:
+        """The least that is surely enough to recover in, whether or not anything was flown that low."""
+        payload_kg, needed_m = self.payloads_kg.max(initial=0.0), self._needed_m[self._landed]
+        rounded_m = np.ceil(needed_m / _STEP_M) * _STEP_M
+        heights_m = np.unique(np.maximum(np.append(rounded_m, self.heights_m), from_m)).tolist()
+        return next((h for h in heights_m if self._no_easier(Point(h, speed_mps, payload_kg)).holds()), None)
+
+    def least_safe_height_m(self, speed_mps: float) -> float | None:
+        """The same, but near a height at which this band was flown, and where those flights agree."""
+        flown_m = self.heights_m[self.bands == band_of(speed_mps)]
+        from_m = float(flown_m.min(initial=math.inf))
+        while (found_m := self.enough_height_m(speed_mps, from_m)) and found_m <= flown_m.max(initial=0.0):
+            own = self._like(Point(found_m, speed_mps, self.payloads_kg.max()))
+            if own.total and own.holds() is not False:
+                return found_m
+            from_m = min(flown_m[flown_m > found_m], default=math.inf)
+        return None
+
+    def _like(self, point: Point) -> Claim:
+        ratios = self.heights_m / max(point.height_m, 1e-3)
+        is_like = (ratios <= LIKE_HEIGHTS) & (ratios * LIKE_HEIGHTS >= 1.0)
+        is_like &= (self.bands == band_of(point.speed_mps)) & (self.payloads_kg == point.payload_kg)
+        return Claim.of(self._landed[is_like])
+
+    def _no_easier(self, point: Point) -> Claim:
+        """A landing from higher up counts only if its recovery would have fitted in this height."""
+        counted = (self.heights_m * LIKE_HEIGHTS >= point.height_m) & (self.payloads_kg >= point.payload_kg)
+        return Claim.of(self._needed_m[counted & (self.bands >= band_of(point.speed_mps))] <= point.height_m)
