@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -52,6 +53,16 @@ def integer_position(item: MissionItem) -> tuple[int, int]:
 
 def route_of(plan: Plan, home: tuple[float, float, float]) -> Route:
     return make_route(0.0, [list(plan.items), list(plan.fence), list(plan.rally)], home)
+
+
+def cruise_speeds_mps(items: Iterable[MissionItem], cruise_mps: float) -> list[float]:
+    """At which it flies to each item."""
+    speeds_mps = []
+    for item in items:
+        if item.command == mavlink.MAV_CMD_DO_CHANGE_SPEED and item.params[1] > 0:
+            cruise_mps = item.params[1]
+        speeds_mps.append(cruise_mps)
+    return speeds_mps
 
 
 def make_route(t_s: float, lists: list[list[MissionItem]], home: tuple[float, float, float]) -> Route:

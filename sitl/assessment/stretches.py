@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mavlink_bridge.link.wire import mavlink
-from mavlink_bridge.plans.missions import route_of
+from mavlink_bridge.plans.missions import cruise_speeds_mps, route_of
 from mavlink_bridge.plans.plan import Plan
 from sitl.assessment.claims import Claim
 from sitl.assessment.evidence import Point
@@ -62,12 +62,10 @@ def cut(plan: Plan, cruise_mps: float = CRUISE_MPS, payload_kg: float = 0.0) -> 
     (route, origin), settings = place(plan), []
     if not len(route.waypoints):
         return
-    for item in plan.items:
-        if item.command == mavlink.MAV_CMD_DO_CHANGE_SPEED and item.params[1] > 0:
-            cruise_mps = item.params[1]
+    for item, speed_mps in zip(plan.items, cruise_speeds_mps(plan.items, cruise_mps), strict=True):
         if item.command == mavlink.MAV_CMD_DO_GRIPPER and item.params[1] == mavlink.GRIPPER_ACTION_RELEASE:
             payload_kg = 0.0
-        settings.append((cruise_mps, payload_kg))
+        settings.append((speed_mps, payload_kg))
     points = [
         (int(index), vector(*origin.to_local(*where), height_m))
         for index, *where, height_m in route.waypoints.tolist()

@@ -2,6 +2,7 @@
 
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -149,3 +150,16 @@ def test_a_battery_that_will_not_reach_home_ends_the_journey(px4):
     with aloft(words, px4, px4_params={"SIM_BAT_DRAIN": 60}) as flight:
         summary = finish(flight)
     assert summary.outcome == "landed" and "battery will not reach home" in said(summary)
+
+
+def test_a_mission_is_flown_at_the_speeds_that_it_sets(autopilot):
+    plan = str(Path(__file__).parents[1] / "sitl/assessment/cases/delivery.txt")
+    with aloft(
+        "task=mission failure.motor=0 companion_on=false camera.kind=none", autopilot, plan=plan
+    ) as flight:
+        world, fastest_mps = flight.world, []
+        for item in (3, 6):
+            start = len(world.truth.states)
+            wait(flight, 60.0, lambda item=item: world.station.reached_item >= item)
+            fastest_mps.append(np.hypot(*np.array(world.truth.states[start:])[:, 3:5].T).max())
+    assert fastest_mps == pytest.approx([8.0, 4.0], abs=0.8)

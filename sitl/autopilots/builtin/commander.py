@@ -3,7 +3,7 @@
 import math
 
 from mavlink_bridge.link.wire import mavlink
-from mavlink_bridge.plans.missions import MISSION, make_route
+from mavlink_bridge.plans.missions import MISSION, cruise_speeds_mps, make_route
 from mavlink_bridge.plans.plan import MissionItem
 from mavlink_bridge.px4.mixer import Values
 from mavlink_bridge.px4.modes import Mode, custom_mode
@@ -111,7 +111,7 @@ class Commander:
         if self.mode == Mode.OFFBOARD or not self.flying:
             self.loops.reset(self._estimator.state)
         self.mode, self._targets, self._then = mode, targets, then
-        self._face_target()
+        self._begin_leg()
         self._aim()
         return _DONE
 
@@ -150,9 +150,14 @@ class Commander:
         if self.steering:
             self.loops.aim(self._targets[0][1], self._heading_rad, sink_mps)
 
-    def _face_target(self) -> None:
-        """In a mission, as PX4 does."""
-        north_m, east_m, _ = (self._targets[0][1] - self._estimator.position_m).tolist()
+    def _begin_leg(self) -> None:
+        """In a mission it faces the target, and keeps to the plan's speed, as PX4 does."""
+        (index, target_m), cruise_mps = self._targets[0], self._values["MPC_XY_CRUISE"]
+        passed = self._lists[MISSION][: index + 1]
+        if passed and (asked_mps := cruise_speeds_mps(passed, 0.0)[-1]):
+            cruise_mps = min(asked_mps, self._values["MPC_XY_VEL_MAX"])
+        self.loops.record["cruise_mps"] = cruise_mps
+        north_m, east_m, _ = (target_m - self._estimator.position_m).tolist()
         if self.mode == Mode.MISSION and math.hypot(north_m, east_m) > _ACCEPT_M:
             self._heading_rad = math.atan2(east_m, north_m)
 
@@ -165,7 +170,7 @@ class Commander:
         self.reached += [index] if index >= 0 else []
         if len(self._targets) > 1:
             self._targets.pop(0)
-            self._face_target()
+            self._begin_leg()
         elif self._then is Mode.RETURN:
             self.set_mode(Mode.RETURN)
         else:

@@ -1,0 +1,3 @@
+# Assessed for garden.txt.
+vehicle: paper
+camera: {kind: frames, calibration: bluefox}

@@ -1,0 +1,2 @@
+# Assessed for the public survey.plan.
+vehicle: x500
