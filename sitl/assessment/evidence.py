@@ -58,7 +58,8 @@ class Evidence:
 
     def judge(self, point: Point, confidence: float = CONFIDENCE) -> tuple[bool | None, Claim]:
         """Whether it lands from there, and the flights that say so. None is "not known"."""
-        own = self._like(point)
+        is_like = (self.bands == band_of(point.speed_mps)) & (self.payloads_kg == point.payload_kg)
+        own = Claim.of(self._landed[is_like & self._is_near(point.height_m)])
         if (lands := own.holds(confidence=confidence)) is False:
             return False, own
         if not (own.total and self._surrounds(point)):
@@ -83,21 +84,21 @@ class Evidence:
         return next((h for h in heights_m if self._no_easier(Point(h, speed_mps, payload_kg)).holds()), None)
 
     def least_safe_height_m(self, speed_mps: float) -> float | None:
-        """The same, but near a height at which this band was flown, and where those flights agree."""
-        flown_m = self.heights_m[self.bands == band_of(speed_mps)]
+        """The same, but near a height that was flown at least that fast, and where those flights agree."""
+        is_counted = (self.bands >= band_of(speed_mps)) & (
+            self.payloads_kg == self.payloads_kg.max(initial=0.0)
+        )
+        flown_m = self.heights_m[is_counted]
         from_m = float(flown_m.min(initial=math.inf))
         while (found_m := self.enough_height_m(speed_mps, from_m)) and found_m <= flown_m.max(initial=0.0):
-            own = self._like(Point(found_m, speed_mps, self.payloads_kg.max()))
-            if own.total and own.holds() is not False:
+            near = Claim.of(self._landed[is_counted & self._is_near(found_m)])
+            if near.total and near.holds() is not False:
                 return found_m
             from_m = min(flown_m[flown_m > found_m], default=math.inf)
         return None
 
-    def _like(self, point: Point) -> Claim:
-        ratios = self.heights_m / max(point.height_m, 1e-3)
-        is_like = (ratios <= LIKE_HEIGHTS) & (ratios * LIKE_HEIGHTS >= 1.0)
-        is_like &= (self.bands == band_of(point.speed_mps)) & (self.payloads_kg == point.payload_kg)
-        return Claim.of(self._landed[is_like])
+    def _is_near(self, height_m: float) -> Array:
+        return (self.heights_m <= LIKE_HEIGHTS * height_m) & (self.heights_m * LIKE_HEIGHTS >= height_m)
 
     def _no_easier(self, point: Point) -> Claim:
         """A landing from higher up counts only if its recovery would have fitted in this height."""

@@ -112,7 +112,7 @@ def _probes(flyer: Flyer, rows: list[Result], conditions: Sequence[Condition]) -
     evidence = Evidence(failures_in(rows))
     speed_mps = max((condition.speed_mps for condition in conditions), default=0.0)
     height_m = evidence.enough_height_m(speed_mps, SIMULATED_M[0]) if conditions else None
-    if height_m is None or height_m >= min(condition.low_m for condition in conditions):
+    if height_m is None or any(each.low_m <= height_m for each in conditions if each.speed_mps == speed_mps):
         return []
     payload_kg = max(condition.payload_kg for condition in conditions)
     trials = (flyer.failure(_FIRST_PROBE + n, height_m, speed_mps, payload_kg) for n in range(_PROBES))

@@ -70,7 +70,18 @@ class SafetyCase:
         report.write_files(out, flown.found, flown.failures, self._data() | more, html)
 
     def _terms(self) -> list[tuple[str, str]]:
-        return owners_terms(self.premises.config, self.flown.flown)
+        config, payload_kg = self.premises.config, self.premises.payload_kg
+        terms = owners_terms(config, self.flown.flown)
+        if payload_kg:
+            loaded = capacity(with_payload(config, payload_kg))
+            terms.insert(
+                2,
+                (
+                    "those two, with the payload",
+                    f"{loaded.thrust_to_weight:.2f} and {loaded.hover_throttle:.0%}",
+                ),
+            )
+        return terms
 
     def _remarks(self) -> list[str]:
         rows = self.flown.failures
@@ -78,8 +89,8 @@ class SafetyCase:
         remarks = (
             self.flown.cause.text,
             _ONLY_WATCHES * (self.premises.config.protection.mode == "watch"),
-            f"{early} more flights were lost before any rotor failed, and are not counted." * bool(early),
-            f"{broken} could not be flown, and count as not landing." * bool(broken),
+            f"Flights that were lost before any rotor failed, and are not counted: {early}." * bool(early),
+            f"Flights that could not be flown, and count as not landing: {broken}." * bool(broken),
         )
         return list(filter(None, remarks))
 

@@ -113,3 +113,8 @@ def test_a_payload_flies_but_the_companion_is_not_told(vehicle):
     assert (keys["vehicle"]["mass_kg"], keys["companion"]["vehicle"]["mass_kg"]) == pytest.approx(
         (1.477, 0.977)
     )
+
+
+def test_a_low_slow_stretch_does_not_keep_the_least_height_from_being_flown_fast(assessed):
+    result = assessed(lambda keys: True, conditions=[Condition(25, 25, 8.0, 0.0), Condition(2, 2, 4.0, 0.0)])
+    assert (result.flown.lowest_height_m, result.flown.up_to_mps) == (3.0, 8.0)
