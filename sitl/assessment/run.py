@@ -38,13 +38,18 @@ class Assessment:
 
     @property
     def flown(self) -> Flown:
-        band = self.found.protected
+        """A load that has a safe height counts too, as the time may not have reached to a heavier one."""
+        band, carried_kg = self.found.protected, float(self.found.evidence.payloads_kg.max(initial=0.0))
+        height_m, speed_mps = (band.least_safe_height_m, band.fastest_mps) if band else (None, None)
+        loads = (self.loads.heaviest_kg, HEIGHTS_M[0]), (carried_kg, height_m)
+        sure = [(kg, from_m) for kg, from_m in loads if kg is not None and from_m is not None]
+        payload_kg, from_m = max(sure, key=lambda load: (load[0], -load[1])) if sure else (None, 0.0)
         return Flown(
             verdict=self.found.verdict,
-            payload_kg=self.loads.heaviest_kg,
-            payload_from_m=HEIGHTS_M[0],
-            lowest_height_m=band.least_safe_height_m if band else None,
-            up_to_mps=band.fastest_mps or 0.0 if band else 0.0,
+            payload_kg=payload_kg,
+            payload_from_m=from_m,
+            lowest_height_m=height_m,
+            up_to_mps=speed_mps or 0.0,
         )
 
 

@@ -1,6 +1,7 @@
 """What an assessment chooses to fly and concludes, with a rule in place of the simulator."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -8,6 +9,7 @@ from companion.config import CompanionConfig, GuidanceConfig
 from sitl.assessment import flights
 from sitl.assessment.budget import Budget
 from sitl.assessment.conditions import Condition
+from sitl.assessment.loads import Loads
 from sitl.assessment.run import assess
 from tests.sitl.assessment.made_up import row
 
@@ -118,3 +120,9 @@ def test_a_payload_flies_but_the_companion_is_not_told(vehicle):
 def test_a_low_slow_stretch_does_not_keep_the_least_height_from_being_flown_fast(assessed):
     result = assessed(lambda keys: True, conditions=[Condition(25, 25, 8.0, 0.0), Condition(2, 2, 4.0, 0.0)])
     assert (result.flown.lowest_height_m, result.flown.up_to_mps) == (3.0, 8.0)
+
+
+def test_the_load_that_the_verdict_is_for_counts_when_no_other_was_tried_enough(assessed):
+    result = assessed(lambda keys: True, conditions=[Condition(40, 40, 5.0, 0.3)])
+    flown = replace(result, loads=Loads([], None)).flown
+    assert (flown.payload_kg, flown.payload_from_m) == (0.3, 3.0)
