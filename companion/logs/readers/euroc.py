@@ -48,7 +48,7 @@ class _Camera(_Sensor):
     distortion_coefficients: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
 
 
-_IMU_COLUMNS = [f"{kind}_rs_s_{axis}" for kind in "wa" for axis in "xyz"]
+_IMU_COLUMNS = [f"{kind}_{axis}" for kind in "wa" for axis in "xyz"]
 
 
 def euroc_folder(path: Path) -> Path | None:
@@ -129,7 +129,7 @@ def _cells(line: str) -> list[str]:
 
 def _column_order(cells: list[str], width: int) -> list[int]:
     """The time's column, then the IMU's by their usual names, then the rest. Empty if this is no header."""
-    names = [cell.lstrip("# ").partition(" ")[0].lower() for cell in cells]
+    names = [cell.lstrip("# ").partition(" ")[0].lower().replace("_rs_s_", "_") for cell in cells]
     if "timestamp" not in names or len(names) <= width:
         return []
     wanted = ["timestamp", *(_IMU_COLUMNS if set(_IMU_COLUMNS) <= set(names) else ())]

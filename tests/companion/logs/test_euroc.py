@@ -117,9 +117,9 @@ def test_without_a_range_file_the_replay_says_what_it_cannot_estimate(tmp_path):
     assert not summary["problems"] and "no range to give the images a scale" in summary["missing"][0]
 
 
-@pytest.mark.parametrize("separator", [",", ";", "\t"])
-def test_columns_go_by_the_header_with_any_usual_separator(tmp_path, separator):
-    names = [*(f"{kind}_RS_S_{axis} [unit]" for kind in "aw" for axis in "xyz"), "timestamp [ns]"]
+@pytest.mark.parametrize(("separator", "frame"), [(",", "_RS_S"), (";", "_RS_S"), ("\t", "_RS_S"), (",", "")])
+def test_columns_go_by_the_header_with_any_usual_separator(tmp_path, separator, frame):
+    names = [*(f"{kind}{frame}_{axis} [unit]" for kind in "aw" for axis in "xyz"), "timestamp [ns]"]
     rows = [
         names,
         *(["0", "0", "-9.81", "0.1", "0.2", "0.3", str(START_NS + n * 5_000_000)] for n in range(9)),
