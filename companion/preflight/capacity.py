@@ -50,10 +50,11 @@ def owners_terms(config: CompanionConfig, flown: Flown | None = None) -> list[tu
     load = f"about {_load(found.payload_kg)}, {how}"
     height = f"about {found.lowest_height_m:g} m" if found.lowest_height_m else f"none up to {_HIGHEST_M:g} m"
     height += f", {how}"
+    limits = f"at up to {flown.up_to_mps:g} m/s, in {flown.wind_mps:g} m/s of simulated wind"
     if flown.payload_kg is not None:
-        load = f"{_load(flown.payload_kg)}, in simulation from {flown.payload_from_m:g} m"
+        load = f"{_load(flown.payload_kg)}, from {flown.payload_from_m:g} m {limits}"
     if flown.lowest_height_m is not None:
-        height = f"{flown.lowest_height_m:g} m, in simulation at up to {flown.up_to_mps:g} m/s"
+        height = f"{flown.lowest_height_m:g} m, {limits}"
     if flown.verdict:  # it was tried, and an estimate would claim more than the flights did
         load = load if flown.payload_kg is not None else "not known, as none surely landed"
         height = height if flown.lowest_height_m is not None else "not known, as none was surely safe"

@@ -42,7 +42,8 @@ class Flown(Stored):
     payload_kg: float | None = None
     payload_from_m: float = 0.0
     lowest_height_m: float | None = None
-    up_to_mps: float = 0.0
+    up_to_mps: float = 0.0  # the speed and the wind, for both of those
+    wind_mps: float = 0.0
 
 
 class _Assessment(Stored):

@@ -13,7 +13,7 @@ Enough = Callable[[list[Result]], bool]
 @dataclass(frozen=True)
 class Budget:
     minutes: float = math.inf
-    flights: int | None = None  # failures to fly, however sure it is before that; no other part has more
+    flights: int | None = None  # failures to fly, however sure it is before that; it caps the other parts too
     start_s: float = field(default_factory=time.monotonic)
 
     def most(self, count: int) -> int:

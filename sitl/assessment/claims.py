@@ -32,13 +32,18 @@ class Claim:
         """Whether the true share is at least that. None is "not known"."""
         return True if self.low(confidence) >= share else False if self.high(confidence) < share else None
 
+    @property
+    def agrees(self) -> bool:
+        """Its own share is enough, though it may be too small a count to be sure."""
+        return self.total > 0 and self.count >= SHARE * self.total
+
     def data(self) -> dict[str, float]:
         bounds = {"at_least": self.low(), "at_most": self.high()}
         return {"count": self.count, "total": self.total, **bounds, "confidence": CONFIDENCE}
 
     def __str__(self) -> str:
         if not self.total:
-            return "not flown"
+            return "0 of 0"
         return (
             f"{self.count} of {self.total} ({math.floor(100 * self.low())}-{math.ceil(100 * self.high())} %)"
         )

@@ -7,9 +7,11 @@ import numpy as np
 
 from sitl.assessment.evidence import LIKE_HEIGHTS, SPEEDS_MPS, Point, band_of
 from sitl.assessment.flights import Flyer, Trial
+from sitl.assessment.stretches import Stretch
 
 SIMULATED_M = 1.0, 120.0
 _SLOWER_SHARE = 0.2  # of the flights fail as at a corner
+_LEAST_CHARGE = 0.15
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,12 @@ def conditions_of(points: Iterable[Point]) -> list[Condition]:
         else:
             found.append(Condition(height_m, height_m, speed_mps, payload_kg))
     return [condition for found in groups.values() for condition in found]
+
+
+def charge_left(stretches: Sequence[Stretch], endurance_s: float, reserve: float) -> float:
+    """At the plan's end. A tired battery gives less thrust, so every failure is flown with that."""
+    spent = stretches[-1].elapsed_s / endurance_s if stretches else 0.0
+    return round(max(1.0 - spent, reserve, _LEAST_CHARGE), 2)
 
 
 def trials_in(flyer: Flyer, conditions: Sequence[Condition], count: int) -> list[Trial]:

@@ -2,6 +2,7 @@
 
 import statistics
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from companion.config import CompanionConfig
 from companion.preflight.capacity import capacity
 from sitl.assessment.claims import Claim
-from sitl.assessment.evidence import SPEEDS_MPS, Evidence, band_of, failures_in, landed
+from sitl.assessment.evidence import KEYS, SPEEDS_MPS, Evidence, band_of, failures_in, landed
 from sitl.assessment.flights import FASTEST_MPS
 from sitl.campaigns.batch import Result
 
@@ -41,8 +42,12 @@ class Envelope:
     bands: list[Band]
     slowed: Claim = field(default_factory=Claim)  # arrive at `DESCENDS_MPS` or less
     within: Claim = field(default_factory=Claim)  # come down within the stopping distance
-    evidence: Evidence = field(default_factory=Evidence, compare=False, repr=False)
+    outcomes: list[Result] = field(default_factory=list, repr=False)  # as much of each as `evidence` needs
     remedy: str = "see the crashes"  # for where it surely does not land
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self.outcomes)
 
     @property
     def lands(self) -> Claim:
@@ -63,7 +68,8 @@ def envelope(config: CompanionConfig, rows: list[Result], probes: list[Result] |
     `probes` were flown to try a limit. They count for the limits, and not for the verdict.
     """
     rows = failures_in(rows)
-    evidence, lands = Evidence(rows + failures_in(probes or [])), Claim.of(map(landed, rows))
+    outcomes = [{key: row.get(key) for key in KEYS} for row in rows + failures_in(probes or [])]
+    evidence, lands = Evidence(outcomes), Claim.of(map(landed, rows))
     contacts_mps = [row["touchdown_speed_mps"] for row in rows if row.get("touchdown_speed_mps") is not None]
     slowed = Claim.of(speed_mps <= DESCENDS_MPS for speed_mps in contacts_mps)
     last = band_of(evidence.speeds_mps.max(initial=FASTEST_MPS))
@@ -81,7 +87,7 @@ def envelope(config: CompanionConfig, rows: list[Result], probes: list[Result] |
         bands,
         slowed,
         Claim(max(came_down - max(spent, 0), 0), came_down),
-        evidence,
+        outcomes,
     )
 
 

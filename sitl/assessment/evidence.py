@@ -15,6 +15,16 @@ SPEEDS_MPS = (3.0, 6.0, 8.0, 12.0, 16.0, 20.0)  # the top of each band
 LIKE_HEIGHTS = 1.25  # as a ratio
 _SPARE, _SPARE_M = 1.25, 1.5  # on the height that a recovery lost
 _ROUNDING, _STEP_M = 0.051, 0.5
+KEYS = (
+    "outcome",
+    "altitude_m",
+    "altitude_loss_m",
+    "speed_mps",
+    "cruise_mps",
+    "payload_kg",
+    "drift_m",
+    "spread_m",
+)
 
 
 class Point(NamedTuple):
@@ -58,23 +68,22 @@ class Evidence:
 
     def judge(self, point: Point, confidence: float = CONFIDENCE) -> tuple[bool | None, Claim]:
         """Whether it lands from there, and the flights that say so. None is "not known"."""
-        is_like = (self.bands == band_of(point.speed_mps)) & (self.payloads_kg == point.payload_kg)
-        own = Claim.of(self._landed[is_like & self._is_near(point.height_m)])
+        own = self._like(point)
         if (lands := own.holds(confidence=confidence)) is False:
             return False, own
-        if not (own.total and self._surrounds(point)):
+        if not self.covers(point):
             return None, Claim()
         if lands:
             return True, own
         borrowed = self._no_easier(point)
-        return (True, borrowed) if borrowed.holds(confidence=confidence) else (None, own)
+        return (True, borrowed) if own.agrees and borrowed.holds(confidence=confidence) else (None, own)
 
-    def _surrounds(self, point: Point) -> bool:
-        """Whether failures were flown that fast, both that high and that low."""
+    def covers(self, point: Point) -> bool:
+        """Whether failures were flown near it, and that fast both that high and that low."""
         heights_m = self.heights_m[self.speeds_mps + _ROUNDING >= point.speed_mps]
-        return bool(
-            len(heights_m) and heights_m.min() - _ROUNDING <= point.height_m <= heights_m.max() + _ROUNDING
-        )
+        if not (len(heights_m) and self._like(point).total):
+            return False
+        return bool(heights_m.min() - _ROUNDING <= point.height_m <= heights_m.max() + _ROUNDING)
 
     def enough_height_m(self, speed_mps: float, from_m: float = 0.0) -> float | None:
         """The least that is surely enough to recover in, whether or not anything was flown that low."""
@@ -84,18 +93,25 @@ class Evidence:
         return next((h for h in heights_m if self._no_easier(Point(h, speed_mps, payload_kg)).holds()), None)
 
     def least_safe_height_m(self, speed_mps: float) -> float | None:
-        """The same, but near a height that was flown at least that fast, and where those flights agree."""
-        is_counted = (self.bands >= band_of(speed_mps)) & (
-            self.payloads_kg == self.payloads_kg.max(initial=0.0)
-        )
+        """The same, but only near flights that agree, and above every height where it surely crashes."""
+        band = band_of(speed_mps)
+        is_counted = (self.bands >= band) & (self.payloads_kg == self.payloads_kg.max(initial=0.0))
         flown_m = self.heights_m[is_counted]
-        from_m = float(flown_m.min(initial=math.inf))
+        crashes = np.column_stack([self.heights_m, self.speeds_mps, self.payloads_kg])[
+            (self.bands <= band) & ~self._landed
+        ]
+        points = {Point(*crash) for crash in crashes.tolist()}
+        above_m = max((each.height_m for each in points if self._like(each).holds() is False), default=0.0)
+        from_m = max(float(flown_m.min(initial=math.inf)), above_m + _STEP_M)
         while (found_m := self.enough_height_m(speed_mps, from_m)) and found_m <= flown_m.max(initial=0.0):
-            near = Claim.of(self._landed[is_counted & self._is_near(found_m)])
-            if near.total and near.holds() is not False:
+            if Claim.of(self._landed[is_counted & self._is_near(found_m)]).agrees:
                 return found_m
             from_m = min(flown_m[flown_m > found_m], default=math.inf)
         return None
+
+    def _like(self, point: Point) -> Claim:
+        is_like = (self.bands == band_of(point.speed_mps)) & (self.payloads_kg == point.payload_kg)
+        return Claim.of(self._landed[is_like & self._is_near(point.height_m)])
 
     def _is_near(self, height_m: float) -> Array:
         return (self.heights_m <= LIKE_HEIGHTS * height_m) & (self.heights_m * LIKE_HEIGHTS >= height_m)

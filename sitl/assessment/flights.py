@@ -75,6 +75,7 @@ class Flyer:
     out: Path
     workers: int | None = None
     scheduler: str | None = None
+    charge: float = 1.0  # of the battery, as each failure's flight begins
 
     def failure(self, n: int, height_m: float, speed_mps: float, payload_kg: float = 0.0) -> Trial:
         """The one with the nth seed."""
@@ -83,6 +84,7 @@ class Flyer:
             "altitude_m": round(height_m, 1),
             "speed_mps": round(speed_mps, 1),
             "wind.speed_mps": round(rng.uniform(0.0, self.wind_mps), 1),
+            "battery.charge": self.charge,
             "failure.motor": int(rng.integers(1, 5)),
             "failure.kind": str(rng.choice(["motor", "propeller"])),
             "link.latency_ms": round(rng.uniform(1.0, 6.0), 1),

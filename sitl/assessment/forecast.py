@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import cv2
@@ -61,7 +62,7 @@ def forecast(
         judge.landing(stretch)
         judge.footprint(stretch)
     notes = [
-        f"The footprints hold at least {math.floor(100 * found.within.low())} % of outcomes, crashes too.",
+        *_footprint_notes(found, stretches),
         f"The ground is taken as level, and the speed as {cruise_mps:g} m/s unless the plan sets one.",
         f"The battery is taken as full at take-off, and good for {endurance_s / 60:g} minutes.",
         "Take-off and landing pass through heights that are not safe.",
@@ -77,6 +78,14 @@ def forecast(
     return Forecast(origin, route, stretches, notes)
 
 
+def _footprint_notes(found: Envelope, stretches: list[Stretch]) -> Iterator[str]:
+    guesses, share = sum(not stretch.was_flown for stretch in stretches), math.floor(100 * found.within.low())
+    if guesses < len(stretches):
+        yield f"Where it was flown, the footprints hold at least {share} % of outcomes, crashes too."
+    if guesses:
+        yield f"{guesses} of the stretches are beyond what was flown, so their footprints are guesses."
+
+
 class _Judge:
     def __init__(self, config: CompanionConfig, found: Envelope, ways: Ways, endurance_s: float) -> None:
         self._guidance, self._found, self._ways, self._endurance_s = config.guidance, found, ways, endurance_s
@@ -90,6 +99,7 @@ class _Judge:
         ends = [self._judged(point) for point in stretch.ends] or [(None, Claim())]
         rank = {False: 0, None: 1, True: 2}
         stretch.survivable, stretch.lands = min(ends, key=lambda end: (rank[end[0]], end[1].low()))
+        stretch.was_flown = bool(stretch.ends) and all(map(self._found.evidence.covers, stretch.ends))
         if not stretch.survivable and stretch.ends:
             stretch.advice.append(self._advice(stretch))
 
@@ -105,17 +115,23 @@ class _Judge:
         stretch.footprints_m = [recovery]
         height_m = stretch.height_m if stretch.ends else _UNTOLD_HEIGHT_M
         starts_m = (np.append(end_m, -height_m) for end_m in (stretch.start_m, stretch.end_m))
-        if not (ways := [way for at_m in starts_m if (way := self._ways.from_place(at_m, stretch.item))]):
-            return
-        guidance, stretch.destination = self._guidance, ways[0].name
-        needed_s = max(way.length_m for way in ways) / guidance.cruise_mps + height_m / guidance.descent_mps
-        spent = (stretch.elapsed_s + self._power * needed_s) / self._endurance_s
-        stretch.battery_reaches = bool(spent < 1.0 - guidance.battery_reserve)
-        stretch.footprints_m[:0] = [
-            _around([np.array(end_m)], radius_m) for end_m in {way.end_m for way in ways}
-        ]
-        if not stretch.battery_reaches:
+        ways = [way for at_m in starts_m if (way := self._ways.from_place(at_m, stretch.item))]
+        stretch.destination = ways[0].name if ways else stretch.destination
+        ends_m = {way.end_m for way in ways}
+        stretch.footprints_m[:0] = [_around([np.array(end_m)], radius_m) for end_m in ends_m]
+        if not self._battery_lasts(stretch, height_m, 0.0):
+            stretch.battery_reaches = False
+            stretch.advice.append("shorten the mission, as the battery is spent")
+        elif ways and not self._battery_lasts(stretch, height_m, max(way.length_m for way in ways)):
+            stretch.battery_reaches = False
             stretch.advice.append("add a rally point near here, and use the policy rally")
+
+    def _battery_lasts(self, stretch: Stretch, height_m: float, way_m: float) -> bool:
+        guidance = self._guidance
+        needed_s = way_m / guidance.cruise_mps + height_m / guidance.descent_mps
+        return (
+            stretch.elapsed_s + self._power * needed_s
+        ) / self._endurance_s < 1.0 - guidance.battery_reserve
 
     def _advice(self, stretch: Stretch) -> str:
         band, slower = self._found.at(stretch.speed_mps), self._found.protected

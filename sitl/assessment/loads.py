@@ -42,9 +42,9 @@ def try_loads(flyer: Flyer, carried_kg: float, speed_mps: float, time: Allowance
         flight = flyer.failure(_FIRST + n, height_m, speed_mps * spread(n, 0.618034), payload_kg)
         return replace(flight, keys=flight.keys | ON_GPS | {POLICY_KEY: "land"}, part="loads")
 
-    def is_decided(rows: list[Result]) -> bool:
+    def has_failed(rows: list[Result]) -> bool:
         claim = Claim.of(map(landed, failures_in(rows)))
-        return bool(claim.holds()) or claim.total - claim.count > _MOST_MISSES
+        return claim.total - claim.count > _MOST_MISSES
 
     survey = [
         trial(kg, height_m, n) for n in range(_SURVEYED) for height_m in HEIGHTS_M for kg in payloads_kg
@@ -52,10 +52,10 @@ def try_loads(flyer: Flyer, carried_kg: float, speed_mps: float, time: Allowance
     rows = {row["trial"]: row for row in flyer.fly(survey[: time.budget.most(len(survey))], time.until())}
     for payload_kg in payloads_kg:
         seen = Loads(list(rows.values()), None).claim(payload_kg)
-        if seen.count < seen.total or time.budget.most(_MOST) < len(survey) or time.is_over:
+        if seen.count < seen.total or time.budget.most(_MOST) < _MOST or time.is_over:
             continue
-        trials = (trial(payload_kg, HEIGHTS_M[0], n) for n in range(time.budget.most(_MOST)))
-        rows |= {row["trial"]: row for row in flyer.fly(trials, time.until(is_decided))}
+        trials = (trial(payload_kg, HEIGHTS_M[0], n) for n in range(_MOST))
+        rows |= {row["trial"]: row for row in flyer.fly(trials, time.until(has_failed))}
         if (found := Loads(list(rows.values()), payload_kg)).claim(payload_kg).holds():
             return found
     return Loads(list(rows.values()), None)

@@ -43,6 +43,10 @@ def impacts_plot(groups: dict[str, list[Result]]) -> Figure:
             alpha=0.7,
         )
     axes.set(xlabel="distance on the ground (m)", ylabel="impact energy (J)", xlim=0)
+    energies_j = [
+        row["impact_energy_j"] for rows in groups.values() for row in rows if row.get("spread_m") is not None
+    ]
+    axes.set_ylim(0.5 * min([1.0, *energies_j]), 2.0 * max([10.0, *energies_j]))
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter("")

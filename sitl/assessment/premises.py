@@ -37,6 +37,8 @@ class Premises:
     payload_kg: float
     seed: int
     plan: Path | None = None
+    flies_the_plan: bool = False  # some of its heights and speeds can be simulated
+    charge: float = 1.0
     day: date = field(default_factory=date.today)
 
     def subject(self) -> str:
@@ -56,6 +58,7 @@ class Premises:
             "mass_kg": self.config.vehicle.mass_kg,
             "carried_kg": self.payload_kg,
             "wind_mps": self.wind_mps,
+            "charge": self.charge,
             "policy": self.config.guidance.policy,
             "plan": self.plan.name if self.plan else None,
             "config_digest": config_digest(self.config),
@@ -86,8 +89,8 @@ class Premises:
             f"and up to {max(speeds_mps):g} m/s, over level ground.",
             f"It navigates by {_CAMERAS[config.camera.kind]}, and has a range sensor."
             + " Half of the failures take GPS with them." * (config.camera.kind != "none"),
-            "The battery is nearly full. It sags, and the motors, sensors and link have the flaws of real "
-            "ones. The sizes of those flaws are our assumptions.",
+            f"The battery has {self.charge:.0%} of its charge. It sags, and the motors, sensors and link "
+            "have the flaws of real ones. The sizes of those flaws are our assumptions.",
             "Spinhold is ready, and allowed to act.",
             "A slower, lighter failure is taken as no harder than a faster, heavier one.",
             f"The autopilot is the built-in stand-in for PX4. The code is {code_fingerprint()}, the "

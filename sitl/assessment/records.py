@@ -1,6 +1,6 @@
 """What the owner has on record from the real vehicle: screened logs, bench tests and drills."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -47,22 +47,24 @@ class _Screening(Stored):
     vehicle: str | None = None
 
 
-def read_records(paths: Sequence[Path], config: CompanionConfig, config_path: Path) -> list[Record]:
+def read_records(
+    paths: Sequence[Path], config: CompanionConfig, config_path: Path, warn: Callable[[str], None] = print
+) -> list[Record]:
     """From these files and folders. With none, from beside the configuration, and the last bench test."""
-    files = [file for path in paths for file in _files_in(path)]
+    files, digest = [file for path in paths for file in _files_in(path)], vehicle_digest(config.vehicle)
     if not paths:
-        near = (
-            config_path.parent.glob(f"{level}{name}")
-            for level in ("", "*/")
-            for name in (_SCREENING_FILE, BENCH_FILE)
-        )
-        files = [
-            file for found in (*map(sorted, near), [bench_path(config)]) for file in found if file.is_file()
-        ]
-    digest = vehicle_digest(config.vehicle)
-    return [
-        record for file in {file.resolve(): file for file in files}.values() for record in _read(file, digest)
-    ]
+        patterns = (level + name for level in ("", "*/") for name in (_SCREENING_FILE, BENCH_FILE))
+        near = [file for pattern in patterns for file in sorted(config_path.parent.glob(pattern))]
+        files = [file for file in (*near, bench_path(config)) if file.is_file()]
+    records: list[Record] = []
+    for file in {file.resolve(): file for file in files}.values():
+        try:
+            records += _read(file, digest)
+        except InputError as error:
+            if paths:
+                raise
+            warn(f"not used: {error}")  # nobody asked for it, and it may be another program's
+    return records
 
 
 def _files_in(path: Path) -> list[Path]:

@@ -83,7 +83,7 @@ def limits_table(found: Envelope) -> list[tuple[str, ...]]:
 
 def cell(claim: Claim) -> page.Html:
     """It breaks only before its bounds."""
-    return page.unbroken(*re.split(r" (?=\()", str(claim)))
+    return page.unbroken(*re.split(r" (?=\()", str(claim) if claim.total else "not flown"))
 
 
 def shown(value: float | None, unit: str) -> str:
@@ -130,7 +130,7 @@ def without_bulk(rows: list[Result]) -> list[Result]:
 
 
 def write_files(out: Path, found: Envelope, rows: list[Result], more: dict[str, object], html: str) -> None:
-    plain = {item.name: getattr(found, item.name) for item in fields(found) if item.name != "evidence"}
+    plain = {item.name: getattr(found, item.name) for item in fields(found) if item.name != "outcomes"}
     claims = {name: getattr(found, name).data() for name in ("lands", "slowed", "within")}
     data = {"version": 1, **plain, **claims, "bands": [asdict(band) for band in found.bands], **more}
     text = json.dumps(data | {"results": without_bulk(rows)}, indent=1) + "\n"

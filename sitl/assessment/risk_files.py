@@ -98,6 +98,7 @@ def _facts(stretch: Stretch) -> dict[str, object]:
         "speed_mps",
         "advice",
         "payload_kg",
+        "was_flown",
     )
     height_m = None if math.isnan(stretch.height_m) else round(stretch.height_m, 1)
     facts = {key: getattr(stretch, key) for key in keys} | {"height_m": height_m, "risk": _risk(stretch)}

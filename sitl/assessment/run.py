@@ -35,6 +35,7 @@ class Assessment:
     alone: list[Result]
     loads: Loads
     everyday: Everyday
+    wind_mps: float
 
     @property
     def flown(self) -> Flown:
@@ -49,7 +50,10 @@ class Assessment:
             payload_kg=payload_kg,
             payload_from_m=from_m,
             lowest_height_m=height_m,
-            up_to_mps=speed_mps or 0.0,
+            up_to_mps=float(self.found.evidence.speeds_mps.max(initial=0.0))
+            if speed_mps is None
+            else speed_mps,
+            wind_mps=self.wind_mps,
         )
 
 
@@ -85,6 +89,7 @@ def assess(flyer: Flyer, conditions: Sequence[Condition], payload_kg: float, bud
         alone,
         try_loads(flyer, payload_kg, float(fastest_mps), budget.allow(_LOADS_SHARE)),
         fly_everyday(flyer, payload_kg, budget.allow(1.0)),
+        flyer.wind_mps,
     )
 
 

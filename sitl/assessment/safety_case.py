@@ -20,6 +20,9 @@ from sitl.campaigns.batch import Result
 
 _SAME_VEHICLE = {True: "yes", False: "NO", None: "it does not say"}
 _ONLY_WATCHES = "This configuration only watches. It saves nothing until protection.mode is act."
+_NOT_THE_PLAN = (
+    "None of the plan could be simulated. The verdict is for 2-30 m and up to 8 m/s, and not for it."
+)
 _HOW_TO_RECORD = "what spinhold screen wrote", "what spinhold check --bench wrote", "the log of its flight"
 
 
@@ -86,8 +89,11 @@ class SafetyCase:
     def _remarks(self) -> list[str]:
         rows = self.flown.failures
         early, broken = len(rows) - len(failures_in(rows)), sum("error" in row for row in rows)
+        probed = _landings(self.flown.probes)
         remarks = (
+            _NOT_THE_PLAN * bool(self.premises.plan and not self.premises.flies_the_plan),
             self.flown.cause.text,
+            f"At the least height that seemed enough, only {probed} landed." * (probed.count < probed.total),
             _ONLY_WATCHES * (self.premises.config.protection.mode == "watch"),
             f"Flights that were lost before any rotor failed, and are not counted: {early}." * bool(early),
             f"Flights that could not be flown, and count as not landing: {broken}." * bool(broken),

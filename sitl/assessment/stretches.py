@@ -38,6 +38,7 @@ class Stretch:
     rise_m: float = 0.0  # from its lowest to its highest
     payload_kg: float = 0.0
     lands: Claim = field(default_factory=Claim)  # the flights that speak for it
+    was_flown: bool = False  # else its footprint is a guess
 
     @property
     def safe(self) -> bool:
@@ -58,14 +59,14 @@ def place(plan: Plan) -> tuple[Route, Origin]:
 
 
 def cut(plan: Plan, cruise_mps: float = CRUISE_MPS, payload_kg: float = 0.0) -> Iterator[Stretch]:
-    """The payload is carried until a gripper lets go."""
-    (route, origin), settings = place(plan), []
+    """The payload is carried from the start, except while a gripper has let it go."""
+    (route, origin), settings, carried_kg = place(plan), [], payload_kg
     if not len(route.waypoints):
         return
     for item, speed_mps in zip(plan.items, cruise_speeds_mps(plan.items, cruise_mps), strict=True):
-        if item.command == mavlink.MAV_CMD_DO_GRIPPER and item.params[1] == mavlink.GRIPPER_ACTION_RELEASE:
-            payload_kg = 0.0
-        settings.append((speed_mps, payload_kg))
+        if item.command == mavlink.MAV_CMD_DO_GRIPPER:
+            carried_kg = 0.0 if item.params[1] == mavlink.GRIPPER_ACTION_RELEASE else payload_kg
+        settings.append((speed_mps, carried_kg))
     points = [
         (int(index), vector(*origin.to_local(*where), height_m))
         for index, *where, height_m in route.waypoints.tolist()

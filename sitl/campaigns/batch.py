@@ -50,8 +50,10 @@ def run_batch(
     begins, and only such a run of results is returned: a quick job must not be likelier to count.
     """
     with locked(out), naming(out / JOURNAL), (out / JOURNAL).open("a+b") as journal:
-        results = _resume(journal, out, identity)
-        todo = {name: job for name, job in jobs.items() if name not in results or "error" in results[name]}
+        results = {
+            name: each for name, each in _resume(journal, out, identity).items() if "error" not in each
+        }
+        todo = {name: job for name, job in jobs.items() if name not in results}
 
         def unbroken() -> list[str]:
             return list(takewhile(results.__contains__, jobs))

@@ -55,7 +55,7 @@ def assess(
     from mavlink_bridge.plans.plan_file import read_plan
     from sitl.assessment import run
     from sitl.assessment.budget import Budget
-    from sitl.assessment.conditions import conditions_of
+    from sitl.assessment.conditions import charge_left, conditions_of
     from sitl.assessment.flights import Flyer
     from sitl.assessment.forecast import forecast
     from sitl.assessment.premises import NO_CERTIFICATE, Premises, vehicle_name
@@ -73,16 +73,18 @@ def assess(
         raise InputError(f"{config}: {wrong[0].text}. {wrong[0].fix}")
     if payload_kg and capacity(with_payload(loaded, payload_kg)).thrust_to_weight <= 1.0:
         raise InputError(f"--payload-kg: it could not take off with {payload_kg:g} kg")
-    on_record = read_records(records or [], loaded, config)
-    premises = Premises(name or vehicle_name(config), loaded, wind_mps, payload_kg, seed, plan)
-    stretches = cut(mission, cruise_mps, payload_kg) if mission else ()
+    on_record = read_records(records or [], loaded, config, lambda line: say([f"warning: {line}"], err=True))
+    stretches = list(cut(mission, cruise_mps, payload_kg)) if mission else []
+    charge = charge_left(stretches, 60.0 * endurance_min, loaded.guidance.battery_reserve)
     conditions = conditions_of(point for stretch in stretches for point in stretch.ends)
+    name = name or vehicle_name(config)
+    premises = Premises(name, loaded, wind_mps, payload_kg, seed, plan, bool(conditions), charge)
     with locked(out):
         claim(out, _FILES)
         prepare_process(loaded)  # the first time it compiles, which is not to spend the budget
         budget = Budget((math.inf if flights else _MINUTES) if minutes is None else minutes, flights)
         flown = run.assess(
-            Flyer(loaded, seed, wind_mps, out, workers, scheduler), conditions, payload_kg, budget
+            Flyer(loaded, seed, wind_mps, out, workers, scheduler, charge), conditions, payload_kg, budget
         )
         case = SafetyCase(premises, flown, on_record)
         say(case.lines())

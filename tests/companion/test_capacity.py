@@ -34,10 +34,10 @@ def test_a_load_and_a_doubt_each_ask_for_more(x500):
 
 
 def test_what_was_flown_takes_the_estimates_place_but_only_for_the_same_numbers(x500, tmp_path):
-    flown = Flown(verdict="lands", lowest_height_m=7.5, up_to_mps=6.0)
+    flown = Flown(verdict="lands", lowest_height_m=7.5, up_to_mps=6.0, wind_mps=3.0)
     stored = {"version": 1, "config_digest": config_digest(x500), "flown": flown.model_dump()}
     (tmp_path / "assessment.json").write_text(json.dumps(stored))
     load, height = (text for _, text in owners_terms(x500, read_flown(tmp_path, x500))[2:])
-    assert load.startswith("not known") and height == "7.5 m, in simulation at up to 6 m/s"
+    assert load.startswith("not known") and height == "7.5 m, at up to 6 m/s, in 3 m/s of simulated wind"
     with pytest.raises(InputError, match="is of other numbers"):
         read_flown(tmp_path, with_payload(x500, 0.1))

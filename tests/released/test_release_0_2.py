@@ -7,6 +7,7 @@ import importlib.util
 import json
 import shutil
 from collections import Counter
+from dataclasses import asdict
 from pathlib import Path
 
 from mcap.reader import make_reader
@@ -60,4 +61,5 @@ def test_a_program_that_judges_its_own_flights_gets_its_files(tmp_path, vehicle)
     stored = json.loads((tmp_path / "assessment.json").read_text())
     assert (stored["version"], stored["verdict"], stored["stretches"][0]["safe"]) == (1, "lands", True)
     assert [band["speed_mps"] for band in stored["bands"]] == [3.0, 6.0, 8.0]
+    assert json.loads(json.dumps(asdict(found)))["landed"] == stored["landed"]
     assert "payload to spare" in dict(report.figures(found)) and len(report.band_rows(found)[0]) == 4

@@ -130,3 +130,15 @@ def test_with_no_plan_it_goes_on_until_a_height_is_safe_or_none_can_be():
         [row(20, 8.0, False)] * 60,
     )
     assert [sure_of([])(flown) for flown in (low_crashes[:60], low_crashes, all_crash)] == [False, True, True]
+
+
+@pytest.mark.parametrize(("landings", "crashes"), [(0, 1), (9, 3), (4, 2)])
+def test_landings_from_higher_up_do_not_outvote_a_places_own_crashes(landings, crashes):
+    evidence = Evidence([row(50, 5.0)] * 150 + [row(10, 5.0)] * landings + [row(10, 5.0, False)] * crashes)
+    assert evidence.judge(Point(10, 5.0))[0] is None and evidence.least_safe_height_m(5.0) == 50.0
+
+
+@pytest.mark.parametrize("bad", [(100, 8.0), (10, 2.0)], ids=["higher", "slower"])
+def test_no_height_is_named_whose_range_holds_a_place_that_crashes(config, bad):
+    found = envelope(config, [row(10, 8.0)] * 300 + [row(*bad), row(*bad, False)] * 10)
+    assert found.protected is None

@@ -10,7 +10,7 @@ from companion.guidance.destinations import Destinations
 from companion.guidance.fence import Fence
 from mavlink_bridge.plans.plan import MissionItem
 from sitl.assessment import journeys
-from sitl.assessment.conditions import Condition, conditions_of, trials_in
+from sitl.assessment.conditions import Condition, charge_left, conditions_of, trials_in
 from sitl.assessment.envelope import envelope
 from sitl.assessment.flights import Flyer
 from sitl.assessment.forecast import forecast
@@ -108,3 +108,20 @@ def test_a_plans_name_stays_text(vehicle, tmp_path):
     assert ElementTree.parse(tmp_path / "risk.kml").findtext("{*}Document/{*}name").startswith("<script>]]>&")
     first = json.loads((tmp_path / "risk.geojson").read_text())["features"][0]
     assert first["geometry"]["coordinates"][0] == [8.0, 47.0]
+
+
+def test_a_gripper_takes_its_load_up_again():
+    release, grab = (MissionItem(211, 2, (0, action, 0, 0, 0, 0, 0)) for action in (0, 1))
+    stretches = cut(plan((30, 0, 20), release, (60, 0, 20), grab, (90, 0, 20)), 5.0, 0.3)
+    assert [each.payload_kg for each in stretches] == [0.3, 0.0, 0.3]
+
+
+def test_a_long_plan_is_flown_on_a_tired_battery_and_is_not_safe_once_that_is_spent(vehicle):
+    assert charge_left(list(cut(plan((2990, 0, 20)))), 1200.0, 0.15) == 0.5
+    first, *_, last = outlook(vehicle, plan((6000, 0, 20))).stretches
+    assert first.safe and last.survivable and last.advice == ["shorten the mission, as the battery is spent"]
+
+
+def test_a_footprint_beyond_what_was_flown_is_called_a_guess(vehicle):
+    notes = " ".join(outlook(vehicle, plan((30, 0, 100))).notes)
+    assert "footprints are guesses" in notes and "hold at least" not in notes

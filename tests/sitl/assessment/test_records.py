@@ -72,3 +72,11 @@ def test_a_bad_record_gets_a_line(config, tmp_path, name, text, cause):
     (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=cause):
         read_records([tmp_path / name], config, tmp_path)
+
+
+def test_another_programs_file_nearby_only_gets_a_warning(config, tmp_path):
+    (tmp_path / "bench.json").write_text('{"benchmarks": []}')
+    warnings = []
+    assert (
+        read_records([], config, tmp_path / "config.yaml", warnings.append) == [] and "neither" in warnings[0]
+    )

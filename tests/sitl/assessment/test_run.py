@@ -10,13 +10,16 @@ from sitl.assessment import flights
 from sitl.assessment.budget import Budget
 from sitl.assessment.conditions import Condition
 from sitl.assessment.loads import Loads
+from sitl.assessment.premises import Premises
 from sitl.assessment.run import assess
+from sitl.assessment.safety_case import SafetyCase
+from spinhold.errors import InputError
 from tests.sitl.assessment.made_up import row
 
 
 @pytest.fixture
 def assessed(vehicle, tmp_path, monkeypatch):
-    """`lands(keys)` decides each failure. Healthy missions end well, but for those that `spoils` picks."""
+    """`lands(keys)` decides each failure, or gives its row. `spoils` picks healthy missions to crash."""
 
     def run(lands, uncertainty=None, conditions=(), budget=None, spoils=lambda trial: False):
         def fly(trial):
@@ -24,7 +27,9 @@ def assessed(vehicle, tmp_path, monkeypatch):
             if trial.part == "everyday":
                 outcome = "crashed" if spoils(trial) else "completed"
                 return {"outcome": outcome, "takeover_s": None, "airborne_s": 120.0}
-            return row(keys["altitude_m"], keys["speed_mps"], keys.get("companion_on", True) and lands(keys))
+            if isinstance(verdict := lands(keys), dict):
+                return verdict
+            return row(keys["altitude_m"], keys["speed_mps"], keys.get("companion_on", True) and verdict)
 
         def on_cores(work, jobs, workers, wanted):
             for name, trial in jobs.items():
@@ -126,3 +131,18 @@ def test_the_load_that_the_verdict_is_for_counts_when_no_other_was_tried_enough(
     result = assessed(lambda keys: True, conditions=[Condition(40, 40, 5.0, 0.3)])
     flown = replace(result, loads=Loads([], None)).flown
     assert (flown.payload_kg, flown.payload_from_m) == (0.3, 3.0)
+
+
+def test_flights_that_broke_are_flown_again(assessed):
+    with pytest.raises(InputError, match="no flight could be flown: the worker died"):
+        assessed(lambda keys: {"error": "the worker died"})
+    assert assessed(lambda keys: True).found.verdict == "lands"
+
+
+def test_a_vehicle_that_never_meets_its_failure_gets_a_report(assessed, vehicle, tmp_path):
+    result = assessed(lambda keys: row(9, 1.0, False, failure_s=None), budget=Budget(flights=2))
+    case = SafetyCase(Premises("mine", CompanionConfig(vehicle=vehicle), 5.0, 0.0, 1), result, [])
+    case.write(tmp_path, [], {})
+    assert (
+        result.found.verdict == "unknown" and "are not counted: 2" in (tmp_path / "report.html").read_text()
+    )
