@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import json
 import math
 import shlex
 from collections.abc import Callable, Iterable
@@ -123,7 +124,8 @@ class Flyer:
         """That flies it again, from a file that holds the vehicle as it was drawn."""
         path = (self.out / "crashes" / f"{trial.name}.yaml").resolve()
         path.parent.mkdir(exist_ok=True)
-        keys = yaml.safe_dump(merged({"version": 1}, trial.scenario_keys()), default_flow_style=None)
+        plain = json.loads(json.dumps(merged({"version": 1}, trial.scenario_keys())))  # YAML knows no numpy
+        keys = yaml.safe_dump(plain, default_flow_style=None)
         write_whole(path, f"# Fly it with --seed {trial.seed}.\n{keys}")
         words = "spinhold-sitl", "fly", path, "--seed", trial.seed, "--out", path.with_suffix("")
         return shlex.join(map(str, words))

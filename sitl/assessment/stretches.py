@@ -86,6 +86,6 @@ def cut(plan: Plan, cruise_mps: float = CRUISE_MPS, payload_kg: float = 0.0) -> 
         )
         for n in range(count):
             a, b = (start + (end - start) * (n + k) / count for k in (0, 1))
-            elapsed_s += (length_m / speed_mps + _CORNER_S) / count
+            elapsed_s += (float(length_m) / speed_mps + _CORNER_S) / count
             low_m, rise_m = float(np.minimum(a[2], b[2])), float(abs(b[2] - a[2]))
             yield Stretch(index, a[:2], b[:2], low_m, speed_mps, elapsed_s, rise_m=rise_m, payload_kg=load_kg)

@@ -1,5 +1,6 @@
 import json
 import shlex
+from pathlib import Path
 
 import pytest
 
@@ -38,14 +39,15 @@ def test_one_flight_proves_nothing_and_check_says_the_same(tmp_path, shared_data
     assert "it is not known to land" in checked
 
 
-def test_a_crashs_command_crashes_the_same_way_and_an_old_map_stays(tmp_path):
+def test_a_crashs_command_crashes_the_same_way_and_a_run_with_no_plan_keeps_the_map(tmp_path):
     (tmp_path / "config.yaml").write_text("vehicle: gz-x500\n")
-    (tmp_path / "assessment").mkdir()
-    (tmp_path / "assessment/.spinhold").write_text("risk.geojson")
-    (tmp_path / "assessment/risk.geojson").write_text("{}")
-    said, found = assess(tmp_path, "--flights", 1, "--payload-kg", 0.1)
-    (crash,) = found["results"]
-    assert (tmp_path / "assessment/risk.geojson").read_text() == "{}" and "an earlier run" in said
+    words = "--flights", 1, "--payload-kg", 0.1
+    (crash,) = assess(tmp_path, *words, "--plan", Path(__file__).with_name("cases") / "garden.txt")[1][
+        "results"
+    ]
+    risk = (tmp_path / "assessment/risk.geojson").read_text()
+    assert "an earlier run" in assess(tmp_path, *words)[0]
+    assert (tmp_path / "assessment/risk.geojson").read_text() == risk
     _, *words = shlex.split(crash["command"])
     assert run("sitl.cli", *words).returncode == 3
     again = json.loads((tmp_path / words[-1] / "summary.json").read_text())
