@@ -37,7 +37,9 @@ def test_a_takeover_wins_against_a_program_that_goes_on_sending(px4, keys):
 
 @pytest.mark.px4
 def test_a_program_that_sends_rates_is_named_before_the_failure_and_can_learn_of_the_takeover(px4):
-    keys = program(setpoints="rates", rate_hz=100, yields=True) | {"failure.after_s": 7, "altitude_m": 60}
+    """From so high, PX4 may end its take-off seconds late, and the program must have its 6.5 s after that."""
+    keys = program(setpoints="rates", rate_hz=100, yields=True, after_s=5.0)
+    keys |= {"failure.after_s": 11.5, "altitude_m": 60}
     summary = flown(ON_GPS, px4, **keys)
     assert "not ready: another program sends body rates" in said(summary, summary.failure_s)
     assert summary.outcome == "landed"
