@@ -54,7 +54,7 @@ class SafetyCase:
             report.banner(flown.found),
             page.section("What this is", page.paragraph(NO_CERTIFICATE)),
             page.section("Why, and what to do", page.bullets(remarks)) if remarks else "",
-            page.tiles(self._terms()),
+            page.section("What it can do", page.table(("figure", "value"), self._terms())),
             *forecast,
             report.limits(flown.found, flown.failures + flown.probes),
             self._loads(),
