@@ -36,6 +36,13 @@ def same_value(a: int | float | None, b: int | float | None) -> bool:
     return math.isclose(a, b, rel_tol=2e-7) if isinstance(a, float) or isinstance(b, float) else a == b
 
 
+def _typed_like(known: int | float | None, value: int | float) -> int | float:
+    """PX4 ignores a value of the wrong type, and a program that saves a file again may swap 1 and 1.0."""
+    if isinstance(known, float):
+        return float(value)
+    return int(value) if isinstance(known, int) and float(value).is_integer() else value
+
+
 @dataclass
 class _Request:
     sent_s: float = -math.inf
@@ -75,6 +82,7 @@ class Parameters:
 
     def write(self, name: str, value: int | float, now_s: float, repeat: bool = True) -> None:
         """Send at once, and with `repeat` go on sending until the board confirms it."""
+        value = _typed_like(self.values.get(name), value)
         self._followed.add(name)
         self._writes[name] = value, _Request(now_s if repeat else math.inf)
         self._wire.mav.param_set_send(self._system_id, AUTOPILOT, name.encode(), *pack_value(value))

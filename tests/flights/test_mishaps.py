@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from mavlink_bridge.link.wire import mavlink, message_id
-from mavlink_bridge.px4.backup import read_backup
+from mavlink_bridge.px4.backup import read_backup, write_backup
 from sitl.flight import open_flight
 from tests.flights.flying import SEED, aloft, board_values, finish, flown, opened, said, scenario, wait
 
@@ -91,7 +91,8 @@ def test_killed_in_healthy_flight_it_changes_nothing(autopilot):
     assert summary.max_tilt_deg < 20
 
 
-def test_killed_in_the_spin_the_board_refuses_to_arm_until_the_next_start(autopilot):
+@pytest.mark.parametrize("respelt", [False, pytest.param(True, marks=pytest.mark.regression)])
+def test_killed_in_the_spin_the_board_refuses_to_arm_until_the_next_start(autopilot, respelt):
     with aloft(f"task=hover {GPS_ONLY}", autopilot) as flight:
         world, backup_path = flight.world, flight.scratch / "originals.json"
         originals, saved = board_values(flight, *WATCHED), read_backup(backup_path).values
@@ -107,6 +108,9 @@ def test_killed_in_the_spin_the_board_refuses_to_arm_until_the_next_start(autopi
         flight.run(flight.script.order(lambda gcs: (gcs.action.hold(), gcs.action.arm())))
         assert world.station.refusal and not world.armed
 
+        if respelt:
+            floats = {name: float(value) for name, value in saved.items()}
+            write_backup(backup_path, read_backup(backup_path).model_copy(update={"values": floats}))
         flight.start_companion()
         for _ in flight.script.wait(lambda: False, 5.0):
             world.step()

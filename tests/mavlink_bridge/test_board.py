@@ -117,6 +117,19 @@ def test_failsafes_that_a_crash_left_off_are_restored_at_the_next_start(rig):
     assert rig.run(5.0).values == originals and rig.board.status.ready
 
 
+@pytest.mark.parametrize("kind", [float, int])
+def test_a_backup_whose_numbers_another_program_has_respelt_still_restores(tmp_path, kind):
+    rig = Rig(tmp_path, version=(1, 18, 0), MAN_OVERRIDE_SPD=2.0).run(4.0)
+    originals = dict(rig.values)
+    rig.take_over().autopilot.reboot()
+    saved = json.loads(rig.path.read_text())
+    saved["values"] = {name: kind(value) for name, value in saved["values"].items()}
+    rig.path.write_text(json.dumps(saved))
+    rig.start()
+    assert rig.values != originals
+    assert rig.run(5.0).values == originals and rig.board.status.ready
+
+
 @pytest.mark.parametrize("version", [(1, 15, 4), (1, 16, 0), (1, 17, 0), (1, 18, 0)])
 def test_each_release_is_ready_on_its_own_parameters_and_follows_commands(tmp_path, version):
     rig = Rig(tmp_path, version=version).run(4.0)
