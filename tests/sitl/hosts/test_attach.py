@@ -15,6 +15,7 @@ from companion.logs.recording import Recording
 from companion.results import Decision
 from sitl.autopilots.px4_process import build_folder
 from tests.flights.flying import run
+from tests.spinhold.test_whole_files import contents, locked_by_another_run
 
 SIH = {
     "SIH_T_MAX": 8,
@@ -61,6 +62,16 @@ def test_a_drill_on_sih_is_flown_and_handed_back(sih_port, tmp_path):
     items = [item for log in sorted(tmp_path.glob("logs/*.mcap")) for item in read_recording(Recording(log))]
     assert {Kind.DRILL, Kind.HANDED_BACK} <= {item.kind for item in items if isinstance(item, Event)}
     assert max(abs(item.estimate.rate_rad_s[2]) for item in items if isinstance(item, Decision)) > 10
+
+
+@pytest.mark.px4
+@pytest.mark.regression
+@pytest.mark.realtime
+def test_a_folder_that_is_in_use_is_left_alone(sih_port, tmp_path):
+    with locked_by_another_run(tmp_path):
+        done = run("sitl.cli", "attach", f"udpin:{sih_port}", "--out", tmp_path)
+    assert done.returncode == 1 and "another run is writing here" in done.stderr
+    assert contents(tmp_path) == {}
 
 
 def test_it_refuses_a_serial_port():
