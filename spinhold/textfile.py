@@ -1,8 +1,10 @@
 """The one place where users' text files are decoded."""
 
 import codecs
+import json
 import os
 from pathlib import Path
+from typing import Any
 
 from spinhold.errors import InputError
 from spinhold.whole_files import write_whole
@@ -45,6 +47,13 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     return text
+
+
+def read_json(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> Any:
+    try:
+        return json.loads(read_text(path, max_bytes))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not JSON: {error}") from None
 
 
 def _encoding(data: bytes) -> str:

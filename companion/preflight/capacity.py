@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from companion.config import CompanionConfig
-from companion.preflight.fitness import MIN_THRUST_MARGIN, SURE_THRUST_MARGIN, hovers
+from companion.model.vehicle import Vehicle
+from companion.preflight.fitness import MIN_THRUST_MARGIN, SURE_THRUST_MARGIN, thrust_margin
 from companion.preflight.records import Flown
 from spinhold.thrust_curve import output_of_thrust
 
@@ -22,20 +23,16 @@ class Capacity:
     thrust_to_weight: float
     hover_throttle: float  # the motors' output, from 0 to 1
     thrust_margin: float
-    payload_kg: (
-        float  # that leaves a sure margin, with one deviation less thrust; negative if it is too heavy
-    )
+    payload_kg: float  # that leaves a sure margin with one deviation less thrust; negative if too heavy
     lowest_height_m: float | None  # None if no height is likely to be enough
 
 
 def capacity(config: CompanionConfig) -> Capacity:
     vehicle = config.vehicle
-    ratio = 4.0 * vehicle.max_thrust_n / vehicle.weight_n
-    throttle = output_of_thrust(np.array([min(1.0 / ratio, 1.0)]), vehicle.thrust_curve).item()
     margin, allowance = thrust_margin(config), 1.0 + vehicle.uncertainty.get("max_thrust_n", 0.0)
     return Capacity(
-        round(ratio, 2),
-        round(throttle, 2),
+        round(thrust_to_weight(vehicle), 2),
+        round(hover_throttle(vehicle), 2),
         round(margin, 2),
         payload_for_kg(config, SURE_THRUST_MARGIN * allowance),
         _lowest_height_m(margin / allowance, vehicle.rotor_lag_s),
@@ -44,20 +41,8 @@ def capacity(config: CompanionConfig) -> Capacity:
 
 def owners_terms(config: CompanionConfig, flown: Flown | None = None) -> list[tuple[str, str]]:
     """Labels and their values. What an assessment has flown takes the place of an estimate."""
-    found, flown = capacity(config), flown or Flown()
-    sigma = config.vehicle.uncertainty.get("max_thrust_n")
-    how = "by estimate" + (f", with the thrust known only to {sigma:.0%}" if sigma else "")
-    load = f"about {_load(found.payload_kg)}, {how}"
-    height = f"about {found.lowest_height_m:g} m" if found.lowest_height_m else f"none up to {_HIGHEST_M:g} m"
-    height += f", {how}"
-    limits = f"at up to {flown.up_to_mps:g} m/s, in {flown.wind_mps:g} m/s of simulated wind"
-    if flown.payload_kg is not None:
-        load = f"{_load(flown.payload_kg)}, from {flown.payload_from_m:g} m {limits}"
-    if flown.lowest_height_m is not None:
-        height = f"{flown.lowest_height_m:g} m, {limits}"
-    if flown.verdict:  # it was tried, and an estimate would claim more than the flights did
-        load = load if flown.payload_kg is not None else "not known, as none surely landed"
-        height = height if flown.lowest_height_m is not None else "not known, as none was surely safe"
+    found = capacity(config)
+    load, height = _as_flown(flown) if flown and flown.verdict else _as_estimated(found, config.vehicle)
     return [
         ("thrust-to-weight ratio", f"{found.thrust_to_weight:.2f}"),
         ("hover throttle", f"{found.hover_throttle:.0%}"),
@@ -66,13 +51,18 @@ def owners_terms(config: CompanionConfig, flown: Flown | None = None) -> list[tu
     ]
 
 
+def thrust_to_weight(vehicle: Vehicle) -> float:
+    return 4.0 * vehicle.max_thrust_n / vehicle.weight_n
+
+
+def hover_throttle(vehicle: Vehicle) -> float:
+    share = min(1.0 / thrust_to_weight(vehicle), 1.0)
+    return float(output_of_thrust(np.array([share]), vehicle.thrust_curve).item())
+
+
 def with_payload(config: CompanionConfig, payload_kg: float) -> CompanionConfig:
     vehicle = config.vehicle.model_copy(update={"mass_kg": config.vehicle.mass_kg + payload_kg})
     return config.model_copy(update={"vehicle": vehicle})
-
-
-def thrust_margin(config: CompanionConfig) -> float:
-    return min(hover.margin for hover in hovers(config))
 
 
 def payload_for_kg(config: CompanionConfig, margin: float) -> float:
@@ -85,6 +75,26 @@ def payload_for_kg(config: CompanionConfig, margin: float) -> float:
     if spare(least_kg) * spare(most_kg) < 0.0:
         return math.floor(100.0 * brentq(spare, least_kg, most_kg, xtol=1e-3)) / 100.0
     return round(most_kg if spare(most_kg) >= 0.0 else least_kg, 2)
+
+
+def _as_estimated(found: Capacity, vehicle: Vehicle) -> tuple[str, str]:
+    sigma = vehicle.uncertainty.get("max_thrust_n")
+    how = "by estimate" + (f", with the thrust known only to {sigma:.0%}" if sigma else "")
+    height = f"about {found.lowest_height_m:g} m" if found.lowest_height_m else f"none up to {_HIGHEST_M:g} m"
+    return f"about {_load(found.payload_kg)}, {how}", f"{height}, {how}"
+
+
+def _as_flown(flown: Flown) -> tuple[str, str]:
+    """An estimate would claim more than the flights did, so none fills a gap."""
+    limits = f"at up to {flown.up_to_mps:g} m/s, in {flown.wind_mps:g} m/s of simulated wind"
+    return (
+        "not known, as none surely landed"
+        if flown.payload_kg is None
+        else f"{_load(flown.payload_kg)}, from {flown.payload_from_m:g} m {limits}",
+        "not known, as none was surely safe"
+        if flown.lowest_height_m is None
+        else f"{flown.lowest_height_m:g} m, {limits}",
+    )
 
 
 def _load(payload_kg: float) -> str:

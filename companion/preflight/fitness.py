@@ -24,9 +24,14 @@ def hovers(config: CompanionConfig) -> list[RelaxedHover]:
     return [relaxed_hover(config.vehicle, motor, spin_rad_s) for motor in (1, 2, 3, 4)]
 
 
+def thrust_margin(config: CompanionConfig) -> float:
+    """After the worst motor to lose."""
+    return min(hover.margin for hover in hovers(config))
+
+
 def outlook(config: CompanionConfig) -> str:
     """What kind of landing to expect, in a few words, unless it is a soft one."""
-    margin = min(hover.margin for hover in hovers(config))
+    margin = thrust_margin(config)
     if margin < 1.0:
         return "can only slow the fall"
     return "thrust short, may land hard" if margin < MIN_THRUST_MARGIN else ""

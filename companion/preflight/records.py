@@ -12,12 +12,12 @@ from companion.config import CompanionConfig
 from companion.model.vehicle import Vehicle
 from spinhold.errors import InputError
 from spinhold.settings import Settings, validate
-from spinhold.textfile import read_text, user_path
+from spinhold.textfile import read_json, user_path
 from spinhold.whole_files import write_whole
 
 BENCH_FILE, ASSESSMENT_FILE = "bench.json", "assessment.json"
 SHAPES_A_FLIGHT = {"vision", "estimation", "control", "detection", "guidance", "plugins"}
-_LARGEST_BYTES = 200 << 20
+LARGEST_BYTES = 200 << 20
 
 
 class Stored(Settings):
@@ -79,17 +79,10 @@ def keep_bench_test(config: CompanionConfig, passed: bool, lines: list[str]) -> 
 def read_flown(path: Path, config: CompanionConfig) -> Flown:
     """From an assessment's folder or its file."""
     path = path / ASSESSMENT_FILE if path.is_dir() else path
-    found = validate(_Assessment, read_json(path), path)
+    found = validate(_Assessment, read_json(path, LARGEST_BYTES), path)
     if found.config_digest != config_digest(config):
         raise InputError(f"{path}: is of other numbers, or from an earlier release; assess again")
     return found.flown
-
-
-def read_json(path: Path) -> Any:
-    try:
-        return json.loads(read_text(path, _LARGEST_BYTES))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not JSON: {error}") from None
 
 
 def _digest(data: Any) -> str:

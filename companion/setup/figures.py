@@ -5,7 +5,7 @@ import math
 from dataclasses import replace
 
 from companion.config import CompanionConfig
-from companion.preflight.fitness import hovers
+from companion.preflight.fitness import thrust_margin
 from companion.setup.guesses import Draft
 
 _SPIN_SIGMA = 0.1  # of the thrust that a spin and the battery's sag take, which no four-rotor flight shows
@@ -27,7 +27,7 @@ def figures_text(draft: Draft) -> str:
 
 
 def _margin(draft: Draft) -> float:
-    return min(hover.margin for hover in hovers(CompanionConfig(vehicle=draft.vehicle())))
+    return thrust_margin(CompanionConfig(vehicle=draft.vehicle()))
 
 
 def _margin_change(draft: Draft, key: str) -> float:

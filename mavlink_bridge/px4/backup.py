@@ -1,6 +1,5 @@
 """The file that holds a board's original parameters while the companion may replace them."""
 
-import json
 import math
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -11,7 +10,7 @@ from pydantic import StrictFloat, StrictInt
 
 from spinhold.errors import InputError
 from spinhold.settings import Settings, validate
-from spinhold.textfile import read_text
+from spinhold.textfile import read_json
 from spinhold.whole_files import write_whole
 
 
@@ -23,13 +22,7 @@ class Backup(Settings):
 
 
 def read_backup(path: Path) -> Backup | None:
-    if not path.exists():
-        return None
-    try:
-        data = json.loads(read_text(path, 64 << 10))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not JSON: {error}") from None
-    return validate(Backup, data, path)
+    return validate(Backup, read_json(path, 64 << 10), path) if path.exists() else None
 
 
 def write_backup(path: Path, backup: Backup) -> None:

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.stats import fisher_exact
 
 from companion.config import CompanionConfig
-from companion.preflight.capacity import capacity, thrust_margin
+from companion.preflight.capacity import capacity
+from companion.preflight.fitness import thrust_margin
 from sitl.assessment.claims import CONFIDENCE, Claim
 from sitl.assessment.envelope import Envelope
-from sitl.assessment.evidence import failures_in, landed
+from sitl.assessment.evidence import failures_in, landed, landings
 from sitl.assessment.flights import deviations, scaled
 from sitl.campaigns.batch import Result
 
@@ -41,7 +42,7 @@ def find_cause(
     """`as_filed` are the first of the same failures, on a vehicle that is just as its file says."""
     if found.verdict == "lands":
         return Cause("none")
-    filed = Claim.of(map(landed, failures_in(as_filed))) if config.vehicle.uncertainty else found.lands
+    filed = landings(as_filed) if config.vehicle.uncertainty else found.lands
     twin = f"With every number just as in its file, {filed} land. " if as_filed else ""
     if filed.holds() is False:
         remedy = _remedy(config, found, payload_kg)

@@ -50,6 +50,19 @@ def failures_in(rows: Iterable[Result]) -> list[Result]:
     ]
 
 
+def landings(rows: Iterable[Result]) -> Claim:
+    return Claim.of(map(landed, failures_in(rows)))
+
+
+def came_down(rows: Iterable[Result]) -> list[Result]:
+    return [row for row in rows if row.get("spread_m") is not None]
+
+
+def went_wrong(row: Result) -> bool:
+    """Of a failure, or of a healthy mission. One that could not be flown counts."""
+    return row.get("outcome") not in ("landed", "completed")
+
+
 class Evidence:
     """A flight speaks for its own conditions, and for a lower, slower or lighter one that was flown too."""
 

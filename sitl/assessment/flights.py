@@ -1,6 +1,7 @@
 """The flights of an assessment: in `field`, over what is not known of the vehicle."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 import math
@@ -15,6 +16,7 @@ import yaml
 from companion.config import CompanionConfig
 from companion.model.vehicle import Vehicle
 from companion.preflight.records import SHAPES_A_FLIGHT, config_digest
+from sitl.assessment.evidence import went_wrong
 from sitl.campaigns.batch import Result, run_batch
 from sitl.flight import open_flight
 from sitl.physics.payload import loaded_vehicle
@@ -39,7 +41,7 @@ class Trial:
     cruise_mps: float | None = None  # of the stretch that it stands for, if it fails at a slower moment
     part: str = "failures"
 
-    @property
+    @functools.cached_property
     def name(self) -> str:
         return (
             f"{self.part}-{self.seed}-{_digest(f'{self.keys}{self.payload_kg}{config_digest(self.config)}')}"
@@ -116,9 +118,10 @@ class Flyer:
         where = self.out / f"flights-{_digest(identity)}", dict[str, Any](), self.workers, self.scheduler
         content = (lambda results: enough(rows(results))) if enough else None
         flown = rows(run_batch(_fly, jobs, *where, content, heads[0]["part"]).values())
-        return [
-            row | {"command": self._command(jobs[row["trial"]])} if _went_wrong(row) else row for row in flown
-        ]
+        for row in flown:
+            if went_wrong(row) and row.get("companion_on", True):
+                row["command"] = self._command(jobs[row["trial"]])
+        return flown
 
     def _command(self, trial: Trial) -> str:
         """That flies it again, from a file that holds the vehicle as it was drawn."""
@@ -177,10 +180,6 @@ def _digest(text: str) -> str:
 def _head(trial: Trial) -> Result:
     named = {"trial": trial.name, "part": trial.part, "seed": trial.seed}
     return named | trial.keys | {"payload_kg": trial.payload_kg, "cruise_mps": trial.cruise_mps}
-
-
-def _went_wrong(row: Result) -> bool:
-    return row.get("outcome") not in ("landed", "completed")
 
 
 def _fly(trial: Trial) -> Result:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 from sitl.assessment.budget import Allowance
 from sitl.assessment.claims import Claim
+from sitl.assessment.evidence import went_wrong
 from sitl.assessment.flights import ON_GPS, Flyer, Trial
 from sitl.campaigns.batch import Result
 from sitl.campaigns.files import BASELINE, Campaign
-from sitl.campaigns.statistics import ended_well
 from spinhold.settings import find_file, read_yaml, validate
 
 _ALONE, _MISSIONS = 30, 30
@@ -33,12 +33,12 @@ class Everyday:
     @property
     def harmed(self) -> Claim:
         """It went wrong, and its twin did not."""
-        spared = {twin["seed"] for twin in self.twins if "error" not in twin and ended_well(twin)}
+        spared = {twin["seed"] for twin in self.twins if "error" not in twin and not went_wrong(twin)}
         return Claim.of(row["seed"] in spared for row in self._flown)
 
     @property
     def went_wrong(self) -> list[Result]:
-        return [row for row in self._flown if not ended_well(row)]
+        return list(filter(went_wrong, self._flown))
 
     @property
     def _flown(self) -> list[Result]:

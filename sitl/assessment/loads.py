@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from companion.preflight.capacity import capacity, payload_for_kg
 from sitl.assessment.budget import Allowance
 from sitl.assessment.claims import Claim
-from sitl.assessment.evidence import failures_in, landed
+from sitl.assessment.evidence import landings
 from sitl.assessment.flights import ON_GPS, POLICY_KEY, Flyer, Trial, spread
 from sitl.campaigns.batch import Result
 
@@ -23,9 +23,8 @@ class Loads:
     heaviest_kg: float | None  # None if no load surely lands
 
     def claim(self, payload_kg: float, height_m: float = HEIGHTS_M[0]) -> Claim:
-        rows = failures_in(self.rows)
-        return Claim.of(
-            landed(row) for row in rows if (row["payload_kg"], row["altitude_m"]) == (payload_kg, height_m)
+        return landings(
+            row for row in self.rows if (row["payload_kg"], row["altitude_m"]) == (payload_kg, height_m)
         )
 
     @property
@@ -43,7 +42,7 @@ def try_loads(flyer: Flyer, carried_kg: float, speed_mps: float, time: Allowance
         return replace(flight, keys=flight.keys | ON_GPS | {POLICY_KEY: "land"}, part="loads")
 
     def has_failed(rows: list[Result]) -> bool:
-        claim = Claim.of(map(landed, failures_in(rows)))
+        claim = landings(rows)
         return claim.total - claim.count > _MOST_MISSES
 
     survey = [

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from companion.analysis import page
 from sitl.assessment.envelope import Envelope
-from sitl.assessment.evidence import failures_in, landed
+from sitl.assessment.evidence import came_down, failures_in, landed
 from sitl.campaigns.batch import Result
 
 
@@ -34,7 +34,7 @@ def failures_plot(found: Envelope, rows: list[Result]) -> Figure:
 def impacts_plot(groups: dict[str, list[Result]]) -> Figure:
     drawing, (axes,) = page.new_figure(5.4, 3.6)
     for (label, rows), style in zip(groups.items(), "oX", strict=True):
-        down = [row for row in rows if row.get("spread_m") is not None]
+        down = came_down(rows)
         axes.plot(
             [row["spread_m"] for row in down],
             [row["impact_energy_j"] for row in down],
@@ -43,9 +43,7 @@ def impacts_plot(groups: dict[str, list[Result]]) -> Figure:
             alpha=0.7,
         )
     axes.set(xlabel="distance on the ground (m)", ylabel="impact energy (J)", xlim=0)
-    energies_j = [
-        row["impact_energy_j"] for rows in groups.values() for row in rows if row.get("spread_m") is not None
-    ]
+    energies_j = [row["impact_energy_j"] for rows in groups.values() for row in came_down(rows)]
     axes.set_ylim(0.5 * min([1.0, *energies_j]), 2.0 * max([10.0, *energies_j]))
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter("{x:g}")

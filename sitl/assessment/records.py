@@ -13,9 +13,17 @@ from companion.events import Event, Kind
 from companion.logs.finding import PREVIOUS
 from companion.logs.readers.flight import read_flight_log
 from companion.logs.recording import Recording
-from companion.preflight.records import BENCH_FILE, BenchTest, Stored, bench_path, read_json, vehicle_digest
+from companion.preflight.records import (
+    BENCH_FILE,
+    LARGEST_BYTES,
+    BenchTest,
+    Stored,
+    bench_path,
+    vehicle_digest,
+)
 from spinhold.errors import InputError
 from spinhold.settings import validate
+from spinhold.textfile import read_json
 
 _SCREENING_FILE = FILES[0]
 _DRILL_ENDS = {
@@ -88,7 +96,7 @@ def _is_of_a_real_flight(file: Path) -> bool:
 def _read(file: Path, digest: str) -> Iterator[Record]:
     if file.suffix == ".mcap":
         yield from _drills(file, digest)
-    elif isinstance(data := read_json(file), dict) and "logs" in data:
+    elif isinstance(data := read_json(file, LARGEST_BYTES), dict) and "logs" in data:
         found = validate(_Screening, data, file)
         judged = [log for log in found.logs if not log.skipped]
         clean = [log for log in judged if not log.takeovers]

@@ -10,6 +10,7 @@ from companion.analysis import page
 from companion.preflight.records import ASSESSMENT_FILE
 from sitl.assessment.claims import CONFIDENCE, SHARE, Claim
 from sitl.assessment.envelope import DESCENDS_MPS, Envelope
+from sitl.assessment.evidence import went_wrong
 from sitl.assessment.plots import failures_plot
 from sitl.campaigns.batch import Result
 from spinhold.whole_files import write_together
@@ -109,7 +110,7 @@ def limits(found: Envelope, rows: list[Result]) -> page.Html:
 
 def crashes(heading: str, rows: list[Result]) -> page.Html:
     """Of these flights, each that went wrong, with the command that flies it again."""
-    wrong = [row for row in rows if row.get("outcome") not in ("landed", "completed")]
+    wrong = list(filter(went_wrong, rows))
     lines = [
         page.stack(
             page.paragraph(

@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from companion.preflight.records import Flown
 from sitl.assessment.budget import Budget, Enough
 from sitl.assessment.cause import Cause, find_cause
-from sitl.assessment.claims import Claim
 from sitl.assessment.conditions import SIMULATED_M, Condition, trials_in
 from sitl.assessment.envelope import Envelope, envelope
-from sitl.assessment.evidence import Evidence, failures_in, landed
+from sitl.assessment.evidence import Evidence, failures_in, landings
 from sitl.assessment.flights import HIGHEST_M, Flyer, Trial
 from sitl.assessment.harm import Everyday, fly_alone, fly_everyday
 from sitl.assessment.loads import HEIGHTS_M, Loads, try_loads
@@ -100,9 +99,9 @@ def sure_of(conditions: Sequence[Condition]) -> Enough:
     @functools.cache
     def at(look: int) -> bool:
         rows = failures_in(seen[:look])
-        lands, evidence = Claim.of(map(landed, rows)).holds(confidence=STOPPING_CONFIDENCE), Evidence(rows)
+        lands, evidence = landings(rows).holds(confidence=STOPPING_CONFIDENCE), Evidence(rows)
         if lands is not None and not conditions:
-            high = Claim.of(landed(row) for row in rows if row["altitude_m"] > 0.5 * HIGHEST_M)
+            high = landings(row for row in rows if row["altitude_m"] > 0.5 * HIGHEST_M)
             is_hopeless = high.holds(confidence=STOPPING_CONFIDENCE) is False
             return is_hopeless or evidence.least_safe_height_m(evidence.speeds_mps.max()) is not None
         ends = (point for condition in conditions for point in condition.ends)

@@ -7,10 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from companion.analysis import page
-from companion.preflight.capacity import capacity, owners_terms, with_payload
+from companion.preflight.capacity import (
+    capacity,
+    hover_throttle,
+    owners_terms,
+    thrust_to_weight,
+    with_payload,
+)
 from sitl.assessment import report
 from sitl.assessment.claims import Claim
-from sitl.assessment.evidence import failures_in, landed
+from sitl.assessment.evidence import came_down, failures_in, landings
 from sitl.assessment.loads import HEIGHTS_M
 from sitl.assessment.plots import impacts_plot
 from sitl.assessment.premises import NO_CERTIFICATE, Premises
@@ -41,7 +47,7 @@ class SafetyCase:
             *self._remarks(),
             *(f"  {label}: {text}" for label, text in self._terms() + report.touchdowns(found)),
             *("".join(f"{cell:>19}" for cell in row) for row in table),
-            f"With the autopilot alone, {_landings(self.flown.alone)} land.",
+            f"With the autopilot alone, {landings(self.flown.alone)} land.",
             " ".join(self._harm()[:2]),
         ]
 
@@ -76,20 +82,15 @@ class SafetyCase:
         config, payload_kg = self.premises.config, self.premises.payload_kg
         terms = owners_terms(config, self.flown.flown)
         if payload_kg:
-            loaded = capacity(with_payload(config, payload_kg))
-            terms.insert(
-                2,
-                (
-                    "those two, with the payload",
-                    f"{loaded.thrust_to_weight:.2f} and {loaded.hover_throttle:.0%}",
-                ),
-            )
+            loaded = with_payload(config, payload_kg).vehicle
+            figures = f"{thrust_to_weight(loaded):.2f} and {hover_throttle(loaded):.0%}"
+            terms.insert(2, ("those two, with the payload", figures))
         return terms
 
     def _remarks(self) -> list[str]:
         rows = self.flown.failures
         early, broken = len(rows) - len(failures_in(rows)), sum("error" in row for row in rows)
-        probed = _landings(self.flown.probes)
+        probed = landings(self.flown.probes)
         remarks = (
             _NOT_THE_PLAN * bool(self.premises.plan and not self.premises.flies_the_plan),
             self.flown.cause.text,
@@ -105,7 +106,7 @@ class SafetyCase:
         rows = [
             (
                 page.unbroken(f"{config.vehicle.mass_kg + kg:.2f} kg"),
-                f"{capacity(with_payload(config, kg)).thrust_to_weight:.2f}",
+                f"{thrust_to_weight(with_payload(config, kg).vehicle):.2f}",
                 *(report.cell(loads.claim(kg, height_m)) for height_m in HEIGHTS_M),
             )
             for kg in loads.payloads_kg
@@ -127,7 +128,7 @@ class SafetyCase:
         groups = self._groups()
         impacts = [_impacts(rows) for rows in groups.values()]
         rows = [
-            ("land", *(report.cell(_landings(each)) for each in groups.values())),
+            ("land", *(report.cell(landings(each)) for each in groups.values())),
             ("impact energy, median", *(report.shown(each["median_energy_j"], "J") for each in impacts)),
             ("impact energy, worst", *(report.shown(each["worst_energy_j"], "J") for each in impacts)),
             ("footprint's radius", *(report.shown(each["radius_m"], "m") for each in impacts)),
@@ -180,7 +181,7 @@ class SafetyCase:
             "flown": flown.flown.model_dump(),
             "cause": asdict(flown.cause),
             "impacts": dict(zip(("with", "without"), map(_impacts, self._groups().values()), strict=True)),
-            "alone": _landings(flown.alone).data(),
+            "alone": landings(flown.alone).data(),
             "everyday": {
                 "airborne_h": everyday.airborne_h,
                 "takeovers": everyday.taken_over.data(),
@@ -191,12 +192,8 @@ class SafetyCase:
         }
 
 
-def _landings(rows: list[Result]) -> Claim:
-    return Claim.of(map(landed, failures_in(rows)))
-
-
 def _impacts(rows: list[Result]) -> dict[str, float | None]:
-    down = [row for row in rows if row.get("spread_m") is not None]
+    down = came_down(rows)
     energies_j = [row["impact_energy_j"] for row in down]
     return {
         "median_energy_j": float(np.median(energies_j)) if down else None,

@@ -4,7 +4,8 @@ import pytest
 
 from companion.config import CompanionConfig
 from companion.config.files import load_vehicle
-from companion.preflight.capacity import capacity, owners_terms, thrust_margin, with_payload
+from companion.preflight.capacity import capacity, owners_terms, with_payload
+from companion.preflight.fitness import thrust_margin
 from companion.preflight.records import Flown, config_digest, read_flown
 from spinhold.errors import InputError
 

@@ -15,6 +15,7 @@ from spinhold.compiled import kernel
 from spinhold.records import Record, layout, new_record, views
 from spinhold.rotations import Array
 
+MILLIVOLTS = 16000
 _PERIOD_OF = {
     mavlink.MAVLINK_MSG_ID_HIGHRES_IMU: "imu_period_s",
     mavlink.MAVLINK_MSG_ID_SERVO_OUTPUT_RAW: "outputs_period_s",
@@ -101,9 +102,6 @@ def pack_fast_streams(
         streams.outputs_sent_s = t_s
         outputs_end = pack_outputs(slots[SLOT_BYTES:], sequence + (imu_end > 0), time_us, outputs, armed)
     return imu_end, outputs_end
-
-
-MILLIVOLTS = 16000
 
 
 def send_range(wire: Wire, t_s: float, range_m: float) -> None:
