@@ -27,7 +27,9 @@ _OFF: dict[str, int | float] = {
 }
 FAILSAFE_NAMES = (*_OFF, "COM_RCL_EXCEPT", "COM_DLL_EXCEPT", "COM_RC_OVERRIDE")
 _PACE_S = 0.25  # between writes while armed
-_SAVED_WITHIN_S = 2.3  # PX4 saves 0.3 s after a write, and at most every 2 s
+_SAVES_AFTER_S, _SAVES_EVERY_S = 0.3, 2.0  # PX4 saves so long after a write, and at most so often
+# A write in the middle of a save makes PX4 report an error and save again. That hangs its SITL on SIH.
+_BEFORE_A_SAVE_S, _AFTER_A_SAVE_S = 0.05, 0.15
 
 
 def values_in_spin(originals: Values) -> dict[str, int | float]:
@@ -66,7 +68,7 @@ class Failsafes:
         self._originals: dict[str, int | float] = {}
         self._wanted: dict[str, int | float] = {}
         self._changed: list[str] = []  # all that was sent, whether or not the board confirmed it
-        self._written_s = -math.inf
+        self._written_s = self._saves_s = -math.inf
         saved, values = keeper.on_disk, parameters.values
         if saved and saved.board_uid == board_uid:
             interlocked = saved.in_flight and values[_INTERLOCK] != saved.values.get(_INTERLOCK)
@@ -87,11 +89,11 @@ class Failsafes:
     @property
     def saved_s(self) -> float:
         """When the board will surely have saved the last write."""
-        return self._written_s + _SAVED_WITHIN_S
+        return self._written_s + _SAVES_AFTER_S + _SAVES_EVERY_S
 
     def turn_off(self, now_s: float) -> None:
         """Call all through the spin: PX4 or a ground station may turn one on again."""
-        if now_s - self._written_s < _PACE_S or not self._keeper.holds(self._uid, self._originals):
+        if not self._may_write(now_s, _PACE_S) or not self._keeper.holds(self._uid, self._originals):
             return
         left = [name for name in self._wanted if not self._is_replaced(name)]
         if left and len(self._wanted) > 1:  # the interlock alone would guard nothing
@@ -114,10 +116,16 @@ class Failsafes:
         name, parameters = self._changed[-1], self._parameters
         if name not in parameters.unconfirmed and not self._is_replaced(name):
             self._changed.pop()
-        elif now_s - self._written_s >= pace_s:
+        elif self._may_write(now_s, pace_s):
             self._write(name, self._originals[name], now_s)
 
+    def _may_write(self, now_s: float, pace_s: float) -> bool:
+        is_saving = -_BEFORE_A_SAVE_S < now_s - self._saves_s < _AFTER_A_SAVE_S
+        return now_s - self._written_s >= pace_s and not is_saving
+
     def _write(self, name: str, value: int | float, now_s: float) -> None:
+        if now_s > self._saves_s:
+            self._saves_s = max(now_s + _SAVES_AFTER_S, self._saves_s + _SAVES_EVERY_S)
         self._written_s = now_s
         self._parameters.write(name, value, now_s, repeat=False)
 

@@ -105,6 +105,17 @@ def test_failsafes_go_off_one_at_a_time_after_the_recovery_and_the_interlock_lif
     assert rig.values == pytest.approx(originals) and rig.writes[-1][1] == "COM_ARMABLE"
 
 
+def test_nothing_is_written_while_px4_saves_the_writes_before(tmp_path):
+    rig = Rig(tmp_path, NAV_DLL_ACT=2, COM_WIND_MAX_ACT=2, COM_FLT_TIME_MAX=900).run(4.0).take_over()
+    rig.run(3.0, lambda: rig.board.status.armed and rig.board.disarm(rig.t_s))
+    times_s, saves_s = [t_s for t_s, _ in rig.writes], [-np.inf]
+    for t_s in times_s:
+        saves_s += [max(t_s + 0.3, saves_s[-1] + 2.0)] * (t_s > saves_s[-1])
+    assert len(times_s) == 12 and not [
+        t_s for t_s in times_s for save_s in saves_s if -0.04 < t_s - save_s < 0.1
+    ]
+
+
 def test_a_board_whose_failsafes_are_off_already_is_never_written_to(tmp_path):
     rig = Rig(tmp_path, GF_ACTION=0, COM_LOW_BAT_ACT=0, COM_FLTT_LOW_ACT=0).run(4.0).take_over()
     assert rig.board.status.in_pass_through and not rig.writes
