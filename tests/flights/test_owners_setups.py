@@ -66,7 +66,14 @@ def test_a_direct_order_is_obeyed_and_px4_never_leaves_offboard(autopilot, order
     with aloft(f"{ON_GPS} companion.guidance.policy=rally", autopilot, **cruising(order, "direct")) as flight:
         offboard = flight.world.onboard.companion.board._offboard
         on_mode = offboard.on_mode
-        monkeypatch.setattr(offboard, "on_mode", lambda *told: asked.append(order := on_mode(*told)) or order)
+
+        def note_while_armed(*told):
+            """The board leaves Offboard as it disarms, and may tell of the mode first."""
+            order = on_mode(*told)
+            asked.extend([order] * flight.world.armed)
+            return order
+
+        monkeypatch.setattr(offboard, "on_mode", note_while_armed)
         summary = finish(flight)
         from_home_m = math.hypot(*flight.world.plant.position_m[:2])
     assert summary.outcome == "landed" and "holding position" in said(summary) and asked and not any(asked)
