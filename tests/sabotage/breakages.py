@@ -230,4 +230,18 @@ BREAKAGES = [
         "",
         "flights/test_step.py with_a_port",
     ),
+    Breakage(
+        "No parameter is written while PX4 saves",
+        f"{_FAILSAFES}._may_write",
+        " and not is_saving",
+        "",
+        f"{_BOARD} while_px4_saves",
+    ),
+    Breakage(
+        "A parameter is restored in the board's own type",
+        "mavlink_bridge.px4.parameters.Parameters.write",
+        "_typed_like(self.values.get(name), value)",
+        "value",
+        f"{_BOARD} respelt",
+    ),
 ]
