@@ -19,6 +19,22 @@ OptionalConfig = Annotated[
 TopicOption = Annotated[str, typer.Option(help="For ROS bags; by default the first topic of its type.")]
 
 
+def _show_version(is_asked: bool) -> None:
+    from importlib.metadata import version
+
+    if is_asked:
+        typer.echo(f"Spinhold {version('spinhold')}")
+        raise typer.Exit
+
+
+def program_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Those that come before a command's name."""
+
+
 def named_topics(**topics: str) -> dict[str, str]:
     return {role: topic for role, topic in topics.items() if topic}
 

@@ -2,12 +2,14 @@
 
 import typer
 
+from companion.cli.options import program_options
 from sitl.cli import animate, assess, attach, bench, bound, campaign, fly, serve, study, test
 from spinhold.console import run_command
 from spinhold.threads import limit_library_threads
 
 app = typer.Typer(
     help="Flies Spinhold in simulation, on the built-in board or on PX4 SITL.",
+    callback=program_options,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
