@@ -5,7 +5,7 @@ UNITS := tests/companion/estimation tests/companion/control tests/companion/supe
 # Many tests start a process, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: fly test kernels units regression reference sabotage
+.PHONY: fly test kernels units regression reference sabotage results
 
 fly: .venv/.flight
 	$(BIN)/spinhold-sitl fly
@@ -35,6 +35,13 @@ reference: .venv/.test
 
 sabotage: .venv/.test
 	$(BIN)/python -m tests.sabotage.run
+
+# ARGS="--help" lists the options.
+results: kernels .venv/example/my_lab.py
+	PYTHONPATH=.venv/example $(BIN)/python -m results $(ARGS)
+
+.venv/example/my_lab.py: examples/research/my_lab.py examples/research/pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --no-deps --upgrade --target .venv/example ./examples/research
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -9,7 +9,7 @@ CONFIG_TEXT = """\
 version: 1
 vehicle: vehicle.yaml
 protection:
-  mode: watch  # it only says what it would do; with `act` it takes over. See docs/safety.md.
+  mode: watch  # it only says what it would do; with `act` it takes over. See docs/watch.md.
 link:
   url: "{url}"  # for a serial port: serial:/dev/ttyTHS2:921600
 camera:

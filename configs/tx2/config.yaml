@@ -2,7 +2,7 @@
 version: 1
 vehicle: vehicle.yaml  # beside this file; enter your own vehicle's numbers there
 protection:
-  mode: watch  # it only says what it would do; with `act` it takes over. See docs/safety.md.
+  mode: watch  # it only says what it would do; with `act` it takes over. See docs/watch.md.
 link:
   url: serial:/dev/ttyTHS2:921600
   system_id: 1

@@ -153,7 +153,7 @@ def test_a_battery_that_will_not_reach_home_ends_the_journey(px4):
 
 
 def test_a_mission_is_flown_at_the_speeds_that_it_sets(autopilot):
-    plan = str(Path(__file__).parents[1] / "sitl/assessment/cases/delivery.txt")
+    plan = str(Path(__file__).parents[2] / "results/experiments/cases/delivery.txt")
     with aloft(
         "task=mission failure.motor=0 companion_on=false camera.kind=none", autopilot, plan=plan
     ) as flight:

@@ -39,7 +39,7 @@ def test_in_a_gale_it_lands_where_it_is():
 
 
 def test_in_a_wind_that_it_cannot_hold_it_still_comes_down_upright_and_soon():
-    """It may then be too fast sideways to count as landed: see docs/results.md."""
+    """It may then be too fast sideways to count as landed: see docs/architecture.md."""
     summary, _ = blown(12)
     assert summary.touchdown_tilt_deg < 30 and summary.contact_s - summary.failure_s < 25.0
 

@@ -55,7 +55,7 @@ def test_with_the_imu_alone_the_tilt_holds_in_a_spin(vehicle, spin_rad_s):
 
 @pytest.mark.parametrize("spin_rad_s", [21.0, -21.0])
 def test_the_papers_correction_removes_the_standard_filters_error_at_a_high_gain(vehicle, spin_rad_s):
-    """The baseline's filter. At the paper's own gain the two hardly differ: see docs/results.md."""
+    """The baseline's filter. At the paper's own gain the two hardly differ: see docs/logs.md."""
 
     def error_deg(kind):
         motion, lever_m = RelaxedHover(spin_rad_s=spin_rad_s), vehicle.imu_position_m

@@ -1,11 +1,15 @@
-"""Simulated flights as PX4 would log them with its default profile."""
+"""Simulated flights as PX4 would log them with its default profile, and what `init` makes of them."""
 
+import json
 import struct
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from typer.testing import CliRunner
 
+from companion.cli import app
 from companion.logs.readers import read_recording
 from companion.logs.recording import Recording
 from mavlink_bridge.px4.mixer import mixing_matrix
@@ -54,6 +58,23 @@ def fly(path, vehicle, seed, **keys):
     }
     file = scenario.vehicle
     return Flown(path, (float(body.mass_kg), 2.0 * file.arm_m, rotor_diameter_m(file) / 0.0254), truth)
+
+
+def figures(sizes, *logs):
+    """What `init` writes to vehicle.json, and what it prints."""
+    words = [
+        word
+        for pair in zip(("--mass-kg", "--diagonal-m", "--propeller-in"), sizes, strict=True)
+        for word in pair
+    ]
+    with tempfile.TemporaryDirectory() as out:
+        words += ["--out", out, *(word for log in logs for word in ("--log", log))]
+        result = CliRunner().invoke(app, ["init", *map(str, words)], catch_exceptions=False)
+        return json.loads(Path(out, "vehicle.json").read_text()), result.output
+
+
+def covers(figure, true):
+    return abs(figure["value"] - true) <= 2.0 * figure["deviation"]
 
 
 def write_default_ulog(path, items, values):

@@ -13,8 +13,7 @@ from companion.setup.guesses import Number, guess
 from companion.setup.pooling import Shown, adopt
 from spinhold.errors import InputError
 from spinhold.samples import BaroSample, ImuSample, MotorOutputs
-from tests.companion.setup.default_logs import fly, write_default_ulog
-from tests.companion.setup.measure import covers, figures
+from tests.companion.setup.default_logs import covers, figures, fly, write_default_ulog
 
 X500 = 2.0, 0.5, 10.0
 

@@ -42,9 +42,9 @@ def test_one_flight_proves_nothing_and_check_says_the_same(tmp_path, shared_data
 def test_a_crashs_command_crashes_the_same_way_and_a_run_with_no_plan_keeps_the_map(tmp_path):
     (tmp_path / "config.yaml").write_text("vehicle: gz-x500\n")
     words = "--flights", 1, "--payload-kg", 0.1
-    (crash,) = assess(tmp_path, *words, "--plan", Path(__file__).with_name("cases") / "garden.txt")[1][
-        "results"
-    ]
+    (crash,) = assess(
+        tmp_path, *words, "--plan", Path(__file__).parents[3] / "results/experiments/cases/garden.txt"
+    )[1]["results"]
     risk = (tmp_path / "assessment/risk.geojson").read_text()
     assert "an earlier run" in assess(tmp_path, *words)[0]
     assert (tmp_path / "assessment/risk.geojson").read_text() == risk

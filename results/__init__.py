@@ -1,0 +1,1 @@
+"""`make results`: flies what is behind the published figures, and writes `docs/results.md` from it."""

@@ -1,0 +1,1 @@
+"""What is flown or timed. `catalogue.py` lists it all."""

@@ -1,0 +1,17 @@
+"""Runs the product's own commands, as a user would."""
+
+import subprocess
+import sys
+
+from spinhold.errors import InputError
+
+
+def sitl_line(*words: object) -> list[str]:
+    return [sys.executable, "-c", "from sitl.cli import main; main()", *map(str, words)]
+
+
+def output_of(line: list[str], timeout_s: float | None = None) -> str:
+    done = subprocess.run(line, capture_output=True, text=True, timeout=timeout_s)
+    if done.returncode:
+        raise InputError("".join(done.stderr.splitlines()[-1:]) or f"exit status {done.returncode}")
+    return done.stdout

@@ -1,0 +1,1 @@
+"""Each function here gives one block of the page, from what was measured."""
