@@ -40,9 +40,9 @@ def headline(store: Store) -> str:
     return table(
         ("a rotor fails at 10-30 m", "lands", "speed at contact"),
         (
-            ("with a working load: a thrust-to-weight ratio of 2.0-2.6", landings(loaded), contact(loaded)),
-            ("with no load, and a ratio of 3 or more", landings(strong), contact(strong)),
-            ("PX4 alone, at any ratio", landings(alone), contact(alone)),
+            ("Spinhold, with a working load", landings(loaded), contact(loaded)),
+            ("Spinhold, with no load and a ratio of 3 or more", landings(strong), contact(strong)),
+            ("PX4 SITL v1.16 alone, at any ratio", landings(alone), contact(alone)),
         ),
     )
 
