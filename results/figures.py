@@ -32,6 +32,8 @@ def median(values: Iterable[float | None], unit: str = "", digits: int = 1, wors
     if not (known := [value for value in values if value is not None]):
         return NOTHING
     middle, low, high = (f"{each:.{digits}f}" for each in median_interval(known))
+    if len(known) == 1:
+        return f"{_with(middle, unit)} (n=1)"
     most = f", worst {max(known):.{digits}f}" if worst else ""
     return f"{_with(middle, unit)} ({low} to {high}{most}; n={len(known)})"
 

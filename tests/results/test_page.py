@@ -50,6 +50,7 @@ def test_figures_carry_their_size_and_interval():
         figures.median([*range(1, 101), None], "m", worst=True) == "50.5 m (40.0 to 61.0, worst 100.0; n=100)"
     )
     assert figures.median([3.0, 1.0, 2.0]) == "2.0 (1.0 to 3.0; n=3)"
+    assert figures.median([3.0], "s") == "3.0 s (n=1)"
     assert figures.mean([0.0, 2.0] * 50) == "1.00 (0.80 to 1.20; n=100)"
 
 
