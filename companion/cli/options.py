@@ -20,9 +20,9 @@ TopicOption = Annotated[str, typer.Option(help="For ROS bags; by default the fir
 
 
 def _show_version(is_asked: bool) -> None:
-    from importlib.metadata import version
-
     if is_asked:
+        from importlib.metadata import version
+
         typer.echo(f"Spinhold {version('spinhold')}")
         raise typer.Exit
 
