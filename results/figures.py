@@ -71,9 +71,5 @@ def arrives_upright(row: Row, under_mps: float = math.inf) -> bool:
     return speed_mps is not None and tilt_deg is not None and speed_mps < under_mps and tilt_deg < 30.0
 
 
-def after_failure_s(row: Row, event: str) -> float | None:
-    return None if None in (row[event], row["failure_s"]) else row[event] - row["failure_s"]
-
-
 def _with(number: str, unit: str) -> str:
     return number + (unit if unit in ("", "°") else f" {unit}")

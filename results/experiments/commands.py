@@ -1,5 +1,6 @@
 """Runs the product's own commands, as a user would."""
 
+import socket
 import subprocess
 import sys
 
@@ -7,7 +8,7 @@ from spinhold.errors import InputError
 
 
 def sitl_line(*words: object) -> list[str]:
-    return [sys.executable, "-c", "from sitl.cli import main; main()", *map(str, words)]
+    return [sys.executable, "-m", "sitl.cli", *map(str, words)]
 
 
 def output_of(line: list[str], timeout_s: float | None = None) -> str:
@@ -15,3 +16,9 @@ def output_of(line: list[str], timeout_s: float | None = None) -> str:
     if done.returncode:
         raise InputError("".join(done.stderr.splitlines()[-1:]) or f"exit status {done.returncode}")
     return done.stdout
+
+
+def free_port() -> int:
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])

@@ -1,14 +1,13 @@
 """The MAVSDK example against `spinhold-sitl serve`, each in a process of its own."""
 
 import json
-import socket
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 from results.experiment import ROOT, Experiment
-from results.experiments.commands import output_of, sitl_line
+from results.experiments.commands import free_port, output_of, sitl_line
 from results.experiments.flights import row_of
 from sitl.campaigns.batch import Result
 
@@ -23,8 +22,8 @@ def survey(name: str, seed: int, autopilot: str) -> Experiment:
 
 
 def fly_script(job: tuple[int, str]) -> Result:
-    (seed, autopilot), port = job, _free_port()
-    options = "--autopilot", autopilot, "--seed", seed, "--script-port", port, "--station-port", _free_port()
+    (seed, autopilot), port = job, free_port()
+    options = "--autopilot", autopilot, "--seed", seed, "--script-port", port, "--station-port", free_port()
     with tempfile.TemporaryDirectory() as out:
         line = sitl_line("serve", "--flights", 1, "--out", out, *options)
         with subprocess.Popen(line, stdout=subprocess.DEVNULL) as server:
@@ -34,9 +33,3 @@ def fly_script(job: tuple[int, str]) -> Result:
             finally:
                 server.terminate()
         return row_of(json.loads(Path(out, "flight-001/summary.json").read_text()), {})
-
-
-def _free_port() -> int:
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])

@@ -13,7 +13,7 @@ _SEEDS, _HOVER_S, _USUAL_LUX = 5, 15.0, 500
 
 def by_light(seed: int) -> Experiment:
     trials = {
-        name: each for name, each in plan_study(seed, _SEEDS, _HOVER_S).items() if each.experiment != "paper"
+        name: each for name, each in plan_study(seed, _SEEDS, _HOVER_S).items() if each.experiment == "hover"
     }
     return Experiment("study", f"`study --seed {seed}`", fly_trial, lambda store: trials)
 

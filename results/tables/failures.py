@@ -9,7 +9,6 @@ from results.experiments.bounds import (
     may_be_far_from_its_bound,
 )
 from results.figures import (
-    after_failure_s,
     arrives_upright,
     column,
     contact,
@@ -21,7 +20,7 @@ from results.figures import (
 )
 from results.store import NotMeasuredError, Row, Store
 from sitl.campaigns.bands import by_band
-from sitl.campaigns.statistics import by_vehicle, kind_of_crash
+from sitl.campaigns.statistics import by_vehicle, delay_ms, kind_of_crash
 
 _SLOWLY_MPS = 3.0
 
@@ -57,7 +56,9 @@ def cannot_hold(store: Store) -> str:
             ("warn of a hard landing", share(row["warned_s"] for row in rows)),
             (
                 "from the failure to that warning",
-                median((after_failure_s(row, "warned_s") for row in rows), "s"),
+                median(
+                    (delay / 1e3 for row in rows if (delay := delay_ms(row, "warned_s")) is not None), "s"
+                ),
             ),
         ),
     )
@@ -94,9 +95,7 @@ def fleet_by_vehicle(store: Store) -> str:
 
 def detection(store: Store) -> str:
     failures = [row for row in store["ordinary"] + store["fleet"] if row["failure_s"] is not None]
-    delays_ms = (
-        1e3 * delay_s for row in failures if (delay_s := after_failure_s(row, "detected_s")) is not None
-    )
+    delays_ms = (delay_ms(row, "detected_s") for row in failures)
     return (
         "Over these and the loaded flights, the companion named the right motor in "
         f"{share(row['detected_motor'] == row['failed_motor'] for row in failures)}. "
@@ -171,7 +170,8 @@ def _outcomes(store: Store, heading: str, titles: dict[str, str]) -> str:
 
 def _beside_ours(store: Store, titles: dict[str, str]) -> str:
     def ours(name: str) -> list[Row]:
-        return [row for row in store["ordinary"] if row["seed"] in column(store[name], "seed")]
+        seeds = column(store[name], "seed")
+        return [row for row in store["ordinary"] if row["seed"] in seeds]
 
     rows = ((title, landings(store[name]), landings(ours(name))) for name, title in titles.items())
     return table(("flown on", "lands", "the same seeds on the built-in board and physics"), rows)

@@ -56,7 +56,7 @@ def headline(store: Store) -> str:
 
 
 def everyday(store: Store) -> str:
-    return _side_by_side(store, "", _EVERYDAY, tuple(Pairs([], []).figures()))
+    return _side_by_side(store, "", _EVERYDAY)
 
 
 def flaws(store: Store) -> str:
@@ -102,6 +102,9 @@ def _lowest(rows: list[Row]) -> str:
     return f"{min(heights_m):.1f} m" if heights_m else NOTHING
 
 
-def _side_by_side(store: Store, heading: str, titles: dict[str, str], keys: tuple[str, ...]) -> str:
+def _side_by_side(store: Store, heading: str, titles: dict[str, str], keys: tuple[str, ...] = ()) -> str:
+    """With no `keys`, every figure."""
     columns = [Pairs.of(store, name).figures() for name in titles]
-    return table((heading, *titles.values()), ((key, *(each[key] for each in columns)) for key in keys))
+    return table(
+        (heading, *titles.values()), ((key, *(each[key] for each in columns)) for key in keys or columns[0])
+    )

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import socket
 import subprocess
 import tempfile
 from pathlib import Path
@@ -13,6 +12,7 @@ from companion.events import Event, Kind
 from companion.logs.readers import read_recording
 from companion.logs.recording import Recording
 from companion.results import Decision
+from results.experiments.commands import free_port
 from sitl.autopilots.px4_process import build_folder
 from tests.flights.flying import run
 from tests.spinhold.test_whole_files import contents, locked_by_another_run
@@ -25,12 +25,6 @@ SIH = {
     "SENS_IMU_MODE": 1,
     "IMU_INTEG_RATE": 250,
 }
-
-
-def free_port():
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as channel:
-        channel.bind(("127.0.0.1", 0))
-        return channel.getsockname()[1]
 
 
 @pytest.fixture

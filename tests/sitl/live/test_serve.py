@@ -2,7 +2,6 @@
 
 import json
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -13,13 +12,8 @@ from pymavlink import mavutil
 
 from mavlink_bridge.link.wire import mavlink
 from mavlink_bridge.px4.modes import Mode
+from results.experiments.commands import free_port
 from tests.flights.flying import SEED, command
-
-
-def free_port():
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 @contextmanager
