@@ -18,6 +18,7 @@ from spinhold.triples import store
 
 _LASTS_S = 1.0
 _ECHO_M = 1.5  # a ground as near as this could be a leg, a load or spray
+_SWAPS_ABOVE_M = 1.8  # lower down there is no way back from a stray return, as the ground passes for an echo
 _STUCK_M = 0.1  # a reading that changes by less has not changed
 _HITS = 80
 _LEVELS = s.places((s.Z, 1), (s.GROUND, 3))
@@ -78,7 +79,8 @@ class Height(Struct):
             return
         sigma_m = self._range_noise_m + SLOPE * sideways_m
         miss_m, other_m = z_m + down_m - kalman.state[s.GROUND], z_m + down_m - kalman.state[s.OTHER_GROUND]
-        if abs(other_m) < TIGHT_GATE * sigma_m < abs(miss_m) and range_m > _ECHO_M:
+        are_both_far = range_m > _ECHO_M and kalman.state[s.GROUND] - z_m > _SWAPS_ABOVE_M
+        if abs(other_m) < TIGHT_GATE * sigma_m < abs(miss_m) and are_both_far:
             self._swap_grounds()
         if range_m < _ECHO_M < -miss_m and not source.set_aside:
             self._echo_m = range_m

@@ -129,6 +129,16 @@ def test_an_echo_is_set_aside_for_as_long_as_it_lasts(vehicle):
     assert min(each.height_m for each in hover.estimates[750:]) > 4.6
 
 
+def test_one_stray_return_at_a_former_grounds_level_does_not_hide_the_ground_below(vehicle):
+    def onto_a_roof(sample):
+        nearer_m = np.interp(sample.t_s, (4.0, 4.01, 5.0, 7.0), (0.0, 2.4, 2.4, 2.6))
+        return replace(sample, range_m=3.85 if round(sample.t_s * 50) == 400 else sample.range_m - nearer_m)
+
+    hover = Hover(vehicle, height_m=4.0, range=onto_a_roof)
+    assert hover.navigator.has_range and not hover.said
+    assert hover.estimates[-1].height_m == pytest.approx(1.4, abs=0.06)
+
+
 def test_vision_that_gps_has_outvoted_is_let_back_in_when_gps_is_lost(vehicle):
     def astray(result):
         for_s = min(max(result.t_s - 4.0, 0.0), 3.0)
