@@ -1,7 +1,6 @@
 """Keeps what one flight has learned for the next, in learned.json beside the parameter backup."""
 
 import hashlib
-import json
 import logging
 from pathlib import Path
 from typing import Annotated, Literal
@@ -16,7 +15,7 @@ from companion.results import CameraFit
 from spinhold.errors import InputError
 from spinhold.samples import BoardStatus
 from spinhold.settings import Settings, validate
-from spinhold.textfile import read_text, user_path
+from spinhold.textfile import read_json, user_path
 from spinhold.whole_files import write_whole
 
 _log = logging.getLogger("spinhold")
@@ -38,8 +37,8 @@ def load(config: CompanionConfig) -> tuple[ModelPrior | None, CameraFit | None]:
     try:
         if not (config.keep_learned and path.exists()):
             return None, None
-        kept = validate(Learned, json.loads(read_text(path, 64 << 10)), path)
-    except (InputError, OSError, ValueError, RecursionError) as error:
+        kept = validate(Learned, read_json(path, 64 << 10), path)
+    except (InputError, OSError) as error:
         _log.warning("%s is ignored: %s", path.name, error)
         return None, None
     if kept.files != _digest(config):
