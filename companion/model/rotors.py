@@ -75,6 +75,13 @@ class Rotors(Struct):
         use = Use.FULL if health * self.full_weights > needed else Use.STEADY
         self._uses[index] = (use if health else Use.NONE).value
 
+    @shared
+    def let_steer(self, motor: int, health: float) -> None:
+        """Take it back as if it had never stopped steering, unless it is too weak to go on."""
+        if health * self.full_weights > _STEERS_DOWN_TO:
+            self._uses[motor - 1] = Use.FULL.value
+            self.rate(motor, health)
+
     def fail(self, motor: int, health: float) -> None:
         """From now on the other three count as healthy."""
         self.restore()

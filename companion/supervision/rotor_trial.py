@@ -12,6 +12,9 @@ _WITHHELD, _KEEPS_GIVING = 0.5, 1.6  # the second is how much healthier a stuck 
 _FRESH_S = 0.035  # after the takeover, when a reading no longer holds what caused it
 # Shares of what is asked: one that pauses the learning, one that is believed at once, and the least that is.
 _STIRS, _ANSWERS, _ANSWERS_FOR_S = 0.2, 0.5, 0.03
+# Before the tumble, a share that holds near its best is a weak rotor's, and not one that is running down.
+# The opposite rotor is coasting then, which makes the share read low, so a small one is enough.
+_UPRIGHT_S, _HOLDS, _HOLDS_NEAR, _HOLDS_FOR_S = 0.18, 0.13, 0.8, 0.04
 # Until the first tumble is over, the model's errors can pass for a weak rotor.
 _TUMBLES_S, _WEAKLY, _WEAKLY_FOR_S = 0.75, 0.17, 0.15
 _FOLLOWS_S = 0.08  # the health's lag
@@ -34,6 +37,8 @@ class RotorTrial(Struct):
     _whole: float
     _answering_s: float
     _weakly_s: float
+    _holding_s: float
+    _held_share: float
     _whole_s: float
     _stirs: bool
 
@@ -101,5 +106,15 @@ class RotorTrial(Struct):
         surely = share - 2.0 * reading.sigma_n / reading.asked_n
         self._answering_s = self._answering_s + dt_s if surely > _ANSWERS else 0.0
         self._weakly_s = self._weakly_s + dt_s if surely > _WEAKLY and age_s > _TUMBLES_S else 0.0
+        if age_s < _UPRIGHT_S and self._holds(share, surely, dt_s):
+            model.rotors.let_steer(motor, share)
         if self._answering_s > _ANSWERS_FOR_S or self._weakly_s > _WEAKLY_FOR_S:
             model.rotors.rate(motor, share)
+
+    @shared
+    def _holds(self, share: float, surely: float, dt_s: float) -> bool:
+        if surely > _HOLDS and share > _HOLDS_NEAR * self._held_share:
+            self._holding_s, self._held_share = self._holding_s + dt_s, max(self._held_share, share)
+        else:
+            self._holding_s, self._held_share = 0.0, share
+        return self._holding_s > _HOLDS_FOR_S

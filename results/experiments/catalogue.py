@@ -45,7 +45,8 @@ _ALL: tuple[Experiment, ...] = (
     Flights("results/experiments/fast-spinner.yaml", 213000, 20).named(
         "fast-spinner", "tests/flights/vehicles/fast-spinner.yaml"
     ),
-    *(Flights("sensor-faults", 214000, 20, each).named(each) for each in SENSOR_FAULTS),
+    Flights("results/experiments/half-rotor.yaml", 213100, 100).named("half-rotor"),
+    *(Flights("sensor-faults", 214100, 20, each).named(each) for each in SENSOR_FAULTS),
     Flights("blind", 215000, 20).named("blind"),
     Flights("blind", 215000, 20, "from-120-m").named("blind-from-120-m"),
     paper.hovers_in_field("hovers", 216000, "builtin"),

@@ -159,6 +159,7 @@ def hard_cases(store: Store) -> str:
         "wind": "`x500` and `large` from 20 m, in a gusty wind of 9 m/s",
         "gale": "the same in 12 m/s",
         "fast-spinner": "a vehicle that spins well past its gyro's range, from 3 m",
+        "half-rotor": "a loaded vehicle's rotor is left with 25-50 % of its thrust, at 10-30 m",
     }
     return _outcomes(store, "case", titles)
 

@@ -110,6 +110,14 @@ def test_a_weak_rotor_that_the_autopilot_sinks_with_lands_level_on_all_four(auto
     assert (summary.outcome, summary.handed_back_s) == ("landed", None) and summary.spin_rad_s < 12.0
 
 
+@pytest.mark.parametrize("seed", [501, 502])
+def test_a_rotor_that_is_first_taken_for_dead_steers_again_before_the_vehicle_tumbles(seed):
+    words = f"{X500} thrust_to_weight=2.1 failure.motor=1 failure.kind=partial failure.remaining=0.48"
+    summary = flown(words, seed=seed)
+    assert summary.takeover_s < summary.failure_s + 0.1
+    assert summary.outcome == "landed" and summary.max_tilt_deg < 45.0
+
+
 @pytest.mark.parametrize(("hz", "gyro_rad_s"), [(30, 0.25), (60, 1.0)])
 def test_a_vibration_that_sets_in_is_no_failure(hz, gyro_rad_s):
     tone = {"kind": "vibration", "hz": hz, "gyro_rad_s": gyro_rad_s, "after_s": 0.5}

@@ -30,6 +30,24 @@ def test_one_that_answers_is_proved_and_a_false_alarm_is_told_from_a_return(vehi
     assert trial.is_proved and trial.was_missing == was_missing
 
 
+@pytest.mark.parametrize("share", [0.3, 0.45])
+def test_a_weak_rotor_is_believed_before_the_tumble_can_begin(vehicle, share):
+    _, rotors = tried(vehicle, lambda _: share, seconds=0.1, sigma=0.05)
+    assert rotors.health[1] == pytest.approx(share) and rotors.use(2) is Use.FULL
+
+
+def test_one_that_is_too_weak_to_steer_waits_until_the_tumble_is_over(vehicle):
+    share = 0.15 * vehicle.weight_n / vehicle.max_thrust_n
+    early, late = (tried(vehicle, lambda _: share, seconds)[1].use(2) for seconds in (0.7, 1.0))
+    assert (early, late) == (Use.NONE, Use.STEADY)
+
+
+@pytest.mark.parametrize("seconds", [0.08, 0.12, 0.16])
+@pytest.mark.parametrize("lag_s", [0.03, 0.1])
+def test_one_that_runs_down_is_at_no_moment_taken_for_weak(vehicle, lag_s, seconds):
+    assert tried(vehicle, lambda age_s: 0.6 * np.exp(-age_s / lag_s), seconds)[1].use(2) is Use.NONE
+
+
 def test_a_reading_that_the_tumble_could_explain_is_not_believed(vehicle):
     assert tried(vehicle, lambda _: 0.7, sigma=0.3)[1].use(2) is Use.NONE
 
