@@ -18,7 +18,6 @@ from spinhold.triples import store
 
 _LASTS_S = 1.0
 _ECHO_M = 1.5  # a ground as near as this could be a leg, a load or spray
-_SWAPS_ABOVE_M = 1.8  # lower down there is no way back from a stray return, as the ground passes for an echo
 _STUCK_M = 0.1  # a reading that changes by less has not changed
 _HITS = 80
 _LEVELS = s.places((s.Z, 1), (s.GROUND, 3))
@@ -43,6 +42,8 @@ class Height(Struct):
     _held_altitude_m: float
     _levels_m: Array = array(3)
     _stepped_m: float  # by resets since
+    _agreed_miss_m: float  # of the last return that was fused
+    _has_swapped: bool  # the two grounds, at the last return
     _hit_count: int
     _hits: Array = array((_HITS, 4))  # a ring
 
@@ -79,8 +80,10 @@ class Height(Struct):
             return
         sigma_m = self._range_noise_m + SLOPE * sideways_m
         miss_m, other_m = z_m + down_m - kalman.state[s.GROUND], z_m + down_m - kalman.state[s.OTHER_GROUND]
-        are_both_far = range_m > _ECHO_M and kalman.state[s.GROUND] - z_m > _SWAPS_ABOVE_M
-        if abs(other_m) < TIGHT_GATE * sigma_m < abs(miss_m) and are_both_far:
+        # A near ground could be an echo. Not so if only the last return left it: that one was a stray.
+        is_ground = range_m > _ECHO_M or self._has_swapped
+        self._has_swapped = is_ground and abs(other_m) < TIGHT_GATE * sigma_m < abs(miss_m)
+        if self._has_swapped:
             self._swap_grounds()
         if range_m < _ECHO_M < -miss_m and not source.set_aside:
             self._echo_m = range_m
@@ -89,11 +92,14 @@ class Height(Struct):
         echoes = abs(range_m - self._echo_m) < 2.0 * _STUCK_M
         if echoes and source.set_aside:
             source.drop()  # an echo agrees by chance, as the vehicle passes its height
-        source.offer(table, sigma_m, echoes and miss_m < 0.0)
+        if source.offer(table, sigma_m, echoes and miss_m < 0.0):
+            self._agreed_miss_m = other_m if self._has_swapped else miss_m
         if source.disputes and not source.set_aside:
             self._swap_grounds()  # so that the old one is remembered
             kalman.state[s.GROUND] = kalman.state[s.OTHER_GROUND]
-            kalman.inflate(s.VZ, 1, 0.0 if source.jumped else DISPUTE_SIGMA_MPS)
+            # A wrong climb rate leaves the gate by degrees. A stair does not, however low it is.
+            crept = not source.jumped and math.copysign(1.0, miss_m) * self._agreed_miss_m > sigma_m
+            kalman.inflate(s.VZ, 1, DISPUTE_SIGMA_MPS if crept else 0.0)
             source.reset(table, sigma_m, s.GROUND)
             self._stepped_m += miss_m
         self._changes = 0 if abs(range_m - self._held_m) < _STUCK_M else self._changes + 1

@@ -139,6 +139,22 @@ def test_one_stray_return_at_a_former_grounds_level_does_not_hide_the_ground_bel
     assert hover.estimates[-1].height_m == pytest.approx(1.4, abs=0.06)
 
 
+@pytest.mark.parametrize(("stair_m", "creep_mps"), [(0.1, 0.0), (0.0, 1.5)])
+def test_a_range_that_creeps_casts_doubt_on_the_climb_rate_and_a_low_stair_does_not(
+    vehicle, stair_m, creep_mps
+):
+    def nearer(sample):
+        since_s = max(sample.t_s - 4.01, 0.0)
+        return replace(sample, range_m=5.0 - stair_m * bool(since_s) - creep_mps * since_s)
+
+    hover = Hover(vehicle, 4.4, range=nearer)
+    doubts = [
+        each.motion[5, 5] ** 0.5 for each in hover.records if type(each) is Uncertainty and each.t_s > 4.0
+    ]
+    assert [reset.source for reset in hover.resets] == [Aid.RANGE]
+    assert (max(doubts) > 0.2) == bool(creep_mps)
+
+
 def test_vision_that_gps_has_outvoted_is_let_back_in_when_gps_is_lost(vehicle):
     def astray(result):
         for_s = min(max(result.t_s - 4.0, 0.0), 3.0)
