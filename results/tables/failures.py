@@ -20,7 +20,7 @@ from results.figures import (
 )
 from results.store import NotMeasuredError, Row, Store
 from sitl.campaigns.bands import by_band
-from sitl.campaigns.statistics import by_vehicle, delay_ms, kind_of_crash
+from sitl.campaigns.statistics import by_vehicle, delay_ms, false_takeover, kind_of_crash
 
 _SLOWLY_MPS = 3.0
 
@@ -94,12 +94,14 @@ def fleet_by_vehicle(store: Store) -> str:
 
 
 def detection(store: Store) -> str:
-    failures = [row for row in store["ordinary"] + store["fleet"] if row["failure_s"] is not None]
+    flights = store["ordinary"] + store["fleet"]
+    failures = [row for row in flights if row["failure_s"] is not None]
     delays_ms = (delay_ms(row, "detected_s") for row in failures)
     return (
         "Over these and the loaded flights, the companion named the right motor in "
         f"{share(row['detected_motor'] == row['failed_motor'] for row in failures)}. "
-        f"With the link's delay, that took {median(delays_ms, 'ms', 0, worst=True)}."
+        f"With the link's delay, that took {median(delays_ms, 'ms', 0, worst=True)}. "
+        f"It took over before any rotor had failed in {share(map(false_takeover, flights))}."
     )
 
 

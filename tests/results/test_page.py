@@ -89,6 +89,14 @@ def test_only_a_crash_that_no_commands_could_avoid_is_excused(tmp_path):
     assert "| land | 1 of 3 " in text and "of the bound | 2 of 3 " in text
 
 
+def test_a_flight_that_a_false_alarm_ended_before_its_failure_is_not_left_out(tmp_path):
+    real = {"seed": 0, "failure_s": 9.0, "failed_motor": 3, "detected_motor": 3}
+    real |= {"detected_s": 9.03, "takeover_s": 9.03}
+    false = real | {"seed": 1, "failure_s": None, "failed_motor": None}
+    text = failures.detection(stored(tmp_path, ordinary=[real], fleet=[false]))
+    assert "right motor in 1 of 1 " in text and "had failed in 1 of 2 " in text
+
+
 def test_a_mission_is_held_to_its_own_stretch():
     squares = [[[(x, 0), (x + 1, 0), (x + 1, 1), (x, 1), (x, 0)]] for x in (0, 5)]
     ends = (0, "landed", 0.5), (0, "crashed", 5.5), (1, "crashed", 5.5), (None, "crashed", 9.0)
