@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from companion.supervision.residuals import LIFT, Answer
+from companion.supervision.residuals import LIFT, USUAL_NOISES, Answer
 from spinhold.compiled import kernel
 from spinhold.kalman import fuse
 from spinhold.rotations import Array, dot
@@ -21,7 +21,7 @@ _UNASKED, _ERRORS = 4, 5
 _SIGMAS, _SHARED_SIGMA, _FAILED_SIGMA = np.array([0.3] * 4 + [0.2, 0.06, 0.06, 0.05]), 0.15, 0.5
 _WALKS = np.array([0.7] * 4 + [0.08] + [0.04] * 3)  # in a second
 _MOST_GAIN = 1.3  # a loop that shakes can pass for more
-_NOISES, _TORQUE_ERROR = np.array([0.04, 0.04, 0.05]), 0.2  # the second is a share of the torque asked for
+_TORQUE_ERROR = 0.2  # a share of the torque asked for
 _DEAF_BELOW, _OBEYS_FROM = 0.4, 0.6
 
 
@@ -86,14 +86,15 @@ class Obedience(Struct):
 
 @kernel
 def _learn(state: Array, covariance: Array, answer: Answer, failed: int) -> None:
-    directions, asked, surplus, sigma, span_s = answer
+    directions, asked, surplus, sigma, span_s, shaken = answer
     for i in range(len(state)):
         covariance[i, i] += _WALKS[i] ** 2 * span_s
     for axis in range(3):
         row, expected = np.zeros(len(state)), dot(directions[axis], asked)
         store(row, 0, directions[axis] * asked)
         row[_UNASKED], row[_ERRORS + axis] = directions[axis, failed], 1.0
-        variance = _NOISES[axis] ** 2 + (0.0 if axis == LIFT else sigma**2 + (_TORQUE_ERROR * expected) ** 2)
+        variance = USUAL_NOISES[axis] ** 2 + shaken[axis]
+        variance += 0.0 if axis == LIFT else sigma**2 + (_TORQUE_ERROR * expected) ** 2
         # Neighbouring answers share their errors, so each counts for half.
         fuse(state, covariance, row, expected + surplus[axis], 2.0 * variance, np.inf)
     for i in range(4):

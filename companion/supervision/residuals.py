@@ -27,6 +27,8 @@ _ROUGHEST_VARIANCE = 0.1  # where the noise starts, until the first second of fl
 _SPIN_ERROR, _FLAPPING_ERROR_M = 0.25, 0.012  # a share of the gyroscopic torque; of the drag's lever
 _READING_S = 0.03
 _SWING_S = 0.06  # how long a swing is remembered
+USUAL_NOISES = np.array([0.04, 0.04, 0.05])  # of an `Answer` in roll, pitch and lift
+_SHAKE_S = 0.5  # over which the vibration is measured
 
 
 class Memory(Struct):
@@ -37,6 +39,7 @@ class Memory(Struct):
     low: Array = array(4)
     drag: Array = array(2)
     variance: Array = array((len(WINDOWS), 4))  # of the residuals, for each of the windows
+    shake: Array = array(3)  # the variance that vibration gives an `Answer` in roll, pitch and lift
     sums: Array = array((RING, COLUMNS))  # the ring
 
     def __init__(self, model: VehicleModel) -> None:
@@ -62,7 +65,7 @@ class Reading(NamedTuple):
 
     asked_n: float
     given_n: float
-    sigma_n: float  # from the gyroscopic torques and the flapping
+    sigma_n: float  # from the gyroscopic torques, the flapping and heavy vibration
 
 
 class Answer(NamedTuple):
@@ -73,6 +76,7 @@ class Answer(NamedTuple):
     surplus: Array  # in roll, pitch, lift and yaw
     sigma: float  # of the first two
     span_s: float
+    shaken: Array  # the variance in roll, pitch and lift that vibration adds to `USUAL_NOISES`
 
 
 @kernel
@@ -192,7 +196,29 @@ def add_step(airframe: Airframe, memory: Memory, step: Step, signature: Array) -
         two_steps = row[RESIDUAL + axis] - memory.sums[(step.number - 2) % RING, RESIDUAL + axis]
         memory.high[axis] = max(memory.high[axis] * (1.0 - dt_s / _SWING_S), two_steps)
         memory.low[axis] = min(memory.low[axis] * (1.0 - dt_s / _SWING_S), two_steps)
+    if step.usable >= 3 * ANSWER_STEPS and step.number % ANSWER_STEPS == 0:
+        _measure_shake(memory, step, signature)
     return row
+
+
+@kernel
+def _measure_shake(memory: Memory, step: Step, signature: Array) -> None:
+    """From the second difference of three windows, in which a rotor's slow changes of thrust cancel.
+
+    It goes on after a takeover, since a broken propeller can be what starts the vibration.
+    """
+    bend = np.zeros(COLUMNS)
+    for i, weight in enumerate((1.0, -2.0, 1.0)):
+        bend += weight * window_of(memory, step, i * ANSWER_STEPS, (i + 1) * ANSWER_STEPS)
+    bend[TIME] = window_of(memory, step, 0, ANSWER_STEPS)[TIME]
+    surplus = answer_of(bend, signature).surplus
+    for axis in range(YAW):
+        memory.shake[axis] += (surplus[axis] ** 2 / 6.0 - memory.shake[axis]) * bend[TIME] / _SHAKE_S
+
+
+@kernel
+def _shaken(memory: Memory) -> Array:
+    return np.maximum(memory.shake - USUAL_NOISES**2, 0.0)
 
 
 @kernel
@@ -205,12 +231,14 @@ def answer_of(window: Array, signature: Array) -> Answer:
         directions[axis] = signature[axis] / per_newton[axis]
         surplus[axis] = window[RESIDUAL + axis] / (per_newton[axis] * weight_ns)
     asked, sigma = window[IMPULSE : IMPULSE + 4] / weight_ns, window[UNSURE] / (per_newton[ROLL] * weight_ns)
-    return Answer(directions, asked, surplus, sigma, window[TIME])
+    return Answer(directions, asked, surplus, sigma, window[TIME], np.zeros(YAW))
 
 
 @kernel
 def latest_answer(memory: Memory, step: Step) -> Answer:
-    return answer_of(window_of(memory, step, 0, ANSWER_STEPS), signatures(memory.model.airframe))
+    answer = answer_of(window_of(memory, step, 0, ANSWER_STEPS), signatures(memory.model.airframe))
+    answer.shaken[:] = _shaken(memory)
+    return answer
 
 
 @kernel
@@ -232,4 +260,7 @@ def read_rotor(memory: Memory, step: Step, index: int) -> Reading:
     surplus = dot(apart, window[RESIDUAL : RESIDUAL + YAW].copy()) / dot(apart, signature[:YAW, index].copy())
     asked, span_s = window[IMPULSE + index], window[TIME]
     sigma = window[UNSURE] / math.hypot(signature[ROLL, index], signature[PITCH, index])
+    # The gyro's noise enters at a window's two ends, so this longer one has the same as an `Answer`.
+    weight_ns = airframe.mass_kg * GRAVITY_MPS2 * span_s * ANSWER_STEPS / oldest
+    sigma = math.hypot(sigma, weight_ns * math.sqrt(_shaken(memory)[:LIFT].mean()))
     return Reading(asked / span_s, (asked + surplus) / span_s, sigma / span_s)

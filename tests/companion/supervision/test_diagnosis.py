@@ -3,15 +3,29 @@
 import numpy as np
 import pytest
 
+from companion.config import DetectionConfig
 from companion.events import Journal
 from companion.model.airframe import Airframe
 from companion.model.rotors import Use
 from companion.model.vehicle_model import VehicleModel
+from companion.supervision.detector import FailureDetector
 from companion.supervision.diagnosis import Diagnosis
 from companion.supervision.obedience import Obedience
 from companion.supervision.patterns import motor_of_lost_pair, stuck_motor
-from companion.supervision.residuals import COLUMNS, IMPULSE, RESIDUAL, TIME, answer_of, signatures
+from companion.supervision.residuals import (
+    COLUMNS,
+    IMPULSE,
+    LIFT,
+    RESIDUAL,
+    TIME,
+    USUAL_NOISES,
+    YAW,
+    answer_of,
+    signatures,
+)
 from companion.supervision.rotor_trial import RotorTrial
+from spinhold.rotations import GRAVITY_MPS2
+from spinhold.samples import ImuSample, MotorOutputs
 
 HOVER = np.full(4, 0.25)
 
@@ -29,8 +43,8 @@ def answer(vehicle, asked, given, extra=(0, 0, 0, 0)):
     return found._replace(surplus=found.surplus + extra)
 
 
-def diagnosed(vehicle, gains, unasked=0.0, stuck=None, lift=None, for_s=1.5, errors=(0, 0, 0, 0)):
-    """`lift` has the gains by the lift, if they differ from those by the torques."""
+def diagnosed(vehicle, gains, unasked=0.0, stuck=None, lift=None, for_s=1.5, errors=(0, 0, 0, 0), shake=0.0):
+    """`lift` has the gains by the lift, if they differ from those by the torques. `shake` is its noise."""
     model, journal, rng = VehicleModel(vehicle), Journal(), np.random.default_rng(0)
     model.rotors.fail(1, 0.0)
     if stuck:
@@ -41,7 +55,9 @@ def diagnosed(vehicle, gains, unasked=0.0, stuck=None, lift=None, for_s=1.5, err
         asked = (0.25, 0.25, 0.45, 0.45) + 0.2 * np.sin(np.array([9, 14, 17, 23]) * t_s)
         given = gains * asked + (unasked, 0, 0, 0)
         extra = rng.normal((0, 0, (lift * asked - given).sum() if lift else 0, 0), 0.03) + errors
-        other = other or diagnosis.hear(answer(vehicle, asked, given, extra))
+        extra[LIFT] += rng.normal(0, shake) if shake else 0.0
+        heard = answer(vehicle, asked, given, extra)._replace(shaken=np.array([0, 0, shake**2]))
+        other = other or diagnosis.hear(heard)
     return model.rotors, [event.text for event in journal.events], other, trial
 
 
@@ -79,6 +95,30 @@ def test_a_second_loss_is_found(vehicle, gains, text):
 @pytest.mark.parametrize(("gains", "unasked"), [((0, 1, 1, -0.3), 0.0), ((0, 1, 1, 1), 0.4)])
 def test_torques_alone_prove_neither_a_lost_neighbour_nor_a_stuck_rotor(vehicle, gains, unasked):
     assert diagnosed(vehicle, gains, unasked, lift=(0, 1, 1, 0.7))[1] == []
+
+
+@pytest.mark.parametrize(("gain", "said"), [(1, []), (0, ["motor 2 failed too: landing on two"])])
+def test_heavy_vibration_neither_fakes_a_second_loss_nor_hides_one(vehicle, gain, said):
+    assert diagnosed(vehicle, (0, gain, 1, 1), for_s=2.0 + 60.0 * gain, shake=0.3)[1] == said
+
+
+@pytest.mark.parametrize(("accel_mps2", "gyro_rad_s"), [(0.5, 0.02), (6.0, 0.02), (0.5, 0.6)])
+def test_vibration_that_sets_in_after_the_takeover_is_measured(vehicle, accel_mps2, gyro_rad_s):
+    detector, rng = FailureDetector(vehicle, DetectionConfig()), np.random.default_rng(0)
+    answers, readings = [], []
+    for t_s in np.arange(0.0, 12.0, 0.004):
+        gyro, accel = rng.normal(0, gyro_rad_s, 3), rng.normal((0, 0, -GRAVITY_MPS2), accel_mps2)
+        detector.add_outputs(MotorOutputs(t_s, np.zeros(4)))
+        readings.append(detector.gauge(ImuSample(t_s, gyro, accel), 1))
+        if detector.has_answer and t_s > 2.0:
+            answers.append(detector.answer())
+    scatter = np.std([each.surplus[:YAW] for each in answers], axis=0)
+    added = np.mean([each.shaken for each in answers], axis=0)
+    assert (added > 0).tolist() == (scatter > USUAL_NOISES).tolist()
+    assert np.sqrt(added + USUAL_NOISES**2) == pytest.approx(np.maximum(scatter, USUAL_NOISES), rel=0.35)
+    if gyro_rad_s > 0.1:
+        given_n, sigma_n = np.array(readings[500:])[:, 1:].T
+        assert sigma_n.mean() == pytest.approx(given_n.std(), rel=0.5)
 
 
 def test_only_the_opposite_rotor_is_given_up_while_the_spin_is_new(vehicle):
