@@ -121,3 +121,16 @@ def test_touchdown_needs_a_force_from_the_ground(vehicle):
     assert not touches(vehicle, 0.1, True, 0.0), "the range sensor says so, and nothing pushes"
     assert not touches(vehicle, 2.0, True, 4.0, thrust_weights=0.6), "an updraught, with the ground in sight"
     assert not touches(vehicle, 0.1, False, 0.0, thrust_weights=0.5), "a fall"
+
+
+@pytest.mark.parametrize("stopped_mps", [0.0, 0.5])
+def test_heavy_vibration_neither_fakes_a_touchdown_nor_hides_one(vehicle, stopped_mps):
+    """The legs are near the ground for 0.3 s, at the end of which it stops the descent or does not."""
+    rng, speeds = np.random.default_rng(0), np.full(3, math.sqrt(vehicle.weight_n / 3 / vehicle.max_thrust_n))
+    for _ in range(20):
+        detector, fired = TouchdownDetector(vehicle), False
+        for tick in range(-750, 75):
+            estimate = Estimate(0.0, STILL, STILL, LEVEL, STILL, 3.0 if tick < 0 else 0.15, True, True)
+            force_mps2 = rng.normal(GRAVITY_MPS2, 6.0) + (tick >= 70) * stopped_mps / 0.02
+            fired |= detector.update(estimate, -force_mps2, speeds, True, 0.004)
+        assert fired == bool(stopped_mps)
