@@ -19,8 +19,14 @@ from spinhold.triples import store
 _LASTS_S = 1.0
 _ECHO_M = 1.5  # a ground as near as this could be a leg, a load or spray
 _STUCK_M = 0.1  # a reading that changes by less has not changed
+_UNEVEN_FOR_S = 1.0  # after the beam has crossed an edge: a few turns of the spin
+# Scatter beyond so many times the sensor's variance comes from the ground. Its level may then change by
+# twice that scatter at each return, since a stair is crossed all at once.
+_EVEN_SCATTER, _GROUND_STEP = 2.5, 2.0
+_STAIR_M = 0.5  # a return that is further off is a stray, or has a ground of its own
 _HITS = 80
 _LEVELS = s.places((s.Z, 1), (s.GROUND, 3))
+_GROUNDS = s.places((s.GROUND, 2))
 VERTICAL = _LEVELS + s.places((s.VZ, 1), (s.ACCEL_BIAS + 2, 1))
 
 
@@ -44,6 +50,9 @@ class Height(Struct):
     _stepped_m: float  # by resets since
     _agreed_miss_m: float  # of the last return that was fused
     _has_swapped: bool  # the two grounds, at the last return
+    _edge_s: float  # when the beam last crossed one
+    _last_miss_m: float  # these two leave out the strays
+    _scatter_m2: float
     _hit_count: int
     _hits: Array = array((_HITS, 4))  # a ring
 
@@ -56,6 +65,7 @@ class Height(Struct):
             config.estimation.baro_noise_m,
         )
         self._altitude_m = self._echo_m = self._held_m = self._held_altitude_m = math.nan
+        self._edge_s = -math.inf
 
     @property
     def hits(self) -> Array:
@@ -87,18 +97,23 @@ class Height(Struct):
             self._swap_grounds()
         if range_m < _ECHO_M < -miss_m and not source.set_aside:
             self._echo_m = range_m
-        kalman.inflate(s.GROUND, 1, 0.5 * max(source.scatter - 2.0 * sigma_m**2, 0.0) ** 0.5)  # if uneven
+        roughness_m = self._measure_roughness(other_m if self._has_swapped else miss_m, sigma_m)
+        kalman.inflate(s.GROUND, 1, _GROUND_STEP * roughness_m)
+        if roughness_m or self._has_swapped:
+            self._edge_s = self._ledger.taken_s
         table = models.ground_range(kalman.then, self._sensor_m, range_m)
         echoes = abs(range_m - self._echo_m) < 2.0 * _STUCK_M
         if echoes and source.set_aside:
             source.drop()  # an echo agrees by chance, as the vehicle passes its height
+        source.corrects = (_GROUNDS if self.baro.in_use and not self._is_even else VERTICAL).copy()
         if source.offer(table, sigma_m, echoes and miss_m < 0.0):
             self._agreed_miss_m = other_m if self._has_swapped else miss_m
         if source.disputes and not source.set_aside:
             self._swap_grounds()  # so that the old one is remembered
             kalman.state[s.GROUND] = kalman.state[s.OTHER_GROUND]
-            # A wrong climb rate leaves the gate by degrees. A stair does not, however low it is.
-            crept = not source.jumped and math.copysign(1.0, miss_m) * self._agreed_miss_m > sigma_m
+            self._edge_s = self._ledger.taken_s if source.jumped else self._edge_s
+            # A wrong climb rate leaves the gate by degrees. Among edges, a low one can seem to do so too.
+            crept = self._is_even and math.copysign(1.0, miss_m) * self._agreed_miss_m > sigma_m
             kalman.inflate(s.VZ, 1, DISPUTE_SIGMA_MPS if crept else 0.0)
             source.reset(table, sigma_m, s.GROUND)
             self._stepped_m += miss_m
@@ -120,14 +135,30 @@ class Height(Struct):
             store(kalman.state, s.GROUND, self._levels_m)
             self._echo_m, kalman.then[s.BARO_OFFSET] = self._held_m, kalman.state[s.BARO_OFFSET]
         table = models.direct(kalman.then, s.BARO_OFFSET, np.full(1, altitude_m), s.Z, -1.0)
-        if ranging:  # it then tells only the ground's level, so that a drift cannot reach the height
+        follows = ranging and self._is_even
+        if follows:  # it then tells only the ground's level, so that a drift cannot reach the height
             table[0, s.Z], table[0, s.GROUND] = 0.0, -1.0
         if not (first or echo):
-            source.corrects = (_LEVELS if ranging else VERTICAL).copy()
+            source.corrects = (_LEVELS if follows else VERTICAL).copy()
             source.offer(table, sigma_m, ranging)
         if first or echo or (source.disputes and not source.set_aside):
             kalman.inflate(s.VZ, 1, 0.0 if first else 2.0 * DISPUTE_SIGMA_MPS)
             source.reset(table, sigma_m, s.Z if echo else s.BARO_OFFSET)
+
+    @shared
+    def _measure_roughness(self, miss_m: float, sigma_m: float) -> float:
+        """How far the ground's level differs from one return to the next."""
+        if abs(miss_m) < _STAIR_M:
+            most_m2 = TIGHT_GATE**2 * max(sigma_m**2, self._scatter_m2)
+            step_m2, self._last_miss_m = 0.5 * (miss_m - self._last_miss_m) ** 2, miss_m
+            self._scatter_m2 += MEAN_SHARE * (min(step_m2, most_m2) - self._scatter_m2)
+        return math.sqrt(max(self._scatter_m2 - _EVEN_SCATTER * sigma_m**2, 0.0))
+
+    @property
+    @shared
+    def _is_even(self) -> bool:
+        """Only over even ground does the range tell how the vehicle climbs and sinks."""
+        return self._ledger.taken_s - self._edge_s > _UNEVEN_FOR_S
 
     @shared
     def _hears_echo(self) -> bool:

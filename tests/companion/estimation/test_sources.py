@@ -155,6 +155,29 @@ def test_a_range_that_creeps_casts_doubt_on_the_climb_rate_and_a_low_stair_does_
     assert (max(doubts) > 0.2) == bool(creep_mps)
 
 
+@pytest.mark.parametrize("turn_s", [0.26, 0.3, 0.34])
+def test_a_beam_that_circles_over_stairs_does_not_pass_for_a_climb(vehicle, turn_s):
+    """The circle moves up the stairs, and back."""
+
+    def over_stairs(sample):
+        moved_m = np.interp(sample.t_s, (4.0, 6.0, 12.0, 14.0), (0.0, 2.0, 2.0, 0.0))
+        north_m = moved_m + 0.7 * math.sin(math.tau * sample.t_s / turn_s)
+        return replace(sample, range_m=sample.range_m - 0.17 * np.searchsorted((0.8, 1.4, 2.0), north_m))
+
+    hover = Hover(vehicle, 16.0, range=over_stairs)
+    assert hover.moved_m < 0.2 and max(abs(each.velocity_mps[2]) for each in hover.estimates[750:]) < 0.25
+
+
+def test_stray_returns_do_not_pass_for_uneven_ground_and_let_a_barometers_drift_in(vehicle):
+    def stray(sample):
+        return replace(sample, range_m=0.3) if round(sample.t_s * 50) % 20 == 19 else sample
+
+    def drifting(sample):
+        return replace(sample, altitude_m=sample.altitude_m + 0.05 * sample.t_s)
+
+    assert Hover(vehicle, range=stray, baro=drifting).moved_m < 0.1 + Hover(vehicle, baro=drifting).moved_m
+
+
 def test_vision_that_gps_has_outvoted_is_let_back_in_when_gps_is_lost(vehicle):
     def astray(result):
         for_s = min(max(result.t_s - 4.0, 0.0), 3.0)
