@@ -1,6 +1,5 @@
 """What a flight's or a replay's folder holds, thinned for drawing. Any of its files may be absent or bad."""
 
-import json
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -23,7 +22,7 @@ from companion.results import Decision, Phase, TrackedImage
 from spinhold.errors import InputError
 from spinhold.rotations import Array
 from spinhold.samples import MotorOutputs
-from spinhold.textfile import read_text
+from spinhold.textfile import read_json
 from spinhold.thrust_curve import thrust_of_output
 
 __all__ = ["MAX_LINES", "FlightFolder", "as_number", "prepare_folder", "read_folder"]
@@ -118,12 +117,7 @@ def read_folder(folder: Path) -> FlightFolder:
 
 
 def read_summary(path: Path) -> dict[str, Any]:
-    try:
-        summary = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}: line {error.lineno}: not JSON: {error.msg}") from None
-    except (RecursionError, ValueError):
-        summary = None
+    summary = read_json(path)
     if not isinstance(summary, dict):
         raise InputError(f"{path}: expected a JSON object")
     return summary

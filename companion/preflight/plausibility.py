@@ -37,7 +37,7 @@ def doubts(vehicle: Vehicle) -> list[Problem]:
     found, lift = [], 4.0 * vehicle.max_thrust_n / vehicle.weight_n
     if 6.0 < lift <= 12.0:
         fix = f"That is {lift:.0f} times its weight, as only a racer has. max_thrust_n is that of one rotor."
-        found.append(Problem("is the thrust that of all four rotors?", fix))
+        found.append(Problem("the thrust may be that of all four rotors", fix))
     corners = tuple(tuple(int(np.sign(value)) for value in rotor.position_m) for rotor in vehicle.rotors)
     if 0 not in sum(corners, ()) and corners != _USUAL_CORNERS:
         mirrored = corners in [
