@@ -46,6 +46,7 @@ _ALL: tuple[Experiment, ...] = (
         "fast-spinner", "tests/flights/vehicles/fast-spinner.yaml"
     ),
     Flights("results/experiments/half-rotor.yaml", 213100, 100).named("half-rotor"),
+    Flights("other-failures", 213200, 40, keys={"sensors": "rough"}).named("rough"),
     *(Flights("sensor-faults", 214100, 20, each).named(each) for each in SENSOR_FAULTS),
     Flights("blind", 215000, 20).named("blind"),
     Flights("blind", 215000, 20, "from-120-m").named("blind-from-120-m"),

@@ -162,6 +162,7 @@ def hard_cases(store: Store) -> str:
         "gale": "the same in 12 m/s",
         "fast-spinner": "a vehicle that spins well past its gyro's range, from 3 m",
         "half-rotor": "a loaded vehicle's rotor is left with 25-50 % of its thrust, at 10-30 m",
+        "rough": "an unloaded vehicle loses a motor at 10-30 m, under the vibration of the worst real log",
     }
     return _outcomes(store, "case", titles)
 
