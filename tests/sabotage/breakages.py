@@ -100,7 +100,7 @@ BREAKAGES = [
     Breakage(
         "A touchdown needs a force from the ground",
         "companion.supervision.touchdown.TouchdownDetector.update",
-        "near and self._impact_mps > _IMPACT_MPS",
+        "near and self._impact_mps > least_mps",
         "near",
         "companion/supervision/test_supervision.py touchdown_needs",
     ),
