@@ -8,6 +8,7 @@ from companion.config import CompanionConfig
 from companion.preflight.fitness import geometry_problems, outlook
 from companion.preflight.plausibility import doubts, slips
 from mavlink_bridge.board import Board
+from mavlink_bridge.px4.obstacles import silence
 from mavlink_bridge.px4.requirements import Problem
 
 _log = logging.getLogger("spinhold")
@@ -26,6 +27,8 @@ class Readiness:
             self.warn(slip)
         self._geometry: tuple[int, list[Problem]] = (-1, [])
         self._line = self._announced = ""
+        # Each warning is said once, so it waits until PX4 is there to pass it on.
+        self._unheard = f"not ready: {silence(config.link.system_id).text}"
         self._line_s = self._announced_s = -math.inf
         self._warned_s: dict[str, float] = {}  # when each warning last held
         self._boots = self._announced_boots = 0
@@ -66,7 +69,7 @@ class Readiness:
         texts = [f"warning: {warning.text}" for warning in board.warnings + self._warnings]
         if self._announced == _WATCHING == line:
             texts += [f"can't act: {problem.text}" for problem in board.problems]
-        for text in texts if self._announced else ():
+        for text in texts if self._announced not in ("", self._unheard) else ():
             if now_s - self._warned_s.get(text, -math.inf) > _REMINDER_S:  # new, or back after a while
                 yield text, True
             self._warned_s[text] = now_s
