@@ -23,6 +23,7 @@ _UNEVEN_FOR_S = 1.0  # after the beam has crossed an edge: a few turns of the sp
 # Scatter beyond so many times the sensor's variance comes from the ground. Its level may then change by
 # twice that scatter at each return, since a stair is crossed all at once.
 _EVEN_SCATTER, _GROUND_STEP = 2.5, 2.0
+_TILT_ERROR_RAD = 0.03  # in a hard recovery, where it scatters a slanted beam's returns as stairs would
 _STAIR_M = 0.5  # a return that is further off is a stray, or has a ground of its own
 _HITS = 80
 _LEVELS = s.places((s.Z, 1), (s.GROUND, 3))
@@ -97,9 +98,12 @@ class Height(Struct):
             self._swap_grounds()
         if range_m < _ECHO_M < -miss_m and not source.set_aside:
             self._echo_m = range_m
-        roughness_m = self._measure_roughness(other_m if self._has_swapped else miss_m, sigma_m)
-        kalman.inflate(s.GROUND, 1, _GROUND_STEP * roughness_m)
-        if roughness_m or self._has_swapped:
+        unsure_m = math.hypot(sigma_m, _TILT_ERROR_RAD * sideways_m)
+        roughness_m = self._measure_roughness(other_m if self._has_swapped else miss_m, unsure_m)
+        ripple_m = 0.5 * max(source.scatter - 2.0 * sigma_m**2, 0.0) ** 0.5  # too little to call it uneven
+        kalman.inflate(s.GROUND, 1, max(_GROUND_STEP * roughness_m, ripple_m))
+        is_step = abs(miss_m) > TIGHT_GATE * unsure_m
+        if roughness_m or (is_step and self._has_swapped):
             self._edge_s = self._ledger.taken_s
         table = models.ground_range(kalman.then, self._sensor_m, range_m)
         echoes = abs(range_m - self._echo_m) < 2.0 * _STUCK_M
@@ -111,10 +115,10 @@ class Height(Struct):
         if source.disputes and not source.set_aside:
             self._swap_grounds()  # so that the old one is remembered
             kalman.state[s.GROUND] = kalman.state[s.OTHER_GROUND]
-            self._edge_s = self._ledger.taken_s if source.jumped else self._edge_s
+            self._edge_s = self._ledger.taken_s if is_step and source.jumped else self._edge_s
             # A wrong climb rate leaves the gate by degrees. Among edges, a low one can seem to do so too.
-            crept = self._is_even and math.copysign(1.0, miss_m) * self._agreed_miss_m > sigma_m
-            kalman.inflate(s.VZ, 1, DISPUTE_SIGMA_MPS if crept else 0.0)
+            crept = not source.jumped and math.copysign(1.0, miss_m) * self._agreed_miss_m > sigma_m
+            kalman.inflate(s.VZ, 1, DISPUTE_SIGMA_MPS if crept and self._is_even else 0.0)
             source.reset(table, sigma_m, s.GROUND)
             self._stepped_m += miss_m
         self._changes = 0 if abs(range_m - self._held_m) < _STUCK_M else self._changes + 1
