@@ -13,6 +13,7 @@ CALM_PERIOD_S = 0.018  # every fifth sample at 250 Hz
 SURELY_ALOFT_M = 1.0
 _SETTLED_S = 0.5
 _ON_THE_LEGS_M = 0.08  # a leaning vehicle touches with one leg first
+_SINKS_ON_S = 0.08  # so that a level one does not drop from that height
 
 
 class Cues(Struct):
@@ -28,6 +29,7 @@ class Cues(Struct):
     _is_recovering: bool
     _is_descending: bool
     _deadline_s: float
+    _on_legs_s: float
 
     def __init__(self, parts: Subsystems, t_s: float) -> None:
         self._parts, self._model, self.t_s = parts, parts.model, t_s
@@ -65,8 +67,10 @@ class Cues(Struct):
     def survive(self, error: Exception, estimate: AnyEstimate) -> None:
         """While the touchdown detector is broken, the height alone stands in."""
         self._guard.survive(error)
-        on_legs = estimate.height_m < self._model.leg_height_m + _ON_THE_LEGS_M
-        self.touched = on_legs and self._parts.navigator.has_range
+        is_low = estimate.height_m < self._model.leg_height_m + _ON_THE_LEGS_M
+        on_legs = is_low and self._parts.navigator.has_range
+        self._on_legs_s = self._on_legs_s + self.dt_s if on_legs else 0.0
+        self.touched = self._on_legs_s > _SINKS_ON_S
 
     @property
     @shared

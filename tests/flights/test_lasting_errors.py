@@ -39,6 +39,8 @@ def test_from_the_steady_spin_on(patch_step, autopilot, target):
         patch_step(f"companion.{target}", broken)
         summary = finish(flight)
     assert summary.outcome == "landed" and f"error in {PARTS[target]}: restarted" in said(summary)
+    if PARTS[target] == "touchdown":  # the height that stands in must not cut the motors early
+        assert summary.touchdown_speed_mps < 1.1
 
 
 @pytest.mark.parametrize(
