@@ -100,11 +100,12 @@ class Height(Struct):
             self._echo_m = range_m
         unsure_m = math.hypot(sigma_m, _TILT_ERROR_RAD * sideways_m)
         roughness_m = self._measure_roughness(other_m if self._has_swapped else miss_m, unsure_m)
-        ripple_m = 0.5 * max(source.scatter - 2.0 * sigma_m**2, 0.0) ** 0.5  # too little to call it uneven
-        kalman.inflate(s.GROUND, 1, max(_GROUND_STEP * roughness_m, ripple_m))
+        kalman.inflate(s.GROUND, 1, _GROUND_STEP * roughness_m)
         is_step = abs(miss_m) > TIGHT_GATE * unsure_m
         if roughness_m or (is_step and self._has_swapped):
             self._edge_s = self._ledger.taken_s
+        if self._is_even:  # strays must not cost the sound returns their weight
+            source.scatter = min(source.scatter, self._scatter_m2)
         table = models.ground_range(kalman.then, self._sensor_m, range_m)
         echoes = abs(range_m - self._echo_m) < 2.0 * _STUCK_M
         if echoes and source.set_aside:

@@ -168,10 +168,19 @@ def test_a_beam_that_circles_over_stairs_does_not_pass_for_a_climb(vehicle, turn
     assert hover.moved_m < 0.2 and max(abs(each.velocity_mps[2]) for each in hover.estimates[750:]) < 0.25
 
 
-def test_stray_returns_do_not_pass_for_uneven_ground_and_let_a_barometers_drift_in(vehicle):
-    def stray(sample):
-        return replace(sample, range_m=0.3) if round(sample.t_s * 50) % 20 == 19 else sample
+def stray(sample):
+    return replace(sample, range_m=0.3) if round(sample.t_s * 50) % 20 == 19 else sample
 
+
+def test_stray_returns_do_not_cost_the_sound_ones_their_weight(vehicle):
+    def expected_m2(hover):
+        innovations = [each for each in hover.records if type(each) is Innovation and each.t_s > 2.0]
+        return np.mean([each.variances[0] for each in innovations if each.source is Aid.RANGE and each.fused])
+
+    assert expected_m2(Hover(vehicle, range=stray)) < 1.2 * expected_m2(Hover(vehicle))
+
+
+def test_stray_returns_do_not_pass_for_uneven_ground_and_let_a_barometers_drift_in(vehicle):
     def drifting(sample):
         return replace(sample, altitude_m=sample.altitude_m + 0.05 * sample.t_s)
 
