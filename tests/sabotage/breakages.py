@@ -244,4 +244,18 @@ BREAKAGES = [
         "value",
         f"{_BOARD} respelt",
     ),
+    Breakage(
+        "An unsure tilt does not pass for uneven ground",
+        "companion.estimation.height.Height.fuse_range",
+        "_TILT_ERROR_RAD * sideways_m",
+        "0.0",
+        "companion/estimation/test_sources.py tilt_is_unsure",
+    ),
+    Breakage(
+        "With a broken touchdown detector, the motors run until the legs are down",
+        "companion.supervision.cues.Cues.survive",
+        "self._on_legs_s > _SINKS_ON_S",
+        "on_legs",
+        "flights/test_lasting_errors.py steady_spin_on and touchdown",
+    ),
 ]

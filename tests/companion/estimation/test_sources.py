@@ -187,6 +187,25 @@ def test_stray_returns_do_not_pass_for_uneven_ground_and_let_a_barometers_drift_
     assert Hover(vehicle, range=stray, baro=drifting).moved_m < 0.1 + Hover(vehicle, baro=drifting).moved_m
 
 
+def test_a_slanted_beam_whose_tilt_is_unsure_does_not_pass_for_uneven_ground(vehicle):
+    """The tilt is off by 0.03 rad RMS. If that passed for stairs, the barometer would move it by 0.6 m."""
+    lean_rad = math.radians(35.0)
+
+    def leaning(imu):
+        turned = np.array([math.sin(lean_rad), 0.0, 1.0 - math.cos(lean_rad)])
+        return replace(imu, accel_mps2=imu.accel_mps2 + GRAVITY_MPS2 * turned)
+
+    def slanted(sample):
+        error_rad = 0.042 * math.sin(math.tau * sample.t_s / 0.1) * (sample.t_s > 3.0)
+        return replace(sample, range_m=sample.range_m / math.cos(lean_rad + error_rad))
+
+    def drifting(sample):
+        return replace(sample, altitude_m=sample.altitude_m + 0.1 * max(sample.t_s - 3.0, 0.0))
+
+    hover = Hover(vehicle, 10.0, imu=leaning, range=slanted, baro=drifting, vision=never)
+    assert np.ptp([each.position_m[2] for each in hover.estimates[750:]]) < 0.35
+
+
 def test_vision_that_gps_has_outvoted_is_let_back_in_when_gps_is_lost(vehicle):
     def astray(result):
         for_s = min(max(result.t_s - 4.0, 0.0), 3.0)
