@@ -26,9 +26,10 @@ units: .venv/.test
 	$(BIN)/lint-imports
 	$(BIN)/pytest -m "not regression" $(UNITS)
 
+# The real-time tests run even if one of the others has failed.
 regression: .venv/.test
-	$(BIN)/pytest -n 2 --dist worksteal -m "not realtime"
-	$(BIN)/pytest -m realtime
+	$(BIN)/pytest -n 2 --dist worksteal -m "not realtime"; others=$$?; \
+	$(BIN)/pytest -m realtime && exit $$others
 
 reference: .venv/.test
 	$(BIN)/python -m tests.reference.renew
