@@ -23,7 +23,7 @@ def results(
     fly: Annotated[bool, typer.Option(help="Or only list what is measured, and write the page.")] = True,
     workers: Workers = None,
 ) -> None:
-    """Fly what is missing or out of date, and write docs/results.md and the README's figures."""
+    """Fly what is missing or out of date, and write docs/results.md and the other pages' marked figures."""
     store, failed = Store(MEASURED), []
     for name in set(names or ()) - EXPERIMENTS.keys():
         raise InputError(f"no experiment {name}; did you mean {nearest(name, list(EXPERIMENTS))}?")

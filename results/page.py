@@ -1,4 +1,4 @@
-"""Fills `template.md`, and the README's marked parts, with blocks from `tables/`."""
+"""Fills `template.md`, and the marked parts of other pages, with blocks from `tables/`."""
 
 import importlib
 import io
@@ -10,6 +10,7 @@ from results.tables import load, navigation
 from spinhold.whole_files import write_together
 
 _TEMPLATE = Path(__file__).with_name("template.md")
+_PARTLY_WRITTEN = "README.md", "docs/logs.md"
 _PICTURES = {"docs/outcome-by-load.png": load.picture, "docs/hover-by-light.png": navigation.light_picture}
 _SLOT = re.compile(r"\{\{(\w+\.\w+)\}\}")
 _MARKED = re.compile(r"(<!-- make results: (\w+\.\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -25,11 +26,12 @@ def block(name: str, store: Store) -> str:
 
 
 def texts(store: Store, root: Path) -> dict[Path, str]:
-    readme = root / "README.md"
-    return {
-        root / "docs/results.md": _SLOT.sub(lambda slot: block(slot[1], store), _TEMPLATE.read_text()),
-        readme: _MARKED.sub(lambda part: f"{part[1]}{block(part[2], store)}\n{part[3]}", readme.read_text()),
-    }
+    def refilled(text: str) -> str:
+        return _MARKED.sub(lambda part: f"{part[1]}{block(part[2], store)}\n{part[3]}", text)
+
+    whole = _SLOT.sub(lambda slot: block(slot[1], store), _TEMPLATE.read_text())
+    parts = {root / name: refilled((root / name).read_text()) for name in _PARTLY_WRITTEN}
+    return {root / "docs/results.md": whole, **parts}
 
 
 def write(store: Store, root: Path) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from results.experiment import Experiment
-from results.experiments import assessments, bounds, init_logs, live, paper, timings
+from results.experiments import assessments, bounds, init_logs, live, paper, real_logs, timings
 from results.experiments.flights import Flights
 from sitl.campaigns.files import ALONE
 
@@ -56,6 +56,8 @@ _ALL: tuple[Experiment, ...] = (
     Flights("dusk", 216300, 5).named("dusk"),
     Flights("dusk", 216300, 5, "2-lux").named("dark"),
     init_logs.from_logs(217000),
+    real_logs.spins(),
+    real_logs.upright(),
     _EXAMPLE.named("example-ours"),
     replace(_EXAMPLE, variant="my-law").named("example-law", "examples/research/my_lab.py"),
     replace(_EXAMPLE, variant="paper-law").named("example-paper"),

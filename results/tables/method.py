@@ -12,7 +12,7 @@ def experiments(store: Store) -> str:
         (f"`{name}`", len(found.rows) if (found := store.read(name)) else 0, each.how)
         for name, each in EXPERIMENTS.items()
     )
-    return table(("experiment", "runs", "method, as a command of `spinhold-sitl`"), rows)
+    return table(("experiment", "runs", "method, mostly as a command of `spinhold-sitl`"), rows)
 
 
 def gaps(store: Store) -> str:

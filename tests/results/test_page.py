@@ -25,7 +25,7 @@ def mission(seed, outcome="completed", takeover_s=None):
     return {"seed": seed, "task": "tour", "airborne_s": 3600.0, **ended}
 
 
-def test_the_committed_page_and_readme_are_what_the_stored_rows_give():
+def test_the_committed_pages_are_what_the_stored_rows_give():
     for path, text in page.texts(Store(MEASURED), ROOT).items():
         assert path.read_text() == text, "edit results/template.md, and run `make results ARGS=--no-fly`"
 
@@ -33,6 +33,12 @@ def test_the_committed_page_and_readme_are_what_the_stored_rows_give():
 def test_with_nothing_measured_no_block_has_a_figure(tmp_path):
     text = page.texts(Store(tmp_path), ROOT)[ROOT / "docs/results.md"]
     assert "%)" not in text and "n=" not in text and "{{" not in text and "has not been run" in text
+
+
+def test_a_marked_figure_of_another_page_comes_from_its_rows(tmp_path):
+    rows = [{"log": "a", "judged_s": 12.2, "takeovers": 3, "closest": 1.0}]
+    text = page.texts(stored(tmp_path, real_upright=rows), ROOT)[ROOT / "docs/logs.md"]
+    assert "| 12 s |\n| takeovers | 3 |" in text and "`real-spins`, which has not been run" in text
 
 
 def test_the_first_flight_of_each_experiment_is_a_valid_scenario():
