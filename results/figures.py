@@ -1,7 +1,7 @@
 """Counts and medians as text, each with its sample size and its 95 % interval."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy.stats import quantile_test
@@ -48,6 +48,15 @@ def mean(values: Iterable[float | None], digits: int = 2) -> str:
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = ["| " + " | ".join(map(str, row)) + " |" for row in (header, *rows)]
     return "\n".join([lines[0], "|" + "---|" * len(header), *lines[1:]])
+
+
+def side_by_side(
+    columns: Mapping[str, Mapping[str, str]], heading: str = "", keys: Sequence[str] = ()
+) -> str:
+    """A table of each title's figures, with a row for each of `keys`. With no `keys`, every figure."""
+    first = next(iter(columns.values()))
+    rows = ((key, *(each[key] for each in columns.values())) for key in keys or first)
+    return table((heading, *columns), rows)
 
 
 def column(rows: Iterable[Row], key: str) -> list[float | None]:

@@ -1,4 +1,4 @@
-"""What the ground tools find in the public recordings of real vehicles and cameras."""
+"""What the ground tools find in the public recordings of real vehicles."""
 
 import tempfile
 from pathlib import Path
@@ -9,6 +9,7 @@ from companion.analysis.screen import screen_log
 from companion.config.files import load_config
 from results.experiment import ROOT, Experiment
 from sitl.campaigns.batch import Result
+from spinhold.errors import InputError
 
 _DATA = ROOT.parent / "shared/data"
 _SPINS = "spin-outdoor", "spin-long", "spin-gyro-saturated"
@@ -42,7 +43,7 @@ def analyse_spin(name: str) -> Result:
 def screen(name: str) -> Result:
     found = screen_log(_DATA / f"everyday/{name}.ulg", load_config(_DATA / "everyday/config.yaml"))
     if found.skipped:
-        return {"error": found.skipped}
+        raise InputError(found.skipped)
     return {
         "log": name,
         "judged_s": found.judged_s,

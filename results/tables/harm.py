@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from results.experiments.flights import needs_twin
-from results.figures import NOTHING, column, landed, median, share, table
+from results.figures import NOTHING, column, landed, median, share, side_by_side, table
 from results.store import NotMeasuredError, Row, Store
 from sitl.campaigns.harm import per_hour
 from sitl.campaigns.statistics import ended_well
 
-_EVERYDAY = {"everyday": "built-in board", "everyday-px4": "PX4 SITL v1.16"}
+_BUILT_IN, _PX4 = "built-in board", "PX4 SITL v1.16"
+_EVERYDAY = {"everyday": _BUILT_IN, "everyday-px4": _PX4}
 
 
 @dataclass(frozen=True)
@@ -52,18 +53,17 @@ class Pairs:
 
 def headline(store: Store) -> str:
     keys = "hours in the air", "harmed", "takeovers in 10 hours", "of those, handed back"
-    return _side_by_side(store, "healthy missions", _EVERYDAY, keys)
+    return side_by_side(_of_pairs(store, _EVERYDAY), "healthy missions", keys)
 
 
 def everyday(store: Store) -> str:
-    return _side_by_side(store, "", _EVERYDAY)
+    return side_by_side(_of_pairs(store, _EVERYDAY))
 
 
 def flaws(store: Store) -> str:
     titles = {"vibration": "a vibration sets in", "weak-rotor": "a rotor is left with 50-90 % of its thrust"}
-    return _side_by_side(
-        store, "", titles, ("harmed", "taken over", "saved", "lost both with it and without it")
-    )
+    keys = "harmed", "taken over", "saved", "lost both with it and without it"
+    return side_by_side(_of_pairs(store, titles), keys=keys)
 
 
 def desync(store: Store) -> str:
@@ -77,8 +77,7 @@ def desync(store: Store) -> str:
             "height lost in those": median(column(back, "altitude_loss_m"), "m", 2, worst=True),
         }
 
-    ours, px4 = figures(store["desync"]), figures(store["desync-px4"])
-    return table(("", *_EVERYDAY.values()), ((key, ours[key], px4[key]) for key in ours))
+    return side_by_side({_BUILT_IN: figures(store["desync"]), _PX4: figures(store["desync-px4"])})
 
 
 def parachute(store: Store) -> str:
@@ -102,9 +101,5 @@ def _lowest(rows: list[Row]) -> str:
     return f"{min(heights_m):.1f} m" if heights_m else NOTHING
 
 
-def _side_by_side(store: Store, heading: str, titles: dict[str, str], keys: tuple[str, ...] = ()) -> str:
-    """With no `keys`, every figure."""
-    columns = [Pairs.of(store, name).figures() for name in titles]
-    return table(
-        (heading, *titles.values()), ((key, *(each[key] for each in columns)) for key in keys or columns[0])
-    )
+def _of_pairs(store: Store, titles: dict[str, str]) -> dict[str, dict[str, str]]:
+    return {title: Pairs.of(store, name).figures() for name, title in titles.items()}

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterable
 
-from results.figures import table
+from results.figures import side_by_side
 from results.store import Row, Store
 
 
 def spins(store: Store) -> str:
-    return _by_log({row["log"]: _of_spin(row) for row in store["real-spins"]})
+    return side_by_side({f"`{row['log']}`": _of_spin(row) for row in store["real-spins"]})
 
 
 def upright(store: Store) -> str:
-    return _by_log(
+    return side_by_side(
         {
-            row["log"]: {
+            f"`{row['log']}`": {
                 "time that `screen` judges": f"{row['judged_s']:.0f} s",
                 "takeovers": str(row["takeovers"]),
                 "`closest`, where 1 is a takeover": f"{row['closest']:.2f}",
@@ -41,9 +41,3 @@ def _of_spin(row: Row) -> dict[str, str]:
 
 def _listed(values: Iterable[float], digits: int) -> str:
     return ", ".join(f"{value:.{digits}f}" for value in values)
-
-
-def _by_log(logs: dict[str, dict[str, str]]) -> str:
-    titles = next(iter(logs.values()))
-    rows = ((title, *(figures[title] for figures in logs.values())) for title in titles)
-    return table(("", *(f"`{name}`" for name in logs)), rows)
